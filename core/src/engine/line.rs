@@ -1,0 +1,130 @@
+use core::marker::PhantomData;
+
+use super::layout::Layout;
+use super::workspace::{Cell, Pointwise, multiply, signals};
+use crate::Error;
+use crate::memory::Memory;
+use crate::model::Model;
+use crate::number::{Array, Complex, Lane, array, vectorized};
+use crate::transform::{Padding, RealFft};
+
+/// The way to the grid and back in 1-D.
+///
+/// A batch transforms each signal with a state in each lane. A single state puts a signal in each lane.
+pub struct Line<M: Model, L: Lane, A: Memory> {
+    fft: RealFft<L, A>,
+    modes: usize,
+    spectra: A::Buffer<Complex<L>>,
+    grid: A::Buffer<Complex<L>>,
+    /// One spectrum with a signal in each lane. Empty for a batch and for scalars.
+    bundle: A::Buffer<Complex<L>>,
+    model: PhantomData<fn() -> M>,
+}
+
+impl<M: Model, L: Lane, A: Memory> Line<M, L, A> {
+    const UP: usize = <M::Factors<f64>>::LEN;
+    const DOWN: usize = <M::Products<f64>>::LEN;
+
+    pub fn new(layout: Layout<L>, padding: Padding<L>, memory: &mut A) -> Result<Self, Error> {
+        let (modes, zero) = (layout.grid.columns(), Complex::new(layout.lane, layout.lane).zero());
+        let fft = RealFft::new(modes, padding, memory)?;
+        Ok(Self {
+            spectra: memory.take(signals::<M>() * layout.cells(), zero)?,
+            grid: memory.take(signals::<M>().div_ceil(layout.breadth()) * fft.pairs(), zero)?,
+            bundle: memory.take(if layout.breadth() > 1 { modes } else { 0 }, zero)?,
+            fft,
+            modes,
+            model: PhantomData,
+        })
+    }
+
+    #[inline(never)]
+    pub fn pass(&mut self, gives: bool, state: &mut [Cell<M, L>], spare: &mut [Cell<M, L>], work: Pointwise<M, L>) {
+        work(0, state, spare, &mut self.spectra);
+        if !gives {
+        } else if L::WIDTH > 1 && !self.bundle.is_empty() {
+            self.signals_in_lanes();
+        } else {
+            let (modes, pairs) = (self.modes, self.fft.pairs());
+            for signal in 0..Self::UP {
+                self.fft.up(&self.spectra[signal * modes..], &mut self.grid[signal * pairs..]);
+            }
+            multiply::<M, L>(&mut self.grid, pairs);
+            for signal in 0..Self::DOWN {
+                self.fft.down(&mut self.grid[signal * pairs..], &mut self.spectra[signal * modes..]);
+            }
+        }
+    }
+
+    fn signals_in_lanes(&mut self) {
+        let (fft, cells, pairs) = (&self.fft, self.modes / L::WIDTH, self.fft.pairs());
+        let (spectra, grid, bundle) = (&mut *self.spectra, &mut *self.grid, &mut *self.bundle);
+        vectorized!(spectra[0].re, {
+            for group in 0..Self::UP.div_ceil(L::WIDTH) {
+                for cell in 0..cells {
+                    let (mut re, mut im) =
+                        (L::Square::filled(bundle[0].re.zero()), L::Square::filled(bundle[0].re.zero()));
+                    for lane in 0..L::WIDTH.min(Self::UP - group * L::WIDTH) {
+                        let value = spectra[(group * L::WIDTH + lane) * cells + cell];
+                        (re.as_mut()[lane], im.as_mut()[lane]) = (value.re, value.im);
+                    }
+                    put_tile(re, im, &mut bundle[cell * L::WIDTH..]);
+                }
+                fft.up(bundle, &mut grid[group * pairs..]);
+            }
+            for tile in 0..pairs / L::WIDTH {
+                Self::multiply_tile::<false>(grid, tile * L::WIDTH, pairs);
+                Self::multiply_tile::<true>(grid, tile * L::WIDTH, pairs);
+            }
+            for group in 0..Self::DOWN.div_ceil(L::WIDTH) {
+                fft.down(&mut grid[group * pairs..], bundle);
+                for cell in 0..cells {
+                    let (re, im) = take_tile(&bundle[cell * L::WIDTH..]);
+                    for lane in 0..L::WIDTH.min(Self::DOWN - group * L::WIDTH) {
+                        let value = Complex::new(re.as_ref()[lane], im.as_ref()[lane]);
+                        spectra[(group * L::WIDTH + lane) * cells + cell] = value;
+                    }
+                }
+            }
+        });
+    }
+
+    /// Turns a tile so that the lanes hold points, multiplies, and turns it back.
+    #[inline(always)]
+    fn multiply_tile<const ODD: bool>(grid: &mut [Complex<L>], first: usize, pairs: usize) {
+        let zero = grid[0].re.zero();
+        let mut factors = <M::Factors<L>>::filled(zero);
+        for group in 0..Self::UP.div_ceil(L::WIDTH) {
+            let (even, odd) = take_tile(&grid[group * pairs + first..]);
+            let points = if ODD { odd } else { even };
+            for lane in 0..L::WIDTH.min(Self::UP - group * L::WIDTH) {
+                factors.as_mut()[group * L::WIDTH + lane] = points.as_ref()[lane];
+            }
+        }
+        let products = M::products(factors);
+        for group in 0..Self::DOWN.div_ceil(L::WIDTH) {
+            let turned = L::transpose(array!(L::Square, |lane| {
+                products.as_ref().get(group * L::WIDTH + lane).copied().unwrap_or(zero)
+            }));
+            let tile = &mut grid[group * pairs + first..][..L::WIDTH];
+            for (pair, &value) in tile.iter_mut().zip(turned.as_ref()) {
+                *(if ODD { &mut pair.im } else { &mut pair.re }) = value;
+            }
+        }
+    }
+}
+
+/// The real and imaginary parts of the first `WIDTH` values, each transposed.
+#[inline(always)]
+pub fn take_tile<L: Lane>(values: &[Complex<L>]) -> (L::Square, L::Square) {
+    let values = &values[..L::WIDTH];
+    (L::transpose(array!(L::Square, |row| values[row].re)), L::transpose(array!(L::Square, |row| values[row].im)))
+}
+
+#[inline(always)]
+fn put_tile<L: Lane>(re: L::Square, im: L::Square, values: &mut [Complex<L>]) {
+    let (re, im) = (L::transpose(re), L::transpose(im));
+    for (row, value) in values[..L::WIDTH].iter_mut().enumerate() {
+        *value = Complex::new(re.as_ref()[row], im.as_ref()[row]);
+    }
+}

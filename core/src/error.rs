@@ -1,0 +1,36 @@
+use core::fmt;
+
+/// Why the core refused a request.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Error {
+    /// The grid is not a supported size, or does not suit the model or the lanes.
+    Grid,
+    /// The caller's storage is too small.
+    Memory,
+    /// A buffer does not hold the number of states that the call needs.
+    Length,
+    /// The named setting is outside its range.
+    Setting(&'static str),
+    /// A driver returned a result that the Parareal machine had not asked for.
+    Order,
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Grid => f.write_str("the grid must be a power of two: 16 to 4096 in 1-D, 16 to 512 in 2-D"),
+            Self::Memory => f.write_str("the storage is too small for this case"),
+            Self::Length => f.write_str("a buffer has the wrong length for this grid and model"),
+            Self::Setting(name) => write!(f, "the {name} is out of range"),
+            Self::Order => f.write_str("a Parareal job was returned out of turn"),
+        }
+    }
+}
+
+impl core::error::Error for Error {}
+
+pub(crate) fn require(holds: bool, otherwise: Error) -> Result<(), Error> {
+    if holds { Ok(()) } else { Err(otherwise) }
+}

@@ -1,0 +1,62 @@
+//! Short transforms held in registers, in natural order. `UP` selects the positive exponent.
+
+use core::f64::consts::FRAC_1_SQRT_2;
+
+use crate::number::{Complex, Lane};
+
+pub const SIN_THIRD: f64 = 0.866_025_403_784_438_6;
+const SIXTEENTH: Complex<f64> = Complex::new(0.923_879_532_511_286_7, 0.382_683_432_365_089_8);
+
+#[inline(always)]
+pub fn three<const UP: bool, L: Lane>([a, b, c]: [Complex<L>; 3]) -> [Complex<L>; 3] {
+    let sum = b + c;
+    let (first, second) = (a - sum.times(0.5)).plus_minus_i::<UP>((b - c).times(SIN_THIRD));
+    [a + sum, first, second]
+}
+
+#[inline(always)]
+pub fn four<const UP: bool, L: Lane>([a, b, c, d]: [Complex<L>; 4]) -> [Complex<L>; 4] {
+    let (even, odd) = (a + c, b + d);
+    let (first, third) = (a - c).plus_minus_i::<UP>(b - d);
+    [even + odd, first, even - odd, third]
+}
+
+#[inline(always)]
+fn eighth_turn<const UP: bool, L: Lane>(z: Complex<L>) -> Complex<L> {
+    z.plus_minus_i::<UP>(z).0.times(FRAC_1_SQRT_2)
+}
+
+#[inline(always)]
+fn quarter_turn<const UP: bool, L: Lane>(z: Complex<L>) -> Complex<L> {
+    if UP { z.times_i() } else { Complex::new(z.im, -z.re) }
+}
+
+#[inline(always)]
+pub fn eight<const UP: bool, L: Lane>(x: &mut [Complex<L>; 8]) {
+    let even = four::<UP, L>([x[0], x[2], x[4], x[6]]);
+    let odd = four::<UP, L>([x[1], x[3], x[5], x[7]]);
+    let first = eighth_turn::<UP, L>(odd[1]);
+    (x[0], x[4]) = (even[0] + odd[0], even[0] - odd[0]);
+    (x[1], x[5]) = (even[1] + first, even[1] - first);
+    (x[2], x[6]) = even[2].plus_minus_i::<UP>(odd[2]);
+    (x[3], x[7]) = even[3].plus_minus_i::<UP>(eighth_turn::<UP, L>(odd[3]));
+}
+
+#[inline(always)]
+pub fn sixteen<const UP: bool, L: Lane>(x: &mut [Complex<L>; 16]) {
+    let one = SIXTEENTH.narrow();
+    let three = Complex::new(SIXTEENTH.im, SIXTEENTH.re).narrow();
+    let nine = (-SIXTEENTH).narrow();
+    let a = four::<UP, L>([x[0], x[4], x[8], x[12]]);
+    let b = four::<UP, L>([x[1], x[5], x[9], x[13]]);
+    let b = [b[0], b[1].twiddle::<UP>(one), eighth_turn::<UP, L>(b[2]), b[3].twiddle::<UP>(three)];
+    let c = four::<UP, L>([x[2], x[6], x[10], x[14]]);
+    let c3 = quarter_turn::<UP, L>(eighth_turn::<UP, L>(c[3]));
+    let c = [c[0], eighth_turn::<UP, L>(c[1]), quarter_turn::<UP, L>(c[2]), c3];
+    let d = four::<UP, L>([x[3], x[7], x[11], x[15]]);
+    let d2 = quarter_turn::<UP, L>(eighth_turn::<UP, L>(d[2]));
+    let d = [d[0], d[1].twiddle::<UP>(three), d2, d[3].twiddle::<UP>(nine)];
+    for k in 0..4 {
+        [x[k], x[k + 4], x[k + 8], x[k + 12]] = four::<UP, L>([a[k], b[k], c[k], d[k]]);
+    }
+}

@@ -1,0 +1,89 @@
+use std::boxed::Box;
+use std::vec;
+use std::vec::Vec;
+
+use rustfft::FftPlanner;
+use rustfft::num_complex::Complex64;
+
+use super::*;
+use crate::Grid;
+use crate::memory::Storage;
+use crate::number::Real;
+
+fn noise(len: usize) -> Vec<Complex64> {
+    (0..len).map(|k| Complex64::new((k as f64 * 12.9898).sin() + 0.3, (k as f64 * k as f64 * 0.78).cos())).collect()
+}
+
+fn narrow<S: Real>(z: &Complex64) -> Complex<S> {
+    Complex::new(z.re, z.im).narrow()
+}
+
+fn assert_close<S: Real>(found: &[Complex<S>], expected: &[Complex64], rounding: f64) {
+    let largest = expected.iter().map(|z| z.norm()).fold(0.0, f64::max);
+    for (a, b) in found.iter().zip(expected) {
+        let error = (Complex64::new(a.re.to_f64(), a.im.to_f64()) - b).norm();
+        assert!(error <= 4.0 * (expected.len() as f64).log2() * rounding * largest, "{error} at {}", expected.len());
+    }
+}
+
+/// Down starts from a signal that fills every wavenumber, so the padding must be dropped and not folded back.
+fn check<S: Real>(modes: usize, padding: Padding<S>, rounding: f64, columns: bool) {
+    let mut storage = Box::new(Storage::<{ 1 << 19 }>::new());
+    let dirty = Complex::new(S::from_f64(f64::NAN), S::from_f64(f64::NAN));
+    let (points, mut planner) = (padding.points(modes), FftPlanner::new());
+    let (up, down) = (planner.plan_fft_inverse(points), planner.plan_fft_forward(points));
+    let scaled = |z: &Complex64| z / points as f64;
+
+    let real = RealFft::new(modes, padding, &mut storage.arena()).unwrap();
+    let spectrum = noise(modes);
+    let mut full = vec![Complex64::ZERO; points];
+    full[0].re = spectrum[0].re;
+    for k in 1..modes {
+        (full[k], full[points - k]) = (spectrum[k], spectrum[k].conj());
+    }
+    up.process(&mut full);
+    let mut grid = vec![dirty; points / 2];
+    real.up(&spectrum.iter().map(narrow).collect::<Vec<_>>(), &mut grid);
+    let ordered: Vec<_> = (0..points / 2).map(|j| grid[real.inner.position(j)]).collect();
+    assert_close(&ordered, &full.chunks(2).map(|x| Complex64::new(x[0].re, x[1].re)).collect::<Vec<_>>(), rounding);
+
+    let pairs = noise(points / 2);
+    pairs.iter().enumerate().for_each(|(j, pair)| grid[real.inner.position(j)] = narrow(pair));
+    let mut full: Vec<Complex64> = pairs.iter().flat_map(|pair| [pair.re.into(), pair.im.into()]).collect();
+    down.process(&mut full);
+    let mut found = vec![dirty; modes];
+    real.down(&mut grid, &mut found);
+    assert_close(&found, &full[..modes].iter().map(scaled).collect::<Vec<_>>(), rounding);
+    if !columns {
+        return;
+    }
+
+    let column = ColumnFft::new(modes, padding, &mut storage.arena()).unwrap();
+    let spectrum = noise(2 * modes);
+    let mut full = [&spectrum[..modes], &vec![Complex64::ZERO; points - 2 * modes], &spectrum[modes..]].concat();
+    up.process(&mut full);
+    let mut grid = vec![dirty; points];
+    column.up(&spectrum.iter().map(narrow).collect::<Vec<_>>(), &mut grid);
+    assert_close(&(0..points).map(|j| grid[column.inner.position(j)]).collect::<Vec<_>>(), &full, rounding);
+
+    let mut full = noise(points);
+    full.iter().enumerate().for_each(|(j, value)| grid[column.inner.position(j)] = narrow(value));
+    down.process(&mut full);
+    let expected = [&full[..modes], &[Complex64::ZERO], &full[points - modes + 1..]].concat();
+    let mut found = vec![dirty; 2 * modes];
+    column.down(&mut grid, &mut found);
+    assert_close(&found, &expected.iter().map(scaled).collect::<Vec<_>>(), rounding);
+}
+
+#[test]
+fn every_size_agrees_with_rustfft() {
+    for points in (4..=12).map(|power| 1 << power) {
+        let columns = points <= 512;
+        for degree in [2, 3] {
+            check::<f64>(points / 2, Padding { degree, radix2: None }, f64::EPSILON, columns);
+            check::<f32>(points / 2, Padding { degree, radix2: None }, f32::EPSILON.into(), columns);
+        }
+        let radix2 = Some(Radix2::microfft(Grid::new(1 + usize::from(columns), points).unwrap()));
+        check(points / 2, Padding { degree: 2, radix2 }, f32::EPSILON.into(), columns);
+    }
+}
