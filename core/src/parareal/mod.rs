@@ -88,6 +88,7 @@ pub struct Parareal<S: Real, A: Memory> {
     coarse_out: bool,
     next_fine: u32,
     awaits_start: bool,
+    probes: u32,
     measures: Measures,
 }
 
@@ -115,6 +116,7 @@ impl<S: Real, A: Memory> Parareal<S, A> {
             coarse_out: false,
             next_fine: owned.start,
             awaits_start: false,
+            probes: 0,
             measures: Measures::default(),
             owned,
         };
@@ -145,6 +147,11 @@ impl<S: Real, A: Memory> Parareal<S, A> {
     pub fn increments(&self) -> &[f64] {
         let judged = if self.phase == Phase::Pass { self.pass.saturating_sub(1) } else { self.pass };
         &self.increments[..judged as usize]
+    }
+
+    /// How many fine solves have served only to check convergence.
+    pub fn probes(&self) -> u32 {
+        self.probes
     }
 
     /// The latest end of an owned slice.
@@ -278,6 +285,7 @@ impl<S: Real, A: Memory> Parareal<S, A> {
         match next {
             Next::Iterate => self.begin(self.pass + 1),
             Next::Probe(slice) => {
+                self.probes += 1;
                 self.phase = Phase::Probe(slice, false, (!self.owned.contains(&slice)).then_some(0.0))
             }
             Next::Stop(outcome) => self.phase = Phase::Done(outcome),

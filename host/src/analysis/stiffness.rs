@@ -1,0 +1,97 @@
+//! Λ: the stiffness that is left after averaging.
+
+use parawave_core::coarse::Kernel;
+use parawave_core::window::Constants;
+
+use super::geometric;
+use super::interactions::Triads;
+use crate::case::Case;
+use crate::equation::Z;
+
+const PANELS: usize = 128;
+
+/// Sizes of mismatches `|Ω|`: the largest in each bin, at 64 bins a doubling from 2⁻⁶⁴ up.
+#[derive(Default)]
+pub struct Mismatches(Vec<f64>);
+
+impl Mismatches {
+    pub fn add(&mut self, mismatch: f64) {
+        let bin = ((mismatch.to_bits() >> 46) as usize).saturating_sub((1023 - 64) << 6);
+        self.0.resize(self.0.len().max(bin + 1), 0.0);
+        self.0[bin] = self.0[bin].max(mismatch);
+    }
+
+    pub fn merge(&mut self, other: &Self) {
+        other.0.iter().for_each(|&mismatch| self.add(mismatch));
+    }
+}
+
+pub struct Stiffness {
+    mismatches: Vec<f64>,
+    /// The kernel from its middle to its end, scaled to a unit integral.
+    density: Vec<f64>,
+}
+
+impl Stiffness {
+    /// On a grid of more than a thousand modes, the high ones are sampled.
+    pub fn of(case: &Case) -> Self {
+        let mut mismatches = Mismatches::default();
+        Triads::sampled_mismatches(case, &mut |mismatch| mismatches.add(mismatch));
+        Self::new(&mismatches, case.method.kernel)
+    }
+
+    pub fn new(mismatches: &Mismatches, kernel: Kernel) -> Self {
+        let mismatches = mismatches.0.iter().copied().filter(|&mismatch| mismatch > 0.0).collect();
+        let mut density: Vec<_> =
+            (0..=PANELS).map(|panel| kernel.density(0.5 + 0.5 * panel as f64 / PANELS as f64)).collect();
+        let integral = density.windows(2).map(|pair| pair[0] + pair[1]).sum::<f64>() * 0.5 / PANELS as f64;
+        density.iter_mut().for_each(|value| *value /= integral);
+        Self { mismatches, density }
+    }
+
+    /// `|∫ ρ(s) exp(i x s) ds|`, exact for the kernel drawn with straight lines, however fast the phase turns.
+    pub fn response(&self, x: f64) -> f64 {
+        if x < 1e-3 {
+            return 1.0;
+        }
+        let width = 0.5 / PANELS as f64;
+        let (turn, mut phase, mut sum) = (Z::cis(x * width), Z::new(1.0, 0.0), 0.0);
+        for pair in self.density.windows(2) {
+            let next = phase * turn;
+            sum += (pair[1] - pair[0]) / width * (next.re - phase.re);
+            phase = next;
+        }
+        2.0 * (self.density[PANELS] * phase.im / x + sum / (x * x)).abs()
+    }
+
+    pub fn at(&self, window: f64, epsilon: f64) -> f64 {
+        let left =
+            |mismatch: &f64| (mismatch / epsilon) * (mismatch / epsilon) * self.response(mismatch / epsilon * window);
+        self.mismatches.iter().map(left).fold(0.0, f64::max)
+    }
+
+    /// Λ at windows from a sixteenth of a slice to 64 slices.
+    pub fn curve(&self, slice: f64, epsilon: f64) -> Vec<(f64, f64)> {
+        geometric(slice / 16.0, 8, 81).into_iter().map(|window| (window, self.at(window, epsilon))).collect()
+    }
+}
+
+/// The `full` rule: the window on a [`Stiffness::curve`] with the least `q`.
+pub fn minimiser(curve: &[(f64, f64)], constants: &Constants, slice: f64, epsilon: f64) -> f64 {
+    let factor = |&(window, stiffness): &(f64, f64)| constants.factor(slice, epsilon, window, stiffness);
+    curve.iter().min_by(|a, b| factor(a).total_cmp(&factor(b))).map_or(slice, |point| point.0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_gaussian_kernel_responds_as_its_closed_form() {
+        let stiffness = Stiffness::new(&Mismatches(vec![2.0]), Kernel::Gaussian);
+        for x in [0.0, 0.01, 1.0, 10.0, 25.0] {
+            assert!((stiffness.response(x) - f64::exp(-x * x / 200.0)).abs() < 1e-4, "at {x}");
+        }
+        assert!((stiffness.at(0.5, 0.1) / (400.0 * f64::exp(-0.5)) - 1.0).abs() < 1e-3);
+    }
+}

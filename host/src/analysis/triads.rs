@@ -1,0 +1,232 @@
+//! `parawave triads`.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use rayon::prelude::*;
+use serde::Serialize;
+
+use super::interactions::{Triad, Triads};
+use super::stiffness::{Mismatches, Stiffness};
+use crate::case::Case;
+use crate::error::{Result, ensure};
+use crate::plot::{self, Figure, Panel, Scale, Series};
+use crate::{Models, Options};
+
+/// A mismatch or coefficient this small, against the triad's frequencies or one, is rounding.
+const ROUNDING: f64 = 1e-12;
+
+#[derive(Clone, Serialize)]
+struct Listed {
+    /// The two waves that meet, and the one that they make.
+    wavenumbers: [(i32, i32); 3],
+    frequencies: [f64; 3],
+    mismatch: f64,
+    /// Its real and imaginary parts. The phase follows that of the eigenvectors.
+    coefficient: [f64; 2],
+    magnitude: f64,
+}
+
+#[derive(Clone, Default, Serialize)]
+struct Set {
+    count: u64,
+    /// Those whose coefficient is not zero.
+    interacting: u64,
+    largest_coefficient: f64,
+    strongest: Vec<Listed>,
+}
+
+impl Set {
+    fn add(&mut self, triad: &Triad, list: usize) {
+        let magnitude = triad.coefficient.norm_sqr().sqrt();
+        self.count += 1;
+        self.interacting += u64::from(magnitude > ROUNDING);
+        self.largest_coefficient = self.largest_coefficient.max(if magnitude > ROUNDING { magnitude } else { 0.0 });
+        if list > 0 && (self.strongest.len() < list || magnitude > self.strongest[list - 1].magnitude) {
+            let (wavenumbers, frequencies) = (triad.waves.map(|wave| wave.k), triad.waves.map(|wave| wave.omega));
+            let coefficient = [triad.coefficient.re, triad.coefficient.im];
+            self.strongest.push(Listed { wavenumbers, frequencies, mismatch: triad.mismatch, coefficient, magnitude });
+            if [list, 2 * list].contains(&self.strongest.len()) {
+                self.trim(list);
+            }
+        }
+    }
+
+    fn trim(&mut self, list: usize) {
+        self.strongest.sort_by(|a, b| b.magnitude.total_cmp(&a.magnitude));
+        self.strongest.truncate(list);
+    }
+
+    fn merge(&mut self, other: Self, list: usize) {
+        (self.count, self.interacting) = (self.count + other.count, self.interacting + other.interacting);
+        self.largest_coefficient = self.largest_coefficient.max(other.largest_coefficient);
+        self.strongest.extend(other.strongest);
+        self.trim(list);
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Key {
+    /// By the three branches.
+    Resonant([i8; 3]),
+    /// By the power of two below λ.
+    Shell(i32),
+}
+
+#[derive(Serialize)]
+struct Resonant {
+    /// `0` is the slow branch, and `+` and `-` the fast ones.
+    branches: String,
+    #[serde(flatten)]
+    set: Set,
+}
+
+#[derive(Serialize)]
+struct Shell {
+    /// The range of `λ = |Ω| / ε`.
+    from: f64,
+    to: f64,
+    #[serde(flatten)]
+    set: Set,
+}
+
+#[derive(Serialize)]
+struct Left {
+    window: f64,
+    stiffness: f64,
+}
+
+#[derive(Serialize)]
+pub struct Census {
+    model: &'static str,
+    dims: usize,
+    grid: usize,
+    epsilon: f64,
+    triads: u64,
+    resonant: Vec<Resonant>,
+    shells: Vec<Shell>,
+    stiffness: Vec<Left>,
+}
+
+pub fn command(models: &Models, options: &Options, list: usize) -> Result<Census> {
+    options.plot.as_deref().map_or(Ok(()), plot::check)?;
+    let grid = options.grid.or((options.dims == Some(2) && options.initial.is_none()).then_some(32));
+    let case = Case::new(models, &Options { grid, ..options.clone() }, &mut |_| ())?;
+    let (grid, epsilon, name) = (case.physics.grid, case.timeline.epsilon(0).abs(), case.equation.name);
+    ensure!(
+        case.equation.degree == 2,
+        "triads are the interactions of a quadratic N, and {name} has degree {}",
+        case.equation.degree
+    );
+    ensure!(grid.dims() < 2 || grid.points() <= 64, "--grid is {}, but triads in 2-D are limited to 64", grid.points());
+
+    let triads = Triads::new(&case);
+    // Fixed chunks, merged in order, list the same triads on any number of threads.
+    let parts = triads.modes().par_chunks(triads.modes().len().div_ceil(32)).map(|modes| {
+        let (mut sets, mut bins) = (BTreeMap::<Key, Set>::new(), Mismatches::default());
+        for firsts in modes {
+            triads.each(firsts, |triad| {
+                let (mismatch, size) =
+                    (triad.mismatch.abs(), triad.waves.iter().map(|wave| wave.omega.abs()).sum::<f64>());
+                let key = match mismatch <= ROUNDING * size {
+                    true => Key::Resonant(triad.waves.map(|wave| wave.branch)),
+                    false => Key::Shell(libm::ilogb(mismatch / epsilon)),
+                };
+                sets.entry(key).or_default().add(&triad, list);
+                bins.add(mismatch);
+            });
+        }
+        (sets, bins)
+    });
+    let (mut sets, mut mismatches) = (BTreeMap::<Key, Set>::new(), Mismatches::default());
+    for (part, found) in parts.collect::<Vec<_>>() {
+        part.into_iter().for_each(|(key, set)| sets.entry(key).or_default().merge(set, list));
+        mismatches.merge(&found);
+    }
+
+    let curve = Stiffness::new(&mismatches, case.method.kernel).curve(case.timeline.slice, epsilon);
+    let stiffness = curve.into_iter().map(|(window, stiffness)| Left { window, stiffness }).collect();
+    let (dims, triads) = (grid.dims(), sets.values().map(|set| set.count).sum());
+    let mut census =
+        Census { model: name, dims, grid: grid.points(), epsilon, triads, resonant: vec![], shells: vec![], stiffness };
+    for (key, set) in sets {
+        match key {
+            Key::Resonant(branches) => {
+                let [a, b, c] = branches.map(|branch| ["-", "0", "+"][(branch + 1) as usize]);
+                census.resonant.push(Resonant { branches: format!("{a} {b} > {c}"), set });
+            }
+            Key::Shell(power) => census.shells.push(Shell { from: 2f64.powi(power), to: 2f64.powi(power + 1), set }),
+        }
+    }
+    options.plot.as_ref().map_or(Ok(()), |path| census.figure().save(path))?;
+    Ok(census)
+}
+
+impl Census {
+    fn figure(&self) -> Figure {
+        let by_shell = |name, value: fn(&Set) -> f64| {
+            Series::new(name, self.shells.iter().map(|shell| ((shell.from * shell.to).sqrt(), value(&shell.set))))
+        };
+        let (mismatch, resonant) =
+            (Scale::Log("λ = |Ω| / ε"), self.resonant.iter().map(|kind| kind.set.count).sum::<u64>());
+        let counts =
+            vec![by_shell("all", |set| set.count as f64), by_shell("interacting", |set| set.interacting as f64)];
+        let left = Series::new("", self.stiffness.iter().map(|point| (point.window, point.stiffness)));
+        Figure(vec![
+            Panel::lines(
+                format!("near-resonant shells ({resonant} triads are resonant)"),
+                mismatch,
+                Scale::Log("triads"),
+                counts,
+            ),
+            Panel::lines(
+                "strongest interaction in each shell",
+                mismatch,
+                Scale::Log("|coefficient|"),
+                vec![by_shell("", |set| set.largest_coefficient)],
+            ),
+            Panel::lines(
+                format!("stiffness left at ε = {}", self.epsilon),
+                Scale::Log("window T0"),
+                Scale::Log("Λ"),
+                vec![left],
+            ),
+        ])
+    }
+}
+
+impl fmt::Display for Census {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        writeln!(
+            f,
+            "{} in {}-D, grid {}, epsilon {}: {} triads",
+            self.model, self.dims, self.grid, self.epsilon, self.triads
+        )?;
+        let resonant = self.resonant.iter().map(|kind| (kind.branches.clone(), &kind.set));
+        let shells = self.shells.iter().map(|shell| (format!("{:.3e} to {:.3e}", shell.from, shell.to), &shell.set));
+        for (heading, rows) in
+            [("resonant, by branch", resonant.collect::<Vec<_>>()), ("shell of |Ω|/ε", shells.collect())]
+        {
+            writeln!(
+                f,
+                "\n{heading:24}{:>11}{:>13}  strongest |coefficient|, wavenumbers and frequencies",
+                "triads", "interacting"
+            )?;
+            for (name, set) in rows {
+                write!(f, "{name:24}{:>11}{:>13}", set.count, set.interacting)?;
+                for (index, triad) in set.strongest.iter().filter(|triad| triad.magnitude > ROUNDING).enumerate() {
+                    let [a, b, c] =
+                        triad.wavenumbers.map(|k| if self.dims == 2 { format!("{k:?}") } else { k.0.to_string() });
+                    let indent = if index > 0 { format!("\n{:48}", "") } else { String::new() };
+                    write!(f, "{indent}  {:.3e}  {a} + {b} = {c}  {:.3?}", triad.magnitude, triad.frequencies)?;
+                }
+                writeln!(f)?;
+            }
+        }
+        write!(f, "\n{:>12}{:>12}", "window", "Λ")?;
+        self.stiffness
+            .iter()
+            .step_by(8)
+            .try_for_each(|point| write!(f, "\n{:>12.3e}{:>12.3e}", point.window, point.stiffness))
+    }
+}

@@ -1,0 +1,82 @@
+//! What can be said of the options before anything is read or computed.
+
+use parawave_core::whole_steps;
+
+use super::{Options, Window, limits};
+use crate::error::{Result, ensure};
+
+/// Numbers in this range can be squared and divided by one another without overflow.
+const ORDINARY: std::ops::RangeInclusive<f64> = 1e-30..=1e30;
+
+pub fn positive(name: &str, value: f64) -> Result<()> {
+    ensure!(ORDINARY.contains(&value), "--{name} is {value:?}, but must be positive: from 1e-30 to 1e30");
+    Ok(())
+}
+
+pub fn check(options: &Options) -> Result<()> {
+    let window = if let Some(Window::Given(window)) = options.window { Some(window) } else { None };
+    for (name, value) in [
+        ("wave-speed", options.wave_speed),
+        ("length", options.length),
+        ("gravity", options.gravity),
+        ("depth", options.depth),
+        ("t-end", options.t_end),
+        ("coarse-step", options.coarse_step),
+        ("fine-step", options.fine_step),
+        ("accuracy", options.accuracy),
+        ("tolerance", options.tolerance),
+        ("window", window),
+    ] {
+        value.map_or(Ok(()), |value| positive(name, value))?;
+    }
+    for (name, value, least, most) in [
+        ("viscosity", options.viscosity, 0.0, 1e30),
+        ("viscosity-order", options.viscosity_order, 0.0, 32.0),
+        ("checkpoint-every", options.checkpoint_every, 0.0, 1e6),
+        ("nodes", options.nodes.map(f64::from), 1.0, limits::NODES.into()),
+        ("coarse-substeps", options.coarse_substeps.map(f64::from), 1.0, limits::STEPS as f64),
+        ("block", options.block.map(f64::from), 1.0, limits::BLOCK.into()),
+        ("max-iterations", options.max_iterations.map(f64::from), 1.0, u32::MAX.into()),
+        ("threads", options.threads.map(|threads| threads as f64), 1.0, limits::THREADS as f64),
+        ("output-every", options.output_every.map(|every| every as f64), 1.0, limits::SLICES as f64),
+    ] {
+        let value = value.unwrap_or(least);
+        ensure!((least..=most).contains(&value), "--{name} is {value}, but must be from {least} to {}", short(most));
+    }
+    if let Some(schedule) = &options.epsilon {
+        schedule.0.iter().try_for_each(|&(_, epsilon)| positive("epsilon", epsilon))?;
+        let rising = schedule.0.is_sorted_by(|earlier, later| earlier.0 < later.0);
+        ensure!(schedule.0[0].0 == 0.0 && rising, "the times in --epsilon must start at 0 and rise, as in 0:1,0.5:0.1");
+    }
+
+    let f = options.coriolis.unwrap_or(1.0);
+    ensure!(ORDINARY.contains(&f.abs()), "--coriolis is {f:?}, but must be a finite number other than zero");
+    let physical = [options.coriolis, options.gravity, options.depth].iter().flatten().count();
+    ensure!(physical % 3 == 0, "physical units need all three of --coriolis, --gravity and --depth");
+    for (first, second, clash) in [
+        ("coriolis", "epsilon", physical > 0 && options.epsilon.is_some()),
+        ("coriolis", "wave-speed", physical > 0 && options.wave_speed.is_some()),
+        ("accuracy", "fine-step", options.accuracy.is_some() && options.fine_step.is_some()),
+        ("iterations", "max-iterations", options.iterations.is_some() && options.max_iterations.is_some()),
+    ] {
+        ensure!(!clash, "--{first} takes the place of --{second}: give only one of them");
+    }
+    ensure!(!options.resume || options.checkpoint.is_some(), "--resume needs --checkpoint FILE");
+    let for_a_board = options.cores.is_some() || options.port.is_some() || options.firmware.is_some();
+    ensure!(!for_a_board || options.board.is_some(), "--cores, --port and --firmware need --board NAME");
+    Ok(())
+}
+
+fn short(number: f64) -> String {
+    if number < 1e6 { number.to_string() } else { format!("{number:e}") }
+}
+
+pub fn check_counts(t_end: f64, slice: f64, fine_step: f64) -> Result<()> {
+    for (what, long, short, most) in [
+        ("slices: raise --coarse-step or lower --t-end", t_end, slice, limits::SLICES),
+        ("steps in a slice: raise --fine-step or lower --coarse-step", slice, fine_step, limits::STEPS),
+    ] {
+        ensure!(whole_steps(long, short) <= most, "{long:?} over {short:?} is more than the limit of {most:e} {what}");
+    }
+    Ok(())
+}

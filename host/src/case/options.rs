@@ -1,0 +1,228 @@
+//! The options of a run, as the user gives them.
+
+use std::path::PathBuf;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Args, ValueEnum};
+use parawave_core::Stepper;
+use parawave_core::coarse::Kernel;
+use parawave_core::number::Precision;
+use serde::Serialize;
+use serde::de::{DeserializeOwned, IntoDeserializer, value};
+
+use super::values::{Schedule, Window};
+
+/// The options of `parawave run`. `None` asks for the default.
+///
+/// Those that can change a result's bits are serialised, and the rest are not.
+#[derive(Args, Clone, Debug, Default, Serialize)]
+#[command(allow_negative_numbers = true, args_override_self = true, about = None, long_about = None)]
+#[non_exhaustive]
+pub struct Options {
+    /// shallow-water (default), kdv, klein-gordon or spring
+    #[arg(long, help_heading = "Equation")]
+    pub model: Option<String>,
+    /// Space dimensions (default: 1, or from --initial)
+    #[arg(long, value_name = "1|2", help_heading = "Equation")]
+    pub dims: Option<usize>,
+    /// Points on each axis, a power of two (default: 64, or from --initial)
+    #[arg(long, value_name = "N", help_heading = "Equation")]
+    pub grid: Option<usize>,
+    /// The scale separation, or a schedule such as 0:1,0.5:0.1 (default: 0.01)
+    #[arg(long, value_name = "E", help_heading = "Equation")]
+    pub epsilon: Option<Schedule>,
+    /// The speed of short waves, times epsilon (default: 1)
+    #[arg(long, value_name = "C", help_heading = "Equation")]
+    pub wave_speed: Option<f64>,
+    /// The side of the periodic domain (default: 2 pi, or from --initial)
+    #[arg(long, value_name = "L", help_heading = "Equation")]
+    pub length: Option<f64>,
+    /// The Coriolis parameter. With --gravity and --depth it replaces --epsilon and --wave-speed
+    #[arg(long, value_name = "F", allow_hyphen_values = true, help_heading = "Equation")]
+    pub coriolis: Option<f64>,
+    /// The acceleration of gravity
+    #[arg(long, value_name = "G", help_heading = "Equation")]
+    pub gravity: Option<f64>,
+    /// The mean depth
+    #[arg(long, value_name = "H", help_heading = "Equation")]
+    pub depth: Option<f64>,
+    /// mu in the damping mu |k|^p (default: 1e-4 for shallow-water, else 0)
+    #[arg(long, value_name = "MU", allow_hyphen_values = true, help_heading = "Equation")]
+    pub viscosity: Option<f64>,
+    /// p in the damping (default: 4)
+    #[arg(long, value_name = "P", help_heading = "Equation")]
+    pub viscosity_order: Option<f64>,
+    /// A .npy, .npz, .nc, .csv or .tsv file, or gaussian (default), vortex, jet or turbulence
+    #[arg(long, value_name = "FILE|NAME", help_heading = "Equation")]
+    #[serde(serialize_with = "lossy_path")]
+    pub initial: Option<PathBuf>,
+    /// The seed of --initial turbulence (default: 1)
+    #[arg(long, help_heading = "Equation")]
+    pub seed: Option<u32>,
+
+    /// The end time (default: 1)
+    #[arg(long, value_name = "T", allow_hyphen_values = true, help_heading = "Time")]
+    pub t_end: Option<f64>,
+    /// The length of a slice (default: 0.1)
+    #[arg(long, value_name = "DT", allow_hyphen_values = true, help_heading = "Time")]
+    pub coarse_step: Option<f64>,
+    /// The longest fine step (default: 2e-4)
+    #[arg(long, value_name = "DT", allow_hyphen_values = true, help_heading = "Time")]
+    pub fine_step: Option<f64>,
+    /// The fine stepper (default: strang)
+    #[arg(long, value_parser = named::<Stepper>(&["strang", "rk4"]), help_heading = "Time")]
+    pub fine: Option<Stepper>,
+    /// Choose the fine stepper and step for this relative error in the true solution
+    #[arg(long, value_name = "E", allow_hyphen_values = true, help_heading = "Time")]
+    pub accuracy: Option<f64>,
+
+    /// The coarse propagator (default: auto)
+    #[arg(long, help_heading = "Parareal")]
+    pub coarse: Option<CoarseName>,
+    /// The averaging window: a time, or auto (default), scaling, simple, full or hybrid
+    #[arg(long, value_name = "T0|RULE", help_heading = "Parareal")]
+    pub window: Option<Window>,
+    /// Constants for the window rules, as saved by `parawave window --save`
+    #[arg(long, value_name = "FILE", help_heading = "Parareal")]
+    #[serde(serialize_with = "lossy_path")]
+    pub constants: Option<PathBuf>,
+    /// Nodes of an average or a sweep (default: enough for the waves that carry energy)
+    #[arg(long, value_name = "M", help_heading = "Parareal")]
+    pub nodes: Option<u32>,
+    /// The weights of an average (default: gaussian)
+    #[arg(long, value_parser = named::<Kernel>(&["gaussian", "bump"]), help_heading = "Parareal")]
+    pub kernel: Option<Kernel>,
+    /// Steps of the plain coarse propagator in a slice (default: 1)
+    #[arg(long, value_name = "N", help_heading = "Parareal")]
+    pub coarse_substeps: Option<u32>,
+    /// Slices iterated together (default: 16, or more under --coarse auto)
+    #[arg(long, value_name = "S", help_heading = "Parareal")]
+    pub block: Option<u32>,
+    /// A block's largest distance from the serial solution (default: 1e-7; f32 2e-5; fixed 1e-5)
+    #[arg(long, allow_hyphen_values = true, help_heading = "Parareal")]
+    pub tolerance: Option<f64>,
+    /// Fail if a block has not converged after K iterations (default: its slices)
+    #[arg(long, value_name = "K", help_heading = "Parareal")]
+    pub max_iterations: Option<u32>,
+    /// Do exactly K iterations; 0 gives the coarse solution
+    #[arg(long, value_name = "K", help_heading = "Parareal")]
+    pub iterations: Option<u32>,
+    /// Use the fine solver alone, slice after slice
+    #[arg(long, help_heading = "Parareal")]
+    pub serial: bool,
+
+    /// The number format (default: f64, or the board's)
+    #[arg(long, value_parser = named::<Precision>(&["f64", "f32", "fixed"]), help_heading = "Machine")]
+    pub precision: Option<Precision>,
+    /// The Fourier transform; microfft is f32 only (default: native)
+    #[arg(long, help_heading = "Machine")]
+    pub transform: Option<Transform>,
+    /// Threads, which never change the result (default: all cores)
+    #[arg(long, value_name = "T", help_heading = "Machine")]
+    #[serde(skip)]
+    pub threads: Option<usize>,
+    /// Vector lanes, which never change the result (default: auto)
+    #[arg(long, help_heading = "Machine")]
+    #[serde(skip)]
+    pub simd: Option<Simd>,
+    /// Under MPI, share each coarse slice's nodes among the ranks
+    #[arg(long, help_heading = "Machine")]
+    #[serde(skip)]
+    pub spread_nodes: bool,
+    /// Solve on a board; `parawave boards` lists them
+    #[arg(long, value_name = "NAME", help_heading = "Board")]
+    #[serde(skip)]
+    pub board: Option<String>,
+    /// Cores of an emulated RISC-V board, 2 to 8 (default: 4)
+    #[arg(long, value_name = "N", help_heading = "Board")]
+    #[serde(skip)]
+    pub cores: Option<usize>,
+    /// The serial port of a real board
+    #[arg(long, value_name = "DEVICE", help_heading = "Board")]
+    #[serde(skip)]
+    pub port: Option<PathBuf>,
+    /// Use this image and build none
+    #[arg(long, value_name = "ELF", help_heading = "Board")]
+    #[serde(skip)]
+    pub firmware: Option<PathBuf>,
+
+    /// Write the states to a .nc, .npy or .csv file
+    #[arg(long, value_name = "FILE", help_heading = "Files")]
+    #[serde(skip)]
+    pub output: Option<PathBuf>,
+    /// Write every K-th slice end, and the last (default: 1)
+    #[arg(long, value_name = "K", help_heading = "Files")]
+    pub output_every: Option<u64>,
+    /// Save the run here every few seconds, and when it is interrupted
+    #[arg(long, value_name = "FILE", help_heading = "Files")]
+    #[serde(skip)]
+    pub checkpoint: Option<PathBuf>,
+    /// Seconds between checkpoints (default: 3)
+    #[arg(long, value_name = "SECONDS", help_heading = "Files")]
+    #[serde(skip)]
+    pub checkpoint_every: Option<f64>,
+    /// Carry on from the checkpoint, if there is one
+    #[arg(long, help_heading = "Files")]
+    #[serde(skip)]
+    pub resume: bool,
+    /// Draw the run in a .png or .svg file
+    #[arg(long, value_name = "FILE", help_heading = "Files")]
+    #[serde(skip)]
+    pub plot: Option<PathBuf>,
+}
+
+fn named<T: DeserializeOwned + Clone + Send + Sync + 'static>(
+    names: &'static [&'static str],
+) -> impl TypedValueParser<Value = T> {
+    PossibleValuesParser::new(names)
+        .try_map(|name| T::deserialize(IntoDeserializer::<value::Error>::into_deserializer(name)))
+}
+
+fn lossy_path<S: serde::Serializer>(path: &Option<PathBuf>, serializer: S) -> Result<S::Ok, S::Error> {
+    path.as_ref().map(|path| path.to_string_lossy()).serialize(serializer)
+}
+
+/// The name by which an option takes a value.
+pub(crate) fn name_of(value: &impl Serialize) -> String {
+    serde_json::to_value(value).ok().and_then(|name| name.as_str().map(String::from)).unwrap_or_default()
+}
+
+/// A coarse propagator, as `--coarse` names it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum CoarseName {
+    /// Whichever needs the least counted work
+    Auto,
+    /// The paper's averaged midpoint step
+    Paper,
+    /// An rk4 step of a centred average
+    Averaged,
+    /// Picard sweeps in the frame of the waves
+    Sweep,
+    /// Standard Parareal
+    Plain,
+}
+
+/// Which vector lanes to use.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+#[non_exhaustive]
+pub enum Simd {
+    /// The widest that the processor has
+    Auto,
+    /// AVX2 or NEON, even where there is AVX-512
+    Narrow,
+    /// Scalars
+    Off,
+}
+
+/// Which implementation of the Fourier transform to use.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Transform {
+    /// Parawave's own
+    Native,
+    /// The microfft crate's
+    Microfft,
+}

@@ -1,0 +1,89 @@
+//! Results on standard output, and everything else on standard error.
+
+use std::fmt::Display;
+use std::io::{IsTerminal, Write, stderr, stdout};
+use std::process::ExitCode;
+use std::time::{Duration, Instant};
+
+use indicatif::{ProgressBar, ProgressStyle};
+use serde::Serialize;
+use serde_json::json;
+
+use crate::{Error, Observer};
+
+pub struct Console {
+    /// Under MPI, only the first rank does.
+    speaks: bool,
+    pub json: bool,
+    /// When a progress bar would become worth showing.
+    bar_due: Option<Instant>,
+    bar: Option<ProgressBar>,
+    warned: Vec<String>,
+}
+
+/// Text from a user's file must not drive the terminal.
+fn printable(text: &dyn Display) -> String {
+    text.to_string().replace(|letter: char| letter.is_control() && letter != '\n', "\u{fffd}")
+}
+
+impl Console {
+    pub fn new(speaks: bool, json: bool) -> Self {
+        let bar_due = (speaks && stderr().is_terminal()).then(|| Instant::now() + Duration::from_millis(100));
+        Self { speaks, json, bar_due, bar: None, warned: Vec::new() }
+    }
+
+    /// A reader that has gone away, as after `| head`, is no failure.
+    pub fn print(&self, text: &dyn Display) {
+        self.bar.iter().for_each(ProgressBar::finish_and_clear);
+        if self.speaks {
+            let _ = writeln!(stdout(), "{text}");
+        }
+    }
+
+    fn aside(&self, label: &str, text: &dyn Display) {
+        let write = || drop(self.speaks.then(|| writeln!(stderr(), "{label}: {}", printable(text))));
+        self.bar.as_ref().map_or_else(write, |bar| bar.suspend(write));
+    }
+
+    pub fn report(&self, report: &(impl Serialize + Display)) {
+        if self.json { self.print(&json!(report)) } else { self.print(report) }
+    }
+
+    pub fn usage(&self, usage: &clap::Error) -> ExitCode {
+        if self.speaks {
+            let _ = usage.print();
+        }
+        ExitCode::from(usage.exit_code() as u8)
+    }
+
+    pub fn failure(&self, error: &Error) -> ExitCode {
+        self.bar.iter().for_each(ProgressBar::finish_and_clear);
+        if let Some(mut report) = error.report().filter(|_| self.json) {
+            report["error"] = json!(error.to_string());
+            self.print(&report);
+        }
+        self.aside("error", error);
+        ExitCode::from(error.kind() as u8)
+    }
+}
+
+impl Observer for Console {
+    fn warning(&mut self, message: &str) {
+        if !self.warned.iter().any(|earlier| earlier == message) {
+            self.aside("warning", &message);
+            self.warned.push(message.into());
+        }
+    }
+
+    fn log(&mut self, source: &str, line: &str) {
+        self.aside(source, &line);
+    }
+
+    fn progress(&mut self, done: u64, total: u64) {
+        if self.bar_due.take_if(|due| Instant::now() >= *due).is_some() {
+            let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} slices, {eta} left");
+            self.bar = style.ok().map(|style| ProgressBar::new(total).with_style(style));
+        }
+        self.bar.iter().for_each(|bar| bar.set_position(done));
+    }
+}

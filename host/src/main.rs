@@ -1,0 +1,5 @@
+//! The `parawave` program.
+
+fn main() -> std::process::ExitCode {
+    parawave::main(&parawave::Models::standard())
+}
