@@ -9,7 +9,7 @@ use crate::plot::{self, Film};
 use crate::solver::{Progress, World, lock, state};
 use crate::write::checkpoint::Checkpoint;
 use crate::write::{self, Mark, Output};
-use crate::{Observer, Summary};
+use crate::{Observer, Options, Summary};
 
 /// The latest run's files, for a signal handler.
 static ACTIVE: Mutex<Weak<Mutex<Files>>> = Mutex::new(Weak::new());
@@ -24,6 +24,12 @@ pub fn interrupt() -> ! {
     std::process::exit(130)
 }
 
+/// Refuses an output or a plot that could not be written.
+pub fn check_paths(options: &Options) -> Result<()> {
+    options.output.as_deref().map_or(Ok(()), Output::check)?;
+    options.plot.as_deref().map_or(Ok(()), plot::check)
+}
+
 struct Files {
     case: Case,
     output: Option<Output>,
@@ -36,8 +42,7 @@ struct Files {
 impl Files {
     fn open(case: &Case, observer: &mut dyn Observer) -> Result<(Self, Progress)> {
         let options = &case.options;
-        options.output.as_deref().map_or(Ok(()), Output::check)?;
-        options.plot.as_deref().map_or(Ok(()), plot::check)?;
+        check_paths(options)?;
         let (mut progress, mut mark) = (Progress::new(case), None);
         if let Some(path) = &options.checkpoint {
             let absolute = |path| std::path::absolute(path).ok();

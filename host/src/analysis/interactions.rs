@@ -15,7 +15,8 @@ pub struct Wave {
     pub omega: f64,
     /// 0 for a slow wave, and otherwise the sign of its branch.
     pub branch: i8,
-    pub vector: Vec<Z>,
+    #[cfg(test)]
+    vector: Vec<Z>,
     /// Its part in each factor of `N`, and its share of each product.
     lifted: Vec<Z>,
     shares: Vec<Z>,
@@ -134,7 +135,15 @@ impl Triads {
                 let shares = (0..products)
                     .map(|product| dot(&vector, &(equation.project)(&mode, &unit(products, product))))
                     .collect();
-                Wave { k, omega, branch, lifted: (equation.lift)(&mode, &vector), shares, vector }
+                Wave {
+                    k,
+                    omega,
+                    branch,
+                    lifted: (equation.lift)(&mode, &vector),
+                    shares,
+                    #[cfg(test)]
+                    vector,
+                }
             };
             eigenvectors(equation, &mode).into_iter().map(wave).collect()
         };

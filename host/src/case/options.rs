@@ -111,7 +111,7 @@ pub struct Options {
     #[arg(long, help_heading = "Parareal")]
     pub serial: bool,
 
-    /// The number format (default: f64, or the board's)
+    /// The number format (default: f64)
     #[arg(long, value_parser = named::<Precision>(&["f64", "f32", "fixed"]), help_heading = "Machine")]
     pub precision: Option<Precision>,
     /// The Fourier transform; microfft is f32 only (default: native)
@@ -141,8 +141,16 @@ pub struct Options {
     #[arg(long, value_name = "DEVICE", help_heading = "Board")]
     #[serde(skip)]
     pub port: Option<PathBuf>,
-    /// Use this image and build none
-    #[arg(long, value_name = "ELF", help_heading = "Board")]
+    /// Build the image for a part with less flash
+    #[arg(long, value_name = "KIB", help_heading = "Board")]
+    #[serde(skip)]
+    pub flash_kib: Option<u32>,
+    /// Build the image for a part with less RAM
+    #[arg(long, value_name = "KIB", help_heading = "Board")]
+    #[serde(skip)]
+    pub ram_kib: Option<u32>,
+    /// Use this image, or build the firmware crate in this folder
+    #[arg(long, value_name = "ELF|DIR", help_heading = "Board")]
     #[serde(skip)]
     pub firmware: Option<PathBuf>,
 

@@ -173,7 +173,10 @@ fn dispatch(command: Command, world: World, models: &Models, console: &mut Conso
         Command::Boards { measure: true, case, .. } => {
             board::measure(models, &case.options, console).map(|cost| console.report(&cost))
         }
-        Command::Boards { .. } => Ok(board::List::new()).map(|list| console.report(&list)),
+        Command::Boards { .. } => {
+            console.report(&board::LIST);
+            Ok(())
+        }
         Command::Window { epsilons, save, case } => {
             scan::command(models, &case.options, &epsilons, save.as_deref()).map(|fit| console.report(&fit))
         }

@@ -1,1 +1,0 @@
-//! The link between a host and a board.

@@ -1,0 +1,142 @@
+//! The link between a host and a board.
+//!
+//! The host sends a [`Request`] and repeats it until the [`Response`] with its sequence number comes.
+//! The board answers a repeat from memory, so nothing is done twice. While it computes it sends zero
+//! bytes, which are empty frames, to show that it is alive.
+
+mod frame;
+
+pub use frame::{FRAME, Frame, FrameError, Receiver, VERSION, encode};
+use serde::{Deserialize, Serialize};
+
+use crate::number::{Precision, Real};
+use crate::parareal::{Block, Outcome};
+use crate::{Grid, Physics};
+
+/// The most bytes of a state in one message.
+pub const CHUNK: usize = 192;
+/// The most bytes of log in one response.
+pub const LOG: usize = 96;
+/// The most cores of a board.
+pub const CORES: usize = 8;
+
+/// How many evaluations of `N` a board makes between two zero bytes.
+pub const fn beat_interval(grid: Grid) -> u32 {
+    1024usize.div_ceil(grid.modes()) as u32
+}
+
+/// From the host.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Request<'a> {
+    /// Opens a session at any sequence number, and clears the counts.
+    Hello {
+        /// How many cores to use.
+        cores: u8,
+        /// Whether the first core does each core's share in turn, so that each can be timed alone.
+        solo: bool,
+    },
+    /// Sets up a block. Its start follows in `Write`s.
+    Begin(Physics, Block),
+    /// Part of the start, from this number on.
+    Write(u32, &'a [u8]),
+    /// Computes to the end of the next iteration, or of the block.
+    Advance,
+    /// Asks for part of a slice's end.
+    Read {
+        /// The slice.
+        slice: u32,
+        /// The first number.
+        offset: u32,
+    },
+    /// Asks for the counts.
+    Counts,
+}
+
+/// From the board.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Reply<'a> {
+    /// What the image was built for.
+    Image {
+        /// The board's name.
+        board: &'a str,
+        /// The model's name.
+        model: &'a str,
+        /// The grid.
+        grid: Grid,
+        /// The number format.
+        precision: Precision,
+        /// Whether the transform is `microfft`'s.
+        microfft: bool,
+        /// The cores that are running, up to the number asked for.
+        cores: u8,
+    },
+    /// The request is carried out.
+    Done,
+    /// An iteration is complete, and its ends can be read.
+    Iterated {
+        /// Its number.
+        iteration: u32,
+        /// The increment of the iteration before, if that had one.
+        previous_increment: Option<f64>,
+    },
+    /// The block is finished.
+    Finished {
+        /// How it ended.
+        outcome: Outcome,
+        /// The last iteration's increment.
+        increment: Option<f64>,
+        /// Fine solves that only checked convergence.
+        probes: u32,
+    },
+    /// Part of a state.
+    Data(&'a [u8]),
+    /// What the session has used.
+    Counts {
+        /// Fine slices solved by each core.
+        slices: [u32; CORES],
+        /// The deepest use of any core's stack, in bytes.
+        stack_used: u32,
+        /// The most bytes of storage that a block took.
+        storage_used: u32,
+        /// Clock ticks spent in `Advance`.
+        ticks: u64,
+        /// In a solo session, those of them that would have run beside a longer share.
+        overlapped: u64,
+    },
+    /// The request is not carried out.
+    Refused(Refusal),
+}
+
+/// Why a board refused a request.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Refusal {
+    /// No session is open: the board has been reset.
+    NoSession,
+    /// The block needs more than this many bytes of storage.
+    TooLarge(u32),
+    /// The request makes no sense to this image, or not now.
+    Invalid,
+    /// A core has used all of its stack.
+    StackOverflow,
+}
+
+/// A reply, and the `defmt` log since the last one.
+pub type Response<'a> = (Reply<'a>, &'a [u8]);
+
+/// Writes as many numbers as fit, in little-endian order, and returns their bytes.
+pub fn pack<'a, S: Real>(numbers: &[S], bytes: &'a mut [u8; CHUNK]) -> &'a [u8] {
+    for (number, slot) in numbers.iter().zip(bytes.chunks_exact_mut(size_of::<S>())) {
+        slot.copy_from_slice(&number.to_word().to_le_bytes()[..size_of::<S>()]);
+    }
+    &bytes[..size_of_val(numbers).min(CHUNK)]
+}
+
+/// The inverse of [`pack`].
+pub fn unpack<S: Real>(bytes: &[u8]) -> impl Iterator<Item = S> {
+    let word = |bytes: &[u8]| bytes.iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte));
+    bytes.chunks_exact(size_of::<S>()).map(move |bytes| S::from_word(word(bytes)))
+}

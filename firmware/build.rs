@@ -1,0 +1,61 @@
+//! Fixes the image's model, grid, precision and memory from `PARAWAVE_*` variables, and writes its linker script.
+
+use std::path::PathBuf;
+use std::{env, fs};
+
+fn setting(name: &str) -> Option<String> {
+    println!("cargo::rerun-if-env-changed=PARAWAVE_{name}");
+    env::var(format!("PARAWAVE_{name}")).ok()
+}
+
+fn number(name: &str, default: usize) -> usize {
+    setting(name).map_or(default, |text| text.parse().unwrap_or_else(|_| panic!("PARAWAVE_{name} must be a whole number")))
+}
+
+fn main() {
+    let features: Vec<_> = env::var("CARGO_CFG_FEATURE").unwrap_or_default().split(',').map(String::from).collect();
+    let board = features.iter().max_by_key(|name| name.len()).filter(|name| !name.is_empty()).expect("choose a board's feature");
+    let (dims, points, cores) = (number("DIMS", 1), number("GRID", 64), number("CORES", 2));
+    let (flash, ram) = (1024 * number("FLASH_KIB", 256), 1024 * number("RAM_KIB", 64));
+    let microfft = setting("TRANSFORM").as_deref() == Some("microfft");
+    let scalar = match setting("PRECISION").as_deref() {
+        Some("f64") => "f64",
+        Some("fixed") => "parawave_core::number::Fixed",
+        _ => "f32",
+    };
+    let model = match setting("MODEL").as_deref() {
+        Some("kdv") => "Kdv",
+        Some("klein-gordon") => "KleinGordon",
+        Some("spring") => "Spring",
+        _ if dims == 2 => "ShallowWater2d",
+        _ => "ShallowWater",
+    };
+    // The first core's stack holds each core's engine, and `microfft` copies a signal to the stack.
+    let stack = 8 * 1024 + 1536 * cores + if microfft { 8 * dims * points } else { 0 };
+    let storage = ram.checked_sub(cores * stack + 1024).expect("the stacks alone do not fit in this RAM");
+    let radix2 = if microfft { "Some(parawave_core::transform::Radix2::microfft(GRID))" } else { "None" };
+    let config = format!(
+        "pub type Scalar = {scalar};
+         pub const BOARD: &str = {board:?};
+         pub const GRID: parawave_core::Grid = parawave_core::Grid::of::<{dims}, {points}>();
+         pub const RADIX2: Option<parawave_core::transform::Radix2<Scalar>> = {radix2};
+         pub const CORES: usize = {cores};
+         pub const STACK: usize = {stack};
+         pub const STORAGE: usize = {storage};
+         pub const FLIPS_A_BIT: bool = {};",
+        setting("FLIP_BIT").is_some()
+    );
+
+    let script = format!("memory/{}.x", board.trim_end_matches("-nofpu"));
+    println!("cargo::rerun-if-changed={script}");
+    let sizes = format!("_flash_size = {flash}; _ram_size = {ram}; _stack_size = {stack}; _storage_size = {storage}; _cores = {cores};\n");
+    let out = PathBuf::from(env::var("OUT_DIR").expect("cargo sets OUT_DIR"));
+    for (name, text) in [
+        ("config.rs", config),
+        ("model.rs", format!("parawave_firmware::image!(parawave_core::models::{model});")),
+        ("memory.x", sizes + &fs::read_to_string(script).expect("the board has a linker script")),
+    ] {
+        fs::write(out.join(name), text).expect("OUT_DIR is writable");
+    }
+    println!("cargo::rustc-link-search={}", out.display());
+}

@@ -1,0 +1,45 @@
+//! One module a board. Each starts its cores, and implements [`Board`] for [`This`].
+//!
+//! The first core goes on to [`crate::start`], and each other one to [`crate::cores::assist`].
+
+#[cfg(any(feature = "rp2040", feature = "rp2350"))]
+mod pico;
+#[cfg(feature = "qemu-an521")]
+mod qemu_an521;
+#[cfg(feature = "qemu-rv32")]
+mod qemu_rv32;
+
+/// The board that the image is for.
+pub struct This;
+
+pub trait Board {
+    /// Waits for a byte from the host.
+    fn receive() -> u8;
+    /// Sends a byte. During a solve any core may send a zero.
+    fn send(byte: u8);
+    /// Ends that core's `sleep`, or its next one.
+    fn wake(core: usize);
+    /// Rests the calling core until it is woken. It may return early.
+    fn sleep(core: usize);
+    /// A wrapping count of instructions, where an emulator keeps one.
+    fn ticks() -> u32 {
+        0
+    }
+}
+
+/// A device's register.
+#[cfg(any(feature = "qemu-an521", feature = "qemu-rv32"))]
+struct Register<T>(*mut T);
+
+#[cfg(any(feature = "qemu-an521", feature = "qemu-rv32"))]
+impl<T> Register<T> {
+    fn read(self) -> T {
+        // SAFETY: registers are made only from addresses in the board's memory map.
+        unsafe { self.0.read_volatile() }
+    }
+
+    fn write(self, value: T) {
+        // SAFETY: as for `read`.
+        unsafe { self.0.write_volatile(value) }
+    }
+}

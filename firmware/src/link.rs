@@ -1,0 +1,69 @@
+//! The board's end of the link: each request is handed over once, however often it arrives.
+
+use core::sync::atomic::AtomicU32;
+use core::sync::atomic::Ordering::Relaxed;
+
+use parawave_core::wire::{self, FRAME, FrameError, Receiver, Refusal, Reply, Request};
+
+use crate::boards::{Board, This};
+use crate::config::GRID;
+use crate::log;
+
+/// Sends a zero byte every so many calls. Cores may lose one another's counts, which only spaces the bytes out.
+pub fn pulse() {
+    static CALLS: AtomicU32 = AtomicU32::new(0);
+    let calls = (CALLS.load(Relaxed) + 1) % wire::beat_interval(GRID);
+    CALLS.store(calls, Relaxed);
+    if calls == 0 {
+        This::send(0);
+    }
+}
+
+pub struct Link {
+    receiver: Receiver,
+    /// The sequence number of the request in hand, once a session is open.
+    sequence: Option<u32>,
+    answer: [u8; FRAME],
+    answer_len: usize,
+}
+
+fn send(bytes: &[u8]) {
+    bytes.iter().copied().for_each(This::send);
+}
+
+impl Link {
+    pub const fn new() -> Self {
+        Self { receiver: Receiver::new(), sequence: None, answer: [0; FRAME], answer_len: 0 }
+    }
+
+    /// Waits for a new request, and returns what `handle` makes of it. The caller then owes a [`reply`](Self::reply).
+    pub fn next<R>(&mut self, handle: impl FnOnce(Option<Request>) -> R) -> R {
+        let refuse = |sequence, refusal| send(wire::encode(sequence, &(Reply::Refused(refusal), &[0u8; 0][..]), &mut [0; FRAME]));
+        loop {
+            let frame = match self.receiver.push(This::receive()) {
+                Some(Ok(frame)) => frame,
+                Some(Err(FrameError::Version(_))) => {
+                    // Any frame tells the host this image's version.
+                    refuse(0, Refusal::Invalid);
+                    continue;
+                }
+                _ => continue,
+            };
+            let request = frame.message();
+            match self.sequence.map(|last| frame.sequence.wrapping_sub(last)) {
+                step if step == Some(1) || matches!(request, Some(Request::Hello { .. })) => {
+                    self.sequence = Some(frame.sequence);
+                    return handle(request);
+                }
+                Some(0) => send(&self.answer[..self.answer_len]),
+                Some(_) => {}
+                None => refuse(frame.sequence, Refusal::NoSession),
+            }
+        }
+    }
+
+    pub fn reply(&mut self, reply: Reply) {
+        self.answer_len = log::take(|log| wire::encode(self.sequence.unwrap_or(0), &(reply, log), &mut self.answer).len());
+        send(&self.answer[..self.answer_len]);
+    }
+}
