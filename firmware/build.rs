@@ -31,7 +31,7 @@ fn main() {
         _ => "ShallowWater",
     };
     // The first core's stack holds each core's engine, and `microfft` copies a signal to the stack.
-    let stack = 8 * 1024 + 1536 * cores + if microfft { 8 * dims * points } else { 0 };
+    let stack = 9 * 1024 + 1024 * cores + if microfft { 8 * dims * points } else { 0 };
     let storage = ram.checked_sub(cores * stack + 1024).expect("the stacks alone do not fit in this RAM");
     let radix2 = if microfft { "Some(parawave_core::transform::Radix2::microfft(GRID))" } else { "None" };
     let config = format!(

@@ -77,15 +77,16 @@ pub fn lead<M: Model>() -> ! {
 
 /// Answers a `Begin` and all that concerns its block. Returns the first request that does not.
 #[inline(never)]
-fn serve_block<'a, M: Model>(
+fn serve_block<M: Model>(
     link: &mut Link,
-    roster: &'a mut Roster,
+    roster: &mut Roster,
     physics: Physics,
     block: &Block,
-    mut memory: Arena<'a>,
+    mut memory: Arena,
 ) -> Result<Owned, Error> {
     let nodes = block.coarse.map_or(0, |coarse| coarse.nodes());
-    let mut team = Team::<M>::new(roster);
+    let mut engines = [const { None }; CORES];
+    let mut team = Team::<M> { engines: &mut engines, roster };
     team.equip(physics, nodes, &mut memory)?;
     let (len, width) = (team.state_len(), team.width());
     let mut propagator = Propagator::new(len, width, nodes, &mut memory)?;

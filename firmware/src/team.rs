@@ -40,23 +40,22 @@ impl Roster {
     }
 }
 
-pub struct Team<'a, M: Model> {
-    engines: [Option<Engine<M, Scalar, Arena<'a>>>; CORES],
+pub struct Team<'a, 'm, M: Model> {
+    /// Borrowed, because a copy of them would not fit on the stack.
+    pub engines: &'a mut [Option<Engine<M, Scalar, Arena<'m>>>; CORES],
     pub roster: &'a mut Roster,
 }
 
 type Work<'a> = &'a (dyn Fn(&mut dyn Kernels<Scalar>, u32, &mut [Scalar]) -> Result<(), Error> + Sync);
 
-impl<'a, M: Model> Team<'a, M> {
+impl<'m, M: Model> Team<'_, 'm, M> {
     const LEN: usize = GRID.state_len(M::FIELDS.len());
 
-    pub fn new(roster: &'a mut Roster) -> Self {
-        Self { engines: [const { None }; CORES], roster }
-    }
+    
 
-    /// Gives each core an engine. This is apart from `new` so that the engines are never moved on the stack.
+    /// Gives each core an engine.
     #[inline(never)]
-    pub fn equip(&mut self, physics: Physics, nodes: u32, memory: &mut Arena<'a>) -> Result<(), Error> {
+    pub fn equip(&mut self, physics: Physics, nodes: u32, memory: &mut Arena<'m>) -> Result<(), Error> {
         let mut setup = Setup::new(physics, nodes);
         setup.radix2 = RADIX2;
         setup.pulse = Some(link::pulse);
@@ -93,7 +92,7 @@ impl<'a, M: Model> Team<'a, M> {
     }
 }
 
-impl<M: Model> Kernels<Scalar> for Team<'_, M> {
+impl<M: Model> Kernels<Scalar> for Team<'_, '_, M> {
     fn state_len(&self) -> usize {
         Self::LEN
     }

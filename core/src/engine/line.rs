@@ -14,8 +14,10 @@ use crate::transform::{Padding, RealFft};
 pub struct Line<M: Model, L: Lane, A: Memory> {
     fft: RealFft<L, A>,
     modes: usize,
-    spectra: A::Buffer<Complex<L>>,
-    grid: A::Buffer<Complex<L>>,
+    /// The signals on the grid, and from `offset` on, their spectra. Where signals take turns, the two
+    /// overlap, which keeps a batch nearer the size of the first cache.
+    signals: A::Buffer<Complex<L>>,
+    offset: usize,
     /// One spectrum with a signal in each lane. Empty for a batch and for scalars.
     bundle: A::Buffer<Complex<L>>,
     model: PhantomData<fn() -> M>,
@@ -28,9 +30,11 @@ impl<M: Model, L: Lane, A: Memory> Line<M, L, A> {
     pub fn new(layout: Layout<L>, padding: Padding<L>, memory: &mut A) -> Result<Self, Error> {
         let (modes, zero) = (layout.grid.columns(), Complex::new(layout.lane, layout.lane).zero());
         let fft = RealFft::new(modes, padding, memory)?;
+        let overlap = if layout.breadth() > 1 { 0 } else { (signals::<M>() - 1) * modes };
+        let offset = signals::<M>().div_ceil(layout.breadth()) * fft.pairs() - overlap;
         Ok(Self {
-            spectra: memory.take(signals::<M>() * layout.cells(), zero)?,
-            grid: memory.take(signals::<M>().div_ceil(layout.breadth()) * fft.pairs(), zero)?,
+            signals: memory.take(offset + signals::<M>() * layout.cells(), zero)?,
+            offset,
             bundle: memory.take(if layout.breadth() > 1 { modes } else { 0 }, zero)?,
             fft,
             modes,
@@ -40,25 +44,27 @@ impl<M: Model, L: Lane, A: Memory> Line<M, L, A> {
 
     #[inline(never)]
     pub fn pass(&mut self, gives: bool, state: &mut [Cell<M, L>], spare: &mut [Cell<M, L>], work: Pointwise<M, L>) {
-        work(0, state, spare, &mut self.spectra);
+        work(0, state, spare, &mut self.signals[self.offset..]);
         if !gives {
         } else if L::WIDTH > 1 && !self.bundle.is_empty() {
             self.signals_in_lanes();
         } else {
             let (modes, pairs) = (self.modes, self.fft.pairs());
             for signal in 0..Self::UP {
-                self.fft.up(&self.spectra[signal * modes..], &mut self.grid[signal * pairs..]);
+                let (grid, spectrum) = self.signals.split_at_mut(self.offset + signal * modes);
+ self.fft.up(spectrum, &mut grid[signal * pairs..]);
             }
-            multiply::<M, L>(&mut self.grid, pairs);
-            for signal in 0..Self::DOWN {
-                self.fft.down(&mut self.grid[signal * pairs..], &mut self.spectra[signal * modes..]);
+            multiply::<M, L>(&mut self.signals, pairs);
+ for signal in (0..Self::DOWN).rev() {
+ let (grid, spectrum) = self.signals.split_at_mut(self.offset + signal * modes);
+ self.fft.down(&mut grid[signal * pairs..], spectrum);
             }
         }
     }
 
     fn signals_in_lanes(&mut self) {
         let (fft, cells, pairs) = (&self.fft, self.modes / L::WIDTH, self.fft.pairs());
-        let (spectra, grid, bundle) = (&mut *self.spectra, &mut *self.grid, &mut *self.bundle);
+        let ((grid, spectra), bundle) = (self.signals.split_at_mut(self.offset), &mut *self.bundle);
         vectorized!(spectra[0].re, {
             for group in 0..Self::UP.div_ceil(L::WIDTH) {
                 for cell in 0..cells {

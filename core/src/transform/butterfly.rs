@@ -4,7 +4,7 @@ use core::f64::consts::FRAC_1_SQRT_2;
 
 use crate::number::{Complex, Lane};
 
-pub const SIN_THIRD: f64 = 0.866_025_403_784_438_6;
+const SIN_THIRD: f64 = 0.866_025_403_784_438_6;
 const SIXTEENTH: Complex<f64> = Complex::new(0.923_879_532_511_286_7, 0.382_683_432_365_089_8);
 
 #[inline(always)]
@@ -12,6 +12,13 @@ pub fn three<const UP: bool, L: Lane>([a, b, c]: [Complex<L>; 3]) -> [Complex<L>
     let sum = b + c;
     let (first, second) = (a - sum.times(0.5)).plus_minus_i::<UP>((b - c).times(SIN_THIRD));
     [a + sum, first, second]
+}
+
+/// [`three`] of `[a, b, 0]`.
+#[inline(always)]
+pub fn two_of_three<const UP: bool, L: Lane>(a: Complex<L>, b: Complex<L>) -> [Complex<L>; 3] {
+    let (first, second) = (a - b.times(0.5)).plus_minus_i::<UP>(b.times(SIN_THIRD));
+    [a + b, first, second]
 }
 
 #[inline(always)]

@@ -1,6 +1,5 @@
-use super::Padding;
-use super::butterfly::SIN_THIRD;
-use super::power::{Padded, split_in_three};
+use super::{Padding, butterfly};
+use super::power::{Padded, Triple, split_in_three};
 use crate::Error;
 use crate::memory::Memory;
 use crate::number::{Complex, Lane, Real, vectorized};
@@ -30,7 +29,7 @@ impl<L: Lane, A: Memory> ColumnFft<L, A> {
         vectorized!(spectrum[0].re, {
             let modes = self.modes;
             let (positive, negative) = (&spectrum[..modes], &spectrum[modes..][..modes]);
-            if self.inner.thirds.is_empty() {
+            if self.inner.third == 0 {
                 target.fill(positive[0].zero());
                 target[..modes].copy_from_slice(positive);
                 target[self.points() - modes..].copy_from_slice(negative);
@@ -38,10 +37,13 @@ impl<L: Lane, A: Memory> ColumnFft<L, A> {
             }
             // A radix-3 pass whose middle input is the padding.
             let [a, b, c] = split_in_three(target, modes);
-            for (k, &[one, two]) in self.inner.thirds[..modes].iter().enumerate() {
-                let (low, high) = (positive[k], negative[k]);
-                let (y, z) = (low - high.times(0.5)).plus_minus_i::<false>(high.times(SIN_THIRD));
-                [a[k], b[k], c[k]] = [low + high, y.twiddle::<true>(one), z.twiddle::<true>(two)];
+            for k in 0..modes {
+                let (low, high, Triple { start, place }) = (positive[k], negative[k], Triple::new(k, modes));
+                [a[place], b[place], c[place]] = match start {
+                    0 => butterfly::two_of_three::<false, L>(low, high),
+                    1 => butterfly::three::<true, L>([low.zero(), high, low]),
+                    _ => butterfly::two_of_three::<true, L>(high, low),
+                };
             }
         });
         self.inner.transform::<true>(column);
@@ -56,17 +58,20 @@ impl<L: Lane, A: Memory> ColumnFft<L, A> {
             let (modes, scale) = (self.modes, column[0].re.splat(self.scale));
             let (positive, negative) = spectrum.split_at_mut(modes);
             let negative = &mut negative[..modes];
-            if self.inner.thirds.is_empty() {
+            if self.inner.third == 0 {
                 for k in 0..modes {
                     (positive[k], negative[k]) = (column[k] * scale, column[self.points() - modes + k] * scale);
                 }
             } else {
                 let [a, b, c] = split_in_three(column, modes);
-                for (k, &[one, two]) in self.inner.thirds[..modes].iter().enumerate() {
-                    let (y, z) = (b[k].twiddle::<false>(one), c[k].twiddle::<false>(two));
-                    let sum = y + z;
-                    let high = (a[k] - sum.times(0.5)).plus_minus_i::<true>((y - z).times(SIN_THIRD)).0;
-                    (positive[k], negative[k]) = ((a[k] + sum) * scale, high * scale);
+                for k in 0..modes {
+                    let Triple { start, place } = Triple::new(k, modes);
+                    let [x, y, z] = butterfly::three::<false, L>([a[place], b[place], c[place]]);
+                    (positive[k], negative[k]) = match start {
+                        0 => (x * scale, z * scale),
+                        1 => (z * scale, y * scale),
+                        _ => (y * scale, x * scale),
+                    };
                 }
             }
             // The Nyquist row.

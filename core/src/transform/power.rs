@@ -118,20 +118,16 @@ impl<L: Lane, A: Memory> Fourier<L, A> {
 pub(super) struct Padded<L: Lane, A: Memory> {
     pub len: usize,
     pub fourier: Fourier<L, A>,
-    /// The radix-3 pass's factors. Empty when the length is a power of two.
-    pub thirds: A::Buffer<[Complex<L::Scalar>; 2]>,
+    /// A third of the length, or zero when that is a power of two.
+    pub third: usize,
     radix2: Option<fn(&mut [Complex<L>], bool)>,
 }
 
 impl<L: Lane, A: Memory> Padded<L, A> {
     pub fn new(len: usize, radix2: Option<fn(&mut [Complex<L>], bool)>, memory: &mut A) -> Result<Self, Error> {
         let third = if len.is_power_of_two() { 0 } else { len / 3 };
-        let mut thirds = memory.take(third, [root(0, 1).narrow(); 2])?;
-        for (k, factors) in thirds.iter_mut().enumerate() {
-            *factors = [root(k, len).narrow(), root(2 * k, len).narrow()];
-        }
         let fourier = Fourier::new(if third == 0 { len } else { third }, memory)?;
-        Ok(Self { len, fourier, thirds, radix2 })
+        Ok(Self { len, fourier, third, radix2 })
     }
 
     #[inline(always)]
@@ -145,10 +141,10 @@ impl<L: Lane, A: Memory> Padded<L, A> {
 
     #[cfg(test)]
     pub fn position(&self, point: usize) -> usize {
-        match self.thirds.len() {
+        match self.third {
             _ if self.radix2.is_some() => point,
             0 => self.fourier.position(point),
-            third => point % 3 * third + self.fourier.position(point / 3),
+            third => point % 3 * third + self.fourier.position(point % third),
         }
     }
 }
@@ -158,4 +154,39 @@ pub(super) fn split_in_three<T>(values: &mut [T], third: usize) -> [&mut [T]; 3]
     let (a, rest) = values.split_at_mut(third);
     let (b, c) = rest.split_at_mut(third);
     [a, b, &mut c[..third]]
+}
+
+/// Where modes `k`, `k + third` and `k + 2 third` enter the radix-3 pass.
+///
+/// Three and a power of two are coprime. So if each triple starts at its multiple of three, the pass
+/// needs no twiddle factors (Good and Thomas's mapping).
+#[derive(Clone, Copy)]
+pub(super) struct Triple {
+    /// Which of the three modes is the multiple of three.
+    pub start: u32,
+    /// That mode over three.
+    pub place: usize,
+}
+
+impl Triple {
+    #[inline(always)]
+    pub fn new(k: usize, third: usize) -> Self {
+        // A product with the inverse of three modulo 2³² divides without a division, which small cores lack.
+        let place = (k as u32).wrapping_mul(0xaaaa_aaab) as usize & (third - 1);
+        Self { start: ((3 * place) >> third.trailing_zeros()) as u32, place }
+    }
+
+    #[inline(always)]
+    pub fn undone(self) -> Self {
+        Self { start: if self.start == 0 { 0 } else { 3 - self.start }, ..self }
+    }
+
+    #[inline(always)]
+    pub fn rotate<T: Copy>(self, [a, b, c]: [T; 3], [x, y, z]: [T; 3]) -> ([T; 3], [T; 3]) {
+        match self.start {
+            0 => ([a, b, c], [x, y, z]),
+            1 => ([b, c, a], [y, z, x]),
+            _ => ([c, a, b], [z, x, y]),
+        }
+    }
 }

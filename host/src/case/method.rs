@@ -45,7 +45,10 @@ impl Method {
             Some(Precision::Fixed) => 1e-5,
             _ => 1e-7,
         };
-        let wanted = options.accuracy.map_or(reachable, |accuracy| accuracy / 4.0);
+        let floor = if reachable > 1e-7 { reachable } else { 1e-13 };
+        let accuracy = options.accuracy.unwrap_or(floor);
+        ensure!(accuracy >= floor, "--accuracy is {accuracy:e}, but this --precision reaches only {floor:e}");
+        let wanted = options.accuracy.map_or(reachable, |accuracy| accuracy / 10.0);
         let tolerance = *options.tolerance.get_or_insert(wanted);
         let limit = options.max_iterations.unwrap_or(u32::MAX);
         options.coarse = Some(coarse);

@@ -33,12 +33,11 @@ impl Plan {
 const BLOCK: u32 = 16;
 const LANES: f64 = 8.0;
 /// What a full vector of states costs against one state.
-pub const VECTOR: f64 = 3.0;
+pub const VECTOR: f64 = 3.6;
 /// The cost of turning and summing a node, against its `N`.
 const NODE: f64 = 1.8;
-/// An iteration shrinks the error by about this many times the coarse solution's error.
-const CONTRACTION: f64 = 20.0;
-const RUNGS: [u32; 20] = [1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024];
+/// Sizes of propagator. They are close where one more iteration costs less than one more size.
+const RUNGS: [u32; 24] = [1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 40, 48, 56, 64, 80, 96, 128, 160, 192, 256, 384, 512, 768, 1024];
 
 fn coarse_cost(grid: Grid, coarse: Coarse) -> f64 {
     let in_lanes = if grid.dims() < 2 { NODE * VECTOR / LANES } else { 1.2 };
@@ -46,8 +45,8 @@ fn coarse_cost(grid: Grid, coarse: Coarse) -> f64 {
 }
 
 /// The time for one slice of a block, with two cores in 1-D and a core for each slice in 2-D.
-fn slice_cost(grid: Grid, coarse: f64, fine: f64, block: u32, iterations: u32) -> f64 {
-    let (passes, slices) = (f64::from(iterations), f64::from(block));
+fn slice_cost(grid: Grid, coarse: f64, fine: f64, block: u32, passes: f64) -> f64 {
+ let slices = f64::from(block);
     let (sequential, check) = ((passes + 1.0) * coarse, fine / slices);
     if grid.dims() == 2 {
         // Half of the gain goes on the threads that a serial step could have used.
@@ -57,11 +56,15 @@ fn slice_cost(grid: Grid, coarse: f64, fine: f64, block: u32, iterations: u32) -
     shared.max(sequential) + check + (passes + 1.0) * LANES * coarse / slices
 }
 
-/// The iterations for a block whose first slice has this coarse error.
-fn iterations(error: f64, block: u32, tolerance: f64) -> u32 {
-    let start = error * f64::from(block) / 2.0;
-    let errors = std::iter::successors(Some(start), |error| Some(error * CONTRACTION * start));
-    (0..block).zip(errors).skip(1).find(|&(_, error)| error <= tolerance / 3.0).map_or(block, |found| found.0)
+/// The iterations to expect of a block whose first slice has this coarse error.
+///
+/// Each iteration after the first counts by the chance that the one before falls short. The rates
+/// are fitted to the stopping rule's estimates on the default case, from ε = 1 to 0.01.
+fn iterations(error: f64, block: u32, tolerance: f64) -> f64 {
+    let start = error * f64::from(block);
+    let (first, later) = (f64::max(1.3e-3, 10.0 * start), f64::max(0.03, 10.0 * start));
+    let shortfalls = std::iter::successors(Some(start * first / tolerance), |ratio| Some(ratio * later));
+    1.0 + shortfalls.take(block as usize - 1).map(|ratio| f64::min(1.0, 0.3 * ratio * ratio.sqrt())).sum::<f64>()
 }
 
 /// A slice on which candidates are tried.
@@ -125,7 +128,7 @@ fn cheapest(trial: &Trial, probe: &mut Probe, caution: f64) -> Result<Plan> {
     let mut truth = None;
     for coarse in ladder {
         let cost = |block, iterations| slice_cost(grid, coarse_cost(grid, coarse), fine, block, iterations);
-        if blocks.iter().all(|&block| cost(block, 1) >= best.0) {
+        if blocks.iter().all(|&block| cost(block, 1.0) >= best.0) {
             break;
         }
         let truth = match &truth {
@@ -136,7 +139,7 @@ fn cheapest(trial: &Trial, probe: &mut Probe, caution: f64) -> Result<Plan> {
         for &block in &blocks {
             let expected = iterations(caution * probe.distance(truth, &end), block, case.method.tolerance);
             if cost(block, expected) < best.0 {
-                best = (cost(block, expected), Plan { epsilon, coarse: Some(coarse), block, expected: Some(expected) });
+                best = (cost(block, expected), Plan { epsilon, coarse: Some(coarse), block, expected: Some(expected.round() as u32) });
             }
         }
     }

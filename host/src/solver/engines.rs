@@ -7,6 +7,8 @@ use parawave_core::transform::Radix2;
 use parawave_core::{Error, Physics};
 
 use super::Heap;
+#[cfg(target_arch = "x86_64")]
+use super::paired::Paired;
 use crate::{Simd, Transform};
 
 /// What an engine is built for.
@@ -41,7 +43,11 @@ macro_rules! on_widest {
         #[cfg(target_arch = "x86_64")]
         if let Some(lane) = usable(super::lanes::$wide::detect(), $blueprint).filter(|_| $blueprint.simd == Simd::Auto)
         {
-            return build::<M, _>($blueprint, lane, None);
+            let wide = build::<M, _>($blueprint, lane, None)?;
+            return Ok(match super::lanes::$narrow::detect().filter(|_| M::DIMS == 1) {
+                Some(lane) => Box::new(Paired { wide, narrow: build::<M, _>(&Blueprint { nodes: 0, ..*$blueprint }, lane, None)? }),
+                None => wide,
+            });
         }
         #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
         if let Some(lane) = usable(super::lanes::$narrow::detect(), $blueprint) {

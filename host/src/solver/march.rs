@@ -97,39 +97,17 @@ impl<'a> March<'a> {
         Self { case, threads, probe: None, progress }
     }
 
-    /// Runs trial solves from a state, and counts their work.
-    fn probing<T>(&mut self, words: &[u64], trials: impl FnOnce(&mut Probe, &[f64]) -> Result<T>) -> Result<T> {
-        let probe = match &mut self.probe {
-            Some(probe) => probe,
-            None => self.probe.insert(Probe::new(self.case, self.threads)?),
-        };
-        let found = trials(probe, &state::decode(self.case.precision, words));
-        self.progress.work.choosing += std::mem::take(&mut probe.evaluations);
-        found
-    }
-
-    /// Under `--accuracy`, shortens the fine step if a slice from this state needs it, and says whether it did.
-    fn refine(&mut self, epsilon: f64, words: &[u64]) -> Result<bool> {
-        let (case, before) = (self.case, self.progress.steps);
-        let Some(wanted) = case.options.accuracy else { return Ok(false) };
-        let steps = self.probing(words, |probe, start| accuracy::steps(case, probe, wanted, epsilon, start, before))?;
-        if before != Some(steps) {
-            (self.progress.steps, self.progress.plan) = (Some(steps), None);
-        }
-        Ok(before != Some(steps))
-    }
-
     fn plan(&mut self, warn: &mut dyn FnMut(String)) -> Result<Plan> {
         let (case, first) = (self.case, self.progress.slices);
         let epsilon = case.timeline.epsilon(first);
         match self.progress.plan {
             Some(plan) if plan.epsilon == epsilon => return Ok(plan),
-            Some(_) => (self.progress.setbacks, self.progress.steps) = (0, None),
+            Some(_) => self.progress.setbacks = 0,
             None => {}
         }
-        let start = self.progress.state.clone();
-        if self.progress.steps.is_none() {
-            self.refine(epsilon, &start)?;
+        if let (Some(wanted), None) = (case.options.accuracy, self.progress.steps) {
+            let (steps, work) = accuracy::steps(case, wanted, self.threads)?;
+            (self.progress.steps, self.progress.work.choosing) = (Some(steps), work);
         }
         let has_given_up = case.method.coarse == Some(CoarseName::Auto) && self.progress.setbacks >= MOST_SETBACKS;
         let plan = if case.method.coarse.is_none() || has_given_up {
@@ -143,14 +121,19 @@ impl<'a> March<'a> {
                 timeline.block(first, 1).span(0)
             };
             let caution = libm::exp2(2.0 * f64::from(self.progress.setbacks));
-            self.probing(&start, |probe, start| {
-                choose::plan(&Trial { case, span, epsilon, start }, probe, caution, warn)
-            })?
+            let probe = match &mut self.probe {
+                Some(probe) => probe,
+                None => self.probe.insert(Probe::new(case, self.threads)?),
+            };
+            let start = &state::decode(case.precision, &self.progress.state);
+            let plan = choose::plan(&Trial { case, span, epsilon, start }, probe, caution, warn)?;
+            self.progress.work.choosing += std::mem::take(&mut probe.evaluations);
+            plan
         };
         Ok(*self.progress.plan.insert(plan))
     }
 
-    /// Solves the next block, with stronger means each time that `auto` or `--accuracy` finds it wanting.
+    /// Solves the next block, with stronger means each time that `auto` finds it wanting.
     pub fn solve(&mut self, driver: &mut dyn Driver, warn: &mut dyn FnMut(String)) -> Result<Finished> {
         let (case, first) = (self.case, self.progress.slices);
         loop {
@@ -165,10 +148,7 @@ impl<'a> March<'a> {
             let solved = driver.solve(&block, &self.progress.state, false)?;
             self.progress.count(&block, &solved);
             match solved.outcome.verdict {
-                Verdict::Converged | Verdict::Stopped if self.is_accurate(driver, &block)? => {
-                    return Ok(Finished { plan, block, solved });
-                }
-                Verdict::Converged | Verdict::Stopped => continue,
+                Verdict::Converged | Verdict::Stopped => return Ok(Finished { plan, block, solved }),
                 Verdict::NotConverged if case.method.may_be_serial() => {}
                 Verdict::BlownUp { serial: false, .. } if case.method.coarse == Some(CoarseName::Auto) => {}
                 _ => {
@@ -179,17 +159,6 @@ impl<'a> March<'a> {
             }
             (self.progress.plan, self.progress.setbacks) = (None, self.progress.setbacks + 2);
         }
-    }
-
-    /// A state can steepen, so `--accuracy` measures the error again from time to time.
-    fn is_accurate(&mut self, driver: &mut dyn Driver, block: &Block) -> Result<bool> {
-        let (first, interval) = (self.progress.slices, accuracy::interval(self.case));
-        if self.case.options.accuracy.is_none() || (first + u64::from(block.slices)) / interval == first / interval {
-            return Ok(true);
-        }
-        let mut last = Vec::new();
-        driver.ends(&mut |_, end| last = end)?;
-        Ok(!self.refine(block.epsilon, &last)?)
     }
 
     /// Moves past a block, and shows its slice ends. Returns whether a later end time would leave the block as it is.

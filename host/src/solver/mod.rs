@@ -7,6 +7,8 @@ mod heap;
 #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 mod lanes;
 mod march;
+#[cfg(target_arch = "x86_64")]
+mod paired;
 mod probe;
 mod spread;
 pub mod state;
