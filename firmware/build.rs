@@ -9,12 +9,17 @@ fn setting(name: &str) -> Option<String> {
 }
 
 fn number(name: &str, default: usize) -> usize {
-    setting(name).map_or(default, |text| text.parse().unwrap_or_else(|_| panic!("PARAWAVE_{name} must be a whole number")))
+    setting(name)
+        .map_or(default, |text| text.parse().unwrap_or_else(|_| panic!("PARAWAVE_{name} must be a whole number")))
 }
 
 fn main() {
     let features: Vec<_> = env::var("CARGO_CFG_FEATURE").unwrap_or_default().split(',').map(String::from).collect();
-    let board = features.iter().max_by_key(|name| name.len()).filter(|name| !name.is_empty()).expect("choose a board's feature");
+    let board = features
+        .iter()
+        .max_by_key(|name| name.len())
+        .filter(|name| !name.is_empty())
+        .expect("choose a board's feature");
     let (dims, points, cores) = (number("DIMS", 1), number("GRID", 64), number("CORES", 2));
     let (flash, ram) = (1024 * number("FLASH_KIB", 256), 1024 * number("RAM_KIB", 64));
     let microfft = setting("TRANSFORM").as_deref() == Some("microfft");
@@ -48,7 +53,9 @@ fn main() {
 
     let script = format!("memory/{}.x", board.trim_end_matches("-nofpu"));
     println!("cargo::rerun-if-changed={script}");
-    let sizes = format!("_flash_size = {flash}; _ram_size = {ram}; _stack_size = {stack}; _storage_size = {storage}; _cores = {cores};\n");
+    let sizes = format!(
+        "_flash_size = {flash}; _ram_size = {ram}; _stack_size = {stack}; _storage_size = {storage}; _cores = {cores};\n"
+    );
     let out = PathBuf::from(env::var("OUT_DIR").expect("cargo sets OUT_DIR"));
     for (name, text) in [
         ("config.rs", config),

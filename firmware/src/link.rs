@@ -38,7 +38,9 @@ impl Link {
 
     /// Waits for a new request, and returns what `handle` makes of it. The caller then owes a [`reply`](Self::reply).
     pub fn next<R>(&mut self, handle: impl FnOnce(Option<Request>) -> R) -> R {
-        let refuse = |sequence, refusal| send(wire::encode(sequence, &(Reply::Refused(refusal), &[0u8; 0][..]), &mut [0; FRAME]));
+        let refuse = |sequence, refusal| {
+            send(wire::encode(sequence, &(Reply::Refused(refusal), &[0u8; 0][..]), &mut [0; FRAME]))
+        };
         loop {
             let frame = match self.receiver.push(This::receive()) {
                 Some(Ok(frame)) => frame,
@@ -63,7 +65,8 @@ impl Link {
     }
 
     pub fn reply(&mut self, reply: Reply) {
-        self.answer_len = log::take(|log| wire::encode(self.sequence.unwrap_or(0), &(reply, log), &mut self.answer).len());
+        self.answer_len =
+            log::take(|log| wire::encode(self.sequence.unwrap_or(0), &(reply, log), &mut self.answer).len());
         send(&self.answer[..self.answer_len]);
     }
 }

@@ -14,7 +14,8 @@ struct FirstCoreOnly(RefCell<Log>);
 // SAFETY: see the module's comment.
 unsafe impl Sync for FirstCoreOnly {}
 
-static PENDING: FirstCoreOnly = FirstCoreOnly(RefCell::new(Log { encoder: defmt::Encoder::new(), bytes: [0; LOG], len: 0 }));
+static PENDING: FirstCoreOnly =
+    FirstCoreOnly(RefCell::new(Log { encoder: defmt::Encoder::new(), bytes: [0; LOG], len: 0 }));
 
 /// What does not fit is dropped, and the decoder finds the next frame.
 fn encode(step: impl FnOnce(&mut defmt::Encoder, &mut dyn FnMut(&[u8]))) {

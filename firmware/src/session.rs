@@ -47,7 +47,14 @@ pub fn lead<M: Model>() -> ! {
                 roster = Roster::new(usize::from(cores).clamp(1, if solo { CORES } else { cores::running() }), solo);
                 defmt::debug!("{} bytes of storage, and {} of stack a core", STORAGE, STACK);
                 let (precision, microfft) = (Scalar::PRECISION, RADIX2.is_some());
-                Reply::Image { board: BOARD, model: M::NAME, grid: GRID, precision, microfft, cores: roster.cores as u8 }
+                Reply::Image {
+                    board: BOARD,
+                    model: M::NAME,
+                    grid: GRID,
+                    precision,
+                    microfft,
+                    cores: roster.cores as u8,
+                }
             }
             Some(Request::Begin(physics, block)) if physics.grid == GRID => {
                 match serve_block::<M>(&mut link, &mut roster, physics, &block, memory.arena()) {

@@ -35,6 +35,7 @@ pub fn paint(core: usize) {
 pub fn deepest() -> usize {
     let floors = FLOORS.iter().map(|floor| floor.load(Acquire)).filter(|&floor| floor != 0);
     // SAFETY: the words were painted, and the other cores are asleep above them.
-    let untouched = |floor| (0..WORDS).take_while(|&index| unsafe { word(floor, index).read_volatile() } == PAINT).count();
+    let untouched =
+        |floor| (0..WORDS).take_while(|&index| unsafe { word(floor, index).read_volatile() } == PAINT).count();
     STACK - 4 * floors.map(untouched).min().unwrap_or(WORDS)
 }

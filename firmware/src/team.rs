@@ -51,8 +51,6 @@ type Work<'a> = &'a (dyn Fn(&mut dyn Kernels<Scalar>, u32, &mut [Scalar]) -> Res
 impl<'m, M: Model> Team<'_, 'm, M> {
     const LEN: usize = GRID.state_len(M::FIELDS.len());
 
-    
-
     /// Gives each core an engine.
     #[inline(never)]
     pub fn equip(&mut self, physics: Physics, nodes: u32, memory: &mut Arena<'m>) -> Result<(), Error> {
@@ -107,7 +105,14 @@ impl<M: Model> Kernels<Scalar> for Team<'_, '_, M> {
 
     fn share(&mut self, _: usize) {}
 
-    fn step(&mut self, tables: Tables, stepper: Stepper, span: Span, epsilon: f64, states: &mut [Scalar]) -> Result<(), Error> {
+    fn step(
+        &mut self,
+        tables: Tables,
+        stepper: Stepper,
+        span: Span,
+        epsilon: f64,
+        states: &mut [Scalar],
+    ) -> Result<(), Error> {
         self.share_out(states, &|engine, _, state| engine.step(tables, stepper, span, epsilon, state))?;
         if tables == Tables::Fine {
             self.roster.slices.iter_mut().take(states.len() / Self::LEN).for_each(|solved| *solved += 1);

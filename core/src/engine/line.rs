@@ -52,12 +52,12 @@ impl<M: Model, L: Lane, A: Memory> Line<M, L, A> {
             let (modes, pairs) = (self.modes, self.fft.pairs());
             for signal in 0..Self::UP {
                 let (grid, spectrum) = self.signals.split_at_mut(self.offset + signal * modes);
- self.fft.up(spectrum, &mut grid[signal * pairs..]);
+                self.fft.up(spectrum, &mut grid[signal * pairs..]);
             }
             multiply::<M, L>(&mut self.signals, pairs);
- for signal in (0..Self::DOWN).rev() {
- let (grid, spectrum) = self.signals.split_at_mut(self.offset + signal * modes);
- self.fft.down(&mut grid[signal * pairs..], spectrum);
+            for signal in (0..Self::DOWN).rev() {
+                let (grid, spectrum) = self.signals.split_at_mut(self.offset + signal * modes);
+                self.fft.down(&mut grid[signal * pairs..], spectrum);
             }
         }
     }

@@ -1,5 +1,5 @@
-use super::{Padding, butterfly};
 use super::power::{Padded, Triple, split_in_three};
+use super::{Padding, butterfly};
 use crate::Error;
 use crate::memory::Memory;
 use crate::number::{Complex, Lane, Real, vectorized};

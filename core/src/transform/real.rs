@@ -59,7 +59,8 @@ impl<L: Lane, A: Memory> RealFft<L, A> {
                 let [second, second_mirror] = mix::<true, L>(sum, difference, twiddles[third + k][0]);
                 let [last_mirror, last] = mix::<true, L>(spectrum[back], spectrum[back], twiddles[back][0]);
                 let (place, mirror) = (triple.place, third - triple.place);
-                let (values, mirrors) = triple.rotate([first, second, last], [first_mirror, second_mirror, last_mirror]);
+                let (values, mirrors) =
+                    triple.rotate([first, second, last], [first_mirror, second_mirror, last_mirror]);
                 [a[place], b[place], c[place]] = butterfly::three::<true, L>(values);
                 [a[mirror], b[mirror], c[mirror]] = butterfly::three::<false, L>(mirrors);
             }
@@ -92,7 +93,8 @@ impl<L: Lane, A: Memory> RealFft<L, A> {
                         butterfly::three::<true, L>([a[mirror], b[mirror], c[mirror]]),
                     );
                     spectrum[k] = unmix(values[0], mirrors[0], scale, twiddles[k][1])[0];
-                    [spectrum[third + k], spectrum[third + back]] = unmix(values[1], mirrors[1], scale, twiddles[third + k][1]);
+                    [spectrum[third + k], spectrum[third + back]] =
+                        unmix(values[1], mirrors[1], scale, twiddles[third + k][1]);
                     spectrum[back] = unmix(mirrors[2], values[2], scale, twiddles[back][1])[0];
                 }
             }
@@ -104,7 +106,11 @@ impl<L: Lane, A: Memory> RealFft<L, A> {
 
 /// `sum + t` and the conjugate of `sum - t`, with `t` the twiddled difference.
 #[inline(always)]
-fn mix<const UP: bool, L: Lane>(sum: Complex<L>, difference: Complex<L>, twiddle: Complex<L::Scalar>) -> [Complex<L>; 2] {
+fn mix<const UP: bool, L: Lane>(
+    sum: Complex<L>,
+    difference: Complex<L>,
+    twiddle: Complex<L::Scalar>,
+) -> [Complex<L>; 2] {
     let turned = difference.twiddle::<UP>(twiddle);
     [sum + turned, Complex::new(sum.re - turned.re, turned.im - sum.im)]
 }

@@ -33,11 +33,21 @@ static SECOND_STACK: Stack<{ STACK / 4 }> = Stack::new();
 fn set_up() -> Option<()> {
     let mut chip = hal::pac::Peripherals::take()?;
     let (mut watchdog, resets) = (hal::Watchdog::new(chip.WATCHDOG), &mut chip.RESETS);
-    let clocks = hal::clocks::init_clocks_and_plls(CRYSTAL_HZ, chip.XOSC, chip.CLOCKS, chip.PLL_SYS, chip.PLL_USB, resets, &mut watchdog).ok()?;
+    let clocks = hal::clocks::init_clocks_and_plls(
+        CRYSTAL_HZ,
+        chip.XOSC,
+        chip.CLOCKS,
+        chip.PLL_SYS,
+        chip.PLL_USB,
+        resets,
+        &mut watchdog,
+    )
+    .ok()?;
     let mut sio = hal::Sio::new(chip.SIO);
     let pins = hal::gpio::Pins::new(chip.IO_BANK0, chip.PADS_BANK0, sio.gpio_bank0, resets);
     let uart = UartPeripheral::new(chip.UART0, (pins.gpio0.into_function(), pins.gpio1.into_function()), resets);
-    uart.enable(UartConfig::new(115_200.Hz(), DataBits::Eight, None, StopBits::One), clocks.peripheral_clock.freq()).ok()?;
+    uart.enable(UartConfig::new(115_200.Hz(), DataBits::Eight, None, StopBits::One), clocks.peripheral_clock.freq())
+        .ok()?;
     let mut cores = Multicore::new(&mut chip.PSM, &mut chip.PPB, &mut sio.fifo);
     cores.cores()[1].spawn(SECOND_STACK.take()?, || crate::cores::assist(1)).ok()
 }

@@ -77,6 +77,8 @@ pub fn cargo_build(target: &str, observer: &mut dyn Observer) -> Result<Command>
     let is_installed = Path::new(String::from_utf8_lossy(&libraries.stdout).trim()).is_dir();
     let remedy = format!("the Rust target {target} is missing: install it with `rustup target add {target}`");
     let mut command = if is_installed { Command::new("cargo") } else { unpacked("cargo", &remedy, observer)? };
-    command.args(["build", "--quiet", "--release", "--target", target]).args((!is_installed).then_some("-Zbuild-std=core"));
+    command
+        .args(["build", "--quiet", "--release", "--target", target])
+        .args((!is_installed).then_some("-Zbuild-std=core"));
     Ok(command)
 }

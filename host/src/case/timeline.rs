@@ -58,6 +58,10 @@ impl Timeline {
         &self.eras[self.eras.partition_point(|era| era.first_slice <= slice) - 1]
     }
 
+    pub fn stiffest(&self) -> f64 {
+        self.eras.iter().map(|era| era.epsilon).fold(f64::INFINITY, f64::min)
+    }
+
     pub fn epsilon(&self, slice: u64) -> f64 {
         self.era(slice).epsilon
     }

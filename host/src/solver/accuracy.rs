@@ -11,8 +11,8 @@ use crate::error::{Error, ErrorKind, Result};
 
 /// A pilot's error in the first slice: about where the stepper's order sets in.
 const PILOT_ERROR: f64 = 1e-5;
-/// The times at which the pilots are compared.
-const SAMPLES: u64 = 16;
+/// The pilots are compared at as many times as hold this many numbers, and at least 16.
+const SAMPLED: u64 = 1 << 15;
 /// The share of the wanted error that the step may take. Parareal's tolerance takes some of the rest.
 const SHARE: f64 = 0.6;
 /// How far the order is trusted, as a ratio of steps.
@@ -35,8 +35,14 @@ fn pilot(case: &Case, probe: &mut Probe, slices: u64, steps: u32) -> Result<Vec<
     let (mut state, mut samples) = (case.start.clone(), Vec::new());
     for slice in 0..slices {
         let block = case.timeline.block(slice, 1);
-        state = probe.fine(block.stepper, Span::new(block.span(0).duration, steps), block.epsilon, &state)?;
-        if (slices - 1 - slice).is_multiple_of(slices.div_ceil(SAMPLES)) {
+        // A lone slice stands for the run, and so takes its stiffest ε.
+        let (duration, epsilon) = if slices == 1 {
+            (duration(case), case.timeline.stiffest())
+        } else {
+            (block.span(0).duration, block.epsilon)
+        };
+        state = probe.fine(block.stepper, Span::new(duration, steps), epsilon, &state)?;
+        if (slices - 1 - slice).is_multiple_of(slices.div_ceil(SAMPLED.div_ceil(state.len() as u64).max(16))) {
             samples.push(state.clone());
         }
     }
@@ -48,7 +54,8 @@ impl Search<'_> {
     fn error(&mut self, slices: u64, steps: u32) -> Result<f64> {
         let (case, finer, [first, second]) = (self.case, steps + steps.div_ceil(2), &mut self.probes);
         let (mut rough, mut better) = (|| pilot(case, first, slices, steps), || pilot(case, second, slices, finer));
-        let (better, rough) = if self.side_by_side && slices > 1 { rayon::join(better, rough) } else { (better(), rough()) };
+        let (better, rough) =
+            if self.side_by_side && slices > 1 { rayon::join(better, rough) } else { (better(), rough()) };
         let gap = better?.iter().zip(&rough?).map(|(better, rough)| first.distance(better, rough)).fold(0.0, f64::max);
         Ok(gap / (1.0 - libm::pow(f64::from(steps) / f64::from(finer), self.order)))
     }
@@ -86,8 +93,11 @@ impl Search<'_> {
 /// The steps in a slice that keep the run within `accuracy`, and the evaluations of `N` spent on finding them.
 pub fn steps(case: &Case, accuracy: f64, threads: usize) -> Result<(u32, u64)> {
     let order = if case.timeline.stepper == Stepper::Rk4 { 4.0 } else { 2.0 };
-    let mut search = Search { case, probes: [Probe::new(case, 1)?, Probe::new(case, 1)?], order, side_by_side: threads > 1 };
-    let unreached = format!("no step reaches --accuracy {accuracy:e}: the solution may blow up or be chaotic. Try a lower --t-end, or give --fine-step");
+    let mut search =
+        Search { case, probes: [Probe::new(case, 1)?, Probe::new(case, 1)?], order, side_by_side: threads > 1 };
+    let unreached = format!(
+        "no step reaches --accuracy {accuracy:e}: the solution may blow up or be chaotic. Try a lower --t-end, or give --fine-step"
+    );
     let steps = search.steps(SHARE * accuracy)?.ok_or(Error::new(ErrorKind::Diverged, unreached))?;
     Ok((steps, search.probes.iter().map(|probe| probe.evaluations).sum()))
 }

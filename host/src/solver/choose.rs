@@ -37,16 +37,19 @@ pub const VECTOR: f64 = 3.6;
 /// The cost of turning and summing a node, against its `N`.
 const NODE: f64 = 1.8;
 /// Sizes of propagator. They are close where one more iteration costs less than one more size.
-const RUNGS: [u32; 24] = [1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 40, 48, 56, 64, 80, 96, 128, 160, 192, 256, 384, 512, 768, 1024];
+const RUNGS: [u32; 24] =
+    [1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 40, 48, 56, 64, 80, 96, 128, 160, 192, 256, 384, 512, 768, 1024];
 
 fn coarse_cost(grid: Grid, coarse: Coarse) -> f64 {
     let in_lanes = if grid.dims() < 2 { NODE * VECTOR / LANES } else { 1.2 };
-    coarse.evaluations() as f64 * if coarse.nodes() > 0 { in_lanes } else { 1.0 }
+    // Handing a slice over and correcting it weighs most where `N` is cheapest.
+    let handing_over = 6.0 + 128.0 / grid.modes() as f64;
+    handing_over + coarse.evaluations() as f64 * if coarse.nodes() > 0 { in_lanes } else { 1.0 }
 }
 
 /// The time for one slice of a block, with two cores in 1-D and a core for each slice in 2-D.
 fn slice_cost(grid: Grid, coarse: f64, fine: f64, block: u32, passes: f64) -> f64 {
- let slices = f64::from(block);
+    let slices = f64::from(block);
     let (sequential, check) = ((passes + 1.0) * coarse, fine / slices);
     if grid.dims() == 2 {
         // Half of the gain goes on the threads that a serial step could have used.
@@ -139,7 +142,10 @@ fn cheapest(trial: &Trial, probe: &mut Probe, caution: f64) -> Result<Plan> {
         for &block in &blocks {
             let expected = iterations(caution * probe.distance(truth, &end), block, case.method.tolerance);
             if cost(block, expected) < best.0 {
-                best = (cost(block, expected), Plan { epsilon, coarse: Some(coarse), block, expected: Some(expected.round() as u32) });
+                best = (
+                    cost(block, expected),
+                    Plan { epsilon, coarse: Some(coarse), block, expected: Some(expected.round() as u32) },
+                );
             }
         }
     }

@@ -45,7 +45,10 @@ macro_rules! on_widest {
         {
             let wide = build::<M, _>($blueprint, lane, None)?;
             return Ok(match super::lanes::$narrow::detect().filter(|_| M::DIMS == 1) {
-                Some(lane) => Box::new(Paired { wide, narrow: build::<M, _>(&Blueprint { nodes: 0, ..*$blueprint }, lane, None)? }),
+                Some(lane) => Box::new(Paired {
+                    wide,
+                    narrow: build::<M, _>(&Blueprint { nodes: 0, ..*$blueprint }, lane, None)?,
+                }),
                 None => wide,
             });
         }

@@ -19,7 +19,14 @@ impl<S: Real> Kernels<S> for Paired<S> {
         self.wide.evaluations() + self.narrow.evaluations()
     }
     fn share(&mut self, _: usize) {}
-    fn step(&mut self, tables: Tables, stepper: Stepper, span: Span, epsilon: f64, states: &mut [S]) -> Result<(), Error> {
+    fn step(
+        &mut self,
+        tables: Tables,
+        stepper: Stepper,
+        span: Span,
+        epsilon: f64,
+        states: &mut [S],
+    ) -> Result<(), Error> {
         let fits_narrow = states.len() <= self.narrow.width() * self.narrow.state_len();
         (if fits_narrow { &mut self.narrow } else { &mut self.wide }).step(tables, stepper, span, epsilon, states)
     }

@@ -14,6 +14,8 @@ use crate::spectrum;
 pub const ENERGETIC: f64 = 1e-4;
 /// Default nodes resolve much weaker waves too, which the state will feed as it steepens.
 const RESOLVED: f64 = 1e-12;
+/// The windows that `auto` tries, in slices.
+const FACTORS: [f64; 5] = [1.0, 1.4, 2.0, 2.8, 4.0];
 const MOST_NODES: u32 = 4096;
 
 /// The highest frequency, at ε = 1, below all but `share` of a state's energy.
@@ -75,24 +77,30 @@ pub fn by_rule(case: &Case, rule: Window, slice: f64, epsilon: f64) -> f64 {
     }
 }
 
-/// The window whose coarse solution stays closest to the fine one over the first slices.
+/// The window under which errors shrink fastest, tried on the first slice alone.
+///
+/// An iteration turns an error `e` in a slice's start into `(F - G)(u + e) - (F - G)(u)` at its end. Feeding
+/// that back in twice gives the rate. The coarse error itself predicts the iterations less well.
 pub fn measured(trial: &Trial, probe: &mut Probe, kind: fn(Average) -> Coarse) -> Result<f64> {
     let Trial { case, span, epsilon, start } = *trial;
-    let mut truths = vec![start.to_vec()];
-    for slice in 0..2 {
-        truths.push(probe.fine(case.timeline.stepper, span, epsilon, &truths[slice])?);
-    }
-    let mut best = (f64::INFINITY, span.duration);
-    for factor in [0.25, 0.5, 0.7, 1.0, 1.4, 2.0, 2.8, 4.0] {
-        let (window, mut state, mut error) = (factor * span.duration, start.to_vec(), 0.0);
-        let coarse = kind(average(trial, window));
-        for truth in &truths[1..] {
-            state = probe.coarse(coarse, span.duration, epsilon, &state)?;
-            error += probe.distance(truth, &state);
+    let defects = |probe: &mut Probe, starts: &[f64], fine: Vec<f64>| -> Result<Vec<f64>> {
+        let mut coarse = Vec::new();
+        for (factor, start) in FACTORS.iter().zip(starts.chunks(start.len())) {
+            coarse.extend(probe.coarse(kind(average(trial, factor * span.duration)), span.duration, epsilon, start)?);
         }
-        if error < best.0 {
-            best = (error, window);
-        }
-    }
-    Ok(best.1)
+        Ok(fine.iter().zip(coarse).map(|(fine, coarse)| fine - coarse).collect())
+    };
+    let (starts, fine) = (start.repeat(FACTORS.len()), probe.fine(case.timeline.stepper, span, epsilon, start)?);
+    let unmoved = defects(probe, &starts, fine.repeat(FACTORS.len()))?;
+    let mut iterate = |errors: &[f64]| -> Result<Vec<f64>> {
+        let moved: Vec<_> = starts.iter().zip(errors).map(|(start, error)| start + error).collect();
+        let fine = probe.fine(case.timeline.stepper, span, epsilon, &moved)?;
+        Ok(defects(probe, &moved, fine)?.iter().zip(&unmoved).map(|(moved, unmoved)| moved - unmoved).collect())
+    };
+    let once = iterate(&unmoved)?;
+    let twice = iterate(&once)?;
+    let size = |errors: &[f64]| errors.iter().map(|error| error * error).sum::<f64>();
+    let rates = twice.chunks(start.len()).zip(once.chunks(start.len())).map(|(twice, once)| size(twice) / size(once));
+    let best = rates.zip(FACTORS).filter(|(rate, _)| rate.is_finite()).min_by(|a, b| a.0.total_cmp(&b.0));
+    Ok(span.duration * best.map_or(FACTORS[0], |best| best.1))
 }

@@ -1,0 +1,61 @@
+//! Frames, whole and damaged.
+
+use parawave_core::coarse::{Average, Coarse, Kernel};
+use parawave_core::parareal::{Block, Goal};
+use parawave_core::wire::{CHUNK, FRAME, LOG, Receiver, Reply, Request, Response, encode};
+use parawave_core::{Grid, Physics, Span, Stepper};
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+fn begin() -> Request<'static> {
+    let (coarse, goal) =
+        (Coarse::Paper(Average::new(0.25, 80, Kernel::Bump)), Goal::Converge { tolerance: 0.5, limit: 3 });
+    Request::Begin(
+        Physics::new(Grid::of::<1, 64>()),
+        Block::new(8, Span::new(0.125, 500), 0.5, Stepper::Rk4).with_coarse(coarse, goal),
+    )
+}
+
+/// The sequence numbers of the frames in a stream, and whether each is `begin`.
+fn received(stream: &[u8]) -> Vec<(u32, bool)> {
+    let mut receiver = Receiver::new();
+    let mut push =
+        |&byte: &u8| receiver.push(byte)?.ok().map(|frame| (frame.sequence, frame.message() == Some(begin())));
+    stream.iter().filter_map(&mut push).collect()
+}
+
+/// The fixture was written by the first release, and is never regenerated.
+#[test]
+fn version_1_keeps_its_bytes() {
+    assert_eq!(encode(7, &begin(), &mut [0; FRAME]), include_bytes!("begin-v1.frame"));
+}
+
+#[test]
+fn the_largest_response_fits_a_frame() {
+    let response: Response = (Reply::Data(&[0xff; CHUNK]), &[0xff; LOG]);
+    assert_eq!(received(encode(u32::MAX, &response, &mut [0; FRAME])), [(u32::MAX, false)]);
+}
+
+#[test]
+fn every_flipped_bit_is_caught() {
+    let good = encode(7, &begin(), &mut [0; FRAME]).to_vec();
+    for bit in 0..8 * good.len() {
+        let mut bad = good.clone();
+        bad[bit / 8] ^= 1 << (bit % 8);
+        assert_eq!(received(&bad), [], "bit {bit}");
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+    #[test]
+    fn the_receiver_recovers_from_any_noise(noise in prop::collection::vec(prop_oneof![1 => Just(0), 99 => any::<u8>()], 0..900)) {
+        prop_assert_eq!(received(&[&noise, encode(7, &begin(), &mut [0; FRAME])].concat()), [(7, true)]);
+    }
+
+    #[test]
+    fn any_body_behind_a_right_checksum_is_parsed_or_refused(kind in 0..8u8, body: [[u8; 32]; 6]) {
+        prop_assert_eq!(received(encode(3, &(kind, body), &mut [0; FRAME])), [(3, false)]);
+    }
+}

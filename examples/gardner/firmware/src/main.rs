@@ -1,0 +1,4 @@
+#![no_std]
+#![no_main]
+
+parawave_firmware::image!(gardner::Gardner);

@@ -1,0 +1,3 @@
+fn main() -> std::process::ExitCode {
+    parawave::main(&parawave::Models::of::<gardner::Gardner>())
+}

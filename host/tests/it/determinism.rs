@@ -1,0 +1,54 @@
+use crate::support::*;
+
+const SHORT: &str = "--epsilon 0.1 --fine-step 0.005";
+
+#[test]
+fn threads_and_lanes_never_change_a_bit() {
+    let folder = Folder::new();
+    let grids = [
+        "--grid 16",
+        "--grid 64 --t-end 3.75",
+        "--dims 2 --grid 16",
+        "--dims 2 --grid 64 --t-end 0.3",
+        "--model spring --t-end 2",
+    ];
+    for (grid, precision) in grids.iter().flat_map(|grid| ["f64", "f32"].map(|precision| (grid, precision))) {
+        for coarse in
+            ["--serial", "--coarse auto", "--coarse paper", "--coarse averaged --nodes 21", "--coarse sweep --nodes 19"]
+        {
+            let case =
+                format!("{grid} {} --precision {precision} {coarse}", if grid.contains("spring") { "" } else { SHORT });
+            let scalar = folder.digest(&format!("{case} --threads 1 --simd off"));
+            for machine in ["--threads 1", "--threads 2 --simd narrow", "--threads 3", "--threads 40"] {
+                assert_eq!(folder.digest(&format!("{case} {machine}")), scalar, "{case} {machine}");
+            }
+        }
+    }
+}
+
+#[test]
+fn as_many_iterations_as_slices_gives_the_serial_bits() {
+    let folder = Folder::new();
+    for case in [
+        "--t-end 0.1",
+        "--t-end 0.03",
+        "--t-end 1.25",
+        "--t-end 1.7 --precision f32",
+        "--precision fixed",
+        "--dims 2 --grid 16",
+    ] {
+        let serial = folder.digest(&format!("{SHORT} {case} --serial"));
+        for method in [
+            "paper --iterations 17",
+            "plain --block 7 --iterations 7",
+            "sweep --block 1",
+            "averaged --block 3 --iterations 3",
+        ] {
+            assert_eq!(folder.digest(&format!("{SHORT} {case} --coarse {method}")), serial, "{case} {method}");
+        }
+    }
+    assert_ne!(
+        folder.digest(&format!("{SHORT} --coarse paper --iterations 3")),
+        folder.digest(&format!("{SHORT} --serial"))
+    );
+}
