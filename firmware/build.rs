@@ -36,8 +36,12 @@ fn main() {
         _ => "ShallowWater",
     };
     // The first core's stack holds each core's engine, and `microfft` copies a signal to the stack.
-    let stack = 9 * 1024 + 1024 * cores + if microfft { 8 * dims * points } else { 0 };
-    let storage = ram.checked_sub(cores * stack + 1024).expect("the stacks alone do not fit in this RAM");
+    let signal = if microfft { 8 * dims * points } else { 0 };
+    let stack = 9 * 1024 + 1024 * cores + signal;
+    // riscv-rt gives every core the same.
+    let other_stack = if board.contains("rv32") { stack } else { 3584 + signal };
+    let storage =
+        ram.checked_sub(stack + (cores - 1) * other_stack + 512).expect("the stacks alone do not fit in this RAM");
     let radix2 = if microfft { "Some(parawave_core::transform::Radix2::microfft(GRID))" } else { "None" };
     let config = format!(
         "pub type Scalar = {scalar};
@@ -46,6 +50,7 @@ fn main() {
          pub const RADIX2: Option<parawave_core::transform::Radix2<Scalar>> = {radix2};
          pub const CORES: usize = {cores};
          pub const STACK: usize = {stack};
+         pub const OTHER_STACK: usize = {other_stack};
          pub const STORAGE: usize = {storage};
          pub const FLIPS_A_BIT: bool = {};",
         setting("FLIP_BIT").is_some()
@@ -54,7 +59,8 @@ fn main() {
     let script = format!("memory/{}.x", board.trim_end_matches("-nofpu"));
     println!("cargo::rerun-if-changed={script}");
     let sizes = format!(
-        "_flash_size = {flash}; _ram_size = {ram}; _stack_size = {stack}; _storage_size = {storage}; _cores = {cores};\n"
+        "_flash_size = {flash}; _ram_size = {ram}; _stack_size = {stack}; _other_stack_size = {other_stack};
+         _storage_size = {storage}; _cores = {cores};\n"
     );
     let out = PathBuf::from(env::var("OUT_DIR").expect("cargo sets OUT_DIR"));
     for (name, text) in [

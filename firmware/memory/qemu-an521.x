@@ -4,4 +4,4 @@ MEMORY {
   RAM   : ORIGIN = 0x38000000, LENGTH = _ram_size
 }
 _second_stack_start = ORIGIN(RAM) + LENGTH(RAM) - _stack_size;
-ASSERT(__sheap + 2 * _stack_size <= ORIGIN(RAM) + LENGTH(RAM), "the stacks do not fit in RAM");
+ASSERT(__sheap + _stack_size + _other_stack_size <= ORIGIN(RAM) + LENGTH(RAM), "the stacks do not fit in RAM");

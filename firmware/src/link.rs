@@ -19,6 +19,9 @@ pub fn pulse() {
     }
 }
 
+/// How many requests behind a frame can arrive.
+const LATE: u32 = 64;
+
 pub struct Link {
     receiver: Receiver,
     /// The sequence number of the request in hand, once a session is open.
@@ -52,8 +55,10 @@ impl Link {
                 _ => continue,
             };
             let request = frame.message();
+            let is_greeting = matches!(request, Some(Request::Hello { .. }));
             match self.sequence.map(|last| frame.sequence.wrapping_sub(last)) {
-                step if step == Some(1) || matches!(request, Some(Request::Hello { .. })) => {
+                // A greeting opens a new session, unless it is a late copy from this one.
+                step if step == Some(1) || (is_greeting && step.is_none_or(|step| step.wrapping_neg() > LATE)) => {
                     self.sequence = Some(frame.sequence);
                     return handle(request);
                 }

@@ -45,7 +45,7 @@ pub fn lead<M: Model>() -> ! {
         let reply = match pending.take().unwrap_or_else(|| link.next(|request| owned(request, &mut []))) {
             Some(Request::Hello { cores, solo }) => {
                 roster = Roster::new(usize::from(cores).clamp(1, if solo { CORES } else { cores::running() }), solo);
-                defmt::debug!("{} bytes of storage, and {} of stack a core", STORAGE, STACK);
+                defmt::debug!("{} bytes of storage, and {} of stack", STORAGE, STACK);
                 let (precision, microfft) = (Scalar::PRECISION, RADIX2.is_some());
                 Reply::Image {
                     board: BOARD,
@@ -71,7 +71,7 @@ pub fn lead<M: Model>() -> ! {
             }
             Some(Request::Counts) => Reply::Counts {
                 slices: roster.slices,
-                stack_used: stack::deepest() as u32,
+                stack_used: stack::deepest().unwrap_or(STACK) as u32,
                 storage_used: roster.storage_used as u32,
                 ticks: roster.ticks,
                 overlapped: roster.overlapped,
@@ -115,7 +115,7 @@ fn serve_block<M: Model>(
                 team.roster.start_clock();
                 let reply = advance(&mut machine, &mut team, &mut propagator, buffer)?;
                 team.roster.lap();
-                if stack::deepest() < STACK { reply } else { Reply::Refused(Refusal::StackOverflow) }
+                if stack::deepest().is_some() { reply } else { Reply::Refused(Refusal::StackOverflow) }
             }
             Some(Request::Read { slice, offset }) => {
                 let numbers = machine.end(slice).and_then(|end| end.get(offset as usize..)).ok_or(Error::Length)?;

@@ -46,6 +46,8 @@ pub struct Team<'a, 'm, M: Model> {
     pub roster: &'a mut Roster,
 }
 
+/// A core's index, engine and state.
+type Share<'a, 'm, M> = (u32, (&'a mut Engine<M, Scalar, Arena<'m>>, &'a mut [Scalar]));
 type Work<'a> = &'a (dyn Fn(&mut dyn Kernels<Scalar>, u32, &mut [Scalar]) -> Result<(), Error> + Sync);
 
 impl<'m, M: Model> Team<'_, 'm, M> {
@@ -69,7 +71,7 @@ impl<'m, M: Model> Team<'_, 'm, M> {
         let mut pairs = (0..).zip(self.engines.iter_mut().flatten().zip(states.chunks_mut(Self::LEN)));
         let mut shares: [_; CORES] = core::array::from_fn(|_| (pairs.next(), Err(Error::Length)));
         let shares = shares.get_mut(..count).ok_or(Error::Length)?;
-        let run = |(share, result): &mut (Option<(u32, (&mut Engine<M, Scalar, Arena>, &mut [Scalar]))>, _)| {
+        let run = |(share, result): &mut (Option<Share<M>>, _)| {
             if let Some((core, (engine, state))) = share {
                 *result = work(*engine, *core, state);
             }

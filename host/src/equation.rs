@@ -9,6 +9,7 @@ use crate::error::{Result, input};
 use crate::solver::Engines;
 
 pub(crate) type Z = Complex<f64>;
+type Waves = fn(&Mode, &[Turn<f64>], &[Z]) -> Vec<Z>;
 
 /// One [`Model`]. The members are those of the trait.
 #[derive(Clone, Copy)]
@@ -24,7 +25,7 @@ pub(crate) struct Equation {
     pub factors: usize,
     pub engines: Engines,
     pub frequencies: fn(&Mode) -> Vec<f64>,
-    pub waves: fn(&Mode, &[Turn<f64>], &[Z]) -> Vec<Z>,
+    pub waves: Waves,
     pub lift: fn(&Mode, &[Z]) -> Vec<Z>,
     pub products: fn(&[f64]) -> Vec<f64>,
     pub project: fn(&Mode, &[Z]) -> Vec<Z>,

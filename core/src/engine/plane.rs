@@ -73,7 +73,7 @@ impl<M: Model, L: Lane, A: Memory> Plane<M, L, A> {
 
         let bands = &*self.bands;
         let (items, scratch) = (0..modes / L::WIDTH, &mut self.scratch[..used]);
-        Share { items, threads, scratch, output: &mut *self.strips, state, spare }.run(join, &|share| {
+        Share { items, threads, scratch, output: &mut self.strips, state, spare }.run(join, &|share| {
             let (column, spectra) = share.scratch.split_at_mut(points);
             for (done, strip) in share.items.enumerate() {
                 for signal in 0..if takes { Self::DOWN } else { 0 } {
@@ -95,7 +95,7 @@ impl<M: Model, L: Lane, A: Memory> Plane<M, L, A> {
         let (items, scratch) = (0..points / L::WIDTH, &mut self.scratch[..used]);
         let none: [&mut [Cell<M, L>]; 2] = [&mut [], &mut []];
         let [state, spare] = none;
-        Share { items, threads, scratch, output: &mut *self.bands, state, spare }.run(join, &|share| {
+        Share { items, threads, scratch, output: &mut self.bands, state, spare }.run(join, &|share| {
             let (line, grid) = share.scratch.split_at_mut(modes);
             for (done, band) in share.items.enumerate() {
                 for signal in 0..Self::UP {

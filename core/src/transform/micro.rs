@@ -4,7 +4,7 @@ use microfft::complex::*;
 use crate::Grid;
 use crate::number::Complex;
 
-type Kernel<L> = fn(&mut [Complex<L>], bool);
+pub(super) type Kernel<L> = fn(&mut [Complex<L>], bool);
 
 /// A second implementation of the transform. It is radix-2, so grids are padded to twice their size.
 #[derive(Clone, Copy)]

@@ -1,3 +1,4 @@
+use super::micro::Kernel;
 use super::{butterfly, root};
 use crate::error::{Error, require};
 use crate::memory::Memory;
@@ -120,11 +121,11 @@ pub(super) struct Padded<L: Lane, A: Memory> {
     pub fourier: Fourier<L, A>,
     /// A third of the length, or zero when that is a power of two.
     pub third: usize,
-    radix2: Option<fn(&mut [Complex<L>], bool)>,
+    radix2: Option<Kernel<L>>,
 }
 
 impl<L: Lane, A: Memory> Padded<L, A> {
-    pub fn new(len: usize, radix2: Option<fn(&mut [Complex<L>], bool)>, memory: &mut A) -> Result<Self, Error> {
+    pub fn new(len: usize, radix2: Option<Kernel<L>>, memory: &mut A) -> Result<Self, Error> {
         let third = if len.is_power_of_two() { 0 } else { len / 3 };
         let fourier = Fourier::new(if third == 0 { len } else { third }, memory)?;
         Ok(Self { len, fourier, third, radix2 })

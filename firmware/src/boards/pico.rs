@@ -13,7 +13,7 @@ use rp235x_hal as hal;
 use rp2040_hal as hal;
 
 use super::{Board, This};
-use crate::config::STACK;
+use crate::config::OTHER_STACK;
 
 const CRYSTAL_HZ: u32 = 12_000_000;
 
@@ -27,7 +27,7 @@ static BOOT_LOADER: [u8; 256] = rp2040_boot2::BOOT_LOADER_W25Q080;
 #[used]
 static IMAGE_DEFINITION: hal::block::ImageDef = hal::block::ImageDef::secure_exe();
 
-static SECOND_STACK: Stack<{ STACK / 4 }> = Stack::new();
+static SECOND_STACK: Stack<{ OTHER_STACK / 4 }> = Stack::new();
 
 /// The HAL's default clocks: 125 MHz on the RP2040 and 150 MHz on the RP2350.
 fn set_up() -> Option<()> {

@@ -16,12 +16,14 @@ use crate::plot::{self, Figure, Film, Panel, Scale, Series};
 use crate::solver::{Probe, state, window};
 use crate::{Models, Options, write};
 
+type Draw = fn() -> Result<Figure>;
+
 const EPSILONS: [f64; 3] = [1.0, 0.1, 0.01];
 const WINDOW: Scale = Scale::Log("window T0");
 
 pub fn draw_all(folder: &Path, announce: &dyn Fn(&Path)) -> Result<()> {
     std::fs::create_dir_all(folder).on("create", folder)?;
-    let figures: [(_, fn() -> Result<Figure>); 7] = [
+    let figures: [(_, Draw); 7] = [
         ("a-iterations-2d", iterations_in_2d),
         ("b-space-time", space_time),
         ("c-coarse-error", || error_against_window("coarse error", 0)),

@@ -26,8 +26,9 @@ pub struct Size {
     /// All RAM but the stacks. Most of it is the storage that blocks are given.
     pub static_ram: u64,
     pub storage: u64,
-    /// For each core.
+    /// The first core's, and each other core's.
     pub stack: u64,
+    pub other_stack: u64,
     pub cores: u64,
     pub flash_limit: u64,
     pub ram_limit: u64,
@@ -35,10 +36,11 @@ pub struct Size {
 
 impl fmt::Display for Size {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let Self { flash, static_ram, storage, stack, cores, flash_limit, ram_limit } = self;
+        let Self { flash, static_ram, storage, stack, other_stack, cores, flash_limit, ram_limit } = self;
+        let others = cores.saturating_sub(1);
         write!(
             f,
-            "flash {flash} of {flash_limit} bytes; RAM {ram_limit}: static {static_ram} ({storage} of it for blocks), stack {cores} x {stack}"
+            "flash {flash} of {flash_limit} bytes; RAM {ram_limit}: static {static_ram} ({storage} of it for blocks), stacks {stack} + {others} x {other_stack}"
         )
     }
 }
@@ -60,15 +62,15 @@ impl Image {
         let loaded =
             file.elf_program_headers().iter().filter(|segment| segment.p_type(file.endian()) == object::elf::PT_LOAD);
         let flash = loaded.map(|segment| u64::from(segment.p_filesz(file.endian()))).sum();
-        let (stack, cores) = (symbol("_stack_size")?, symbol("_cores")?);
+        let (stack, other_stack, cores) = (symbol("_stack_size")?, symbol("_other_stack_size")?, symbol("_cores")?);
         let data = symbol("__ebss")
             .or_else(|_| symbol("_ebss"))?
             .saturating_sub(symbol("__sdata").or_else(|_| symbol("_sdata"))?);
         // The Picos keep their second stack among the statics.
-        let static_ram = data.saturating_sub(if board.emulator.is_none() { stack } else { 0 });
+        let static_ram = data.saturating_sub(if board.emulator.is_none() { other_stack } else { 0 });
         let (storage, flash_limit, ram_limit) =
             (symbol("_storage_size")?, symbol("_flash_size")?, symbol("_ram_size")?);
-        Ok(Self { size: Size { flash, static_ram, storage, stack, cores, flash_limit, ram_limit }, elf })
+        Ok(Self { size: Size { flash, static_ram, storage, stack, other_stack, cores, flash_limit, ram_limit }, elf })
     }
 
     /// The image that `--firmware` names, or a fresh one for the case.

@@ -1,5 +1,6 @@
 //! The host's end of the link: a request is repeated until its answer comes, or patience runs out.
 
+use std::hash::{BuildHasher, RandomState};
 use std::time::{Duration, Instant};
 
 use parawave_core::wire::{self, FRAME, FrameError, Receiver, Reply, Request, Response};
@@ -24,13 +25,8 @@ pub struct Link {
 
 impl Link {
     pub fn new(port: Port) -> Self {
-        // A fresh start, so that no late frame of an earlier session passes for an answer.
-        Self {
-            port,
-            receiver: Receiver::new(),
-            sequence: std::process::id().wrapping_mul(0x9e37_79b9),
-            log: Vec::new(),
-        }
+        // A random start, so that no late frame of an earlier session passes for an answer.
+        Self { port, receiver: Receiver::new(), sequence: RandomState::new().hash_one(()) as u32, log: Vec::new() }
     }
 
     /// What `read` makes of the reply. The board may send `beats` signs of life first.

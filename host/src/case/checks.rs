@@ -52,7 +52,7 @@ pub fn check(options: &Options) -> Result<()> {
     let f = options.coriolis.unwrap_or(1.0);
     ensure!(ORDINARY.contains(&f.abs()), "--coriolis is {f:?}, but must be a finite number other than zero");
     let physical = [options.coriolis, options.gravity, options.depth].iter().flatten().count();
-    ensure!(physical % 3 == 0, "physical units need all three of --coriolis, --gravity and --depth");
+    ensure!(matches!(physical, 0 | 3), "physical units need all three of --coriolis, --gravity and --depth");
     for (first, second, clash) in [
         ("coriolis", "epsilon", physical > 0 && options.epsilon.is_some()),
         ("coriolis", "wave-speed", physical > 0 && options.wave_speed.is_some()),

@@ -44,7 +44,7 @@ impl Serialize for Schedule {
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Window {
-    /// Measured on the first slice.
+    /// Measured on the first slices.
     Auto,
     /// `ΔT / ε^0.2`.
     Scaling,

@@ -160,7 +160,11 @@ fn dispatch(command: Command, world: World, models: &Models, console: &mut Conso
     ensure!(world.size == 1 || matches!(command, Command::Run(_)), "only `parawave run` can use MPI ranks");
     if command.case().is_some_and(|case| case.options.output.is_some() || case.options.checkpoint.is_some()) {
         // Without a handler a signal still leaves the last checkpoint and a valid partial output.
-        let _ = ctrlc::set_handler(|| recorder::interrupt());
+        let _ = ctrlc::set_handler(move || {
+            // A launcher kills every rank once one has gone, so the others give the first time to save.
+            std::thread::sleep(std::time::Duration::from_secs(if world.rank > 0 { 10 } else { 0 }));
+            recorder::interrupt()
+        });
     }
     match command {
         Command::Run(case) => {

@@ -128,6 +128,8 @@ fn whole_state(array: Array<impl Read>, equation: &Equation, most: u64) -> Resul
     snapshots(&space, || array.records(timed, most))
 }
 
+type UseArray<'a> = &'a mut dyn FnMut(Array<&mut dyn Read>) -> Result<Vec<Snapshot>>;
+
 pub fn archive(path: &Path, equation: &Equation, most: u64) -> Result<Vec<Snapshot>> {
     let damaged = |error| input!("the archive is damaged ({error})");
     let mut zip = zip::ZipArchive::new(BufReader::new(File::open(path)?)).map_err(damaged)?;
@@ -135,7 +137,7 @@ pub fn archive(path: &Path, equation: &Equation, most: u64) -> Result<Vec<Snapsh
     let names = names.collect::<Result<Vec<_>, _>>().map_err(damaged)?;
     let names: Option<Vec<_>> = names.iter().map(|name| name.strip_suffix(".npy").map(String::from)).collect();
     let names = names.ok_or(input!("it is a zip file but not an .npz: save a spreadsheet as CSV"))?;
-    let mut read = |index: usize, use_it: &mut dyn FnMut(Array<&mut dyn Read>) -> Result<Vec<Snapshot>>| {
+    let mut read = |index: usize, use_it: UseArray| {
         let entry = zip.by_index(index).map_err(damaged)?;
         let bytes = entry.size();
         ensure!(bytes <= limits::FILE_BYTES, "an array has {bytes} bytes, and the limit is {}", limits::FILE_BYTES);

@@ -79,7 +79,7 @@ macro_rules! lane {
             fn transpose(mut rows: [Self; $width]) -> [Self; $width] {
                 let $simd = rows[0].0.$unit;
                 $(for pair in 0..$width / 2 {
-                    let row = pair / $gap * 2 * $gap + pair % $gap;
+                    let row = pair + pair / $gap * $gap;
                     let ($a, $b) = (rows[row].1, rows[row + $gap].1);
                     (rows[row].1, rows[row + $gap].1) = $swap;
                 })*

@@ -16,6 +16,7 @@ pub const ENERGETIC: f64 = 1e-4;
 const RESOLVED: f64 = 1e-12;
 /// The windows that `auto` tries, in slices.
 const FACTORS: [f64; 5] = [1.0, 1.4, 2.0, 2.8, 4.0];
+const PROBED_SLICES: usize = 5;
 const MOST_NODES: u32 = 4096;
 
 /// The highest frequency, at ε = 1, below all but `share` of a state's energy.
@@ -77,30 +78,48 @@ pub fn by_rule(case: &Case, rule: Window, slice: f64, epsilon: f64) -> f64 {
     }
 }
 
-/// The window under which errors shrink fastest, tried on the first slice alone.
+/// The window under which errors shrink fastest, along the diagonal of a Parareal table of the first slices.
 ///
-/// An iteration turns an error `e` in a slice's start into `(F - G)(u + e) - (F - G)(u)` at its end. Feeding
-/// that back in twice gives the rate. The coarse error itself predicts the iterations less well.
+/// An iteration turns an error `e` in a slice's start into `(F - G)(u + e) - (F - G)(u)` at its end. The
+/// coarse error itself predicts the iterations far less well, and so does any one slice.
 pub fn measured(trial: &Trial, probe: &mut Probe, kind: fn(Average) -> Coarse) -> Result<f64> {
     let Trial { case, span, epsilon, start } = *trial;
-    let defects = |probe: &mut Probe, starts: &[f64], fine: Vec<f64>| -> Result<Vec<f64>> {
-        let mut coarse = Vec::new();
-        for (factor, start) in FACTORS.iter().zip(starts.chunks(start.len())) {
-            coarse.extend(probe.coarse(kind(average(trial, factor * span.duration)), span.duration, epsilon, start)?);
+    let candidates = FACTORS.map(|factor| kind(average(trial, factor * span.duration)));
+    let defects = |probe: &mut Probe, starts: &[f64], mut fine: Vec<f64>| -> Result<Vec<f64>> {
+        for (&candidate, (start, fine)) in
+            candidates.iter().zip(starts.chunks(start.len()).zip(fine.chunks_mut(start.len())))
+        {
+            fine.iter_mut()
+                .zip(probe.coarse(candidate, span.duration, epsilon, start)?)
+                .for_each(|(fine, coarse)| *fine -= coarse);
         }
-        Ok(fine.iter().zip(coarse).map(|(fine, coarse)| fine - coarse).collect())
+        Ok(fine)
     };
-    let (starts, fine) = (start.repeat(FACTORS.len()), probe.fine(case.timeline.stepper, span, epsilon, start)?);
-    let unmoved = defects(probe, &starts, fine.repeat(FACTORS.len()))?;
-    let mut iterate = |errors: &[f64]| -> Result<Vec<f64>> {
-        let moved: Vec<_> = starts.iter().zip(errors).map(|(start, error)| start + error).collect();
-        let fine = probe.fine(case.timeline.stepper, span, epsilon, &moved)?;
-        Ok(defects(probe, &moved, fine)?.iter().zip(&unmoved).map(|(moved, unmoved)| moved - unmoved).collect())
+    let (mut state, mut errors) = (start.to_vec(), Vec::<Vec<f64>>::new());
+    for _ in 0..PROBED_SLICES {
+        let mut starts = state.repeat(FACTORS.len());
+        state = probe.fine(case.timeline.stepper, span, epsilon, &state)?;
+        let mut next = defects(probe, &starts, state.repeat(FACTORS.len()))?;
+        if let Some(last) = errors.last() {
+            starts.iter_mut().zip(last).for_each(|(start, error)| *start += error);
+            let fine = probe.fine(case.timeline.stepper, span, epsilon, &starts)?;
+            next.iter_mut()
+                .zip(defects(probe, &starts, fine)?)
+                .for_each(|(unmoved, moved)| *unmoved = moved - *unmoved);
+        }
+        errors.push(next);
+    }
+    let size = |slice: usize, candidate: usize| {
+        errors[slice][candidate * start.len()..][..start.len()].iter().map(|error| error * error).sum::<f64>().sqrt()
     };
-    let once = iterate(&unmoved)?;
-    let twice = iterate(&once)?;
-    let size = |errors: &[f64]| errors.iter().map(|error| error * error).sum::<f64>();
-    let rates = twice.chunks(start.len()).zip(once.chunks(start.len())).map(|(twice, once)| size(twice) / size(once));
+    // Where one iteration all but converges, the later errors are rounding and tell nothing.
+    let quickest = (0..FACTORS.len()).min_by(|&a, &b| size(1, a).total_cmp(&size(1, b)));
+    if let Some(candidate) = quickest.filter(|&candidate| size(1, candidate) < 1e-9) {
+        return Ok(span.duration * FACTORS[candidate]);
+    }
+    // Over a whole block longer windows do better than so few slices show. Dividing by the length makes up for it.
+    let rates = (0..FACTORS.len())
+        .map(|candidate| size(PROBED_SLICES - 1, candidate) / size(0, candidate) / FACTORS[candidate]);
     let best = rates.zip(FACTORS).filter(|(rate, _)| rate.is_finite()).min_by(|a, b| a.0.total_cmp(&b.0));
     Ok(span.duration * best.map_or(FACTORS[0], |best| best.1))
 }

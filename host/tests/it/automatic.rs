@@ -49,7 +49,7 @@ fn the_standard_cases_take_a_known_number_of_evaluations() {
         "--t-end 12.8 --accuracy 1e-6",
     ];
     let counts = cases.map(|case| folder.run(case)["evaluations"].as_u64().unwrap());
-    assert_eq!(counts, [0, 10_000, 0, 0, 0, 0]);
+    assert_eq!(counts, [17_840, 10_000, 135_104, 147_608, 189_480, 104_432]);
     let by_hand = 10 * 158 + (10 + 9) * 1000 + (9 + 8) * 158;
     assert_eq!(folder.run("--coarse paper --window 1 --nodes 80 --iterations 2")["evaluations"], by_hand);
 }

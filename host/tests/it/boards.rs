@@ -66,7 +66,7 @@ fn cores_without_an_fpu_give_the_hosts_bits_and_report_overflow() {
 fn other_models_and_microfft_give_the_hosts_bits() {
     let folder = Folder::new();
     for case in [
-        "--model spring --t-end 4",
+        "--model spring --t-end 4 --coarse averaged",
         "--model kdv --grid 32 --epsilon 10 --coarse sweep",
         "--transform microfft --epsilon 0.1",
     ] {
@@ -80,7 +80,7 @@ fn the_default_grid_runs_in_64_kib_of_flash_and_of_ram() {
     let (board, case) = ("--board qemu-an521 --flash-kib 64 --ram-kib 64", "--precision f32 --block 8");
     let image = verify(&folder, board, case)["image"].clone();
     let size = |key: &str| image[key].as_u64().unwrap();
-    assert!(size("flash") <= 65536 && size("static_ram") + 2 * size("stack") <= 65536, "{image}");
+    assert!(size("flash") <= 65536 && size("static_ram") + size("stack") + size("other_stack") <= 65536, "{image}");
     assert_eq!(
         folder.digest(&format!("{board} {case} --coarse sweep --nodes 64")),
         folder.digest(&format!("{case} --coarse sweep --nodes 64"))
