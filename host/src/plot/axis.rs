@@ -52,6 +52,10 @@ impl Ranged for Axis {
         let mut ticks = RangedCoordf64::from(start..end).key_points(hint.max_num_points().min(8));
         match self.scale {
             _ if hint.weight().allow_light_points() => ticks.clear(),
+            Scale::Log(_) if end - start < 1.0 => {
+                ticks = RangedCoordf64::from(10f64.powf(start)..10f64.powf(end)).key_points(6usize);
+                ticks.iter_mut().for_each(|tick| *tick = tick.log10());
+            }
             Scale::Log(_) if end - start < 3.0 => {
                 let decades = start.floor() as i32..=end as i32;
                 ticks = decades

@@ -109,12 +109,10 @@ impl Film {
                 let history = |field: usize| {
                     Series::new(fields[field], frames.iter().map(|(time, values)| (*time, values[field])))
                 };
-                vec![Panel::lines(
-                    title,
-                    Scale::Linear(self.time_label),
-                    Scale::Linear("value"),
-                    (0..fields.len()).map(history).collect(),
-                )]
+                let lines = |first: usize| (first..fields.len().min(first + 3)).map(history).collect();
+                let panel =
+                    |first| Panel::lines(&title, Scale::Linear(self.time_label), Scale::Linear("value"), lines(first));
+                (0..fields.len()).step_by(3).map(panel).collect()
             }
         };
         if !increments.is_empty() {

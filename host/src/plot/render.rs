@@ -1,6 +1,7 @@
 use std::error::Error;
 
 use plotters::coord::Shift;
+use plotters::coord::ranged1d::ValueFormatter;
 use plotters::prelude::*;
 
 use super::axis::Axis;
@@ -144,6 +145,7 @@ fn map<'e, B: DrawingBackend<ErrorType: 'e>>(
         chart.draw_series(columns.iter().map(cell))?;
     }
 
+    let ticks = levels.clone();
     let across = Axis::covering(Scale::Linear(""), [0.0, 1.0].into_iter(), 0.0);
     let mut chart = ChartBuilder::on(&bar)
         .margin_top(12)
@@ -154,6 +156,7 @@ fn map<'e, B: DrawingBackend<ErrorType: 'e>>(
     chart
         .configure_mesh()
         .disable_mesh()
+        .y_label_formatter(&|level| format!("  {}", ticks.format_ext(level)))
         .y_desc(&map.label)
         .label_style((FONT, 15))
         .axis_desc_style((FONT, 17))

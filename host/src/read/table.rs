@@ -87,7 +87,11 @@ fn rows(open: Open, header: &Header, mut visit: impl FnMut(u64, [f64; 3], Vec<f6
     text::lines(open()?, |line, text| {
         let cells = split(text, header.separator);
         let is_units = width.is_none() && cells.iter().all(|cell| number(cell).is_none());
-        if line <= header.line || cells.is_empty() || is_units || text.trim_start().starts_with(COMMENTS) {
+        // A row that begins with a spreadsheet's error, such as #DIV/0!, is no comment.
+        let is_row = cells.len() >= header.names.len().max(2)
+            && cells[1..].iter().any(|cell| number(cell).is_some())
+            && cells[0].trim().chars().nth(1).is_some_and(|second| second.is_ascii_uppercase());
+        if line <= header.line || cells.is_empty() || is_units || (text.trim_start().starts_with(COMMENTS) && !is_row) {
             return Ok(true);
         }
         // R leaves its column of row names out of the header. So do aligned columns from pandas.

@@ -14,7 +14,7 @@ use crate::error::{Error, Result, system};
 
 /// How many threads can share one step with profit.
 pub fn sharers(grid: Grid) -> usize {
-    if grid.dims() == 2 { (grid.points() / 32).max(1) } else { 1 }
+    if grid.dims() == 2 { (grid.points() / 64).max(1) } else { 1 }
 }
 
 pub struct Threads<S: Scalar> {

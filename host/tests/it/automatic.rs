@@ -76,7 +76,7 @@ fn accuracy_is_met_without_many_times_the_work() {
 fn the_summary_says_when_parareal_cannot_pay() {
     let folder = Folder::new();
     let summary = |options: &str| text(&folder.call(&format!("run --threads 2 {options}")).stdout);
-    assert!(summary("--dims 2 --grid 64 --epsilon 1 --t-end 0.4 --fine-step 1e-3").contains("beats --serial from"));
+    assert!(summary("--dims 2 --grid 128 --epsilon 1 --t-end 0.4 --fine-step 1e-3").contains("beats --serial from"));
     assert!(summary("--coarse averaged --fine-step 0.01").contains("cannot pay"));
     assert!(!summary("--epsilon 1 --t-end 6.4").contains("note"));
 }

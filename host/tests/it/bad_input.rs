@@ -93,6 +93,7 @@ fn a_bad_table_is_named() {
         ("x,u,v,h\n", "no rows"),
         ("x,u,v,h\n0,1,2,3\n1,1,,3\n", "line 3, column v"),
         ("x,u,v,h\n0,1,2,3\n1,1,2,nan\n", "line 3, column h"),
+        ("x,u,v,h\n#DIV/0!,1,2,3\n1,1,2,3\n", "line 2, column x"),
         ("x,u,v,h\n0,1,2,3\n0,1,2,3\n", "lines 2 and 3"),
         ("x,u,v,h\n0,0,1,5,2,3\n", "6 cells"),
         ("x;u;v;h\n0;1.5;1,234;3\n", "ambiguous"),
