@@ -30,7 +30,7 @@ def main() -> None:
     print(f"An evaluation of N: {1e6 * evaluation:.0f} µs. A state: {1e6 * state:.1f} µs. A short message: {1e6 * latency:.2f} µs.")
 
     block = f"{CASE} --t-end 1.6"
-    ranks, threads, ratio = paired(seconds(f"{block} --threads 1", *LAUNCH), seconds(f"{block} --threads 2"), 9)
+    ranks, threads, ratio = paired(seconds(f"{block} --threads 1", *LAUNCH), seconds(f"{block} --threads 2"), 21)
     model = block_seconds(16, 2, report(f"run {block}")["iterations"], evaluation, state, latency)
     print(f"16 slices: two ranks {ranks:.3f} s (model {model:.3f} s), two threads {threads:.3f} s, ratio {ratio:.2f}\n")
 

@@ -80,6 +80,7 @@ pub struct Models(Vec<Equation>);
 
 impl Models {
     /// `shallow-water` in 1-D and 2-D, `kdv`, `klein-gordon` and `spring`.
+    #[inline] // So that only a program that uses these models compiles their engines.
     pub fn standard() -> Self {
         Self::of::<ShallowWater>().with::<ShallowWater2d>().with::<Kdv>().with::<KleinGordon>().with::<Spring>()
     }

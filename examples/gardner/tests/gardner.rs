@@ -20,3 +20,16 @@ fn a_board_gives_the_hosts_bits() {
     let output = std::process::Command::new(env!("CARGO_BIN_EXE_gardner")).args(options.split(' ')).output().unwrap();
     assert!(output.stdout.starts_with(b"identical"), "{}", String::from_utf8_lossy(&output.stderr));
 }
+
+#[test]
+fn without_the_mpi_feature_a_launcher_is_refused_with_one_message() {
+    let output = concat!(env!("CARGO_TARGET_TMPDIR"), "/never.nc");
+    let launcher = "--allow-run-as-root --oversubscribe --mca oob_tcp_if_include lo -n 2".split(' ');
+    let program = [env!("CARGO_BIN_EXE_gardner"), "run", "--output", output];
+    let refusal = std::process::Command::new("mpirun").args(launcher).args(program).output().unwrap();
+    assert_eq!(
+        (refusal.status.code(), String::from_utf8_lossy(&refusal.stderr).matches("without MPI").count()),
+        (Some(2), 1)
+    );
+    assert!(!std::path::Path::new(output).exists());
+}

@@ -3,6 +3,8 @@
 use std::path::Path;
 
 use parawave_core::coarse::{Coarse, Kernel};
+use parawave_core::model::Model;
+use parawave_core::models::ShallowWater;
 use parawave_core::parareal::Goal;
 use parawave_core::{Span, Stepper};
 use rayon::prelude::*;
@@ -16,26 +18,27 @@ use crate::plot::{self, Figure, Film, Panel, Scale, Series};
 use crate::solver::{Probe, state, window};
 use crate::{Models, Options, write};
 
-type Draw = fn() -> Result<Figure>;
+type Draw = fn(&Models) -> Result<Figure>;
 
 const EPSILONS: [f64; 3] = [1.0, 0.1, 0.01];
 const WINDOW: Scale = Scale::Log("window T0");
 
-pub fn draw_all(folder: &Path, announce: &dyn Fn(&Path)) -> Result<()> {
+pub fn draw_all(models: &Models, folder: &Path, announce: &dyn Fn(&Path)) -> Result<()> {
+    models.find(Some(ShallowWater::NAME), Some(2))?;
     std::fs::create_dir_all(folder).on("create", folder)?;
     let figures: [(_, Draw); 7] = [
         ("a-iterations-2d", iterations_in_2d),
         ("b-space-time", space_time),
-        ("c-coarse-error", || error_against_window("coarse error", 0)),
-        ("d-iteration-error", || error_against_window("error after three iterations", 3)),
+        ("c-coarse-error", |models| error_against_window(models, "coarse error", 0)),
+        ("d-iteration-error", |models| error_against_window(models, "error after three iterations", 3)),
         ("e-mismatch-response", mismatch_response),
-        ("f-best-window", || Ok(Scan::of_the_paper(&Models::standard())?.figure())),
+        ("f-best-window", |models| Ok(Scan::of_the_paper(models)?.figure())),
         ("g-work", error_against_work),
     ];
     for (name, figure) in figures {
         let picture = folder.join(name).with_extension("png");
         plot::check(&picture)?;
-        let figure = figure()?;
+        let figure = figure(models)?;
         figure.save(&picture)?;
         write::whole(&picture.with_extension("csv"), &figure.csv())?;
         announce(&picture);
@@ -43,29 +46,30 @@ pub fn draw_all(folder: &Path, announce: &dyn Fn(&Path)) -> Result<()> {
     Ok(())
 }
 
-fn study(epsilon: f64, options: Options) -> Result<Study> {
-    Study::new(&Models::standard(), &Options { epsilon: Some(epsilon.into()), ..options })
+fn study(models: &Models, epsilon: f64, options: Options) -> Result<Study> {
+    Study::new(models, &Options { epsilon: Some(epsilon.into()), ..options })
 }
 
 /// For each ε, what `measure` finds at each window of the paper's propagator.
 fn by_window(
+    models: &Models,
     options: &Options,
     windows: &[f64],
     measure: impl Fn(&Study, Coarse) -> Result<f64> + Sync,
 ) -> Result<Vec<Series>> {
     let series = |epsilon| {
-        let study = study(epsilon, options.clone())?;
+        let study = study(models, epsilon, options.clone())?;
         let point = |&window: &f64| Ok((window, measure(&study, study.averaging(Coarse::Paper, window))?));
         Ok(Series::new(format!("ε = {epsilon}"), windows.par_iter().map(point).collect::<Result<Vec<_>>>()?))
     };
     EPSILONS.into_iter().map(series).collect()
 }
 
-fn iterations_in_2d() -> Result<Figure> {
+fn iterations_in_2d(models: &Models) -> Result<Figure> {
     let options =
         Options { dims: Some(2), grid: Some(32), t_end: Some(2.0), fine_step: Some(5e-4), ..Options::default() };
     let count = |study: &Study, coarse| Ok(study.iterations(coarse)?.map_or(f64::NAN, f64::from));
-    let series = by_window(&options, &geometric(0.0125, 2, 15), count)?;
+    let series = by_window(models, &options, &geometric(0.0125, 2, 15), count)?;
     Ok(Figure(vec![Panel::lines(
         "iterations to 1e-7 on 32 by 32 points, 20 slices",
         WINDOW,
@@ -74,16 +78,16 @@ fn iterations_in_2d() -> Result<Figure> {
     )]))
 }
 
-fn error_against_window(title: &str, iterations: u32) -> Result<Figure> {
+fn error_against_window(models: &Models, title: &str, iterations: u32) -> Result<Figure> {
     let distance = |study: &Study, coarse| Ok(study.distances(coarse, iterations)?[iterations as usize]);
-    let series = by_window(&Options::default(), &geometric(0.003125, 3, 31), distance)?;
+    let series = by_window(models, &Options::default(), &geometric(0.003125, 3, 31), distance)?;
     Ok(Figure(vec![Panel::lines(title, WINDOW, Scale::Log("distance from serial"), series)]))
 }
 
 /// The slow solution is the coarse one with the waves' own motion taken out.
-fn space_time() -> Result<Figure> {
+fn space_time(models: &Models) -> Result<Figure> {
     let options = Options { t_end: Some(0.4), coarse_step: Some(0.002), block: Some(200), ..Options::default() };
-    let study = study(0.01, options)?;
+    let study = study(models, 0.01, options)?;
     let (case, mut probe) = (&study.case, Probe::new(&study.case, 1)?);
     let coarse = study.solve(study.averaging(Coarse::Paper, 0.25), Goal::Iterations(0))?.iterates;
     let mut films = [(); 3].map(|()| Film::of_run(case));
@@ -102,7 +106,7 @@ fn space_time() -> Result<Figure> {
 }
 
 /// A triad's part in Λ, against its mismatch: for the Gaussian kernel, `x² exp(-x² T0² / 200)`.
-fn mismatch_response() -> Result<Figure> {
+fn mismatch_response(_: &Models) -> Result<Figure> {
     let stiffness = Stiffness::new(&Default::default(), Kernel::Gaussian);
     let series = |c: f64| {
         let points = (0..=200).map(|step| f64::from(step) / 40.0);
@@ -117,9 +121,9 @@ fn mismatch_response() -> Result<Figure> {
 }
 
 /// Work is evaluations of `N` along the critical path, with a core for each slice and nodes in turn.
-fn error_against_work() -> Result<Figure> {
+fn error_against_work(models: &Models) -> Result<Figure> {
     let panel = |epsilon: f64| {
-        let mut study = study(epsilon, Options { t_end: Some(1.6), ..Options::default() })?;
+        let mut study = study(models, epsilon, Options { t_end: Some(1.6), ..Options::default() })?;
         let (mut probe, slices, span) =
             (Probe::new(&study.case, 1)?, f64::from(study.block.slices), study.block.span(0));
         let start = study.case.start.clone();

@@ -187,7 +187,7 @@ fn dispatch(command: Command, world: World, models: &Models, console: &mut Conso
         Command::Triads { list, case } => {
             triads::command(models, &case.options, list as usize).map(|census| console.report(&census))
         }
-        Command::Figures { out } => figures::draw_all(&out, &|path| console.print(&path.display())),
+        Command::Figures { out } => figures::draw_all(models, &out, &|path| console.print(&path.display())),
         Command::Plot { file, output, model } => {
             let picture = output.unwrap_or_else(|| file.with_extension("png"));
             plot::saved_run(models, model.as_deref(), &file, &picture).map(|()| console.print(&picture.display()))

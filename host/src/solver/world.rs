@@ -127,7 +127,11 @@ impl World {
         let refusal = "this parawave was built without MPI, and each rank would repeat the whole run: \
                        install it with `cargo install --path host --features mpi`";
         match launched() {
-            Some(world) => work(world, Err(Error::new(ErrorKind::Input, refusal))),
+            Some(world) => {
+                // A launcher kills every rank once one has failed, so the others give the first time to speak.
+                std::thread::sleep(std::time::Duration::from_secs(world.rank.min(1) as u64));
+                work(world, Err(Error::new(ErrorKind::Input, refusal)))
+            }
             None => work(Self::ALONE, Ok(())),
         }
     }

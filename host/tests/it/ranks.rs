@@ -1,83 +1,69 @@
+//! MPI ranks, on shared memory.
+#![cfg(feature = "mpi")]
+
+use std::process::{Command, Output};
+
 use crate::support::*;
 
-#[cfg(not(feature = "mpi"))]
-#[test]
-fn without_the_feature_a_launcher_is_refused_with_one_message() {
-    let folder = Folder::new();
-    for rank in ["0", "1"] {
-        let launcher = [("OMPI_COMM_WORLD_SIZE", "2"), ("OMPI_COMM_WORLD_RANK", rank)];
-        let output = folder.command("run --output out.nc").envs(launcher).output().unwrap();
-        assert_eq!((output.status.code(), text(&output.stderr).contains("without MPI")), (Some(2), rank == "0"));
-    }
-    assert!(!folder.path("out.nc").exists());
+fn launch(folder: &Folder, ranks: u32, options: &str) -> Output {
+    let launcher = format!(
+        "--allow-run-as-root --oversubscribe --bind-to none --mca btl self,vader --mca oob_tcp_if_include lo -n {ranks}"
+    );
+    let mut command = Command::new("mpirun");
+    command.args(launcher.split(' ')).args([PROGRAM, "run", "--json"]).args(options.split_whitespace());
+    command.current_dir(folder.path("")).output().unwrap()
 }
 
-#[cfg(feature = "mpi")]
-mod with_mpi {
-    use std::process::{Command, Output};
+fn run(folder: &Folder, ranks: u32, options: &str) -> serde_json::Value {
+    let output = launch(folder, ranks, options);
+    assert!(output.status.success(), "{options}: {}", text(&output.stderr));
+    serde_json::from_slice(&output.stdout).unwrap()
+}
 
-    use super::*;
-
-    fn launch(folder: &Folder, ranks: u32, options: &str) -> Output {
-        let launcher = format!(
-            "--allow-run-as-root --oversubscribe --bind-to none --mca btl self,vader --mca oob_tcp_if_include lo -n {ranks}"
-        );
-        let mut command = Command::new("mpirun");
-        command.args(launcher.split(' ')).args([PROGRAM, "run", "--json"]).args(options.split_whitespace());
-        command.current_dir(folder.path("")).output().unwrap()
-    }
-
-    fn run(folder: &Folder, ranks: u32, options: &str) -> serde_json::Value {
-        let output = launch(folder, ranks, options);
-        assert!(output.status.success(), "{options}: {}", text(&output.stderr));
-        serde_json::from_slice(&output.stdout).unwrap()
-    }
-
-    #[test]
-    fn ranks_never_change_a_bit() {
-        let folder = Folder::new();
-        for case in [
-            "--t-end 7.75 --epsilon 0.1",
-            "--t-end 0.3 --coarse paper --spread-nodes",
-            "--t-end 1.9 --coarse sweep --nodes 70 --precision f32 --spread-nodes",
-            "--dims 2 --grid 16 --coarse averaged --epsilon 0.1 --fine-step 1e-3 --spread-nodes",
-            "--dims 2 --grid 16 --coarse plain --epsilon 1 --t-end 0.4",
-            "--serial",
-        ] {
-            let alone = folder.run(&format!("{case} --output alone.nc"));
-            for ranks in [1, 2, 3, 5] {
-                let among = run(&folder, ranks, &format!("{case} --threads 2 --output among.nc"));
-                assert_eq!(among["ranks"], ranks);
-                assert!(
-                    ["digest", "iterations", "increments"].iter().all(|key| among[key] == alone[key]),
-                    "{case} on {ranks}"
-                );
-                assert!(folder.read("among.nc") == folder.read("alone.nc"));
-            }
-        }
-    }
-
-    #[test]
-    fn a_checkpoint_resumes_on_any_number_of_ranks() {
-        let (folder, case) = (Folder::new(), "--epsilon 0.1 --coarse sweep --block 8");
-        for (ranks, end) in [(3, 1.0), (1, 2.0), (2, 3.0)] {
-            run(&folder, ranks, &format!("{case} --t-end {end} --output out.npy --checkpoint saved --resume"));
-        }
-        assert!(folder.load("out.npy") == folder.states(&format!("{case} --t-end 3")));
-    }
-
-    #[test]
-    fn a_failure_stops_every_rank_with_one_message() {
-        let folder = Folder::new();
-        for (options, code) in
-            [("--epsilon 1 --coarse plain --coarse-step 3 --t-end 30", 3), ("--output no/out.nc", 1), ("--grid 7", 2)]
-        {
-            let output = launch(&folder, 3, options);
-            assert_eq!(
-                (output.status.code(), text(&output.stderr).matches("error: ").count()),
-                (Some(code), 1),
-                "{options}"
+#[test]
+fn ranks_never_change_a_bit() {
+    let folder = Folder::new();
+    for case in [
+        "--t-end 7.75 --epsilon 0.1",
+        "--t-end 0.3 --coarse paper --spread-nodes",
+        "--t-end 1.9 --coarse sweep --nodes 70 --precision f32 --spread-nodes",
+        "--dims 2 --grid 16 --coarse averaged --epsilon 0.1 --fine-step 1e-3 --spread-nodes",
+        "--dims 2 --grid 16 --coarse plain --epsilon 1 --t-end 0.4",
+        "--serial",
+    ] {
+        let alone = folder.run(&format!("{case} --output alone.nc"));
+        for ranks in [1, 2, 3, 5] {
+            let among = run(&folder, ranks, &format!("{case} --threads 2 --output among.nc"));
+            assert_eq!(among["ranks"], ranks);
+            assert!(
+                ["digest", "iterations", "increments"].iter().all(|key| among[key] == alone[key]),
+                "{case} on {ranks}"
             );
+            assert!(folder.read("among.nc") == folder.read("alone.nc"));
         }
+    }
+}
+
+#[test]
+fn a_checkpoint_resumes_on_any_number_of_ranks() {
+    let (folder, case) = (Folder::new(), "--epsilon 0.1 --coarse sweep --block 8");
+    for (ranks, end) in [(3, 1.0), (1, 2.0), (2, 3.0)] {
+        run(&folder, ranks, &format!("{case} --t-end {end} --output out.npy --checkpoint saved --resume"));
+    }
+    assert!(folder.load("out.npy") == folder.states(&format!("{case} --t-end 3")));
+}
+
+#[test]
+fn a_failure_stops_every_rank_with_one_message() {
+    let folder = Folder::new();
+    for (options, code) in
+        [("--epsilon 1 --coarse plain --coarse-step 3 --t-end 30", 3), ("--output no/out.nc", 1), ("--grid 7", 2)]
+    {
+        let output = launch(&folder, 3, options);
+        assert_eq!(
+            (output.status.code(), text(&output.stderr).matches("error: ").count()),
+            (Some(code), 1),
+            "{options}"
+        );
     }
 }
