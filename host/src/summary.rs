@@ -23,7 +23,9 @@ pub struct Summary {
     pub estimate: Option<f64>,
     /// That block's coarse propagator, or `None` if the whole run was serial.
     pub coarse: Option<&'static str>,
-    /// Its averaging window.
+    /// Whether `--coarse auto` found that no propagator pays, and stepped serially throughout.
+    pub chose_serial: bool,
+    /// That block's averaging window.
     pub window: Option<f64>,
     /// Its nodes.
     pub nodes: Option<u32>,
@@ -124,6 +126,7 @@ impl Summary {
             increments: slowest.map(|slowest| slowest.increments.clone()).unwrap_or_default(),
             estimate: slowest.and_then(|slowest| slowest.estimate),
             coarse: coarse.map(|coarse| coarse.name()),
+            chose_serial: coarse.is_none() && !case.options.serial,
             window: coarse.and_then(|coarse| coarse.average()).map(|average| average.window),
             nodes: coarse.map(|coarse| coarse.nodes()).filter(|&nodes| nodes > 0),
             coarse_substeps: if let Some(Coarse::Plain { substeps }) = coarse { Some(substeps) } else { None },
@@ -197,6 +200,12 @@ impl fmt::Display for Summary {
         };
         writeln!(f, "time        {:.4} s on {machine}", self.seconds)?;
         match self.pays_from_cores {
+            _ if self.chose_serial => {
+                writeln!(
+                    f,
+                    "note        Parareal cannot pay on this case: a coarse slice would cost about as much as a fine one"
+                )?;
+            }
             _ if self.coarse.is_none() || self.iterations == 0 || self.board.is_some() => {}
             None => writeln!(
                 f,

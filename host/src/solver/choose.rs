@@ -8,7 +8,7 @@ use parawave_core::coarse::{Average, Coarse};
 use parawave_core::{Grid, Span};
 use serde::{Deserialize, Serialize};
 
-use super::{Probe, window};
+use super::{Probe, sharers, window};
 use crate::CoarseName;
 use crate::case::Case;
 use crate::error::Result;
@@ -52,8 +52,8 @@ fn slice_cost(grid: Grid, coarse: f64, fine: f64, block: u32, passes: f64) -> f6
     let slices = f64::from(block);
     let (sequential, check) = ((passes + 1.0) * coarse, fine / slices);
     if grid.dims() == 2 {
-        // Half of the gain goes on the threads that a serial step could have used.
-        return 2.0 * (sequential + passes * fine / slices + check);
+        // On a large grid, half of the gain goes on the threads that a serial step could have used.
+        return sharers(grid).min(2) as f64 * (sequential + passes * fine / slices + check);
     }
     let shared = (sequential + passes * fine * VECTOR / LANES) / 2.0;
     shared.max(sequential) + check + (passes + 1.0) * LANES * coarse / slices

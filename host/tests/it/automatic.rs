@@ -78,5 +78,6 @@ fn the_summary_says_when_parareal_cannot_pay() {
     let summary = |options: &str| text(&folder.call(&format!("run --threads 2 {options}")).stdout);
     assert!(summary("--dims 2 --grid 128 --epsilon 1 --t-end 0.4 --fine-step 1e-3").contains("beats --serial from"));
     assert!(summary("--coarse averaged --fine-step 0.01").contains("cannot pay"));
+    assert!(summary("--fine rk4 --fine-step 0.005").contains("cannot pay on this case"));
     assert!(!summary("--epsilon 1 --t-end 6.4").contains("note"));
 }
