@@ -18,10 +18,10 @@ IMAGES = [
 
 def main() -> None:
     build()
-    print("| Board | Precision | Transform | Instructions a step | Flash | Stack |\n|---|---|---|---|---|---|")
+    print("| Board | Precision | Transform | Instructions a step | Flash | RAM for blocks | Deepest stack |\n|---|---|---|---|---|---|---|")
     for board, precision, transform in IMAGES:
-        cost = report(f"{CASE} --t-end 0.2 --iterations 1 --cores 2 --board {board} --precision {precision} --transform {transform}")
-        figures = (cost["instructions_a_fine_step"], cost["image"]["flash"],  cost["stack_used"])
+        cost = report(f"{CASE} --t-end 0.8 --block 8 --iterations 1 --cores 2 --board {board} --precision {precision} --transform {transform}")
+        figures = (cost["instructions_a_fine_step"], cost["image"]["flash"], cost["storage_used"], cost["stack_used"])
         print(f"| `{board}` | {precision} | {transform} |", " | ".join(f"{figure:,}" for figure in figures), "|", flush=True)
     print("\n| Cores | Iterations | Speed-up |\n|---|---|---|")
     for cores in (2, 4, 8):

@@ -70,5 +70,9 @@ fn main() {
     ] {
         fs::write(out.join(name), text).expect("OUT_DIR is writable");
     }
+    if board == "qemu-an521" {
+        // cortex-m-rt includes this list of interrupt handlers, which on a real chip comes from its HAL.
+        fs::write(out.join("device.x"), "").expect("OUT_DIR is writable");
+    }
     println!("cargo::rustc-link-search={}", out.display());
 }

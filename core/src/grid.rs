@@ -146,7 +146,11 @@ impl Physics {
 
     /// The damping rate of a mode.
     pub fn damping(&self, mode: &Mode) -> f64 {
-        if self.viscosity == 0.0 { 0.0 } else { self.viscosity * libm::pow(mode.magnitude(), self.viscosity_order) }
+        if self.viscosity == 0.0 || self.viscosity_order == 0.0 {
+            return self.viscosity;
+        }
+        // `pow` would cost a board 2 KB of flash, for digits that a rate does not need.
+        self.viscosity * libm::exp(self.viscosity_order * libm::log(mode.magnitude()))
     }
 
     pub(crate) fn check(&self) -> Result<(), Error> {

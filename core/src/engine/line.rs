@@ -1,7 +1,8 @@
 use core::marker::PhantomData;
 
 use super::layout::Layout;
-use super::workspace::{Cell, Pointwise, multiply, signals};
+use super::products::{at_three_points, is_in_thirds, multiply};
+use super::workspace::{Cell, Pointwise, signals};
 use crate::Error;
 use crate::memory::Memory;
 use crate::model::Model;
@@ -78,9 +79,22 @@ impl<M: Model, L: Lane, A: Memory> Line<M, L, A> {
                 }
                 fft.up(bundle, &mut grid[group * pairs..]);
             }
-            for tile in 0..pairs / L::WIDTH {
-                Self::multiply_tile::<false>(grid, tile * L::WIDTH, pairs);
-                Self::multiply_tile::<true>(grid, tile * L::WIDTH, pairs);
+            if is_in_thirds::<M>(pairs) {
+                let third = pairs / 3;
+                for tile in 0..third / L::WIDTH {
+                    let first = tile * L::WIDTH;
+                    Self::multiply_parts(grid, pairs, [(first, false), (third + first, false), (third + first, true)]);
+                    Self::multiply_parts(
+                        grid,
+                        pairs,
+                        [(first, true), (2 * third + first, false), (2 * third + first, true)],
+                    );
+                }
+            } else {
+                for tile in 0..pairs / L::WIDTH {
+                    Self::multiply_points(grid, pairs, (tile * L::WIDTH, false));
+                    Self::multiply_points(grid, pairs, (tile * L::WIDTH, true));
+                }
             }
             for group in 0..Self::DOWN.div_ceil(L::WIDTH) {
                 fft.down(&mut grid[group * pairs..], bundle);
@@ -95,30 +109,58 @@ impl<M: Model, L: Lane, A: Memory> Line<M, L, A> {
         });
     }
 
-    /// Turns a tile so that the lanes hold points, multiplies, and turns it back.
     #[inline(always)]
-    fn multiply_tile<const ODD: bool>(grid: &mut [Complex<L>], first: usize, pairs: usize) {
-        let zero = grid[0].re.zero();
-        let mut factors = <M::Factors<L>>::filled(zero);
+    fn multiply_points(grid: &mut [Complex<L>], pairs: usize, tile: Tile) {
+        let products = M::products(Self::factors(grid, pairs, tile));
+        Self::put_products(grid, pairs, tile, products);
+    }
+
+    #[inline(always)]
+    fn multiply_parts(grid: &mut [Complex<L>], pairs: usize, tiles: [Tile; 3]) {
+        let parts = [
+            Self::factors(grid, pairs, tiles[0]),
+            Self::factors(grid, pairs, tiles[1]),
+            Self::factors(grid, pairs, tiles[2]),
+        ];
+        let products = at_three_points::<M, L>(array!(M::Factors<[L; 3]>, |signal| {
+            [parts[0].as_ref()[signal], parts[1].as_ref()[signal], parts[2].as_ref()[signal]]
+        }));
+        Self::put_products(grid, pairs, tiles[0], array!(M::Products<L>, |signal| products.as_ref()[signal][0]));
+        Self::put_products(grid, pairs, tiles[1], array!(M::Products<L>, |signal| products.as_ref()[signal][1]));
+        Self::put_products(grid, pairs, tiles[2], array!(M::Products<L>, |signal| products.as_ref()[signal][2]));
+    }
+
+    /// Turns a tile so that the lanes hold points.
+    #[inline(always)]
+    fn factors(grid: &[Complex<L>], pairs: usize, (first, imaginary): Tile) -> M::Factors<L> {
+        let mut factors = <M::Factors<L>>::filled(grid[0].re.zero());
         for group in 0..Self::UP.div_ceil(L::WIDTH) {
-            let (even, odd) = take_tile(&grid[group * pairs + first..]);
-            let points = if ODD { odd } else { even };
+            let (re, im) = take_tile(&grid[group * pairs + first..]);
+            let points = if imaginary { im } else { re };
             for lane in 0..L::WIDTH.min(Self::UP - group * L::WIDTH) {
                 factors.as_mut()[group * L::WIDTH + lane] = points.as_ref()[lane];
             }
         }
-        let products = M::products(factors);
+        factors
+    }
+
+    #[inline(always)]
+    fn put_products(grid: &mut [Complex<L>], pairs: usize, (first, imaginary): Tile, products: M::Products<L>) {
+        let zero = grid[0].re.zero();
         for group in 0..Self::DOWN.div_ceil(L::WIDTH) {
             let turned = L::transpose(array!(L::Square, |lane| {
                 products.as_ref().get(group * L::WIDTH + lane).copied().unwrap_or(zero)
             }));
             let tile = &mut grid[group * pairs + first..][..L::WIDTH];
             for (pair, &value) in tile.iter_mut().zip(turned.as_ref()) {
-                *(if ODD { &mut pair.im } else { &mut pair.re }) = value;
+                *pair.part_mut(imaginary) = value;
             }
         }
     }
 }
+
+/// The first of `WIDTH` values on the grid, and whether their imaginary parts are meant.
+type Tile = (usize, bool);
 
 /// The real and imaginary parts of the first `WIDTH` values, each transposed.
 #[inline(always)]

@@ -5,6 +5,7 @@ mod line;
 mod linear;
 mod nodes;
 mod plane;
+mod products;
 mod steppers;
 mod workspace;
 

@@ -3,6 +3,7 @@ use super::layout::Layout;
 use super::line::Line;
 use super::linear::Linear;
 use super::plane::Plane;
+use super::products::multiply;
 use crate::memory::Memory;
 use crate::model::Model;
 use crate::number::{Array, Complex, Lane, array, vectorized};
@@ -147,24 +148,6 @@ impl<M: Model, L: Lane, A: Memory> Cells<M, L, A> {
             pulse();
         }
     }
-}
-
-/// Replaces factors by products, in signals of `pairs` values that each hold two points.
-#[inline(never)]
-pub fn multiply<M: Model, L: Lane>(grid: &mut [Complex<L>], pairs: usize) {
-    vectorized!(grid[0].re, {
-        for pair in 0..pairs {
-            let factors = array!(M::Factors<Complex<L>>, |signal| grid[signal * pairs + pair]);
-            let even = M::products(array!(M::Factors<L>, |signal| factors.as_ref()[signal].re));
-            let odd = M::products(array!(M::Factors<L>, |signal| factors.as_ref()[signal].im));
-            for signal in 0..<M::Products<f64>>::LEN {
-                let re = even.as_ref()[signal];
-                // An ODE has one point, and its imaginary part stays zero.
-                grid[signal * pairs + pair] =
-                    Complex::new(re, if M::DIMS == 0 { re.zero() } else { odd.as_ref()[signal] });
-            }
-        }
-    });
 }
 
 /// `value` for the mode in each lane of a cell.

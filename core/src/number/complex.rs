@@ -44,6 +44,11 @@ impl<L: Lane> Complex<L> {
         Self::new(self.re.times(constant), self.im.times(constant))
     }
 
+    #[inline(always)]
+    pub(crate) fn part_mut(&mut self, imaginary: bool) -> &mut L {
+        if imaginary { &mut self.im } else { &mut self.re }
+    }
+
     /// The product with `factor` when going `UP`, and with its conjugate otherwise.
     #[inline(always)]
     pub(crate) fn twiddle<const UP: bool>(self, factor: Complex<L::Scalar>) -> Self {

@@ -14,6 +14,20 @@ pub fn three<const UP: bool, L: Lane>([a, b, c]: [Complex<L>; 3]) -> [Complex<L>
     [a + sum, first, second]
 }
 
+/// The three points `a + 2 Re(w^-s (re + i im))`, with `w` the cube root of unity.
+#[inline(always)]
+pub fn points_of<L: Lane>([a, re, im]: [L; 3]) -> [L; 3] {
+    let (middle, spread) = (a - re, im.times(2.0 * SIN_THIRD));
+    [a + re.times(2.0), middle + spread, middle - spread]
+}
+
+/// Three times the inverse of [`points_of`].
+#[inline(always)]
+pub fn parts_of<L: Lane>([a, b, c]: [L; 3]) -> [L; 3] {
+    let sum = b + c;
+    [a + sum, a - sum.times(0.5), (b - c).times(SIN_THIRD)]
+}
+
 /// [`three`] of `[a, b, 0]`.
 #[inline(always)]
 pub fn two_of_three<const UP: bool, L: Lane>(a: Complex<L>, b: Complex<L>) -> [Complex<L>; 3] {

@@ -14,6 +14,7 @@ mod tests;
 
 use core::f64::consts::TAU;
 
+pub(crate) use butterfly::{parts_of, points_of};
 pub(crate) use column::ColumnFft;
 pub use micro::Radix2;
 pub use power::Fourier;

@@ -176,18 +176,4 @@ impl Triple {
         let place = (k as u32).wrapping_mul(0xaaaa_aaab) as usize & (third - 1);
         Self { start: ((3 * place) >> third.trailing_zeros()) as u32, place }
     }
-
-    #[inline(always)]
-    pub fn undone(self) -> Self {
-        Self { start: if self.start == 0 { 0 } else { 3 - self.start }, ..self }
-    }
-
-    #[inline(always)]
-    pub fn rotate<T: Copy>(self, [a, b, c]: [T; 3], [x, y, z]: [T; 3]) -> ([T; 3], [T; 3]) {
-        match self.start {
-            0 => ([a, b, c], [x, y, z]),
-            1 => ([b, c, a], [y, z, x]),
-            _ => ([c, a, b], [z, x, y]),
-        }
-    }
 }

@@ -1,16 +1,28 @@
-use super::power::{Padded, Triple, split_in_three};
-use super::{Padding, butterfly, root};
+use super::butterfly::sixteen;
+use super::power::{Padded, split_in_three};
+use super::{Padding, root};
 use crate::Error;
 use crate::memory::Memory;
 use crate::number::{Complex, Lane, Real, vectorized};
 
-/// The transform of one real signal, whose even and odd points ride as one complex signal of half the length.
+const LEAF: usize = 16;
+
+/// The transform of one real signal of `m` modes.
 ///
-/// Modes `k` and `len - k` of the real signal mix into the same two modes of the complex one.
+/// On a grid of `3m` points it stops one pass short, which [`points_of`](super::points_of) supplies.
+/// The modes `3q` make a real signal of period `m`, and the modes `3i - m` a complex one, whose
+/// conjugate stands for the rest. The grid's thirds hold the first, and the even and odd points of the second.
+///
+/// A real signal's even and odd points ride as one complex signal of half the length. On a grid
+/// that is a power of two, that is the whole transform.
 pub struct RealFft<L: Lane, A: Memory> {
     pub(super) inner: Padded<L, A>,
-    /// `i w^k`, with `w` the grid's root of unity, and the same times the scale.
-    twiddles: A::Buffer<[Complex<L::Scalar>; 2]>,
+    modes: usize,
+    /// `i w^q`, with `w` the real signal's root of unity, and the same times half the scale.
+    mixing: A::Buffer<[Complex<L::Scalar>; 2]>,
+    /// `w^i`, for the odd points of the complex signal.
+    halving: A::Buffer<Complex<L::Scalar>>,
+    half_scale: L::Scalar,
     scale: L::Scalar,
 }
 
@@ -18,51 +30,56 @@ impl<L: Lane, A: Memory> RealFft<L, A> {
     pub fn new(modes: usize, padding: Padding<L>, memory: &mut A) -> Result<Self, Error> {
         let points = padding.points(modes);
         let inner = Padded::new(points / 2, padding.radix2.map(|radix2| radix2.along_x), memory)?;
-        let (mut twiddles, scale) = (memory.take(modes, [root(0, 1).narrow(); 2])?, 0.5 / points as f64);
-        for (k, slot) in twiddles.iter_mut().enumerate() {
-            let twiddle = root(k, points).times_i();
-            *slot = [twiddle.narrow(), (twiddle * scale).narrow()];
+        let (period, scale) = (if inner.third == 0 { points } else { modes }, 1.0 / points as f64);
+        let mut mixing = memory.take(modes.min(period / 4 + 1), [root(0, 1).narrow(); 2])?;
+        for (q, slot) in mixing.iter_mut().enumerate() {
+            let twiddle = root(q, period).times_i();
+            *slot = [twiddle.narrow(), (twiddle * (0.5 * scale)).narrow()];
         }
-        Ok(Self { inner, twiddles, scale: Real::from_f64(scale) })
+        let mut halving = memory.take(inner.third, root(0, 1).narrow())?;
+        for (i, slot) in halving.iter_mut().enumerate() {
+            *slot = root(i, period).narrow();
+        }
+        Ok(Self {
+            inner,
+            modes,
+            mixing,
+            halving,
+            half_scale: Real::from_f64(0.5 * scale),
+            scale: Real::from_f64(scale),
+        })
     }
 
-    /// Complex values, each two points, in a signal on the grid.
+    /// Complex values, each worth two points, in a signal on the grid.
     pub fn pairs(&self) -> usize {
         self.inner.len
+    }
+
+    /// Whether each third is one leaf, as on the default grid. Vectors then take a path with no loops.
+    #[inline(always)]
+    fn is_unrolled(&self) -> bool {
+        L::WIDTH > 1 && self.inner.third == LEAF
     }
 
     /// Ignores the imaginary part of mode 0.
     #[inline(never)]
     pub fn up(&self, spectrum: &[Complex<L>], grid: &mut [Complex<L>]) {
         let grid = &mut grid[..self.pairs()];
-        let (twiddles, target, third) = (&*self.twiddles, &mut *grid, self.inner.third);
-        let spectrum = &spectrum[..twiddles.len()];
-        vectorized!(spectrum[0].re, {
-            let mean = Complex::new(spectrum[0].re, spectrum[0].re);
-            if third == 0 {
-                target.fill(mean.zero());
-                target[0] = mean;
-                for k in 1..twiddles.len() {
-                    [target[k], target[target.len() - k]] = mix::<true, L>(spectrum[k], spectrum[k], twiddles[k][0]);
+        let (spectrum, target) = (&spectrum[..self.modes], &mut *grid);
+        if self.is_unrolled() {
+            return vectorized!(spectrum[0].re, {
+                self.split(&spectrum[..2 * LEAF], split_in_three(target, LEAF));
+                for leaf in target[..3 * LEAF].as_chunks_mut().0 {
+                    sixteen::<true, L>(leaf);
                 }
-                return;
-            }
-            // Mixing and the radix-3 pass in one, which never touches the padding's zeros.
-            let [a, b, c] = split_in_three(target, third);
-            let [ahead, behind] = mix::<true, L>(spectrum[third], spectrum[third], twiddles[third][0]);
-            [a[0], b[0], c[0]] = butterfly::three::<true, L>([mean, ahead, behind]);
-            for k in 1..third / 2 + 1 {
-                let (back, triple) = (third - k, Triple::new(k, third));
-                let (high, partner) = (spectrum[third + k], spectrum[third + back]);
-                let [first, first_mirror] = mix::<true, L>(spectrum[k], spectrum[k], twiddles[k][0]);
-                let (sum, difference) = high.plus_minus_conjugate(partner);
-                let [second, second_mirror] = mix::<true, L>(sum, difference, twiddles[third + k][0]);
-                let [last_mirror, last] = mix::<true, L>(spectrum[back], spectrum[back], twiddles[back][0]);
-                let (place, mirror) = (triple.place, third - triple.place);
-                let (values, mirrors) =
-                    triple.rotate([first, second, last], [first_mirror, second_mirror, last_mirror]);
-                [a[place], b[place], c[place]] = butterfly::three::<true, L>(values);
-                [a[mirror], b[mirror], c[mirror]] = butterfly::three::<false, L>(mirrors);
+            });
+        }
+        vectorized!(spectrum[0].re, {
+            if self.inner.third == 0 {
+                target.fill(spectrum[0].zero());
+                self.mix(spectrum, 1, target);
+            } else {
+                self.split(spectrum, split_in_three(target, self.inner.third));
             }
         });
         self.inner.transform::<true>(grid);
@@ -71,54 +88,112 @@ impl<L: Lane, A: Memory> RealFft<L, A> {
     /// Uses `grid` as scratch space.
     #[inline(never)]
     pub fn down(&self, grid: &mut [Complex<L>], spectrum: &mut [Complex<L>]) {
-        let grid = &mut grid[..self.pairs()];
+        let (grid, spectrum) = (&mut grid[..self.pairs()], &mut spectrum[..self.modes]);
+        if self.is_unrolled() {
+            return vectorized!(grid[0].re, {
+                for leaf in grid[..3 * LEAF].as_chunks_mut().0 {
+                    sixteen::<false, L>(leaf);
+                }
+                self.gather(split_in_three(grid, LEAF), &mut spectrum[..2 * LEAF]);
+            });
+        }
         self.inner.transform::<false>(grid);
         vectorized!(grid[0].re, {
-            let (twiddles, third, scale) = (&*self.twiddles, self.inner.third, grid[0].re.splat(self.scale));
-            let spectrum = &mut spectrum[..twiddles.len()];
-            let mut mean = grid[0];
-            if third == 0 {
-                for k in 1..twiddles.len() {
-                    spectrum[k] = unmix(grid[k], grid[grid.len() - k], scale, twiddles[k][1])[0];
-                }
+            if self.inner.third == 0 {
+                self.unmix(grid, 1, spectrum);
             } else {
-                let [a, b, c] = split_in_three(grid, third);
-                let [zeroth, ahead, behind] = butterfly::three::<false, L>([a[0], b[0], c[0]]);
-                (mean, spectrum[third]) = (zeroth, unmix(ahead, behind, scale, twiddles[third][1])[0]);
-                for k in 1..third / 2 + 1 {
-                    let (back, triple) = (third - k, Triple::new(k, third));
-                    let (place, mirror) = (triple.place, third - triple.place);
-                    let (values, mirrors) = triple.undone().rotate(
-                        butterfly::three::<false, L>([a[place], b[place], c[place]]),
-                        butterfly::three::<true, L>([a[mirror], b[mirror], c[mirror]]),
-                    );
-                    spectrum[k] = unmix(values[0], mirrors[0], scale, twiddles[k][1])[0];
-                    [spectrum[third + k], spectrum[third + back]] =
-                        unmix(values[1], mirrors[1], scale, twiddles[third + k][1]);
-                    spectrum[back] = unmix(mirrors[2], values[2], scale, twiddles[back][1])[0];
-                }
+                self.gather(split_in_three(grid, self.inner.third), spectrum);
             }
-            let half_mean = (mean.re + mean.im) * scale;
-            spectrum[0] = Complex::new(half_mean + half_mean, half_mean.zero());
         });
+    }
+
+    #[inline(always)]
+    fn split(&self, spectrum: &[Complex<L>], [real, even, odd]: [&mut [Complex<L>]; 3]) {
+        self.mix(spectrum, 3, real);
+        self.halve(spectrum, even, odd);
+    }
+
+    #[inline(always)]
+    fn gather(&self, [real, even, odd]: [&mut [Complex<L>]; 3], spectrum: &mut [Complex<L>]) {
+        self.unmix(real, 3, spectrum);
+        self.join(even, odd, spectrum);
+    }
+
+    /// Turns every `stride`-th mode of a real signal into the modes of its paired points.
+    #[inline(always)]
+    fn mix(&self, spectrum: &[Complex<L>], stride: usize, paired: &mut [Complex<L>]) {
+        paired[0] = Complex::new(spectrum[0].re, spectrum[0].re);
+        let mixing = &self.mixing[..spectrum.len().min(paired.len() / 2 + 1)];
+        for (q, [twiddle, _]) in mixing.iter().enumerate().skip(1) {
+            let (mode, back) = (spectrum[stride * q], paired.len() - q);
+            [paired[q], paired[back]] = match spectrum.get(stride * back) {
+                Some(&partner) => {
+                    let (sum, difference) = mode.plus_minus_conjugate(partner);
+                    mirrored::<true, L>(sum, difference, *twiddle)
+                }
+                None => mirrored::<true, L>(mode, mode, *twiddle),
+            };
+        }
+    }
+
+    #[inline(always)]
+    fn unmix(&self, paired: &[Complex<L>], stride: usize, spectrum: &mut [Complex<L>]) {
+        let (first, half_scale) = (paired[0], paired[0].re.splat(self.half_scale));
+        spectrum[0] = Complex::new((first.re + first.im) * first.re.splat(self.scale), first.re.zero());
+        let mixing = &self.mixing[..spectrum.len().min(paired.len() / 2 + 1)];
+        for (q, [_, twiddle]) in mixing.iter().enumerate().skip(1) {
+            let back = paired.len() - q;
+            let (sum, difference) = paired[q].plus_minus_conjugate(paired[back]);
+            let [mode, partner] = mirrored::<false, L>(sum * half_scale, difference, *twiddle);
+            spectrum[stride * q] = mode;
+            if let Some(slot) = spectrum.get_mut(stride * back) {
+                *slot = partner;
+            }
+        }
+    }
+
+    /// A radix-2 pass over the modes `3i - m`, which never touches the padding's zeros.
+    #[inline(always)]
+    fn halve(&self, spectrum: &[Complex<L>], even: &mut [Complex<L>], odd: &mut [Complex<L>]) {
+        let (m, twiddles) = (spectrum.len(), &self.halving[..even.len()]);
+        (even[0], odd[0]) = (spectrum[m / 2], -spectrum[m / 2]);
+        for i in 1..even.len() {
+            let low = if 3 * i < m { spectrum[m - 3 * i].conj() } else { spectrum[3 * i - m] };
+            (even[i], odd[i]) = match spectrum.get(3 * i + m / 2) {
+                Some(&high) => (low + high, (low - high).twiddle::<true>(twiddles[i])),
+                None => (low, low.twiddle::<true>(twiddles[i])),
+            };
+        }
+    }
+
+    #[inline(always)]
+    fn join(&self, even: &[Complex<L>], odd: &[Complex<L>], spectrum: &mut [Complex<L>]) {
+        let (m, twiddles, scale) = (spectrum.len(), &self.halving[..even.len()], even[0].re.splat(self.scale));
+        spectrum[m / 2] = (even[0] - odd[0]) * scale;
+        for i in 1..even.len() {
+            let turned = odd[i].twiddle::<false>(twiddles[i]);
+            let low = (even[i] + turned) * scale;
+            if 3 * i < m {
+                spectrum[m - 3 * i] = low.conj();
+            } else {
+                spectrum[3 * i - m] = low;
+            }
+            if let Some(high) = spectrum.get_mut(3 * i + m / 2) {
+                *high = (even[i] - turned) * scale;
+            }
+        }
     }
 }
 
 /// `sum + t` and the conjugate of `sum - t`, with `t` the twiddled difference.
 #[inline(always)]
-fn mix<const UP: bool, L: Lane>(
+fn mirrored<const UP: bool, L: Lane>(
     sum: Complex<L>,
     difference: Complex<L>,
     twiddle: Complex<L::Scalar>,
 ) -> [Complex<L>; 2] {
     let turned = difference.twiddle::<UP>(twiddle);
     [sum + turned, Complex::new(sum.re - turned.re, turned.im - sum.im)]
-}
-
-#[inline(always)]
-fn unmix<L: Lane>(value: Complex<L>, mirror: Complex<L>, scale: L, scaled: Complex<L::Scalar>) -> [Complex<L>; 2] {
-    let (sum, difference) = value.plus_minus_conjugate(mirror);
-    mix::<false, L>(sum * scale, difference, scaled)
 }
 
 impl<L: Lane> Complex<L> {

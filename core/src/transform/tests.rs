@@ -7,7 +7,7 @@ use rustfft::num_complex::Complex64;
 
 use super::*;
 use crate::Grid;
-use crate::memory::Storage;
+use crate::memory::{Arena, Storage};
 use crate::number::Real;
 
 fn noise(len: usize) -> Vec<Complex64> {
@@ -24,6 +24,39 @@ fn assert_close<S: Real>(found: &[Complex<S>], expected: &[Complex64], rounding:
         let error = (Complex64::new(a.re.to_f64(), a.im.to_f64()) - b).norm();
         assert!(error <= 4.0 * (expected.len() as f64).log2() * rounding * largest, "{error} at {}", expected.len());
     }
+}
+
+/// For each point of the period: its real part's place, its complex part's, and the three points that they make.
+fn triples<S: Real>(real: &RealFft<S, Arena<'_>>) -> Vec<(usize, usize, [usize; 3])> {
+    let (third, period) = (real.inner.third, 2 * real.inner.third);
+    let triple = |p: usize| {
+        let (place, mut points) = (real.inner.fourier.position(p / 2), [p, p + period, p + 2 * period]);
+        points.sort_by_key(|point| point % 3);
+        (place, (1 + p % 2) * third + place, points)
+    };
+    (0..period).map(triple).collect()
+}
+
+fn in_order<S: Real>(real: &RealFft<S, Arena<'_>>, grid: &[Complex<S>]) -> Vec<Complex<S>> {
+    let mut pairs: Vec<_> = (0..grid.len()).map(|j| grid[real.inner.position(j)]).collect();
+    for (p, (place, complex, points)) in triples(real).into_iter().enumerate() {
+        let part = if p % 2 == 1 { grid[place].im } else { grid[place].re };
+        for (point, value) in points.into_iter().zip(points_of([part, grid[complex].re, grid[complex].im])) {
+            *pairs[point / 2].part_mut(point % 2 == 1) = value;
+        }
+    }
+    pairs
+}
+
+fn as_left_by_up<S: Real>(real: &RealFft<S, Arena<'_>>, pairs: &[Complex<S>]) -> Vec<Complex<S>> {
+    let mut grid = pairs.to_vec();
+    pairs.iter().enumerate().for_each(|(j, &pair)| grid[real.inner.position(j)] = pair);
+    for (p, (place, complex, points)) in triples(real).into_iter().enumerate() {
+        let [part, re, im] = parts_of(points.map(|j| if j % 2 == 1 { pairs[j / 2].im } else { pairs[j / 2].re }));
+        *grid[place].part_mut(p % 2 == 1) = part;
+        grid[complex] = Complex::new(re, im);
+    }
+    grid
 }
 
 /// Down starts from a signal that fills every wavenumber, so the padding must be dropped and not folded back.
@@ -44,11 +77,11 @@ fn check<S: Real>(modes: usize, padding: Padding<S>, rounding: f64, columns: boo
     up.process(&mut full);
     let mut grid = vec![dirty; points / 2];
     real.up(&spectrum.iter().map(narrow).collect::<Vec<_>>(), &mut grid);
-    let ordered: Vec<_> = (0..points / 2).map(|j| grid[real.inner.position(j)]).collect();
+    let ordered = in_order(&real, &grid);
     assert_close(&ordered, &full.chunks(2).map(|x| Complex64::new(x[0].re, x[1].re)).collect::<Vec<_>>(), rounding);
 
     let pairs = noise(points / 2);
-    pairs.iter().enumerate().for_each(|(j, pair)| grid[real.inner.position(j)] = narrow(pair));
+    let mut grid = as_left_by_up(&real, &pairs.iter().map(narrow).collect::<Vec<_>>());
     let mut full: Vec<Complex64> = pairs.iter().flat_map(|pair| [pair.re.into(), pair.im.into()]).collect();
     down.process(&mut full);
     let mut found = vec![dirty; modes];

@@ -27,6 +27,11 @@ fn listen_to_mailbox() {
     at(NVIC_ENABLE).write(MAILBOX_INTERRUPT);
 }
 
+/// No handler ever runs, so one empty entry stands for cortex-m-rt's 480, and saves 2 KB of flash.
+#[unsafe(link_section = ".vector_table.interrupts")]
+#[unsafe(no_mangle)]
+static __INTERRUPTS: [usize; 1] = [0];
+
 #[repr(C, align(128))]
 struct Vectors(&'static u8, extern "C" fn() -> !);
 
