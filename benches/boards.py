@@ -23,7 +23,7 @@ def main() -> None:
         cost = report(f"{CASE} --t-end 0.8 --block 8 --nodes 64 --iterations 1 --cores 2 --board {board} --precision {precision} --transform {transform}")
         figures = (cost["instructions_a_fine_step"], cost["image"]["flash"], cost["storage_used"], cost["stack_used"])
         print(f"| `{board}` | {precision} | {transform} |", " | ".join(f"{figure:,}" for figure in figures), "|", flush=True)
-        print("\n| Cores | `--coarse sweep` | `--coarse auto` |\n|---|---|---|")
+    print("\n| Cores | `--coarse sweep` | `--coarse auto` |\n|---|---|---|")
     for cores in (2, 4, 8):
         case = f"{CASE} --board qemu-rv32 --precision f32 --cores {cores}"
         sweep, auto = (report(f"{case} --coarse {coarse}")["speed_up"] for coarse in ("sweep", "auto"))
