@@ -1,4 +1,4 @@
-use super::power::{Padded, Triple, split_in_three};
+use super::power::{Padded, split_in_three};
 use super::{Padding, butterfly};
 use crate::Error;
 use crate::memory::Memory;
@@ -77,5 +77,26 @@ impl<L: Lane, A: Memory> ColumnFft<L, A> {
             // The Nyquist row.
             negative[0] = negative[0].zero();
         });
+    }
+}
+
+/// Where modes `k`, `k + third` and `k + 2 third` enter the radix-3 pass.
+///
+/// Three and a power of two are coprime. So if each triple starts at its multiple of three, the pass
+/// needs no twiddle factors (Good and Thomas's mapping).
+#[derive(Clone, Copy)]
+struct Triple {
+    /// Which of the three modes is the multiple of three.
+    start: u32,
+    /// That mode over three.
+    place: usize,
+}
+
+impl Triple {
+    #[inline(always)]
+    fn new(k: usize, third: usize) -> Self {
+        // A product with the inverse of three modulo 2³² divides without a division, which small cores lack.
+        let place = (k as u32).wrapping_mul(0xaaaa_aaab) as usize & (third - 1);
+        Self { start: ((3 * place) >> third.trailing_zeros()) as u32, place }
     }
 }

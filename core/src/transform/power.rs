@@ -4,6 +4,9 @@ use crate::error::{Error, require};
 use crate::memory::Memory;
 use crate::number::{Complex, Lane, Real, vectorized};
 
+/// The longest transform that is held in registers.
+pub(super) const LEAF: usize = 16;
+
 /// A complex transform of power-of-two length, without scaling: radix-4 passes over a short leaf.
 pub struct Fourier<L: Lane, A: Memory> {
     len: usize,
@@ -17,7 +20,7 @@ impl<L: Lane, A: Memory> Fourier<L, A> {
     pub fn new(len: usize, memory: &mut A) -> Result<Self, Error> {
         require(len >= 4 && len.is_power_of_two(), Error::Grid)?;
         let mut leaf = len;
-        while leaf > 16 {
+        while leaf > LEAF {
             leaf /= 4;
         }
         let zero = Complex::new(L::Scalar::ZERO, L::Scalar::ZERO);
@@ -75,7 +78,7 @@ impl<L: Lane, A: Memory> Fourier<L, A> {
     #[inline(always)]
     fn leaves<const UP: bool>(&self, values: &mut [Complex<L>]) {
         match self.leaf {
-            16 => {
+            LEAF => {
                 for leaf in values.as_chunks_mut().0 {
                     butterfly::sixteen::<UP, L>(leaf);
                 }
@@ -155,25 +158,4 @@ pub(super) fn split_in_three<T>(values: &mut [T], third: usize) -> [&mut [T]; 3]
     let (a, rest) = values.split_at_mut(third);
     let (b, c) = rest.split_at_mut(third);
     [a, b, &mut c[..third]]
-}
-
-/// Where modes `k`, `k + third` and `k + 2 third` enter the radix-3 pass.
-///
-/// Three and a power of two are coprime. So if each triple starts at its multiple of three, the pass
-/// needs no twiddle factors (Good and Thomas's mapping).
-#[derive(Clone, Copy)]
-pub(super) struct Triple {
-    /// Which of the three modes is the multiple of three.
-    pub start: u32,
-    /// That mode over three.
-    pub place: usize,
-}
-
-impl Triple {
-    #[inline(always)]
-    pub fn new(k: usize, third: usize) -> Self {
-        // A product with the inverse of three modulo 2³² divides without a division, which small cores lack.
-        let place = (k as u32).wrapping_mul(0xaaaa_aaab) as usize & (third - 1);
-        Self { start: ((3 * place) >> third.trailing_zeros()) as u32, place }
-    }
 }

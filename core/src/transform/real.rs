@@ -1,11 +1,9 @@
 use super::butterfly::sixteen;
-use super::power::{Padded, split_in_three};
+use super::power::{LEAF, Padded, split_in_three};
 use super::{Padding, root};
 use crate::Error;
 use crate::memory::Memory;
 use crate::number::{Complex, Lane, Real, vectorized};
-
-const LEAF: usize = 16;
 
 /// The transform of one real signal of `m` modes.
 ///
@@ -55,7 +53,7 @@ impl<L: Lane, A: Memory> RealFft<L, A> {
         self.inner.len
     }
 
-    /// Whether each third is one leaf, as on the default grid. Vectors then take a path with no loops.
+    /// Whether each third is one leaf, as on the default grid. Vectors then take a path of constant lengths.
     #[inline(always)]
     fn is_unrolled(&self) -> bool {
         L::WIDTH > 1 && self.inner.third == LEAF
