@@ -3,18 +3,27 @@ use core::f64::consts::TAU;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, require};
-use crate::model::Mode;
 use crate::number::Real;
 
 /// A periodic grid, and the layout of a state's spectrum on it.
 ///
 /// A state is a flat slice indexed `[field][real, imaginary][row][column]`. Columns are the
 /// wavenumbers `0 ≤ kx < n/2`. Rows, in 2-D, are `ky = 0, 1, …, -1`, with the Nyquist row zero.
+///
+/// ```
+/// use parawave_core::Grid;
+///
+/// let grid = Grid::rectangle(64, 16)?;
+/// assert_eq!((grid.columns(), grid.rows(), grid.state_len(3)), (32, 16, 3 * 64 * 16));
+/// assert_eq!(grid.wavenumbers(15 * 32 + 2), (2, -1));
+/// # Ok::<(), parawave_core::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "(usize, usize)", into = "(usize, usize)")]
 pub struct Grid {
     dims: usize,
     points: usize,
+    rows: usize,
 }
 
 impl Grid {
@@ -25,13 +34,22 @@ impl Grid {
     /// ```
     pub const fn of<const DIMS: usize, const POINTS: usize>() -> Self {
         const { assert!(Self::new(DIMS, POINTS).is_ok(), "unsupported grid") };
-        Self { dims: DIMS, points: POINTS }
+        Self { dims: DIMS, points: POINTS, rows: if DIMS == 2 { POINTS } else { 1 } }
     }
 
     /// A grid of `points` on each of `dims` axes. An ODE has no axes and one point.
     pub const fn new(dims: usize, points: usize) -> Result<Self, Error> {
         match (dims, points) {
-            (0, 1) | (1, 16..=4096) | (2, 16..=512) if points.is_power_of_two() => Ok(Self { dims, points }),
+            (0, 1) | (1, 16..=4096) if points.is_power_of_two() => Ok(Self { dims, points, rows: 1 }),
+            (2, _) => Self::rectangle(points, points),
+            _ => Err(Error::Grid),
+        }
+    }
+
+    /// A 2-D grid of `points` along x and `rows` along y.
+    pub const fn rectangle(points: usize, rows: usize) -> Result<Self, Error> {
+        match (points, rows) {
+            (16..=2048, 16..=2048) if (points * rows).is_power_of_two() => Ok(Self { dims: 2, points, rows }),
             _ => Err(Error::Grid),
         }
     }
@@ -41,7 +59,7 @@ impl Grid {
         self.dims
     }
 
-    /// Points on each axis.
+    /// Points along x.
     pub const fn points(self) -> usize {
         self.points
     }
@@ -53,7 +71,7 @@ impl Grid {
 
     /// Rows of the spectrum, and of the grid.
     pub const fn rows(self) -> usize {
-        if self.dims == 2 { self.points } else { 1 }
+        self.rows
     }
 
     /// Stored modes of one field.
@@ -96,23 +114,32 @@ impl Grid {
 impl TryFrom<(usize, usize)> for Grid {
     type Error = Error;
     fn try_from((dims, points): (usize, usize)) -> Result<Self, Error> {
-        Self::new(dims, points)
+        if dims > 2 { Self::rectangle(points, dims) } else { Self::new(dims, points) }
     }
 }
 
+/// A rectangle gives its rows in place of its dimensions.
 impl From<Grid> for (usize, usize) {
     fn from(grid: Grid) -> Self {
-        (grid.dims, grid.points)
+        (if grid.dims == 2 && grid.rows != grid.points { grid.rows } else { grid.dims }, grid.points)
     }
 }
 
 /// The parts of an equation that stay fixed through a run.
+///
+/// ```
+/// use parawave_core::{Grid, Physics};
+///
+/// let mut physics = Physics::new(Grid::of::<1, 64>());
+/// physics.length = core::f64::consts::PI;
+/// assert_eq!(physics.mode((3, 0)).kx, 6.0);
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Physics {
     /// The grid.
     pub grid: Grid,
-    /// The side of the periodic domain.
+    /// The periodic domain's length in x.
     pub length: f64,
     /// The wave speed `c`.
     pub wave_speed: f64,
@@ -122,15 +149,31 @@ pub struct Physics {
     pub viscosity_order: f64,
     /// States are stored divided by this, which keeps them of order one.
     pub amplitude: f64,
-    /// Free for a user's model to read.
+    /// A model's own constants, which [`Model::PARAMETERS`](crate::model::Model::PARAMETERS) names.
     pub parameters: [f64; 4],
+    /// The domain's length in y over its length in x. On the wire it travels in [`Extras`](crate::wire::Extras).
+    #[serde(skip, default = "square")]
+    pub aspect: f64,
+}
+
+fn square() -> f64 {
+    1.0
 }
 
 impl Physics {
     /// The paper's settings: length 2π, wave speed 1 and damping `1e-4 |k|⁴`.
     pub const fn new(grid: Grid) -> Self {
-        let parameters = [0.0; 4];
-        Self { grid, length: TAU, wave_speed: 1.0, viscosity: 1e-4, viscosity_order: 4.0, amplitude: 1.0, parameters }
+        let (amplitude, parameters, aspect) = (1.0, [0.0; 4], 1.0);
+        Self {
+            grid,
+            length: TAU,
+            wave_speed: 1.0,
+            viscosity: 1e-4,
+            viscosity_order: 4.0,
+            amplitude,
+            parameters,
+            aspect,
+        }
     }
 
     /// The lowest wavenumber, `2π / length`.
@@ -140,7 +183,7 @@ impl Physics {
 
     /// The mode with `i` waves across the domain in x and `j` in y.
     pub fn mode(&self, (i, j): (i32, i32)) -> Mode<'_> {
-        let (i, j) = (f64::from(i), f64::from(j));
+        let (i, j) = (f64::from(i), f64::from(j) / self.aspect);
         Mode { i, j, kx: i * self.fundamental(), ky: j * self.fundamental(), physics: self }
     }
 
@@ -155,9 +198,32 @@ impl Physics {
 
     pub(crate) fn check(&self) -> Result<(), Error> {
         let positive = |value: f64| value > 0.0 && value.is_finite();
-        require(positive(self.length), Error::Setting("length"))?;
+        require(positive(self.length) && positive(self.aspect), Error::Setting("length"))?;
         require(positive(self.amplitude), Error::Setting("amplitude"))?;
         require(self.wave_speed.is_finite(), Error::Setting("wave speed"))?;
         require(self.viscosity >= 0.0 && self.viscosity_order >= 0.0, Error::Setting("viscosity"))
+    }
+}
+
+/// One Fourier mode, `exp(i (kx x + ky y))`.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Mode<'a> {
+    /// `kx` over [`Physics::fundamental`]: the waves across the domain in x.
+    pub i: f64,
+    /// `ky` over [`Physics::fundamental`]: on a square, the waves across the domain in y.
+    pub j: f64,
+    /// The wavenumber in x.
+    pub kx: f64,
+    /// The wavenumber in y.
+    pub ky: f64,
+    /// The run's constants.
+    pub physics: &'a Physics,
+}
+
+impl Mode<'_> {
+    /// `|k|`.
+    pub fn magnitude(&self) -> f64 {
+        libm::sqrt(self.kx * self.kx + self.ky * self.ky)
     }
 }

@@ -5,10 +5,12 @@
 extern crate std;
 
 pub mod coarse;
+mod digest;
 pub mod engine;
 mod error;
 mod grid;
 pub mod memory;
+pub mod modal;
 pub mod model;
 pub mod models;
 pub mod number;
@@ -18,6 +20,7 @@ pub mod transform;
 pub mod window;
 pub mod wire;
 
+pub use digest::digest;
 pub use error::Error;
 pub use grid::{Grid, Physics};
 pub use time::{Span, Stepper, whole_steps};

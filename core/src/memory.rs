@@ -4,7 +4,7 @@
 use core::mem::{self, MaybeUninit};
 use core::ops::DerefMut;
 
-use crate::Error;
+use crate::error::Error;
 use crate::number::Item;
 
 /// A source of buffers. The core asks for all of its own when it is set up, and never afterwards.
@@ -17,6 +17,16 @@ pub trait Memory {
 }
 
 /// `BYTES` of room for an [`Arena`], which can be a `static`.
+///
+/// ```
+/// use parawave_core::memory::{Memory, Storage};
+///
+/// let mut storage = Storage::<64>::new();
+/// let mut arena = storage.arena();
+/// assert_eq!(arena.take(4, 0.5f32)?, [0.5; 4]);
+/// assert!(arena.take(64, 0u8).is_err());
+/// # Ok::<(), parawave_core::Error>(())
+/// ```
 #[repr(align(8))]
 pub struct Storage<const BYTES: usize>([MaybeUninit<u8>; BYTES]);
 

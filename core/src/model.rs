@@ -1,6 +1,7 @@
 //! What an equation supplies. Every stepper, propagator and driver then works for it.
 
-use crate::Physics;
+pub use crate::grid::Mode;
+use crate::grid::Physics;
 use crate::number::{Array, Complex, Item, Lane};
 
 /// An equation `u_t + L u / ε + N(u) + D u = 0` for real fields on a periodic grid.
@@ -11,6 +12,32 @@ use crate::number::{Array, Complex, Item, Lane};
 ///
 /// Mark the four methods that take lanes `#[inline(always)]`, and keep closures out of them.
 /// Otherwise they are compiled without vector instructions: still right, but many times slower.
+///
+/// ```
+/// use parawave_core::prelude::*;
+///
+/// /// `u_t + c u_x / ε + u² = 0`.
+/// struct Decay;
+///
+/// impl Model for Decay {
+///     const NAME: &'static str = "decay";
+///     const DIMS: usize = 1;
+///     const FIELDS: &'static [&'static str] = &["u"];
+///     const PARAMETERS: &'static [(&'static str, f64)] = &[("c", 1.0)];
+///     type Fields<T: Item> = [T; 1];
+///     type Waves<T: Item> = [T; 1];
+///     type Symbols<T: Item> = [T; 0];
+///     type Factors<T: Item> = [T; 1];
+///     type Products<T: Item> = [T; 1];
+///
+///     fn frequencies(mode: &Mode) -> [f64; 1] { [-mode.physics.parameters[0] * mode.kx] }
+///     fn symbols(_: &Mode) -> [f64; 0] { [] }
+///     fn waves<L: Lane>(_: [L; 0], [turn]: [Turn<L>; 1], [u]: [Complex<L>; 1]) -> [Complex<L>; 1] { [turn.spin(u)] }
+///     fn lift<L: Lane>(_: [L; 0], u: [Complex<L>; 1]) -> [Complex<L>; 1] { u }
+///     fn products<L: Lane>([u]: [L; 1]) -> [L; 1] { [u * u] }
+///     fn project<L: Lane>(_: [L; 0], square: [Complex<L>; 1]) -> [Complex<L>; 1] { square }
+/// }
+/// ```
 pub trait Model: 'static {
     /// The name, as `--model` takes it.
     const NAME: &'static str;
@@ -28,12 +55,14 @@ pub trait Model: 'static {
     const EPSILON: Option<f64> = Some(0.01);
     /// The default `μ`.
     const VISCOSITY: f64 = 0.0;
+    /// The names and defaults of up to four [`Physics::parameters`], which `--set NAME=VALUE` changes.
+    const PARAMETERS: &'static [(&'static str, f64)] = &[];
 
     /// One value for each field.
     type Fields<T: Item>: Array<T>;
     /// One value for each pair of frequencies `±ω` that a mode has.
     type Waves<T: Item>: Array<T>;
-    /// The real constants that the other methods need for a mode.
+    /// The real constants that the other methods need for a mode. There may be none.
     type Symbols<T: Item>: Array<T>;
     /// One value for each signal that goes up to the grid.
     type Factors<T: Item>: Array<T>;
@@ -93,30 +122,15 @@ pub trait Model: 'static {
     }
 }
 
-/// One Fourier mode, `exp(i (kx x + ky y))`.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct Mode<'a> {
-    /// Waves across the domain in x.
-    pub i: f64,
-    /// Waves across the domain in y.
-    pub j: f64,
-    /// The wavenumber in x.
-    pub kx: f64,
-    /// The wavenumber in y.
-    pub ky: f64,
-    /// The run's constants.
-    pub physics: &'a Physics,
-}
-
-impl Mode<'_> {
-    /// `|k|`.
-    pub fn magnitude(&self) -> f64 {
-        libm::sqrt(self.kx * self.kx + self.ky * self.ky)
-    }
-}
-
 /// A rotation through the angle `φ = ω t / ε`.
+///
+/// ```
+/// use parawave_core::prelude::*;
+///
+/// let z = Complex::new(1.0, 0.0);
+/// let turned = z + Turn::through(core::f64::consts::FRAC_PI_2).spin(z);
+/// assert!((turned - z.times_i()).norm_sqr() < 1e-30);
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Turn<L> {
     /// `cos φ - 1`.

@@ -1,6 +1,13 @@
 use serde::{Deserialize, Serialize};
 
-/// A time-stepping scheme. Both treat the linear terms exactly.
+/// A time-stepping scheme. All treat the linear terms exactly.
+///
+/// ```
+/// use parawave_core::Stepper;
+///
+/// assert_eq!(Stepper::Rk4.work(100), 400);
+/// assert_eq!((Stepper::Adams7.order(), Stepper::Adams7.work(100)), (7, 116));
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
@@ -9,19 +16,81 @@ pub enum Stepper {
     Strang,
     /// Lawson's integrating-factor Runge-Kutta: order 4.
     Rk4,
+    /// Cox and Matthews' exponential Runge-Kutta: order 4.
+    Etdrk4,
+    /// An exponential Adams predictor and corrector, whose order is left open. It steps as `Adams6`.
+    Adams,
+    /// Adams of order 4.
+    Adams4,
+    /// Adams of order 5.
+    Adams5,
+    /// Adams of order 6.
+    Adams6,
+    /// Adams of order 7.
+    Adams7,
+    /// Adams of order 8.
+    Adams8,
 }
 
 impl Stepper {
+    /// Adams of this order, if there is one.
+    pub const fn adams(order: u32) -> Option<Self> {
+        match order {
+            4..=8 => Some([Self::Adams4, Self::Adams5, Self::Adams6, Self::Adams7, Self::Adams8][order as usize - 4]),
+            _ => None,
+        }
+    }
+
     /// Evaluations of `N` in one step.
     pub const fn evaluations(self) -> u64 {
         match self {
             Self::Strang => 2,
-            Self::Rk4 => 4,
+            Self::Rk4 | Self::Etdrk4 => 4,
+            _ => 1,
         }
+    }
+
+    /// The order of accuracy.
+    pub const fn order(self) -> u32 {
+        match self {
+            Self::Strang => 2,
+            Self::Rk4 | Self::Etdrk4 | Self::Adams4 => 4,
+            Self::Adams5 => 5,
+            Self::Adams | Self::Adams6 => 6,
+            Self::Adams7 => 7,
+            Self::Adams8 => 8,
+        }
+    }
+
+    /// Whether it is Adams of any order.
+    pub const fn is_adams(self) -> bool {
+        self.evaluations() == 1
+    }
+
+    /// Whether it needs a [`ModalEngine`](crate::modal::ModalEngine).
+    pub const fn is_modal(self) -> bool {
+        !matches!(self, Self::Strang | Self::Rk4)
+    }
+
+    /// Evaluations of `N` in `steps` steps from a lone state, the start-up included.
+    pub const fn work(self, steps: u64) -> u64 {
+        let start_up = if self.is_adams() { 1 + self.rehearsals() * (self.order() - 2) } else { 0 };
+        start_up as u64 + steps * self.evaluations()
+    }
+
+    /// How many times Adams tries its first steps. Each try gains an order, and a fourth changes nothing above rounding.
+    pub(crate) const fn rehearsals(self) -> u32 {
+        if self.order() > 5 { 3 } else { self.order() - 3 }
     }
 }
 
 /// A slice's length, and the number of equal steps that cross it.
+///
+/// ```
+/// use parawave_core::{Span, whole_steps};
+///
+/// assert_eq!(Span::new(0.1, whole_steps(0.1, 0.03) as u32).steps, 4);
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Span {

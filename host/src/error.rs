@@ -13,10 +13,19 @@ pub enum ErrorKind {
     Input = 2,
     /// Not converged, blown up or overflowed: exit code 3.
     Diverged = 3,
+    /// Stopped by a signal or by the observer: exit code 130.
+    Interrupted = 130,
 }
 
 /// A failure, with a message that names its cause.
-#[derive(Clone, Debug)]
+///
+/// ```
+/// let error = parawave::Problem::new().grid(100).solve().unwrap_err();
+/// assert_eq!(error.kind(), parawave::ErrorKind::Input);
+/// assert!(error.to_string().starts_with("`grid` is 100"));
+/// ```
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{message}")]
 pub struct Error {
     kind: ErrorKind,
     message: String,
@@ -49,19 +58,34 @@ impl Error {
         self
     }
 
+    /// The same failure, with options named as the library names them.
+    pub(crate) fn in_keywords(self) -> Self {
+        Self { message: keywords(&self.message), ..self }
+    }
+
     /// The same failure, said of a file.
     pub(crate) fn of(self, path: &Path) -> Self {
         Self::new(self.kind, format_args!("{}: {self}", path.display()))
     }
 }
 
-impl fmt::Display for Error {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str(&self.message)
+/// Messages name options as flags. This turns `--t-end` into `` `t_end` ``, outside quoted commands and equations.
+pub(crate) fn keywords(message: &str) -> String {
+    let (mut result, mut rest) = (String::new(), message);
+    while let Some(at) = rest.find("--") {
+        result.push_str(&rest[..at]);
+        let len = rest[at + 2..]
+            .find(|letter: char| !letter.is_ascii_lowercase() && letter != '-')
+            .unwrap_or(rest.len() - at - 2);
+        let is_quoted = result.matches('`').count() % 2 == 1
+            || result.rsplit('\n').next().is_some_and(|line| line.starts_with("  | "));
+        let is_flag = len > 1 && !is_quoted && (result.is_empty() || result.ends_with([' ', '(']));
+        let word = &rest[at..at + 2 + len];
+        result.push_str(&if is_flag { format!("`{}`", word[2..].replace('-', "_")) } else { word.into() });
+        rest = &rest[at + 2 + len..];
     }
+    result + rest
 }
-
-impl std::error::Error for Error {}
 
 impl From<parawave_core::Error> for Error {
     fn from(error: parawave_core::Error) -> Self {
@@ -105,3 +129,8 @@ macro_rules! ensure {
     };
 }
 pub(crate) use {ensure, input, system};
+
+/// A lock that a panic elsewhere does not spoil.
+pub(crate) fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+}

@@ -1,46 +1,58 @@
 //! A time-parallel solver for wave-dominated equations, `u_t + L u / ε + N(u) + D u = 0`.
 //!
 //! ```
-//! use parawave::{Models, Options};
+//! use parawave::Problem;
 //!
-//! let mut options = Options::default(); // the paper's stiff shallow-water case
-//! options.epsilon = Some(0.1.into());
-//! options.t_end = Some(0.8);
+//! // The paper's shallow water, to a true error of 1e-6.
+//! let solution = Problem::new().epsilon(0.1).t_end(0.8).accuracy(1e-6).solve()?;
 //!
-//! let mut states = Vec::new();
-//! let summary = parawave::run(&Models::standard(), &options, &mut states)?;
-//!
-//! assert!(summary.converged);
-//! let (time, values) = &states[8]; // v1, v2 and h, on 64 points each
-//! assert_eq!((*time, values.len()), (0.8, 3 * 64));
+//! assert_eq!(solution.values.shape(), [9, 3, 64]); // time, field, x
+//! assert!(solution.summary.time_error.is_some_and(|error| error < 1e-6));
 //! # Ok::<(), parawave::Error>(())
 //! ```
 //!
-//! For an equation of your own, implement [`parawave_core::model::Model`], test it with [`check_model`],
-//! and give `Models::of::<Yours>()` to [`run`] or to [`main`], which is the whole command line.
+//! Type an equation of your own with [`Problem::equation`]. Or implement [`parawave_core::model::Model`], test it with
+//! [`check_model`], and give `Models::of::<Yours>()` to [`Problem::with_models`] or to `main`, the whole command line.
+//!
+//! The features `cli`, `boards` and `netcdf4` are on by default, and `mpi` is off.
+
+// Without the program, the commands that only it offers are never called.
+#![cfg_attr(not(all(feature = "cli", feature = "boards")), allow(dead_code, unused_imports))]
+
+// Each module uses only those above it.
+mod error;
+
+mod observer;
+
+mod fields;
+
+mod equation;
+
+mod files;
+
+mod case;
+
+mod plan;
+
+mod drivers;
+
+mod run;
 
 mod analysis;
-mod board;
-mod case;
-mod check;
-mod cli;
-mod equation;
-mod error;
-mod plot;
-mod random;
-mod read;
-mod recorder;
-mod run;
-mod solver;
-mod spectrum;
-mod summary;
-mod write;
 
-pub use case::{CoarseName, Options, Schedule, Simd, Transform, Window};
-pub use check::check_model;
-pub use cli::main;
-pub use equation::Models;
+mod library;
+
+#[cfg(feature = "cli")]
+mod cli;
+
+pub use case::{CoarseName, Methods, Options, Schedule, Window};
+#[cfg(feature = "cli")]
+pub use cli::{main, main_with};
+pub use equation::check::check_model;
+pub use equation::{Models, Simd, Transform};
 pub use error::{Error, ErrorKind};
-pub use parawave_core;
-pub use run::{Observer, run};
-pub use summary::Summary;
+pub use files::read::State;
+pub use library::{Problem, Solution, run};
+pub use observer::Observer;
+pub use run::Summary;
+pub use {ndarray, num_complex, parawave_core};

@@ -1,5 +1,5 @@
-use crate::Grid;
-use crate::number::{Array, Complex, Lane, Real, array, vectorized};
+use crate::grid::{Grid, Mode, Physics};
+use crate::number::{Complex, Lane, Real, array, vectorized};
 
 /// How states map onto *cells*, the vectors that the pointwise passes walk through.
 ///
@@ -15,6 +15,11 @@ pub struct Layout<L> {
 impl<L: Lane> Layout<L> {
     pub fn new(grid: Grid, lane: L, batched: bool) -> Self {
         Self { grid, lane, batched: batched && L::WIDTH > 1 }
+    }
+
+    /// Whether each axis has four points for each lane.
+    pub fn fits(grid: Grid) -> bool {
+        [grid.points(), grid.rows()].iter().take(grid.dims()).all(|&points| points >= 4 * L::WIDTH)
     }
 
     /// Modes in one cell.
@@ -33,6 +38,16 @@ impl<L: Lane> Layout<L> {
         (cell & (rows - 1)) * self.grid.columns() + (cell >> rows.trailing_zeros()) * self.breadth()
     }
 
+    /// `value` for the mode in each lane of a cell.
+    pub fn per_mode<T: Copy>(&self, physics: &Physics, cell: usize, value: impl Fn(&Mode) -> T) -> [T; 16] {
+        let at = |lane: usize| value(&physics.mode(self.grid.wavenumbers(self.first_mode(cell) + lane)));
+        let mut values = [at(0); 16];
+        for (lane, slot) in values.iter_mut().enumerate().take(self.breadth()).skip(1) {
+            *slot = at(lane);
+        }
+        values
+    }
+
     /// A vector of `value(lane)`, asked for only in the first `distinct` lanes: one of them, or all.
     pub fn vector(&self, distinct: usize, value: impl Fn(usize) -> f64) -> L {
         if distinct == 1 {
@@ -42,56 +57,59 @@ impl<L: Lane> Layout<L> {
         self.lane.load(&values)
     }
 
-    /// Fills `cells`. In a batch, lanes past the last state repeat it.
-    pub fn load<F: Array<Complex<L>>>(self, states: &[L::Scalar], cells: &mut [F]) {
-        let (modes, len) = (self.grid.modes(), self.grid.state_len(F::LEN));
+    /// Hands each cell of each field to `put`. In a batch, lanes past the last state repeat it.
+    #[inline(always)]
+    pub fn load(self, fields: usize, states: &[L::Scalar], mut put: impl FnMut(usize, usize, Complex<L>)) {
+        let (modes, len, cells) = (self.grid.modes(), self.grid.state_len(fields), self.cells());
         let last = states.len() - len;
         vectorized!(self.lane, {
-            for field in 0..F::LEN {
+            for field in 0..fields {
                 let (re, im) = (2 * field * modes, (2 * field + 1) * modes);
                 if L::WIDTH > 1 && self.batched {
-                    for (tile, cells) in cells.chunks_mut(L::WIDTH).enumerate() {
+                    for first in (0..cells).step_by(L::WIDTH) {
                         let re = L::transpose(array!(L::Square, |state| {
-                            self.lane.load(&states[last.min(state * len) + re + tile * L::WIDTH..])
+                            self.lane.load(&states[last.min(state * len) + re + first..])
                         }));
                         let im = L::transpose(array!(L::Square, |state| {
-                            self.lane.load(&states[last.min(state * len) + im + tile * L::WIDTH..])
+                            self.lane.load(&states[last.min(state * len) + im + first..])
                         }));
-                        for (mode, cell) in cells.iter_mut().enumerate() {
-                            cell.as_mut()[field] = Complex::new(re.as_ref()[mode], im.as_ref()[mode]);
+                        for mode in 0..L::WIDTH.min(cells) {
+                            put(field, first + mode, Complex::new(re.as_ref()[mode], im.as_ref()[mode]));
                         }
                     }
                 } else {
                     let (re, im) = (&states[re..][..modes], &states[im..][..modes]);
-                    for (index, cell) in cells.iter_mut().enumerate() {
-                        let mode = self.first_mode(index);
-                        cell.as_mut()[field] = Complex::new(self.lane.load(&re[mode..]), self.lane.load(&im[mode..]));
+                    for cell in 0..cells {
+                        let mode = self.first_mode(cell);
+                        put(field, cell, Complex::new(self.lane.load(&re[mode..]), self.lane.load(&im[mode..])));
                     }
                 }
             }
         });
     }
 
-    pub fn store<F: Array<Complex<L>>>(self, cells: &[F], states: &mut [L::Scalar]) {
-        let (modes, len) = (self.grid.modes(), self.grid.state_len(F::LEN));
+    /// The inverse of [`load`](Self::load).
+    #[inline(always)]
+    pub fn store(self, fields: usize, get: impl Fn(usize, usize) -> Complex<L>, states: &mut [L::Scalar]) {
+        let (modes, len, cells) = (self.grid.modes(), self.grid.state_len(fields), self.cells());
         let count = states.len() / len;
         vectorized!(self.lane, {
-            for field in 0..F::LEN {
+            for field in 0..fields {
                 let (re, im) = (2 * field * modes, (2 * field + 1) * modes);
                 if L::WIDTH > 1 && self.batched {
-                    for (tile, cells) in cells.chunks(L::WIDTH).enumerate() {
-                        let last = cells.len() - 1;
-                        let real = L::transpose(array!(L::Square, |mode| cells[last.min(mode)].as_ref()[field].re));
-                        let imag = L::transpose(array!(L::Square, |mode| cells[last.min(mode)].as_ref()[field].im));
+                    let each = L::WIDTH.min(cells);
+                    for first in (0..cells).step_by(L::WIDTH) {
+                        let real = L::transpose(array!(L::Square, |mode| get(field, first + mode.min(each - 1)).re));
+                        let imag = L::transpose(array!(L::Square, |mode| get(field, first + mode.min(each - 1)).im));
                         for state in 0..count.min(L::WIDTH) {
-                            let at = state * len + tile * L::WIDTH;
-                            real.as_ref()[state].store(&mut states[at + re..][..cells.len()]);
-                            imag.as_ref()[state].store(&mut states[at + im..][..cells.len()]);
+                            let at = state * len + first;
+                            real.as_ref()[state].store(&mut states[at + re..][..each]);
+                            imag.as_ref()[state].store(&mut states[at + im..][..each]);
                         }
                     }
                 } else {
-                    for (index, cell) in cells.iter().enumerate() {
-                        let (mode, value) = (self.first_mode(index), cell.as_ref()[field]);
+                    for cell in 0..cells {
+                        let (mode, value) = (self.first_mode(cell), get(field, cell));
                         value.re.store(&mut states[re + mode..re + modes]);
                         value.im.store(&mut states[im + mode..im + modes]);
                     }

@@ -1,26 +1,10 @@
+use super::kernels::Flow;
 use super::layout::Layout;
-use super::workspace::{At, Cell, Workspace, per_mode};
+use crate::error::Error;
+use crate::grid::Physics;
 use crate::memory::Memory;
 use crate::model::{Model, Turn};
-use crate::number::{Array, Lane, array};
-use crate::{Error, Physics};
-
-/// The exact solution operator of the linear terms, `V W`.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Flow {
-    /// How long the waves run, over ε.
-    pub waves: f64,
-    /// How long the damping acts.
-    pub damping: f64,
-}
-
-impl Flow {
-    /// Waves for one time and damping for another.
-    pub fn new(waves: f64, damping: f64, epsilon: f64) -> Self {
-        Self { waves: waves / epsilon, damping }
-    }
-}
+use crate::number::{Array, Complex, Lane, array};
 
 /// A flow's effect on one cell.
 pub struct Factor<M: Model, L: Lane> {
@@ -39,9 +23,9 @@ impl<M: Model, L: Lane> Copy for Factor<M, L> {}
 impl<M: Model, L: Lane> Factor<M, L> {
     /// The small changes are summed first, so that `u` is rounded once.
     #[inline(always)]
-    pub fn apply(&self, symbols: M::Symbols<L>, u: Cell<M, L>) -> Cell<M, L> {
+    pub fn apply(&self, symbols: M::Symbols<L>, u: M::Fields<Complex<L>>) -> M::Fields<Complex<L>> {
         let change = M::waves(symbols, self.turns, u);
-        array!(Cell<M, L>, |field| {
+        array!(M::Fields<Complex<L>>, |field| {
             let (u, change) = (u.as_ref()[field], change.as_ref()[field]);
             u + (change + (u + change) * self.decay)
         })
@@ -69,6 +53,15 @@ impl<M: Model, L: Lane, A: Memory> Linear<M, L, A> {
         &self.factors[slot * self.layout.cells()..][..self.layout.cells()]
     }
 
+    /// The table of a lone flow. The last two are kept.
+    pub fn recall(&mut self, physics: &Physics, flow: Flow) -> &[Factor<M, L>] {
+        if self.flows[self.recent] != Some(flow) {
+            self.recent ^= 1;
+        }
+        self.prepare(self.recent, physics, flow);
+        self.table(self.recent)
+    }
+
     #[inline(never)]
     pub fn prepare(&mut self, slot: usize, physics: &Physics, flow: Flow) {
         if self.flows[slot].replace(flow) == Some(flow) {
@@ -76,8 +69,8 @@ impl<M: Model, L: Lane, A: Memory> Linear<M, L, A> {
         }
         let (layout, cells) = (&self.layout, self.layout.cells());
         for (cell, factor) in self.factors[slot * cells..][..cells].iter_mut().enumerate() {
-            let decay = per_mode(layout, physics, cell, |mode| libm::expm1(-physics.damping(mode) * flow.damping));
-            let frequencies = per_mode(layout, physics, cell, M::frequencies);
+            let decay = layout.per_mode(physics, cell, |mode| libm::expm1(-physics.damping(mode) * flow.damping));
+            let frequencies = layout.per_mode(physics, cell, M::frequencies);
             factor.decay = layout.vector(layout.breadth(), |lane| decay[lane]);
             factor.turns = turns::<M, L>(layout, layout.breadth(), &|lane| (frequencies[lane], flow.waves));
         }
@@ -101,23 +94,4 @@ pub fn turns<M: Model, L: Lane>(
             sin: layout.vector(distinct, |lane| turns[lane].sin),
         }
     })
-}
-
-impl<M: Model, L: Lane, A: Memory> Workspace<M, L, A> {
-    pub fn flow(&mut self, flow: Flow) {
-        let linear = &mut self.linear;
-        if linear.flows[linear.recent] != Some(flow) {
-            linear.recent ^= 1;
-        }
-        linear.prepare(linear.recent, &self.physics, flow);
-        let table = linear.table(linear.recent);
-        self.cells.pass::<false, false>(
-            self.threads,
-            #[inline(always)]
-            move |at: At<M, L>| {
-                *at.state = table[at.index].apply(at.symbols, *at.state);
-                *at.state
-            },
-        );
-    }
 }

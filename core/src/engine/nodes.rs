@@ -1,33 +1,15 @@
+use super::kernels::Nodes;
 use super::layout::Layout;
 use super::linear::turns;
-use super::workspace::{At, Cell, Workspace, per_mode};
-use crate::Physics;
+use super::workspace::{At, Cell, Workspace};
 use crate::error::{Error, require};
+use crate::grid::Physics;
 use crate::memory::Memory;
 use crate::model::{Model, Turn};
 use crate::number::{Array, Lane, array};
 
-/// Equally spaced times at which the waves are sampled, each over ε.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Nodes {
-    /// The first time.
-    pub start: f64,
-    /// The gap between two.
-    pub spacing: f64,
-    /// How many there are.
-    pub count: u32,
-}
-
-impl Nodes {
-    /// `count` times from `start`, `spacing` apart.
-    pub fn new(start: f64, spacing: f64, count: u32, epsilon: f64) -> Self {
-        Self { start: start / epsilon, spacing: spacing / epsilon, count }
-    }
-}
-
 /// Nodes in a group. It is fixed, so that a node's bits do not depend on the lanes.
-const GROUP: usize = 16;
+pub const GROUP: usize = 16;
 
 /// Each node's turn is its group's followed by its own within the group, which keeps the table small.
 pub struct NodeTable<M: Model, L: Lane, A: Memory> {
@@ -63,7 +45,7 @@ impl<M: Model, L: Lane, A: Memory> NodeTable<M, L, A> {
         let (layout, cells, width) = (&self.layout, self.layout.cells(), Self::width(&self.layout));
         let (groups, within) = Self::rows(layout, nodes.count);
         for cell in 0..cells {
-            let frequencies = per_mode(layout, physics, cell, M::frequencies);
+            let frequencies = layout.per_mode(physics, cell, M::frequencies);
             for row in 0..groups {
                 let time = nodes.start + (row * GROUP) as f64 * nodes.spacing;
                 self.groups[row * cells + cell] =

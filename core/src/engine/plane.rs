@@ -1,15 +1,11 @@
-use core::marker::PhantomData;
 use core::ops::Range;
 
-use super::Join;
+use super::kernels::Join;
 use super::layout::Layout;
-use super::line::take_tile;
-use super::products::multiply;
-use super::workspace::{Cell, Pointwise, signals};
-use crate::Error;
+use super::tiles::{Multiply, Pointwise, Signals, take_tile};
+use crate::error::Error;
 use crate::memory::Memory;
-use crate::model::Model;
-use crate::number::{Array, Complex, Lane, vectorized};
+use crate::number::{Complex, Lane, vectorized};
 use crate::transform::{ColumnFft, Padding, RealFft};
 
 /// The way to the grid and back in 2-D.
@@ -17,7 +13,7 @@ use crate::transform::{ColumnFft, Padding, RealFft};
 /// A *strip* is a lane's width of columns, and a *band* is as many rows. Each strip finishes its
 /// transforms, does its pointwise work and begins the next transforms while it is in cache. Each band
 /// goes up along x, multiplies and comes down again. Threads take whole strips or bands.
-pub struct Plane<M: Model, L: Lane, A: Memory> {
+pub struct Plane<L: Lane, A: Memory> {
     along_x: RealFft<L, A>,
     along_y: ColumnFft<L, A>,
     modes: usize,
@@ -27,32 +23,33 @@ pub struct Plane<M: Model, L: Lane, A: Memory> {
     bands: A::Buffer<Complex<L>>,
     scratch: A::Buffer<Complex<L>>,
     threads: Option<(Join, usize)>,
-    model: PhantomData<fn() -> M>,
+    signals: Signals,
+    rows: usize,
 }
 
-impl<M: Model, L: Lane, A: Memory> Plane<M, L, A> {
-    const UP: usize = <M::Factors<f64>>::LEN;
-    const DOWN: usize = <M::Products<f64>>::LEN;
-
+impl<L: Lane, A: Memory> Plane<L, A> {
     pub fn new(
         layout: Layout<L>,
+        signals: Signals,
         padding: Padding<L>,
         threads: Option<(Join, usize)>,
         memory: &mut A,
     ) -> Result<Self, Error> {
         let (modes, zero) = (layout.grid.columns(), Complex::new(layout.lane, layout.lane).zero());
-        let (points, strips) = (padding.points(modes), modes / L::WIDTH);
+        let (rows, Signals { up, down, .. }) = (layout.grid.rows(), signals);
+        let (points, pairs, strips) = (padding.points(rows / 2), padding.points(modes) / 2, modes / L::WIDTH);
         let threads = threads.map(|(join, most)| (join, most.clamp(1, strips)));
-        let scratch = points + signals::<M>() * (2 * modes).max(points / 2);
+        let scratch = (points + up.max(down) * rows).max(modes + signals.on_grid() * pairs);
         Ok(Self {
             along_x: RealFft::new(modes, padding, memory)?,
-            along_y: ColumnFft::new(modes, padding, memory)?,
+            along_y: ColumnFft::new(rows / 2, padding, memory)?,
             modes,
-            strips: memory.take(strips * (Self::UP * points + SKEW), zero)?,
-            bands: memory.take(points / L::WIDTH * (Self::DOWN * modes + SKEW), zero)?,
+            strips: memory.take(strips * (up * points + SKEW), zero)?,
+            bands: memory.take(points / L::WIDTH * (down * modes + SKEW), zero)?,
             scratch: memory.take(threads.map_or(1, |(_, most)| most) * scratch, zero)?,
             threads,
-            model: PhantomData,
+            signals,
+            rows,
         })
     }
 
@@ -61,29 +58,29 @@ impl<M: Model, L: Lane, A: Memory> Plane<M, L, A> {
         &mut self,
         (takes, gives): (bool, bool),
         threads: usize,
-        state: &mut [Cell<M, L>],
-        spare: &mut [Cell<M, L>],
-        work: Pointwise<M, L>,
+        registers: &mut [Complex<L>],
+        work: Pointwise<L>,
+        multiply: Multiply<L>,
     ) {
+        let (Signals { up, down, .. }, each) = (self.signals, registers.len() / (self.modes / L::WIDTH));
         let (along_x, along_y, modes) = (&self.along_x, &self.along_y, self.modes);
-        let (points, pairs, rows) = (along_y.points(), along_x.pairs(), 2 * modes);
-        let (strip_len, band_len) = (Self::UP * points + SKEW, Self::DOWN * modes + SKEW);
+        let (points, pairs, rows) = (along_y.points(), along_x.pairs(), self.rows);
+        let (strip_len, band_len) = (up * points + SKEW, down * modes + SKEW);
         let (join, most) = self.threads.map_or((None, 1), |(join, most)| (Some(join), most));
         let threads = threads.clamp(1, most);
         let used = self.scratch.len() / most * threads;
 
         let bands = &*self.bands;
         let (items, scratch) = (0..modes / L::WIDTH, &mut self.scratch[..used]);
-        Share { items, threads, scratch, output: &mut self.strips, state, spare }.run(join, &|share| {
+        Share { items, threads, scratch, output: &mut self.strips, registers }.run(join, &|share| {
             let (column, spectra) = share.scratch.split_at_mut(points);
             for (done, strip) in share.items.enumerate() {
-                for signal in 0..if takes { Self::DOWN } else { 0 } {
+                for signal in 0..if takes { down } else { 0 } {
                     gather(&bands[signal * modes + strip * L::WIDTH..], band_len, column);
                     along_y.down(column, &mut spectra[signal * rows..]);
                 }
-                let cells = done * rows..(done + 1) * rows;
-                work(strip * rows, &mut share.state[cells.clone()], &mut share.spare[cells], spectra);
-                for signal in 0..if gives { Self::UP } else { 0 } {
+                work(strip * rows, &mut share.registers[done * each..][..each], spectra);
+                for signal in 0..if gives { up } else { 0 } {
                     along_y.up(&spectra[signal * rows..], &mut share.output[done * strip_len + signal * points..]);
                 }
             }
@@ -94,17 +91,15 @@ impl<M: Model, L: Lane, A: Memory> Plane<M, L, A> {
 
         let strips = &*self.strips;
         let (items, scratch) = (0..points / L::WIDTH, &mut self.scratch[..used]);
-        let none: [&mut [Cell<M, L>]; 2] = [&mut [], &mut []];
-        let [state, spare] = none;
-        Share { items, threads, scratch, output: &mut self.bands, state, spare }.run(join, &|share| {
+        Share { items, threads, scratch, output: &mut self.bands, registers: &mut [] }.run(join, &|share| {
             let (line, grid) = share.scratch.split_at_mut(modes);
             for (done, band) in share.items.enumerate() {
-                for signal in 0..Self::UP {
+                for signal in 0..up {
                     gather(&strips[signal * points + band * L::WIDTH..], strip_len, line);
                     along_x.up(line, &mut grid[signal * pairs..]);
                 }
-                multiply::<M, L>(grid, pairs);
-                for signal in 0..Self::DOWN {
+                multiply(grid, pairs);
+                for signal in 0..down {
                     along_x.down(&mut grid[signal * pairs..], &mut share.output[done * band_len + signal * modes..]);
                 }
             }
@@ -129,35 +124,32 @@ fn gather<L: Lane>(source: &[Complex<L>], stride: usize, target: &mut [Complex<L
 }
 
 /// Some strips or bands, with the memory that belongs to them and to the threads that will do them.
-struct Share<'a, Z, C> {
+struct Share<'a, Z> {
     items: Range<usize>,
     threads: usize,
     scratch: &'a mut [Z],
     output: &'a mut [Z],
-    state: &'a mut [C],
-    spare: &'a mut [C],
+    registers: &'a mut [Z],
 }
 
-impl<Z: Send, C: Send> Share<'_, Z, C> {
-    fn run(self, join: Option<Join>, work: &(dyn Fn(Share<Z, C>) + Sync)) {
+impl<Z: Send> Share<'_, Z> {
+    fn run(self, join: Option<Join>, work: &(dyn Fn(Share<Z>) + Sync)) {
         let Some(both) = join.filter(|_| self.threads > 1) else { return work(self) };
         let (threads, count) = (self.threads / 2, self.items.len());
         let taken = count * threads / self.threads;
         let middle = self.items.start + taken;
         let (scratch, other_scratch) = self.scratch.split_at_mut(self.scratch.len() / self.threads * threads);
         let (output, other_output) = self.output.split_at_mut(self.output.len() / count * taken);
-        let (state, other_state) = self.state.split_at_mut(self.state.len() / count * taken);
-        let (spare, other_spare) = self.spare.split_at_mut(self.spare.len() / count * taken);
-        let mut first = Some(Share { items: self.items.start..middle, threads, scratch, output, state, spare });
+        let (registers, other_registers) = self.registers.split_at_mut(self.registers.len() / count * taken);
+        let mut first = Some(Share { items: self.items.start..middle, threads, scratch, output, registers });
         let mut second = Some(Share {
             items: middle..self.items.end,
             threads: self.threads - threads,
             scratch: other_scratch,
             output: other_output,
-            state: other_state,
-            spare: other_spare,
+            registers: other_registers,
         });
-        let run = |share: Option<Share<Z, C>>| share.into_iter().for_each(|share| share.run(join, work));
+        let run = |share: Option<Share<Z>>| share.into_iter().for_each(|share| share.run(join, work));
         both(&mut || run(first.take()), &mut || run(second.take()));
     }
 }

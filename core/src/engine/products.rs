@@ -6,13 +6,13 @@ use crate::transform::{parts_of, points_of};
 
 /// Whether signals of `pairs` values have a radix-3 pass. The model's constants let the compiler drop it.
 #[inline(always)]
-pub fn is_in_thirds<M: Model>(pairs: usize) -> bool {
+fn is_in_thirds<M: Model>(pairs: usize) -> bool {
     M::DIMS > 0 && M::DEGREE <= 2 && !pairs.is_power_of_two()
 }
 
 /// The products at three points a third of the domain apart, from and to [`parts_of`] them.
 #[inline(always)]
-pub fn at_three_points<M: Model, L: Lane>(parts: M::Factors<[L; 3]>) -> M::Products<[L; 3]> {
+fn at_three_points<M: Model, L: Lane>(parts: M::Factors<[L; 3]>) -> M::Products<[L; 3]> {
     let points = array!(M::Factors<[L; 3]>, |signal| points_of(parts.as_ref()[signal]));
     let products = array!([M::Products<L>; 3], |point| M::products(
         array!(M::Factors<L>, |signal| points.as_ref()[signal][point])

@@ -1,11 +1,11 @@
 //! The steppers, written as the passes that lie between evaluations of `N`.
 
-use super::linear::Flow;
+use super::kernels::Flow;
 use super::workspace::{At, Cell, Workspace};
-use crate::Span;
 use crate::memory::Memory;
 use crate::model::Model;
 use crate::number::{Lane, Real, array};
+use crate::time::Span;
 
 /// `u - step · rate`.
 #[inline(always)]

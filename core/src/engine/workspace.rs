@@ -1,26 +1,16 @@
-use super::Setup;
+use super::kernels::{Flow, Setup};
 use super::layout::Layout;
-use super::line::Line;
 use super::linear::Linear;
-use super::plane::Plane;
 use super::products::multiply;
+use super::route::{Route, Signals};
+use crate::error::Error;
+use crate::grid::Physics;
 use crate::memory::Memory;
 use crate::model::Model;
 use crate::number::{Array, Complex, Lane, array, vectorized};
-use crate::transform::Padding;
-use crate::{Error, Physics};
 
 /// All fields of one cell.
 pub type Cell<M, L> = <M as Model>::Fields<Complex<L>>;
-
-/// A pass's work on a run of cells: the first one's index, their states, their spares and their signals' spectra.
-pub type Pointwise<'a, M, L> = &'a (dyn Fn(usize, &mut [Cell<M, L>], &mut [Cell<M, L>], &mut [Complex<L>]) + Sync);
-
-/// Signals that a transform has room for.
-pub const fn signals<M: Model>() -> usize {
-    let (up, down) = (<M::Factors<f64>>::LEN, <M::Products<f64>>::LEN);
-    if up > down { up } else { down }
-}
 
 /// A state in lanes, with its tables and its transform.
 pub struct Workspace<M: Model, L: Lane, A: Memory> {
@@ -35,17 +25,9 @@ pub struct Workspace<M: Model, L: Lane, A: Memory> {
 /// What a pass changes, apart from the tables that it reads.
 pub struct Cells<M: Model, L: Lane, A: Memory> {
     symbols: A::Buffer<M::Symbols<L>>,
-    state: A::Buffer<Cell<M, L>>,
-    spare: A::Buffer<Cell<M, L>>,
-    route: Route<M, L, A>,
-    pulse: Option<fn()>,
-}
-
-enum Route<M: Model, L: Lane, A: Memory> {
-    /// An ODE's signals, which are their own spectra.
-    Point(A::Buffer<Complex<L>>),
-    Line(Line<M, L, A>),
-    Plane(Plane<M, L, A>),
+    /// For each cell, the fields of its state and then those of its spare.
+    registers: A::Buffer<Complex<L>>,
+    route: Route<L, A>,
 }
 
 /// One cell's view of a pass.
@@ -59,39 +41,61 @@ pub struct At<'a, M: Model, L: Lane> {
 }
 
 impl<M: Model, L: Lane, A: Memory> Workspace<M, L, A> {
+    const FIELDS: usize = <M::Fields<f64>>::LEN;
+
     pub fn new(setup: &Setup<L>, layout: Layout<L>, memory: &mut A) -> Result<Self, Error> {
         let physics = setup.physics;
         let zero = Complex::new(layout.lane, layout.lane).zero();
         let mut symbols = memory.take(layout.cells(), <M::Symbols<L>>::filled(zero.re))?;
         for (cell, slot) in symbols.iter_mut().enumerate() {
-            let values = per_mode(&layout, &physics, cell, M::symbols);
-            *slot =
-                array!(M::Symbols<L>, |symbol| layout.vector(layout.breadth(), |lane| values[lane].as_ref()[symbol]));
+            let values = layout.per_mode(&physics, cell, M::symbols);
+            for (symbol, slot) in slot.as_mut().iter_mut().enumerate() {
+                *slot = layout.vector(layout.breadth(), |lane| values[lane].as_ref()[symbol]);
+            }
         }
-        let padding = Padding { degree: M::DEGREE, radix2: setup.radix2 };
-        let route = match M::DIMS {
-            0 => Route::Point(memory.take(signals::<M>(), zero)?),
-            1 => Route::Line(Line::new(layout, padding, memory)?),
-            _ => Route::Plane(Plane::new(layout, padding, setup.threads, memory)?),
-        };
-        let state = memory.take(layout.cells(), <Cell<M, L>>::filled(zero))?;
-        let spare = memory.take(layout.cells(), <Cell<M, L>>::filled(zero))?;
+        let (up, down) = (<M::Factors<f64>>::LEN, <M::Products<f64>>::LEN);
+        let route = Route::new(M::DIMS, Signals { up, down, rows: 0, degree: M::DEGREE }, setup, layout, memory)?;
+        let registers = memory.take(layout.cells() * 2 * Self::FIELDS, zero)?;
         Ok(Self {
             physics,
             layout,
             gain: M::gain(&physics).unwrap_or(1.0),
             threads: 1,
             linear: Linear::new(layout, memory)?,
-            cells: Cells { symbols, state, spare, route, pulse: setup.pulse },
+            cells: Cells { symbols, registers, route },
         })
     }
 
     pub fn load(&mut self, states: &[L::Scalar]) {
-        self.layout.load(states, &mut self.cells.state);
+        let registers = &mut *self.cells.registers;
+        self.layout.load(
+            Self::FIELDS,
+            states,
+            #[inline(always)]
+            |field, cell, value| registers[2 * Self::FIELDS * cell + field] = value,
+        );
     }
 
     pub fn store(&self, states: &mut [L::Scalar]) {
-        self.layout.store(&self.cells.state, states);
+        let registers = &*self.cells.registers;
+        self.layout.store(
+            Self::FIELDS,
+            #[inline(always)]
+            |field, cell| registers[2 * Self::FIELDS * cell + field],
+            states,
+        );
+    }
+
+    pub fn flow(&mut self, flow: Flow) {
+        let table = self.linear.recall(&self.physics, flow);
+        self.cells.pass::<false, false>(
+            self.threads,
+            #[inline(always)]
+            move |at: At<M, L>| {
+                *at.state = table[at.index].apply(at.symbols, *at.state);
+                *at.state
+            },
+        );
     }
 }
 
@@ -106,22 +110,24 @@ impl<M: Model, L: Lane, A: Memory> Cells<M, L, A> {
         update: impl Fn(At<M, L>) -> Cell<M, L> + Sync + Copy,
     ) {
         let symbols = &*self.symbols;
-        let pointwise = |first: usize,
-                         state: &mut [Cell<M, L>],
-                         spare: &mut [Cell<M, L>],
-                         spectra: &mut [Complex<L>]| {
+        let fields = <M::Fields<f64>>::LEN;
+        let pointwise = |first: usize, registers: &mut [Complex<L>], spectra: &mut [Complex<L>]| {
             vectorized!(spectra[0].re, {
-                let cells = state.len();
-                let (symbols, spare) = (&symbols[first..][..cells], &mut spare[..cells]);
-                for cell in 0..cells {
-                    let symbols = symbols[cell];
+                let (fields, cells) = (<M::Fields<f64>>::LEN, registers.len() / (2 * fields));
+                let symbols = &symbols[first..][..cells];
+                for (cell, (own, &symbols)) in registers.chunks_exact_mut(2 * fields).zip(symbols).enumerate() {
+                    let mut state = array!(Cell<M, L>, |field| own[field]);
+                    let mut spare = array!(Cell<M, L>, |field| own[fields + field]);
                     let rate = if TAKES {
                         M::project(symbols, array!(M::Products<Complex<L>>, |signal| spectra[signal * cells + cell]))
                     } else {
-                        state[cell]
+                        state
                     };
-                    let (state, spare) = (&mut state[cell], &mut spare[cell]);
-                    let next = update(At { index: first + cell, symbols, state, spare, rate });
+                    let next = update(At { index: first + cell, symbols, state: &mut state, spare: &mut spare, rate });
+                    // The compiler drops the stores of what `update` left alone.
+                    for field in 0..fields {
+                        (own[field], own[fields + field]) = (state.as_ref()[field], spare.as_ref()[field]);
+                    }
                     if GIVES {
                         let factors = M::lift(symbols, next);
                         for signal in 0..<M::Factors<f64>>::LEN {
@@ -131,36 +137,6 @@ impl<M: Model, L: Lane, A: Memory> Cells<M, L, A> {
                 }
             });
         };
-        let (state, spare) = (&mut *self.state, &mut *self.spare);
-        // The guards let the compiler drop the routes that a model never takes.
-        match &mut self.route {
-            Route::Point(signals) if M::DIMS == 0 => {
-                pointwise(0, state, spare, signals);
-                if GIVES {
-                    multiply::<M, L>(signals, 1);
-                }
-            }
-            Route::Line(line) if M::DIMS == 1 => line.pass(GIVES, state, spare, &pointwise),
-            Route::Plane(plane) if M::DIMS > 1 => plane.pass((TAKES, GIVES), threads, state, spare, &pointwise),
-            _ => {}
-        }
-        if let Some(pulse) = self.pulse.filter(|_| GIVES) {
-            pulse();
-        }
+        self.route.pass(M::DIMS, (TAKES, GIVES), threads, &mut self.registers, &pointwise, &multiply::<M, L>);
     }
-}
-
-/// `value` for the mode in each lane of a cell.
-pub fn per_mode<L: Lane, T: Copy>(
-    layout: &Layout<L>,
-    physics: &Physics,
-    cell: usize,
-    value: impl Fn(&crate::model::Mode) -> T,
-) -> [T; 16] {
-    let at = |lane: usize| value(&physics.mode(layout.grid.wavenumbers(layout.first_mode(cell) + lane)));
-    let mut values = [at(0); 16];
-    for (lane, slot) in values.iter_mut().enumerate().take(layout.breadth()).skip(1) {
-        *slot = at(lane);
-    }
-    values
 }

@@ -2,7 +2,7 @@ use super::Item;
 
 /// An array `[T; N]`, for traits that leave `N` to their implementors.
 pub trait Array<T>: Item + AsRef<[T]> + AsMut<[T]> {
-    /// `N`, which is at least one.
+    /// `N`.
     const LEN: usize;
 
     /// `N` copies of `value`.
@@ -10,10 +10,7 @@ pub trait Array<T>: Item + AsRef<[T]> + AsMut<[T]> {
 }
 
 impl<T: Item, const N: usize> Array<T> for [T; N] {
-    const LEN: usize = {
-        assert!(N > 0, "a model's arrays cannot be empty");
-        N
-    };
+    const LEN: usize = N;
 
     #[inline(always)]
     fn filled(value: T) -> Self {

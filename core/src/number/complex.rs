@@ -4,7 +4,14 @@ use super::{Lane, Real};
 
 /// A complex number in each lane.
 ///
-/// `num-complex` needs division and a context-free zero, which vector lanes do not offer.
+/// `num-complex` needs division and a context-free zero, which vector lanes do not offer. Scalars convert.
+///
+/// ```
+/// use parawave_core::number::Complex;
+///
+/// let z: num_complex::Complex<f64> = Complex::new(1.0, 2.0).times_i().into();
+/// assert_eq!(z, num_complex::Complex::new(-2.0, 1.0));
+/// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Complex<L> {
     /// The real part.
@@ -65,7 +72,24 @@ impl<L: Lane> Complex<L> {
     }
 }
 
+impl<S: Real> From<Complex<S>> for num_complex::Complex<S> {
+    fn from(z: Complex<S>) -> Self {
+        Self::new(z.re, z.im)
+    }
+}
+
+impl<S: Real> From<num_complex::Complex<S>> for Complex<S> {
+    fn from(z: num_complex::Complex<S>) -> Self {
+        Self::new(z.re, z.im)
+    }
+}
+
 impl Complex<f64> {
+    /// `1 / self`.
+    pub fn recip(self) -> Self {
+        self.conj() * self.norm_sqr().recip()
+    }
+
     /// `exp(i angle)`.
     pub fn cis(angle: f64) -> Self {
         let (sin, cos) = libm::sincos(angle);

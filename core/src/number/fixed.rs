@@ -8,6 +8,14 @@ use super::{Precision, Real};
 ///
 /// Overflow never wraps. It gives a reserved value that spreads through arithmetic as NaN does, and
 /// that widens to NaN. Products are rounded to nearest, so each is within 2⁻³³ of the exact one.
+///
+/// ```
+/// use parawave_core::number::{Fixed, Real};
+///
+/// let large = Fixed::from_f64(1e6);
+/// assert_eq!((large * Fixed::from_f64(0.5)).to_f64(), 5e5);
+/// assert!((large * large).to_f64().is_nan());
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Fixed(I32F32);
 

@@ -1,8 +1,10 @@
 use serde::{Deserialize, Serialize};
 
 use crate::coarse::Coarse;
+use crate::engine::Kernels;
 use crate::error::{Error, require};
-use crate::{Span, Stepper};
+use crate::number::Real;
+use crate::time::{Span, Stepper};
 
 /// When to stop iterating.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -17,9 +19,28 @@ pub enum Goal {
     },
     /// After this many iterations, or when every slice is exact. Zero gives the coarse solution.
     Iterations(u32),
+    /// As `Converge`, on the word of an earlier block like this one, which one iteration took to the tolerance.
+    /// A first increment no larger than that block's needs no fine solve to check it.
+    Trusting {
+        /// As for `Converge`.
+        tolerance: f64,
+        /// As for `Converge`.
+        limit: u32,
+        /// The first increment that would leave an error of the tolerance.
+        increment: f64,
+    },
 }
 
 /// Slices that are iterated together, at one ε.
+///
+/// ```
+/// use parawave_core::parareal::{Block, Goal};
+/// use parawave_core::{Span, Stepper, coarse::Coarse};
+///
+/// let serial = Block::new(8, Span::new(0.1, 20), 0.1, Stepper::Adams6);
+/// let parallel = serial.with_coarse(Coarse::Sweep { nodes: 16 }, Goal::Converge { tolerance: 1e-7, limit: 8 });
+/// assert_eq!((serial.serial_work(), parallel.serial_work()), (173, 264));
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Block {
@@ -31,16 +52,23 @@ pub struct Block {
     pub epsilon: f64,
     /// The fine stepper.
     pub stepper: Stepper,
-    /// The coarse propagator. Without one the block is a single slice of a serial run.
+    /// The coarse propagator. Without one the slices are equal, and [`Kernels::chain`](crate::engine::Kernels::chain) solves them in turn.
     pub coarse: Option<Coarse>,
     /// When to stop.
     pub goal: Goal,
+    /// Without a coarse propagator: the slices in one step of Adams. On the wire it travels in [`Extras`](crate::wire::Extras).
+    #[serde(skip, default = "one")]
+    pub stride: u32,
+}
+
+fn one() -> u32 {
+    1
 }
 
 impl Block {
     /// Equal slices, with no coarse propagator yet.
     pub const fn new(slices: u32, span: Span, epsilon: f64, stepper: Stepper) -> Self {
-        Self { slices, spans: [span; 3], epsilon, stepper, coarse: None, goal: Goal::Iterations(1) }
+        Self { slices, spans: [span; 3], epsilon, stepper, coarse: None, goal: Goal::Iterations(1), stride: 1 }
     }
 
     /// The same slices, solved by Parareal.
@@ -55,6 +83,26 @@ impl Block {
             _ if slice >= self.slices.saturating_sub(1) => self.spans[1],
             _ => self.spans[2],
         }
+    }
+
+    /// Evaluations of `N` in one fine solve of each slice.
+    pub fn serial_work(&self) -> u64 {
+        let steps = |slice| u64::from(self.span(slice).steps);
+        match self.coarse {
+            Some(_) => (0..self.slices).map(|slice| self.stepper.work(steps(slice))).sum(),
+            None => self.stepper.work(steps(0) * u64::from(self.slices.div_ceil(self.stride.max(1)))),
+        }
+    }
+
+    /// Solves a block that has no coarse propagator. The start is the first of `states`, which become the slices' ends.
+    pub fn chain<S: Real>(&self, kernels: &mut dyn Kernels<S>, states: &mut [S]) -> Result<Outcome, Error> {
+        Self { slices: 1, ..*self }.check()?;
+        let len = kernels.state_len();
+        require(states.len() == len.saturating_mul(self.slices as usize), Error::Length)?;
+        kernels.chain(self.stepper, self.span(0), self.stride, self.epsilon, states)?;
+        let lost = states.chunks(len).position(|end| !end.iter().all(|value| value.to_f64().abs() < 1e150));
+        let verdict = lost.map_or(Verdict::Converged, |slice| Verdict::BlownUp { slice: slice as u32, serial: true });
+        Ok(Outcome { verdict, iterations: 1, estimate: lost.is_none().then_some(0.0) })
     }
 
     pub(super) fn check(&self) -> Result<(), Error> {

@@ -6,7 +6,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Block, Goal, Outcome, Verdict};
+use super::block::{Block, Goal, Outcome, Verdict};
 
 /// What a pass measured on some slices. Merging is exact, so any split over ranks gives the same verdict.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -57,7 +57,10 @@ pub(super) fn after_iteration(block: &Block, iteration: u32, now: &Measures, pre
     let (tolerance, limit) = match block.goal {
         Goal::Iterations(wanted) if iteration >= wanted => return stop(Verdict::Stopped, None),
         Goal::Iterations(_) => return Next::Iterate,
-        Goal::Converge { tolerance, limit } => (tolerance, limit),
+        Goal::Trusting { tolerance, increment, .. } if iteration == 1 && now.increment <= increment => {
+            return stop(Verdict::Converged, Some(tolerance * now.increment / increment));
+        }
+        Goal::Converge { tolerance, limit } | Goal::Trusting { tolerance, limit, .. } => (tolerance, limit),
     };
     let increment = now.increment;
     // Either contracting briskly, or sitting on the rounding noise.
@@ -79,7 +82,9 @@ pub(super) fn after_iteration(block: &Block, iteration: u32, now: &Measures, pre
 }
 
 pub(super) fn after_probe(block: &Block, iteration: u32, pass: &Measures, probed: f64) -> Next {
-    let Goal::Converge { tolerance, limit } = block.goal else { return Next::Iterate };
+    let (Goal::Converge { tolerance, limit } | Goal::Trusting { tolerance, limit, .. }) = block.goal else {
+        return Next::Iterate;
+    };
     // Every open slice is charged the probed defect, or more if the last defects grew on their way.
     let open = f64::from(block.slices - iteration);
     let estimate = SAFETY * probed * open.max(pass.increment / pass.defect);

@@ -1,6 +1,6 @@
 use super::power::{Padded, split_in_three};
 use super::{Padding, butterfly};
-use crate::Error;
+use crate::error::Error;
 use crate::memory::Memory;
 use crate::number::{Complex, Lane, Real, vectorized};
 

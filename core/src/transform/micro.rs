@@ -1,7 +1,7 @@
 use microfft::Complex32;
 use microfft::complex::*;
 
-use crate::Grid;
+use crate::grid::Grid;
 use crate::number::Complex;
 
 pub(super) type Kernel<L> = fn(&mut [Complex<L>], bool);
@@ -18,7 +18,7 @@ impl Radix2<f32> {
     /// The `microfft` crate's transforms for `grid`. Made as a constant, it links in no other size.
     pub const fn microfft(grid: Grid) -> Self {
         let along_x = kernel(grid.points());
-        Self { grid, along_x, along_y: if grid.dims() == 2 { kernel(2 * grid.points()) } else { along_x } }
+        Self { grid, along_x, along_y: if grid.dims() == 2 { kernel(2 * grid.rows()) } else { along_x } }
     }
 }
 

@@ -1,18 +1,33 @@
+//! The transform of one real signal with modes `c_k`, `|k| < m`, to and from a padded grid.
+//!
+//! **Two points in one.** On `2P` points, let `z_j = u_2j + i u_(2j+1)`. With `w = exp(iπ/P)`, its `P` modes are
+//!
+//! ```text
+//! Z_q = (c_q + conj c_(P-q)) + i w^q (c_q - conj c_(P-q))
+//! ```
+//!
+//! `mix` forms these and `unmix` undoes them. On a grid that is a power of two, a complex transform does the rest.
+//!
+//! **Three times a power of two.** On `3m` points, sort the modes by their remainder on division by three:
+//!
+//! ```text
+//! u_j = a_j + 2 Re(ζ^-j b_j)      ζ = exp(2πi/3)
+//! a_j = Σ c_3q exp(2πi qj/m)      b_j = Σ c_(3i-m) exp(2πi ij/m)
+//! ```
+//!
+//! `a` is real and `b` complex, and both have period `m`. The third remainder holds the conjugates of `b`'s modes, and
+//! needs no transform. `a` goes two points in one, as above. One radix-2 pass, `halve`, parts `b` into its even and odd
+//! points. That leaves three transforms of `m/2` values. The factors `ζ^-j` are constants, so the last pass has no
+//! twiddles: it is [`points_of`](super::points_of), which the products supply.
+
 use super::butterfly::sixteen;
 use super::power::{LEAF, Padded, split_in_three};
 use super::{Padding, root};
-use crate::Error;
+use crate::error::Error;
 use crate::memory::Memory;
 use crate::number::{Complex, Lane, Real, vectorized};
 
-/// The transform of one real signal of `m` modes.
-///
-/// On a grid of `3m` points it stops one pass short, which [`points_of`](super::points_of) supplies.
-/// The modes `3q` make a real signal of period `m`, and the modes `3i - m` a complex one, whose
-/// conjugate stands for the rest. The grid's thirds hold the first, and the even and odd points of the second.
-///
-/// A real signal's even and odd points ride as one complex signal of half the length. On a grid
-/// that is a power of two, that is the whole transform.
+/// The transform of one real signal.
 pub struct RealFft<L: Lane, A: Memory> {
     pub(super) inner: Padded<L, A>,
     modes: usize,

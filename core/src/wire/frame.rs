@@ -4,8 +4,10 @@
 use crc::{CRC_32_ISO_HDLC, Crc, NoTable};
 use serde::{Deserialize, Serialize};
 
-/// The protocol's version.
+/// The version that [`encode`] writes, which every host and image speaks.
 pub const VERSION: u8 = 1;
+/// The newest version that a [`Receiver`] takes.
+pub const LATEST: u8 = 2;
 /// The most bytes in a frame.
 pub const FRAME: usize = 320;
 
@@ -40,7 +42,12 @@ impl<'a> Frame<'a> {
 
 /// Frames a message. The result is empty if it does not fit.
 pub fn encode<'a>(sequence: u32, message: &impl Serialize, frame: &'a mut [u8; FRAME]) -> &'a [u8] {
-    let mut plain = [VERSION; FRAME - 4];
+    encode_as(VERSION, sequence, message, frame)
+}
+
+/// [`encode`] under a given version.
+pub fn encode_as<'a>(version: u8, sequence: u32, message: &impl Serialize, frame: &'a mut [u8; FRAME]) -> &'a [u8] {
+    let mut plain = [version; FRAME - 4];
     plain[1..HEADER].copy_from_slice(&sequence.to_le_bytes());
     let Ok(body) = postcard::to_slice(message, &mut plain[HEADER..FRAME - 8]) else { return &[] };
     let len = HEADER + body.len();
@@ -50,6 +57,14 @@ pub fn encode<'a>(sequence: u32, message: &impl Serialize, frame: &'a mut [u8; F
 }
 
 /// Gathers bytes into frames.
+///
+/// ```
+/// use parawave_core::wire::{FRAME, Receiver, Request, encode};
+///
+/// let (mut receiver, mut frame) = (Receiver::new(), [0; FRAME]);
+/// let mut push = |&byte: &u8| Some(receiver.push(byte)?.ok()?.sequence);
+/// assert_eq!(encode(7, &Request::Advance, &mut frame).iter().find_map(&mut push), Some(7));
+/// ```
 pub struct Receiver {
     bytes: [u8; FRAME],
     len: usize,
@@ -78,7 +93,7 @@ fn check(stuffed: Option<&mut [u8]>) -> Option<Result<Frame<'_>, FrameError>> {
     let len = cobs::decode_in_place(stuffed).ok()?;
     let (checked, sum) = stuffed.get(..len)?.split_last_chunk()?;
     let (&[version, sequence @ ..], body) = checked.split_first_chunk::<HEADER>()?;
-    let frame = if version == VERSION {
+    let frame = if (VERSION..=LATEST).contains(&version) {
         Ok(Frame { sequence: u32::from_le_bytes(sequence), body })
     } else {
         Err(FrameError::Version(version))

@@ -3,15 +3,20 @@
 //! The host sends a [`Request`] and repeats it until the [`Response`] with its sequence number comes.
 //! The board answers a repeat from memory, so nothing is done twice. While it computes it sends zero
 //! bytes, which are empty frames, to show that it is alive.
+//!
+//! Version 2 adds messages and changes none. A request goes in the oldest [version](Request::version) that can carry
+//! it, so an image of version 1 still does all that it did.
 
 mod frame;
 
-pub use frame::{FRAME, Frame, FrameError, Receiver, VERSION, encode};
+pub use frame::{FRAME, Frame, FrameError, LATEST, Receiver, VERSION, encode, encode_as};
 use serde::{Deserialize, Serialize};
 
+use crate::coarse::Coarse;
+use crate::grid::{Grid, Physics};
+use crate::modal::{Op, Shape};
 use crate::number::{Precision, Real};
-use crate::parareal::{Block, Outcome};
-use crate::{Grid, Physics};
+use crate::parareal::{Block, Goal, Outcome};
 
 /// The most bytes of a state in one message.
 pub const CHUNK: usize = 192;
@@ -51,6 +56,50 @@ pub enum Request<'a> {
     },
     /// Asks for the counts.
     Counts,
+    /// Asks what the image can do. It goes in a frame of version 1, which an image of that version refuses.
+    Abilities,
+    /// As `Begin`, with what version 1 could not say. A typed equation follows in `Table`s and `Program`s.
+    BeginWith(Physics, Block, Extras),
+    /// Part of a typed equation's tables, from this f64 on.
+    Table(u32, &'a [u8]),
+    /// One operation of a typed equation's products, after its place.
+    Program(u32, Op),
+}
+
+/// The parts of a block that came after version 1.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Extras {
+    /// [`Physics::aspect`].
+    pub aspect: f64,
+    /// [`Block::stride`].
+    pub stride: u32,
+    /// A typed equation's shape, and the length of its program.
+    pub typed: Option<(Shape, u32)>,
+}
+
+impl Request<'_> {
+    /// The request that sets up a block, in the oldest version that can.
+    pub fn begin(physics: Physics, block: Block, typed: Option<(Shape, u32)>) -> Self {
+        let is_square =
+            physics.aspect == 1.0 && (physics.grid.dims() < 2 || physics.grid.rows() == physics.grid.points());
+        let is_new = match (block.coarse, block.goal) {
+            (Some(Coarse::Triads(_)), _) | (_, Goal::Trusting { .. }) => true,
+            (coarse, _) => block.stepper.is_modal() || (coarse.is_none() && block.slices > 1),
+        };
+        match is_square && !is_new && typed.is_none() {
+            true => Self::Begin(physics, block),
+            false => Self::BeginWith(physics, block, Extras { aspect: physics.aspect, stride: block.stride, typed }),
+        }
+    }
+
+    /// The oldest version of the protocol that has this request.
+    pub const fn version(&self) -> u8 {
+        match self {
+            Self::BeginWith(..) | Self::Table(..) | Self::Program(..) => 2,
+            _ => 1,
+        }
+    }
 }
 
 /// From the board.
@@ -107,6 +156,15 @@ pub enum Reply<'a> {
     },
     /// The request is not carried out.
     Refused(Refusal),
+    /// What the image can do.
+    Abilities {
+        /// Whether it has `etdrk4`, `adams` and `triads`.
+        all_methods: bool,
+        /// Its bytes of storage for a block.
+        storage: u32,
+        /// The slices in a core's vector.
+        lanes: u8,
+    },
 }
 
 /// Why a board refused a request.

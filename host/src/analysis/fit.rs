@@ -2,8 +2,7 @@
 
 use parawave_core::window::Constants;
 
-use super::geometric;
-use super::stiffness::minimiser;
+use crate::plan::stiffness::{geometric, minimiser};
 
 /// A measured best window, and Λ at its ε.
 pub struct Point {

@@ -9,13 +9,13 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use super::fit::{Point, fit};
-use super::stiffness::{Stiffness, minimiser};
 use super::study::{Kind, Study};
-use super::{constants, geometric};
 use crate::error::{Result, ensure};
-use crate::plot::{self, Figure, Panel, Scale, Series};
-use crate::solver::{Probe, window};
-use crate::{CoarseName, Models, Options, write};
+use crate::files::picture::{self, Figure, Panel, Scale, Series};
+use crate::files::{constants, paths};
+use crate::plan::stiffness::{Stiffness, geometric, minimiser};
+use crate::plan::{Trials, window};
+use crate::{CoarseName, Models, Options};
 
 const EPSILONS: [f64; 9] = [1.0, 0.5, 0.3, 0.2, 0.1, 0.05, 0.03, 0.02, 0.01];
 const RULES: [&str; 6] = ["measured", "scaling", "simple", "full", "hybrid", "auto"];
@@ -52,8 +52,8 @@ pub struct Scan {
 }
 
 pub fn command(models: &Models, options: &Options, epsilons: &[f64], save: Option<&Path>) -> Result<Scan> {
-    options.plot.as_deref().map_or(Ok(()), plot::check)?;
-    save.map_or(Ok(()), write::check_writable)?;
+    options.plot.as_deref().map_or(Ok(()), picture::check)?;
+    save.map_or(Ok(()), paths::check_writable)?;
     let has_own = options.epsilon.is_some()
         || options.coriolis.is_some()
         || models.find(options.model.as_deref(), None)?.epsilon.is_none();
@@ -73,7 +73,7 @@ impl Scan {
     /// With no `epsilons`, it scans the case's own.
     fn new(models: &Models, options: &Options, epsilons: &[f64]) -> Result<Self> {
         let kind: Kind = if options.coarse == Some(CoarseName::Averaged) { Coarse::Averaged } else { Coarse::Paper };
-        let has_window = !matches!(options.coarse, Some(CoarseName::Sweep | CoarseName::Plain));
+        let has_window = !matches!(options.coarse, Some(CoarseName::Sweep | CoarseName::Plain | CoarseName::Triads));
         ensure!(has_window, "--coarse must be paper or averaged here: the others have no window");
         let (slice, iterations) = (options.coarse_step.unwrap_or(0.05), options.iterations.unwrap_or(3).min(64));
         let schedules: Vec<_> = epsilons
@@ -83,10 +83,10 @@ impl Scan {
             .collect();
         let study = |epsilon| Study::new(models, &Options { epsilon, coarse_step: Some(slice), ..options.clone() });
         let studies = schedules.into_par_iter().map(study).collect::<Result<Vec<_>>>()?;
-        let (stiffness, unit) = (Stiffness::of(&studies[0].case), window::time_unit(&studies[0].case));
+        let (stiffness, unit) = (Stiffness::of(&studies[0].case)?, window::time_unit(&studies[0].case));
 
         let attempt = |study: &Study, window: f64| -> Result<_> {
-            let coarse = study.averaging(kind, window);
+            let coarse = study.averaging(kind, window)?;
             Ok((window, study.distances(coarse, iterations)?[iterations as usize], study.iterations(coarse)?))
         };
         let (mut points, mut fewest) = (Vec::new(), Vec::new());
@@ -111,7 +111,7 @@ impl Scan {
 
         let row = |((study, point), fewest_iterations): ((&Study, &Point), _)| {
             let (epsilon, auto) =
-                (point.epsilon, window::measured(&study.trial(), &mut Probe::new(&study.case, 1)?, kind)? / unit);
+                (point.epsilon, window::measured(&study.trial(), &mut Trials::new(&study.case), kind)? / unit);
             let full = minimiser(&point.curve, &constants, scaled, epsilon);
             let windows = [
                 point.best,
@@ -139,7 +139,7 @@ impl Scan {
         };
         let rows = studies.par_iter().zip(&points).zip(fewest).map(row).collect::<Result<_>>()?;
         Ok(Self {
-            coarse: studies[0].averaging(kind, slice).name(),
+            coarse: studies[0].averaging(kind, slice)?.name(),
             coarse_step: slice,
             iterations,
             fitted,

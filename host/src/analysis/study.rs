@@ -4,8 +4,10 @@ use parawave_core::coarse::{Average, Coarse};
 use parawave_core::parareal::{Block, Goal};
 
 use crate::case::Case;
+use crate::drivers::{self, Solved, World};
 use crate::error::{Error, ErrorKind, Result};
-use crate::solver::{Driver, Probe, Solved, Threads, Trial, World, state, window};
+use crate::fields::words;
+use crate::plan::{Situation, Trial, Trials, window};
 use crate::{Models, Options};
 
 pub type Kind = fn(Average) -> Coarse;
@@ -19,11 +21,11 @@ pub struct Study {
 
 impl Study {
     pub fn new(models: &Models, options: &Options) -> Result<Self> {
-        let case = Case::new(models, options, &mut |_| ())?;
-        let block = case.timeline.block(0, options.block.unwrap_or(32));
-        let (mut probe, mut truth) = (Probe::new(&case, 1)?, Vec::<Vec<f64>>::new());
+        let case = Case::quiet(models, &Options { precision: None, transform: None, ..options.clone() })?;
+        let block = case.timeline.block(0, options.block.unwrap_or(32), case.timeline.stepper, case.timeline.fine_step);
+        let (mut trials, mut truth) = (Trials::new(&case), Vec::<Vec<f64>>::new());
         for slice in 0..block.slices {
-            truth.push(probe.fine(
+            truth.push(trials.fine(
                 block.stepper,
                 block.span(slice),
                 block.epsilon,
@@ -37,17 +39,21 @@ impl Study {
     }
 
     pub fn trial(&self) -> Trial<'_> {
-        Trial { case: &self.case, span: self.block.span(0), epsilon: self.block.epsilon, start: &self.case.start }
+        Trial {
+            at: Situation { case: &self.case, epsilon: self.block.epsilon, state: &self.case.start },
+            span: self.block.span(0),
+            stepper: self.block.stepper,
+        }
     }
 
     /// The propagator with this window, and the case's nodes or the default ones.
-    pub fn averaging(&self, kind: Kind, length: f64) -> Coarse {
-        kind(window::average(&self.trial(), length))
+    pub fn averaging(&self, kind: Kind, length: f64) -> Result<Coarse> {
+        window::average(self.trial().at, length).map(kind)
     }
 
     pub fn solve(&self, coarse: Coarse, goal: Goal) -> Result<Solved> {
         let block = self.block.with_coarse(coarse, goal);
-        Threads::<f64>::new(&self.case, 1, World::ALONE)?.solve(&block, &state::to_words(&self.case.start), true)
+        drivers::on_host(&self.case, 1, World::ALONE).solve(&block, &words::to_words(&self.case.start), true)
     }
 
     /// The distance from the serial fine solution after 0, 1, … `iterations`. It is infinite after a blow-up.
@@ -57,11 +63,8 @@ impl Study {
         let reached = |iteration| if is_lost && iteration >= solved.outcome.iterations { f64::INFINITY } else { 0.0 };
         let mut distances: Vec<_> = (0..=iterations).map(reached).collect();
         for iterate in solved.iterates {
-            let distance = self
-                .case
-                .physics
-                .grid
-                .distance(&self.truth[iterate.slice as usize], &state::from_words(&iterate.words));
+            let distance =
+                self.case.grid().distance(&self.truth[iterate.slice as usize], &words::from_words(&iterate.words));
             distances[iterate.iteration as usize] = distances[iterate.iteration as usize].max(distance);
         }
         Ok(distances)
@@ -69,8 +72,9 @@ impl Study {
 
     /// The iterations after which the stopping rule is met.
     pub fn iterations(&self, coarse: Coarse) -> Result<Option<u32>> {
-        let outcome =
-            self.solve(coarse, Goal::Converge { tolerance: self.case.method.tolerance, limit: u32::MAX })?.outcome;
+        let outcome = self
+            .solve(coarse, Goal::Converge { tolerance: self.case.method.tolerance.or(1e-7), limit: u32::MAX })?
+            .outcome;
         Ok(outcome.converged().then_some(outcome.iterations))
     }
 }

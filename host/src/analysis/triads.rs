@@ -3,15 +3,17 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
+use parawave_core::coarse::{Interactions, Wave};
 use rayon::prelude::*;
 use serde::Serialize;
 
-use super::interactions::{Triad, Triads};
-use super::stiffness::{Mismatches, Stiffness};
-use crate::case::Case;
+use crate::Options;
 use crate::error::{Result, ensure};
-use crate::plot::{self, Figure, Panel, Scale, Series};
-use crate::{Models, Options};
+use crate::fields::{Heap, Z};
+use crate::files::picture::{self, Figure, Panel, Scale, Series};
+use crate::observer::Relay;
+use crate::plan::stiffness::{Mismatches, Stiffness};
+use crate::run::Request;
 
 /// A mismatch or coefficient this small, against the triad's frequencies or one, is rounding.
 const ROUNDING: f64 = 1e-12;
@@ -36,6 +38,13 @@ struct Set {
     strongest: Vec<Listed>,
 }
 
+/// A triad in the paper's convention, in which `W(t)` multiplies a wave by `exp(-i ω t / ε)`.
+struct Triad {
+    waves: [Wave; 3],
+    mismatch: f64,
+    coefficient: Z,
+}
+
 impl Set {
     fn add(&mut self, triad: &Triad, list: usize) {
         let magnitude = triad.coefficient.norm_sqr().sqrt();
@@ -43,7 +52,7 @@ impl Set {
         self.interacting += u64::from(magnitude > ROUNDING);
         self.largest_coefficient = self.largest_coefficient.max(if magnitude > ROUNDING { magnitude } else { 0.0 });
         if list > 0 && (self.strongest.len() < list || magnitude > self.strongest[list - 1].magnitude) {
-            let (wavenumbers, frequencies) = (triad.waves.map(|wave| wave.k), triad.waves.map(|wave| wave.omega));
+            let (wavenumbers, frequencies) = (triad.waves.map(|wave| wave.k), triad.waves.map(|wave| 0.0 - wave.omega));
             let coefficient = [triad.coefficient.re, triad.coefficient.im];
             self.strongest.push(Listed { wavenumbers, frequencies, mismatch: triad.mismatch, coefficient, magnitude });
             if [list, 2 * list].contains(&self.strongest.len()) {
@@ -108,31 +117,55 @@ pub struct Census {
     stiffness: Vec<Left>,
 }
 
-pub fn command(models: &Models, options: &Options, list: usize) -> Result<Census> {
-    options.plot.as_deref().map_or(Ok(()), plot::check)?;
-    let grid = options.grid.or((options.dims == Some(2) && options.initial.is_none()).then_some(32));
-    let case = Case::new(models, &Options { grid, ..options.clone() }, &mut |_| ())?;
-    let (grid, epsilon, name) = (case.physics.grid, case.timeline.epsilon(0).abs(), case.equation.name);
+pub fn census(request: Request, list: usize) -> Result<Census> {
+    let options = request.options;
+    options.plot.as_deref().map_or(Ok(()), picture::check)?;
+    let grid = options
+        .grid
+        .or((options.dims == Some(2) && options.initial.is_none() && request.state.is_none()).then_some(32));
+    let mut case =
+        Request { options: &Options { grid, ..options.clone() }, ..request }.case(&mut Relay::new(&mut ()))?;
+    // The coefficients are those of `N` itself, whatever the state's amplitude.
+    case.equation.physics.amplitude = 1.0;
+    let (grid, epsilon, name) = (case.grid(), case.timeline.epsilon(0).abs(), case.equation.name);
+    let system = case.equation.system(case.timeline.epsilon(0))?;
+    let degree = system.shape().degree;
+    ensure!(degree == 2, "triads are the interactions of a quadratic N, and {name} has degree {degree}");
     ensure!(
-        case.equation.degree == 2,
-        "triads are the interactions of a quadratic N, and {name} has degree {}",
-        case.equation.degree
+        Interactions::is_quadratic(&*system, &mut Heap)?,
+        "triads are the interactions of a purely quadratic N, with no forcing or fixed field"
     );
-    ensure!(grid.dims() < 2 || grid.points() <= 64, "--grid is {}, but triads in 2-D are limited to 64", grid.points());
+    ensure!(
+        grid.dims() < 2 || grid.points() * grid.rows() <= 64 * 64,
+        "--grid is {}, but triads in 2-D are limited to 64",
+        grid.points()
+    );
 
-    let triads = Triads::new(&case);
+    let (all, gain) = (Interactions::new(&*system, u32::MAX, &mut Heap)?, system.gain());
+    let (x, y) = all.reach();
+    let targets: Vec<_> = (-y..=y).flat_map(|j| (-x..=x).map(move |i| (i, j))).collect();
     // Fixed chunks, merged in order, list the same triads on any number of threads.
-    let parts = triads.modes().par_chunks(triads.modes().len().div_ceil(32)).map(|modes| {
+    let parts = targets.par_chunks(targets.len().div_ceil(32)).map(|targets| {
         let (mut sets, mut bins) = (BTreeMap::<Key, Set>::new(), Mismatches::default());
-        for firsts in modes {
-            triads.each(firsts, |triad| {
-                let (mismatch, size) =
-                    (triad.mismatch.abs(), triad.waves.iter().map(|wave| wave.omega.abs()).sum::<f64>());
-                let key = match mismatch <= ROUNDING * size {
-                    true => Key::Resonant(triad.waves.map(|wave| wave.branch)),
-                    false => Key::Shell(libm::ilogb(mismatch / epsilon)),
-                };
-                sets.entry(key).or_default().add(&triad, list);
+        for &k in targets {
+            all.each(k, u32::MAX, true, |found| {
+                let ([a, b, c], mismatch) = (found.waves, found.mismatch.abs());
+                let is_resonant = mismatch <= ROUNDING * (a.omega.abs() + b.omega.abs() + c.omega.abs());
+                // The two orders of a pair count as two triads.
+                for waves in
+                    [[a, b, c], [b, a, c]].into_iter().take(if (a.k, a.index) == (b.k, b.index) { 1 } else { 2 })
+                {
+                    let key = match is_resonant {
+                        true => {
+                            Key::Resonant(waves.map(|wave| i8::from(wave.omega < 0.0) - i8::from(wave.omega > 0.0)))
+                        }
+                        false => Key::Shell(libm::ilogb(mismatch / epsilon)),
+                    };
+                    sets.entry(key).or_default().add(
+                        &Triad { waves, mismatch: 0.0 - found.mismatch, coefficient: found.coefficient * gain },
+                        list,
+                    );
+                }
                 bins.add(mismatch);
             });
         }

@@ -18,9 +18,11 @@ pub fn check(options: &Options) -> Result<()> {
     for (name, value) in [
         ("wave-speed", options.wave_speed),
         ("length", options.length),
+        ("length-y", options.length_y),
+        ("theta", options.theta),
         ("gravity", options.gravity),
         ("depth", options.depth),
-        ("t-end", options.t_end),
+        ("t-end", options.t_end.filter(|_| options.t_start.is_none())),
         ("coarse-step", options.coarse_step),
         ("fine-step", options.fine_step),
         ("accuracy", options.accuracy),
@@ -32,6 +34,10 @@ pub fn check(options: &Options) -> Result<()> {
     for (name, value, least, most) in [
         ("viscosity", options.viscosity, 0.0, 1e30),
         ("viscosity-order", options.viscosity_order, 0.0, 32.0),
+        ("fine-order", options.fine_order.map(f64::from), 4.0, 8.0),
+        ("cutoff", options.cutoff.map(f64::from), 0.0, 4096.0),
+        ("plan-for", options.plan_for.map(f64::from), 1.0, limits::BLOCK.into()),
+        ("t-start", options.t_start, -1e30, 1e30),
         ("checkpoint-every", options.checkpoint_every, 0.0, 1e6),
         ("nodes", options.nodes.map(f64::from), 1.0, limits::NODES.into()),
         ("coarse-substeps", options.coarse_substeps.map(f64::from), 1.0, limits::STEPS as f64),
@@ -43,19 +49,30 @@ pub fn check(options: &Options) -> Result<()> {
         let value = value.unwrap_or(least);
         ensure!((least..=most).contains(&value), "--{name} is {value}, but must be from {least} to {}", short(most));
     }
+    let start = options.t_start.unwrap_or(0.0);
+    let end = options.t_end.unwrap_or(start + 1.0);
+    ensure!(ORDINARY.contains(&(end - start)), "--t-end is {end:?}, but must come after --t-start, which is {start:?}");
+    ensure!(
+        options.initial.as_ref().is_none_or(|initial| !initial.as_os_str().is_empty()),
+        "--initial is empty: give a file, formulas or a name"
+    );
+    ensure!(options.set.iter().all(|constant| constant.1.is_finite()), "the values of --set must be finite");
     if let Some(schedule) = &options.epsilon {
         schedule.0.iter().try_for_each(|&(_, epsilon)| positive("epsilon", epsilon))?;
         let rising = schedule.0.is_sorted_by(|earlier, later| earlier.0 < later.0);
-        ensure!(schedule.0[0].0 == 0.0 && rising, "the times in --epsilon must start at 0 and rise, as in 0:1,0.5:0.1");
+        ensure!(
+            (schedule.0[0].0 == 0.0 || schedule.0[0].0 <= start) && rising,
+            "the times in --epsilon must start at 0 and rise, as in 0:1,0.5:0.1"
+        );
     }
 
     let f = options.coriolis.unwrap_or(1.0);
     ensure!(ORDINARY.contains(&f.abs()), "--coriolis is {f:?}, but must be a finite number other than zero");
     let physical = [options.coriolis, options.gravity, options.depth].iter().flatten().count();
-    ensure!(matches!(physical, 0 | 3), "physical units need all three of --coriolis, --gravity and --depth");
     for (first, second, clash) in [
         ("coriolis", "epsilon", physical > 0 && options.epsilon.is_some()),
         ("coriolis", "wave-speed", physical > 0 && options.wave_speed.is_some()),
+        ("equation", "model", options.equation.is_some() && options.model.is_some()),
         ("accuracy", "fine-step", options.accuracy.is_some() && options.fine_step.is_some()),
         ("iterations", "max-iterations", options.iterations.is_some() && options.max_iterations.is_some()),
     ] {

@@ -1,37 +1,82 @@
-//! What the options ask of Parareal.
+//! What the options ask of the steppers and of Parareal.
 
+use parawave_core::Stepper;
 use parawave_core::coarse::Kernel;
 use parawave_core::number::Precision;
 use parawave_core::parareal::Goal;
 use parawave_core::window::Constants;
 
-use super::{CoarseName, Options, Window, name_of};
-use crate::analysis::constants;
+use super::{Choice, CoarseName, Methods, Options, Window, name_of};
 use crate::error::{Result, ensure};
+use crate::fields::Edition;
+use crate::files::constants;
+
+/// What decides the fine steps.
+#[derive(Clone, Copy)]
+pub enum Steps {
+    /// The timeline's stepper and step.
+    Given,
+    /// This error, with one of the steppers.
+    ForAccuracy(f64, &'static [Stepper]),
+}
 
 #[derive(Clone, Copy)]
 pub struct Method {
+    pub steps: Steps,
     /// `None` for a serial run.
     pub coarse: Option<CoarseName>,
     pub window: Window,
     pub kernel: Kernel,
     pub constants: Constants,
-    pub tolerance: f64,
+    pub nodes: Choice<u32>,
+    pub substeps: Choice<u32>,
+    pub cutoff: Choice<u32>,
+    pub theta: f64,
+    pub block: Choice<u32>,
+    /// An accuracy leaves it to be shared out among the blocks.
+    pub tolerance: Choice<f64>,
     pub goal: Goal,
+    /// The cores and the methods that choices are made for.
+    pub cores: u32,
+    pub methods: Methods,
+}
+
+/// The steppers that `--accuracy` may choose among, the likeliest first.
+fn steppers(options: &Options) -> &'static [Stepper] {
+    use Stepper::{Adams, Adams4, Adams5, Adams6, Adams7, Adams8, Etdrk4, Rk4, Strang};
+    static ALL: [Stepper; 8] = [Adams6, Adams7, Adams5, Rk4, Adams8, Etdrk4, Adams4, Strang];
+    let alone = |stepper| ALL.chunks(1).find(|one| one[0] == stepper).unwrap_or(&ALL[..1]);
+    match (options.fine, options.fine_order.and_then(Stepper::adams)) {
+        (None | Some(Adams), Some(stepper)) => alone(stepper),
+        (None, None) if options.plan_with == Some(Methods::Basic) => alone(Rk4),
+        (None, None) => &ALL[..7],
+        (Some(Adams), None) => &[Adams6, Adams7, Adams5, Adams8, Adams4],
+        (Some(stepper), _) => alone(stepper),
+    }
 }
 
 impl Method {
+    pub fn accuracy(&self) -> Option<f64> {
+        if let Steps::ForAccuracy(accuracy, _) = self.steps { Some(accuracy) } else { None }
+    }
+
+    /// Whether the count of iterations is left open.
+    pub fn is_open_ended(&self) -> bool {
+        matches!(self.goal, Goal::Converge { limit: u32::MAX, .. })
+    }
+
     /// Whether `auto` is free to step serially. A count of iterations, or a limit on them, is a request for Parareal.
     pub fn may_be_serial(&self) -> bool {
-        self.coarse == Some(CoarseName::Auto) && matches!(self.goal, Goal::Converge { limit: u32::MAX, .. })
+        self.coarse == Some(CoarseName::Auto) && self.is_open_ended()
     }
 
     /// Fills in the defaults that apply. A setting of one propagator, given alone, selects that propagator.
-    pub(super) fn new(options: &mut Options) -> Result<Self> {
+    pub(super) fn new(options: &mut Options, edition: Edition) -> Result<Self> {
         let window_given = options.window.is_some_and(|window| window != Window::Auto);
         let coarse = match options.coarse.unwrap_or(CoarseName::Auto) {
             CoarseName::Auto if window_given || options.kernel.is_some() => CoarseName::Averaged,
             CoarseName::Auto if options.nodes.is_some() => CoarseName::Sweep,
+            CoarseName::Auto if options.cutoff.is_some() || options.theta.is_some() => CoarseName::Triads,
             CoarseName::Auto if options.coarse_substeps.is_some() => CoarseName::Plain,
             named => named,
         };
@@ -49,7 +94,10 @@ impl Method {
         let accuracy = options.accuracy.unwrap_or(floor);
         ensure!(accuracy >= floor, "--accuracy is {accuracy:e}, but this --precision reaches only {floor:e}");
         let wanted = options.accuracy.map_or(reachable, |accuracy| accuracy / 10.0);
-        let tolerance = *options.tolerance.get_or_insert(wanted);
+        let tolerance = options.tolerance.unwrap_or(wanted);
+        if options.accuracy.is_none() || edition == Edition::First {
+            options.tolerance = Some(tolerance);
+        }
         let limit = options.max_iterations.unwrap_or(u32::MAX);
         options.coarse = Some(coarse);
         Ok(Self {
@@ -57,7 +105,15 @@ impl Method {
             window,
             kernel,
             constants: constants::load(options.constants.as_deref())?,
-            tolerance,
+            steps: options.accuracy.map_or(Steps::Given, |accuracy| Steps::ForAccuracy(accuracy, steppers(options))),
+            nodes: options.nodes.into(),
+            substeps: options.coarse_substeps.into(),
+            cutoff: options.cutoff.into(),
+            theta: options.theta.unwrap_or(6.0),
+            block: options.block.into(),
+            cores: options.plan_for.unwrap_or(2),
+            methods: options.plan_with.unwrap_or(Methods::All),
+            tolerance: options.tolerance.into(),
             goal: options.iterations.map_or(Goal::Converge { tolerance, limit }, Goal::Iterations),
         })
     }

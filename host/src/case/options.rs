@@ -10,11 +10,21 @@ use parawave_core::number::Precision;
 use serde::Serialize;
 use serde::de::{DeserializeOwned, IntoDeserializer, value};
 
-use super::values::{Schedule, Window};
+use super::values::{Schedule, Window, constant};
+use crate::equation::{Simd, Transform};
 
 /// The options of `parawave run`. `None` asks for the default.
 ///
 /// Those that can change a result's bits are serialised, and the rest are not.
+///
+/// ```
+/// let mut options = parawave::Options::default();
+/// options.epsilon = Some(0.1.into());
+/// let mut states = Vec::new();
+/// let summary = parawave::run(&parawave::Models::standard(), &options, &mut states)?;
+/// assert!(summary.converged && states.len() == 11);
+/// # Ok::<(), parawave::Error>(())
+/// ```
 #[derive(Args, Clone, Debug, Default, Serialize)]
 #[command(allow_negative_numbers = true, args_override_self = true, about = None, long_about = None)]
 #[non_exhaustive]
@@ -22,12 +32,22 @@ pub struct Options {
     /// shallow-water (default), kdv, klein-gordon or spring
     #[arg(long, help_heading = "Equation")]
     pub model: Option<String>,
+    /// Your own equation in place of --model, such as "dt(u) + u*dx(u) + dx(u,3)/eps = 0"
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true, help_heading = "Equation")]
+    pub equation: Option<String>,
+    /// A constant of the equation or of the model; repeat it for more
+    #[arg(long, value_name = "NAME=VALUE", value_parser = constant, help_heading = "Equation")]
+    #[serde(serialize_with = "listed")]
+    pub set: Vec<(String, f64)>,
     /// Space dimensions (default: 1, or from --initial)
     #[arg(long, value_name = "1|2", help_heading = "Equation")]
     pub dims: Option<usize>,
     /// Points on each axis, a power of two (default: 64, or from --initial)
     #[arg(long, value_name = "N", help_heading = "Equation")]
     pub grid: Option<usize>,
+    /// Points along y (default: --grid, or from --initial)
+    #[arg(long, value_name = "N", help_heading = "Equation")]
+    pub grid_y: Option<usize>,
     /// The scale separation, or a schedule such as 0:1,0.5:0.1 (default: 0.01)
     #[arg(long, value_name = "E", help_heading = "Equation")]
     pub epsilon: Option<Schedule>,
@@ -37,6 +57,9 @@ pub struct Options {
     /// The side of the periodic domain (default: 2 pi, or from --initial)
     #[arg(long, value_name = "L", help_heading = "Equation")]
     pub length: Option<f64>,
+    /// The domain's side along y (default: --length, or from --initial)
+    #[arg(long, value_name = "L", help_heading = "Equation")]
+    pub length_y: Option<f64>,
     /// The Coriolis parameter. With --gravity and --depth it replaces --epsilon and --wave-speed
     #[arg(long, value_name = "F", allow_hyphen_values = true, help_heading = "Equation")]
     pub coriolis: Option<f64>,
@@ -52,27 +75,33 @@ pub struct Options {
     /// p in the damping (default: 4)
     #[arg(long, value_name = "P", help_heading = "Equation")]
     pub viscosity_order: Option<f64>,
-    /// A .npy, .npz, .nc, .csv or .tsv file, or gaussian (default), vortex, jet or turbulence
-    #[arg(long, value_name = "FILE|NAME", help_heading = "Equation")]
+    /// A .npy, .npz, .nc, .csv or .tsv file; formulas, as in "u = cos(x); v = 0"; or gaussian (default), vortex, jet or turbulence
+    #[arg(long, value_name = "FILE|TEXT|NAME", help_heading = "Equation")]
     #[serde(serialize_with = "lossy_path")]
     pub initial: Option<PathBuf>,
     /// The seed of --initial turbulence (default: 1)
     #[arg(long, help_heading = "Equation")]
     pub seed: Option<u32>,
 
-    /// The end time (default: 1)
+    /// The clock at the start (default: 0)
+    #[arg(long, value_name = "T", allow_hyphen_values = true, help_heading = "Time")]
+    pub t_start: Option<f64>,
+    /// The clock at the end (default: 1 after the start)
     #[arg(long, value_name = "T", allow_hyphen_values = true, help_heading = "Time")]
     pub t_end: Option<f64>,
-    /// The length of a slice (default: 0.1)
+    /// The length of a slice (default: 0.1, or from the domain in physical units)
     #[arg(long, value_name = "DT", allow_hyphen_values = true, help_heading = "Time")]
     pub coarse_step: Option<f64>,
-    /// The longest fine step (default: 2e-4)
+    /// The longest fine step (default: 2e-4, or from the grid in physical units)
     #[arg(long, value_name = "DT", allow_hyphen_values = true, help_heading = "Time")]
     pub fine_step: Option<f64>,
-    /// The fine stepper (default: strang)
-    #[arg(long, value_parser = named::<Stepper>(&["strang", "rk4"]), help_heading = "Time")]
+    /// The fine stepper (default: strang, or the cheapest for --accuracy)
+    #[arg(long, value_parser = named::<Stepper>(&["strang", "rk4", "etdrk4", "adams"]), help_heading = "Time")]
     pub fine: Option<Stepper>,
-    /// Choose the fine stepper and step for this relative error in the true solution
+    /// The order of --fine adams, 4 to 8 (default: 6, or the cheapest for --accuracy)
+    #[arg(long, value_name = "P", help_heading = "Time")]
+    pub fine_order: Option<u32>,
+    /// Choose the method for this relative error in every output, from all causes but the grid
     #[arg(long, value_name = "E", allow_hyphen_values = true, help_heading = "Time")]
     pub accuracy: Option<f64>,
 
@@ -92,10 +121,16 @@ pub struct Options {
     /// The weights of an average (default: gaussian)
     #[arg(long, value_parser = named::<Kernel>(&["gaussian", "bump"]), help_heading = "Parareal")]
     pub kernel: Option<Kernel>,
-    /// Steps of the plain coarse propagator in a slice (default: 1)
+    /// Steps of plain or triads in a slice (default: 1 for plain)
     #[arg(long, value_name = "N", help_heading = "Parareal")]
     pub coarse_substeps: Option<u32>,
-    /// Slices iterated together (default: 16, or more under --coarse auto)
+    /// The highest wavenumber in triads, in waves across the domain (default: enough for the state)
+    #[arg(long, value_name = "K", help_heading = "Parareal")]
+    pub cutoff: Option<u32>,
+    /// A triad is near if it turns less than this many radians in a slice (default: 6)
+    #[arg(long, value_name = "ANGLE", help_heading = "Parareal")]
+    pub theta: Option<f64>,
+    /// Slices iterated together (default: 16, or by counted work under auto, sweep and triads)
     #[arg(long, value_name = "S", help_heading = "Parareal")]
     pub block: Option<u32>,
     /// A block's largest distance from the serial solution (default: 1e-7; f32 2e-5; fixed 1e-5)
@@ -111,6 +146,12 @@ pub struct Options {
     #[arg(long, help_heading = "Parareal")]
     pub serial: bool,
 
+    /// The cores that automatic choices are made for; part of the case (default: 2, or a board's)
+    #[arg(long, value_name = "CORES", help_heading = "Machine")]
+    pub plan_for: Option<u32>,
+    /// The methods that automatic choices are made among (default: all, or those of a board's image)
+    #[arg(long, help_heading = "Machine")]
+    pub plan_with: Option<Methods>,
     /// The number format (default: f64)
     #[arg(long, value_parser = named::<Precision>(&["f64", "f32", "fixed"]), help_heading = "Machine")]
     pub precision: Option<Precision>,
@@ -190,6 +231,11 @@ fn lossy_path<S: serde::Serializer>(path: &Option<PathBuf>, serializer: S) -> Re
     path.as_ref().map(|path| path.to_string_lossy()).serialize(serializer)
 }
 
+fn listed<S: serde::Serializer>(set: &[(String, f64)], serializer: S) -> Result<S::Ok, S::Error> {
+    let entries: Vec<_> = set.iter().map(|(name, value)| format!("{name}={value:?}")).collect();
+    Some(entries.join(", ")).filter(|text| !text.is_empty()).serialize(serializer)
+}
+
 /// The name by which an option takes a value.
 pub(crate) fn name_of(value: &impl Serialize) -> String {
     serde_json::to_value(value).ok().and_then(|name| name.as_str().map(String::from)).unwrap_or_default()
@@ -210,27 +256,17 @@ pub enum CoarseName {
     Sweep,
     /// Standard Parareal
     Plain,
+    /// The exact average, triad by triad
+    Triads,
 }
 
-/// Which vector lanes to use.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
-#[non_exhaustive]
-pub enum Simd {
-    /// The widest that the processor has
-    Auto,
-    /// AVX2 or NEON, even where there is AVX-512
-    Narrow,
-    /// Scalars
-    Off,
-}
-
-/// Which implementation of the Fourier transform to use.
+/// The methods that automatic choices are made among.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ValueEnum)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
-pub enum Transform {
-    /// Parawave's own
-    Native,
-    /// The microfft crate's
-    Microfft,
+pub enum Methods {
+    /// Every one
+    All,
+    /// Those that every image has: no etdrk4, adams or triads
+    Basic,
 }

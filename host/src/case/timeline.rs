@@ -6,15 +6,18 @@ use parawave_core::{Span, Stepper, whole_steps};
 /// A run's slices, numbered from 0. Times come from those integers, so they never drift.
 #[derive(Clone)]
 pub struct Timeline {
+    /// The clock at the start, and the time from there to the end.
+    pub start: f64,
+    pub duration: f64,
     pub slice: f64,
     pub fine_step: f64,
     pub stepper: Stepper,
-    eras: Vec<Era>,
+    stretches: Vec<Stretch>,
 }
 
-/// A stretch with one ε.
+/// Slices with one ε.
 #[derive(Clone, Copy)]
-struct Era {
+struct Stretch {
     epsilon: f64,
     first_slice: u64,
     slices: u64,
@@ -26,83 +29,93 @@ struct Era {
 }
 
 impl Timeline {
-    pub fn new(schedule: &[(f64, f64)], t_end: f64, slice: f64, fine_step: f64, stepper: Stepper) -> Self {
+    pub fn new(schedule: &[(f64, f64)], [start, end]: [f64; 2], slice: f64, fine_step: f64, stepper: Stepper) -> Self {
+        let in_force = schedule.partition_point(|entry| entry.0 <= start).max(1) - 1;
+        let mut schedule: Vec<_> =
+            schedule[in_force..].iter().map(|&(from, epsilon)| (from - start, epsilon)).collect();
+        let t_end = end - start;
+        schedule[0].0 = 0.0;
         // The first multiple at or after a time, and the time itself if that is not the same.
         let tick = |time: f64| {
             let tick = if time > 0.0 { whole_steps(time, slice) } else { 0 };
             let gap = tick as f64 - time / slice;
             (tick, (gap > 1e-9 + 8.0 * f64::EPSILON * tick as f64).then_some(time))
         };
-        let mut eras: Vec<Era> = Vec::new();
+        let mut stretches: Vec<Stretch> = Vec::new();
         for (index, &(from, epsilon)) in schedule.iter().enumerate().take_while(|(_, (from, _))| *from < t_end) {
             let until = schedule.get(index + 1).map_or(t_end, |next| next.0.min(t_end));
             let ((after, start), (last_tick, end)) = (tick(from), tick(until));
             let first_tick = after - u64::from(start.is_some());
-            let first_slice = eras.last().map_or(0, |era| era.first_slice + era.slices);
+            let first_slice = stretches.last().map_or(0, |stretch| stretch.first_slice + stretch.slices);
             if last_tick > first_tick {
-                eras.push(Era { epsilon, first_slice, slices: last_tick - first_tick, first_tick, start, end });
+                stretches.push(Stretch {
+                    epsilon,
+                    first_slice,
+                    slices: last_tick - first_tick,
+                    first_tick,
+                    start,
+                    end,
+                });
             }
         }
-        Self { slice, fine_step, stepper, eras }
-    }
-
-    pub fn with_step(&self, fine_step: f64) -> Self {
-        Self { fine_step, ..self.clone() }
+        Self { start, duration: t_end, slice, fine_step, stepper, stretches }
     }
 
     pub fn slices(&self) -> u64 {
-        self.eras.last().map_or(0, |era| era.first_slice + era.slices)
+        self.stretches.last().map_or(0, |stretch| stretch.first_slice + stretch.slices)
     }
 
-    fn era(&self, slice: u64) -> &Era {
-        &self.eras[self.eras.partition_point(|era| era.first_slice <= slice) - 1]
-    }
-
-    pub fn stiffest(&self) -> f64 {
-        self.eras.iter().map(|era| era.epsilon).fold(f64::INFINITY, f64::min)
+    fn stretch(&self, slice: u64) -> &Stretch {
+        &self.stretches[self.stretches.partition_point(|stretch| stretch.first_slice <= slice) - 1]
     }
 
     pub fn epsilon(&self, slice: u64) -> f64 {
-        self.era(slice).epsilon
+        self.stretch(slice).epsilon
     }
 
     /// A slice's start and end, and whether both are multiples of the coarse step.
     fn bounds(&self, slice: u64) -> (f64, f64, bool) {
-        let era = self.era(slice);
-        let index = slice - era.first_slice;
-        let (start, end) = (era.start.filter(|_| index == 0), era.end.filter(|_| index + 1 == era.slices));
-        let at = |index: u64| (era.first_tick + index) as f64 * self.slice;
+        let stretch = self.stretch(slice);
+        let index = slice - stretch.first_slice;
+        let (start, end) = (stretch.start.filter(|_| index == 0), stretch.end.filter(|_| index + 1 == stretch.slices));
+        let at = |index: u64| (stretch.first_tick + index) as f64 * self.slice;
         (start.unwrap_or(at(index)), end.unwrap_or(at(index + 1)), start.or(end).is_none())
     }
 
-    /// The time after `slices` slices, as a person would write it: 0.3 and not 0.30000000000000004.
+    pub fn elapsed(&self, slices: u64) -> f64 {
+        slices.checked_sub(1).map_or(0.0, |last| self.bounds(last).1)
+    }
+
+    /// The slices from this one to the next change of ε, or to the end.
+    pub fn left(&self, slice: u64) -> u64 {
+        let stretch = self.stretch(slice);
+        stretch.first_slice + stretch.slices - slice
+    }
+
+    /// The clock after `slices` slices, as a person would write it: 0.3 and not 0.30000000000000004.
     pub fn time(&self, slices: u64) -> f64 {
-        let time = slices.checked_sub(1).map_or(0.0, |last| self.bounds(last).1);
+        let time = self.start + self.elapsed(slices);
         format!("{time:.14e}").parse().unwrap_or(time)
     }
 
-    pub fn span_of(&self, duration: f64) -> Span {
-        Span::new(duration, whole_steps(duration, self.fine_step) as u32)
-    }
-
-    fn span(&self, slice: u64) -> Span {
+    pub fn duration_of(&self, slice: u64) -> f64 {
         let (start, end, regular) = self.bounds(slice);
-        self.span_of(if regular { self.slice } else { end - start })
+        if regular { self.slice } else { end - start }
     }
 
-    /// Up to `most` slices from `first`, at one ε.
-    pub fn block(&self, first: u64, most: u32) -> Block {
-        let era = self.era(first);
-        let slices = (era.first_slice + era.slices - first).min(most.into());
-        let mut block = Block::new(slices as u32, self.span_of(self.slice), era.epsilon, self.stepper);
-        (block.spans[0], block.spans[1]) = (self.span(first), self.span(first + slices - 1));
+    /// Up to `most` slices from `first`, at one ε, in steps of at most `step`.
+    pub fn block(&self, first: u64, most: u32, stepper: Stepper, step: f64) -> Block {
+        let span = |duration: f64| Span::new(duration, whole_steps(duration, step).min(u32::MAX.into()) as u32);
+        let slices = self.left(first).min(most.into());
+        let mut block = Block::new(slices as u32, span(self.slice), self.epsilon(first), stepper);
+        (block.spans[0], block.spans[1]) = (span(self.duration_of(first)), span(self.duration_of(first + slices - 1)));
         block
     }
 
-    /// Whether a later end time would leave this block as it is.
+    /// Whether a later end time would leave a block of up to `most` slices as it is.
     pub fn is_whole(&self, first: u64, most: u32) -> bool {
-        let end = first + u64::from(self.block(first, most).slices);
-        end < self.slices() || (end == first + u64::from(most) && self.era(first).end.is_none())
+        let end = first + self.left(first).min(most.into());
+        end < self.slices() || (end == first + u64::from(most) && self.stretch(first).end.is_none())
     }
 }
 
@@ -111,7 +124,7 @@ mod tests {
     use super::*;
 
     fn times(schedule: &[(f64, f64)], t_end: f64) -> Vec<f64> {
-        let timeline = Timeline::new(schedule, t_end, 0.1, 0.01, Stepper::Strang);
+        let timeline = Timeline::new(schedule, [0.0, t_end], 0.1, 0.01, Stepper::Strang);
         (1..=timeline.slices()).map(|slices| timeline.time(slices)).collect()
     }
 
@@ -125,8 +138,8 @@ mod tests {
 
     #[test]
     fn time_does_not_drift_over_a_long_run() {
-        let timeline = Timeline::new(&[(0.0, 1.0)], 1e7, 0.1, 0.01, Stepper::Strang);
+        let timeline = Timeline::new(&[(0.0, 1.0)], [0.0, 1e7], 0.1, 0.01, Stepper::Strang);
         assert_eq!((timeline.slices(), timeline.time(99_999_999)), (100_000_000, 9_999_999.9));
-        assert_eq!(timeline.block(99_999_998, 16).spans, [Span::new(0.1, 10); 3]);
+        assert_eq!(timeline.block(99_999_998, 16, Stepper::Strang, 0.01).spans, [Span::new(0.1, 10); 3]);
     }
 }

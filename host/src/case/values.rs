@@ -4,9 +4,54 @@ use std::str::FromStr;
 
 use serde::{Serialize, Serializer};
 
+/// A setting that the planner chooses unless it is given.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Choice<T> {
+    Auto,
+    Given(T),
+}
+
+impl<T> From<Option<T>> for Choice<T> {
+    fn from(given: Option<T>) -> Self {
+        given.map_or(Self::Auto, Self::Given)
+    }
+}
+
+impl<T> Choice<T> {
+    pub fn given(self) -> Option<T> {
+        if let Self::Given(value) = self { Some(value) } else { None }
+    }
+
+    pub fn or(self, chosen: T) -> T {
+        self.given().unwrap_or(chosen)
+    }
+}
+
+/// `NAME=VALUE`.
+pub fn constant(text: &str) -> Result<(String, f64), &'static str> {
+    let parts = text
+        .split_once('=')
+        .and_then(|(name, value)| Some((name.trim().to_string(), value.trim().parse::<f64>().ok()?)));
+    parts
+        .filter(|(name, value)| !name.is_empty() && value.is_finite())
+        .ok_or("expected a name and a finite number, as in nu=0.01")
+}
+
 /// ε through a run: the times from which each value holds.
+///
+/// ```
+/// let constant: parawave::Schedule = "0:0.1".parse().unwrap();
+/// assert_eq!(constant, 0.1.into());
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct Schedule(pub(crate) Vec<(f64, f64)>);
+
+impl Schedule {
+    /// The value in force just before `time`.
+    pub(crate) fn before(&self, time: f64) -> f64 {
+        self.0[self.0.partition_point(|entry| entry.0 < time).max(1) - 1].1
+    }
+}
 
 impl From<f64> for Schedule {
     fn from(epsilon: f64) -> Self {

@@ -2,13 +2,13 @@
 
 use std::fmt::Display;
 use std::io::{IsTerminal, Write, stderr, stdout};
-use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 use serde::Serialize;
 use serde_json::json;
 
+use crate::error::{Result, system};
 use crate::{Error, Observer};
 
 pub struct Console {
@@ -33,10 +33,13 @@ impl Console {
     }
 
     /// A reader that has gone away, as after `| head`, is no failure.
-    pub fn print(&self, text: &dyn Display) {
+    pub fn print(&self, text: &dyn Display) -> Result<()> {
         self.bar.iter().for_each(ProgressBar::finish_and_clear);
-        if self.speaks {
-            let _ = writeln!(stdout(), "{text}");
+        match self.speaks.then(|| writeln!(stdout(), "{text}").and_then(|()| stdout().flush())) {
+            Some(Err(error)) if error.kind() != std::io::ErrorKind::BrokenPipe => {
+                Err(system!("cannot write the report: {error}"))
+            }
+            _ => Ok(()),
         }
     }
 
@@ -45,25 +48,25 @@ impl Console {
         self.bar.as_ref().map_or_else(write, |bar| bar.suspend(write));
     }
 
-    pub fn report(&self, report: &(impl Serialize + Display)) {
+    pub fn report(&self, report: &(impl Serialize + Display)) -> Result<()> {
         if self.json { self.print(&json!(report)) } else { self.print(report) }
     }
 
-    pub fn usage(&self, usage: &clap::Error) -> ExitCode {
+    pub fn usage(&self, usage: &clap::Error) -> u8 {
         if self.speaks {
             let _ = usage.print();
         }
-        ExitCode::from(usage.exit_code() as u8)
+        usage.exit_code() as u8
     }
 
-    pub fn failure(&self, error: &Error) -> ExitCode {
+    pub fn failure(&self, error: &Error) -> u8 {
         self.bar.iter().for_each(ProgressBar::finish_and_clear);
         if let Some(mut report) = error.report().filter(|_| self.json) {
             report["error"] = json!(error.to_string());
-            self.print(&report);
+            let _ = self.print(&report);
         }
         self.aside("error", error);
-        ExitCode::from(error.kind() as u8)
+        error.kind() as u8
     }
 }
 

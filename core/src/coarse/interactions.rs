@@ -1,0 +1,192 @@
+//! A quadratic `N`, taken apart into the interactions of pairs of waves.
+
+use crate::error::{Error, require};
+use crate::grid::Physics;
+use crate::memory::Memory;
+use crate::modal::{Part, Shape, System};
+use crate::number::Complex;
+
+type Z = Complex<f64>;
+type Wavenumbers = (i32, i32);
+const ZERO: Z = Z::new(0.0, 0.0);
+const ABSENT: u16 = u16::MAX;
+
+/// An eigenvector of the linear part. Its amplitude turns as `exp(i ω t / ε)`.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Wave {
+    /// Its whole waves across the domain in x and y.
+    pub k: Wavenumbers,
+    /// Its frequency at ε = 1.
+    pub omega: f64,
+    /// Twice the place of a stored amplitude, and one more for its mirror image.
+    pub index: usize,
+}
+
+/// `N` of the first two waves, projected on the third.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Triad {
+    /// The two waves that meet, and the one that they make.
+    pub waves: [Wave; 3],
+    /// `Ω = ω1 + ω2 - ω`.
+    pub mismatch: f64,
+    /// Without the system's gain. Two different waves give it once in each order.
+    pub coefficient: Z,
+}
+
+/// The waves of a [`System`] up to a cut-off, and the triads among them.
+///
+/// ```
+/// use parawave_core::{Grid, Physics, coarse::Interactions, memory::Storage, modal::OfModel, models::Kdv};
+///
+/// let (system, mut storage) = (OfModel::<Kdv>::new(Physics::new(Grid::of::<1, 16>())), Storage::<4096>::new());
+/// let mut mismatches = Vec::new();
+/// Interactions::new(&system, 2, &mut storage.arena())?.each((2, 0), u32::MAX, true, |triad| mismatches.push(triad.mismatch));
+/// assert_eq!(mismatches, [0.0, -6.0]); // 0 + 2 and 1 + 1
+/// # Ok::<(), parawave_core::Error>(())
+/// ```
+pub struct Interactions<A: Memory> {
+    pub(super) physics: Physics,
+    pub(super) shape: Shape,
+    reach: Wavenumbers,
+    /// The place in `modes` of each wavenumber with `kx ≥ 0`.
+    places: A::Buffer<u16>,
+    pub(super) modes: A::Buffer<u32>,
+    /// Each mode's values, as the system gives them.
+    values: A::Buffer<Z>,
+    /// The products as symmetric forms: product, first factor, second factor, weight.
+    form: A::Buffer<(u8, u8, u8, f64)>,
+}
+
+/// The most products of a system.
+const PRODUCTS: usize = 32;
+
+fn is_within(physics: &Physics, k: Wavenumbers, cutoff: u32) -> bool {
+    let mode = physics.mode(k);
+    mode.i * mode.i + mode.j * mode.j <= f64::from(cutoff) * f64::from(cutoff)
+}
+
+impl<A: Memory> Interactions<A> {
+    /// Whether `N` is purely quadratic, with few enough products to tabulate.
+    pub fn is_quadratic(system: &dyn System, memory: &mut A) -> Result<bool, Error> {
+        let (shape, rows) = (system.shape(), system.rows());
+        let mut points = memory.take(2 * rows, 0.0)?;
+        for (scale, point) in [1.0, 2.0].into_iter().zip(points.chunks_mut(rows)) {
+            point.iter_mut().zip(1..).for_each(|(value, row)| *value = scale / (0.3 + f64::from(row)));
+            system.multiply(point);
+        }
+        let scales =
+            (0..shape.products).all(|row| (points[rows + row] - 4.0 * points[row]).abs() <= 1e-12 * points[row].abs());
+        Ok(scales && shape.degree <= 2 && shape.extras == [false; 3] && shape.products <= PRODUCTS)
+    }
+
+    /// The waves with `|k|` up to `cutoff`.
+    pub fn new(system: &dyn System, cutoff: u32, memory: &mut A) -> Result<Self, Error> {
+        require(
+            Self::is_quadratic(system, memory)?,
+            Error::Setting("degree of N, which triads need to be quadratic,"),
+        )?;
+        let (physics, shape) = (*system.physics(), system.shape());
+        let (grid, most) = (physics.grid, f64::from(cutoff));
+        let reach = (
+            most.min(grid.columns() as f64 - 1.0) as i32,
+            (most * physics.aspect).min(((grid.rows() - 1) / 2) as f64) as i32,
+        );
+        let half_plane = || (-reach.1..=reach.1).flat_map(|j| (0..=reach.0).map(move |i| (i, j)));
+        let count = half_plane().filter(|&k| is_within(&physics, k, cutoff)).count();
+        require(2 * count * shape.fields < usize::from(ABSENT), Error::Memory)?;
+        let mut places = memory.take(half_plane().count(), ABSENT)?;
+        let (mut modes, mut values) = (memory.take(count, 0)?, memory.take(count * shape.values(), ZERO)?);
+        let kept = half_plane().zip(places.iter_mut()).filter(|&(k, _)| is_within(&physics, k, cutoff));
+        for (place, (((i, j), slot), values)) in kept.zip(values.chunks_exact_mut(shape.values())).enumerate() {
+            let mode = (j as usize & (grid.rows() - 1)) * grid.columns() + i as usize;
+            (*slot, modes[place]) = (place as u16, mode as u32);
+            system.mode(mode, values);
+        }
+
+        // Polarisation: twice the form at two factors is what they make together, less what each makes alone.
+        let rows = system.rows();
+        let mut points = memory.take(3 * rows, 0.0)?;
+        let mut terms = |visit: &mut dyn FnMut((u8, u8, u8, f64))| {
+            for (a, b) in (0..shape.factors).flat_map(|a| (0..shape.factors).map(move |b| (a, b))) {
+                points.fill(0.0);
+                [a, b, rows + a, 2 * rows + b].into_iter().for_each(|at| points[at] += 1.0);
+                points.chunks_mut(rows).for_each(|point| system.multiply(point));
+                let weights = (0..shape.products)
+                    .map(|p| (p as u8, a as u8, b as u8, 0.5 * (points[p] - points[rows + p] - points[2 * rows + p])));
+                weights.filter(|term| term.3 != 0.0).for_each(&mut *visit);
+            }
+        };
+        let mut count = 0;
+        terms(&mut |_| count += 1);
+        let mut form = memory.take(count, (0, 0, 0, 0.0))?;
+        let mut slots = form.iter_mut();
+        terms(&mut |term| slots.next().into_iter().for_each(|slot| *slot = term));
+        Ok(Self { physics, shape, reach, places, modes, values, form })
+    }
+
+    /// The largest wavenumbers in x and y.
+    pub fn reach(&self) -> Wavenumbers {
+        self.reach
+    }
+
+    pub(super) fn part(&self, place: usize, part: Part) -> &[Z] {
+        &self.values[place * self.shape.values()..][self.shape.place(part)]
+    }
+
+    /// The place of a wavenumber's stored mode, and whether it is that mode's mirror image.
+    fn find(&self, (i, j): Wavenumbers, cutoff: u32) -> Option<(usize, bool)> {
+        let (x, y, sign) = (self.reach.0, self.reach.1, if i < 0 { -1 } else { 1 });
+        let is_held = i.abs() <= x && j.abs() <= y && (cutoff == u32::MAX || is_within(&self.physics, (i, j), cutoff));
+        let place = is_held.then(|| self.places[((sign * j + y) * (x + 1) + sign * i) as usize])?;
+        (place != ABSENT).then_some((place.into(), i < 0))
+    }
+
+    /// Visits every triad that ends in `k` and stays within `cutoff`, with each pair of waves in one order only.
+    /// The coefficients are zero unless it is asked to `weigh` them.
+    #[inline(always)]
+    pub fn each(&self, k: Wavenumbers, cutoff: u32, weigh: bool, mut visit: impl FnMut(Triad)) {
+        let (Shape { fields, products, .. }, (x, y)) = (self.shape, self.reach);
+        let Some(third) = self.find(k, cutoff) else { return };
+        let mirrored = |value: Z, is_mirror: bool| if is_mirror { value.conj() } else { value };
+        let wave = |k, (place, is_mirror): (usize, bool), rates: &[Z], branch: usize| Wave {
+            k,
+            omega: mirrored(rates[branch], is_mirror).im,
+            index: 2 * (place * fields + branch) + usize::from(is_mirror),
+        };
+        let (rates, shares) = (self.part(third.0, Part::Rates), self.part(third.0, Part::Project));
+        let mut made = [ZERO; PRODUCTS];
+        for one in (-x..=x).flat_map(|i| (-y..=y).map(move |j| (i, j))) {
+            let other = (k.0 - one.0, k.1 - one.1);
+            if one > other {
+                break;
+            }
+            let Some((first, second)) =
+                self.find(other, cutoff).and_then(|second| Some((self.find(one, cutoff)?, second)))
+            else {
+                continue;
+            };
+            let (first_rates, second_rates) = (self.part(first.0, Part::Rates), self.part(second.0, Part::Rates));
+            let (first_lift, second_lift) = (self.part(first.0, Part::Lift), self.part(second.0, Part::Lift));
+            for a in 0..fields {
+                for b in if one == other { a } else { 0 }..fields {
+                    made[..products].fill(ZERO);
+                    for &(product, left, right, weight) in &self.form[..if weigh { self.form.len() } else { 0 }] {
+                        let left = mirrored(first_lift[usize::from(left) * fields + a], first.1);
+                        let right = mirrored(second_lift[usize::from(right) * fields + b], second.1);
+                        made[usize::from(product)] = made[usize::from(product)] + left * right * weight;
+                    }
+                    let pair = [wave(one, first, first_rates, a), wave(other, second, second_rates, b)];
+                    for c in 0..fields {
+                        let terms = shares[c * products..][..if weigh { products } else { 0 }].iter().zip(&made);
+                        let coefficient =
+                            terms.fold(ZERO, |sum, (&share, &made)| sum + mirrored(share, third.1) * made);
+                        let waves = [pair[0], pair[1], wave(k, third, rates, c)];
+                        visit(Triad { waves, mismatch: waves[0].omega + waves[1].omega - waves[2].omega, coefficient });
+                    }
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,219 @@
+//! One core's states in amplitudes, and the order of each stepper's stages.
+
+use super::program::Op;
+use super::schemes::{Refinement, Stage, Strip, registers};
+use super::system::{Part, Shape};
+use super::table::{Matrix, Table};
+use crate::engine::Setup;
+use crate::engine::layout::Layout;
+use crate::engine::route::{Route, Signals};
+use crate::error::Error;
+use crate::memory::Memory;
+use crate::number::{Complex, Lane, Real};
+use crate::time::Stepper;
+
+/// What all cores read.
+pub struct Shared<L: Lane, A: Memory> {
+    pub shape: Shape,
+    pub gain: f64,
+    /// The parts from [`Part::Basis`] on.
+    pub parts: heapless::Vec<Table<L, A>, 7>,
+    pub program: A::Buffer<Op>,
+    pub multiply: fn(&[Op], &Shape, &mut [Complex<L>], usize),
+}
+
+impl<L: Lane, A: Memory> Shared<L, A> {
+    /// A part for the strip from cell `first`, unless the system lacks it.
+    fn matrix(&self, part: Part, first: usize, cells: usize, batched: bool) -> Option<Matrix<'_, L>> {
+        let table = self.parts.get(part as usize - 1).filter(|table| table.entries > 0)?;
+        let rows = if matches!(part, Part::Lift | Part::Offset) { self.shape.factors } else { self.shape.fields };
+        Some(Matrix { entries: table.from(first), rows, cells, batched })
+    }
+}
+
+pub struct Desk<L: Lane, A: Memory> {
+    layout: Layout<L>,
+    route: Route<L, A>,
+    /// For each strip: what was given to `N`, its rate, and the registers.
+    values: A::Buffer<Complex<L>>,
+    pub threads: usize,
+}
+
+/// A desk at work with one stepper.
+pub struct Work<'a, L: Lane, A: Memory> {
+    pub desk: &'a mut Desk<L, A>,
+    pub shared: &'a Shared<L, A>,
+    pub stepper: Stepper,
+    pub weights: &'a Table<L, A>,
+}
+
+impl<L: Lane, A: Memory> Desk<L, A> {
+    pub fn new(setup: &Setup<L>, layout: Layout<L>, shape: Shape, rows: usize, memory: &mut A) -> Result<Self, Error> {
+        let signals = Signals { up: shape.factors, down: shape.products, rows, degree: shape.degree };
+        let len = layout.cells().saturating_mul(shape.fields * (2 + registers(setup.stepper).max(2)));
+        let route = Route::new(layout.grid.dims(), signals, setup, layout, memory)?;
+        Ok(Self { layout, route, values: memory.take(len, Complex::new(layout.lane, layout.lane).zero())?, threads: 1 })
+    }
+}
+
+impl<L: Lane, A: Memory> Work<'_, L, A> {
+    /// The cells of a strip, its amplitudes, and all its values.
+    fn strip(&self) -> (usize, usize, usize) {
+        let layout = self.desk.layout;
+        let cells = if layout.grid.dims() == 2 { layout.grid.rows() } else { layout.cells() };
+        (cells, cells * self.shared.shape.fields, cells * self.shared.shape.fields * (2 + registers(self.stepper)))
+    }
+
+    /// Changes the basis, from the rate to `given` or the other way.
+    fn convert(&mut self, part: Part, from_rate: bool) {
+        let ((cells, amplitudes, len), layout) = (self.strip(), self.desk.layout);
+        for (index, strip) in self.desk.values.chunks_exact_mut(len).take(layout.cells() / cells).enumerate() {
+            let (given, rate) = strip.split_at_mut(amplitudes);
+            let (input, output) = if from_rate { (rate, given) } else { (given, rate) };
+            self.shared.matrix(part, index * cells, cells, layout.batched).inspect(|m| m.apply(input, output, false));
+        }
+    }
+
+    #[inline(never)]
+    pub fn load(&mut self, states: &[L::Scalar]) {
+        let ((cells, amplitudes, len), values) = (self.strip(), &mut *self.desk.values);
+        let (shift, mask) = (cells.trailing_zeros(), cells - 1);
+        self.desk.layout.load(
+            self.shared.shape.fields,
+            states,
+            #[inline(always)]
+            |field, cell, value| {
+                values[(cell >> shift) * len + amplitudes + field * cells + (cell & mask)] = value;
+            },
+        );
+        self.convert(Part::Inverse, true);
+    }
+
+    /// Writes `given` as fields. The rate is lost.
+    #[inline(never)]
+    pub fn store(&mut self, states: &mut [L::Scalar]) {
+        self.convert(Part::Basis, false);
+        let ((cells, amplitudes, len), values) = (self.strip(), &*self.desk.values);
+        let (shift, mask) = (cells.trailing_zeros(), cells - 1);
+        let layout = self.desk.layout;
+        layout.store(
+            self.shared.shape.fields,
+            #[inline(always)]
+            |field, cell| values[(cell >> shift) * len + amplitudes + field * cells + (cell & mask)],
+            states,
+        );
+        // `N` never sees the part of the column kx = 0 that would make a field complex, so growth could feed it for ever.
+        let (modes, columns, half) = (layout.grid.modes(), layout.grid.columns(), L::Scalar::from_f64(0.5));
+        for field in states.chunks_exact_mut(2 * modes) {
+            field[modes] = L::Scalar::ZERO;
+            for up in (columns..modes / 2).step_by(columns) {
+                let down = modes - up;
+                let (re, im) = ((field[up] + field[down]) * half, (field[modes + up] - field[modes + down]) * half);
+                (field[up], field[down], field[modes + up], field[modes + down]) = (re, re, im, -im);
+            }
+        }
+    }
+
+    /// Ends one evaluation of `N` if it `takes`, does the stages, and begins the next if it `gives`.
+    #[inline(never)]
+    pub fn pass(&mut self, takes: bool, stages: &[Stage<L::Scalar>], gives: bool) {
+        let ((cells, amplitudes, len), layout) = (self.strip(), self.desk.layout);
+        let (shared, stepper, weights, batched) = (self.shared, self.stepper, self.weights, layout.batched);
+        let pointwise = |first: usize, strip: &mut [Complex<L>], spectra: &mut [Complex<L>]| {
+            let (given, rest) = strip.split_at_mut(amplitudes);
+            let (rate, registers) = rest.split_at_mut(amplitudes);
+            let matrix = |part| shared.matrix(part, first, cells, batched);
+            if takes {
+                matrix(Part::Project).inspect(|matrix| matrix.apply(spectra, rate, false));
+                matrix(Part::Forcing).inspect(|matrix| matrix.add_to(rate));
+                matrix(Part::Rest).inspect(|matrix| matrix.apply(given, rate, true));
+            }
+            for &stage in stages {
+                Strip { given, rate, registers, cells, batched }.work(stepper, stage, weights.from(first));
+            }
+            if gives {
+                matrix(Part::Lift).inspect(|matrix| matrix.apply(given, spectra, false));
+                matrix(Part::Offset).inspect(|matrix| matrix.add_to(spectra));
+            }
+        };
+        let multiply = |grid: &mut [Complex<L>], pairs| (shared.multiply)(&shared.program, &shared.shape, grid, pairs);
+        let values = &mut self.desk.values[..layout.cells() / cells * len];
+        self.desk.route.pass(layout.grid.dims(), (takes, gives), self.desk.threads, values, &pointwise, &multiply);
+    }
+
+    /// Gives Adams a past. It rehearses the first steps, and extends the polynomial through their rates backwards.
+    ///
+    /// That is Picard's iteration for collocation on those steps, and needs no weights of its own.
+    pub fn start_up(&mut self) {
+        if !self.stepper.is_adams() {
+            return;
+        }
+        let known = registers(self.stepper) - 1;
+        self.pass(false, &[], true);
+        self.pass(true, &[Stage::Open], true);
+        for rehearsal in 0..self.stepper.rehearsals() {
+            if rehearsal > 0 {
+                self.pass(false, &[Stage::Predict], true);
+            }
+            for step in 1..known {
+                let differences = if rehearsal == 0 { step } else { known };
+                match step + 1 < known {
+                    true => self.pass(true, &[Stage::Correct(differences, true)], true),
+                    false => self.pass(true, &[Stage::Correct(differences, false), Stage::Rewind(step)], false),
+                }
+            }
+        }
+    }
+
+    pub fn steps(&mut self, dt: f64, steps: u32) {
+        let parts = [6.0, 3.0, 2.0, 1.0].map(|parts| L::Scalar::from_f64(dt * self.shared.gain / parts));
+        let stepper = self.stepper;
+        let first: &[_] = match stepper {
+            Stepper::Strang => &[Stage::Flow(0)],
+            Stepper::Rk4 | Stepper::Etdrk4 => &[],
+            _ => &[Stage::Predict],
+        };
+        self.pass(false, first, true);
+        for left in (0..steps).rev() {
+            for stage in 0..stepper.evaluations() as u8 {
+                let goes_on = left > 0 || u64::from(stage) + 1 < stepper.evaluations();
+                let stage = match stepper {
+                    Stepper::Strang if stage == 0 => Stage::Midpoint(parts[2]),
+                    Stepper::Strang => Stage::AfterMidpoint(parts[3], goes_on.into()),
+                    Stepper::Rk4 => Stage::Lawson(stage, parts),
+                    Stepper::Etdrk4 => Stage::CoxMatthews(stage),
+                    _ => Stage::Correct(registers(stepper) - 1, goes_on),
+                };
+                self.pass(true, &[stage], goes_on);
+            }
+        }
+    }
+
+    /// After one Adams step, writes the states at the first of `stride` equal parts of it.
+    pub fn between(&mut self, weights: &Table<L, A>, stride: u32, states: &mut [L::Scalar]) {
+        let mut work = Work { desk: self.desk, shared: self.shared, stepper: self.stepper, weights };
+        let len = work.desk.layout.grid.state_len(self.shared.shape.fields);
+        for (part, state) in states.chunks_exact_mut(len).enumerate() {
+            work.pass(false, &[Stage::Between(&refinement(part, stride)), Stage::Exchange], false);
+            work.store(state);
+            work.pass(false, &[Stage::Exchange], false);
+        }
+    }
+}
+
+/// Newton's polynomials about a step's end, differenced at the start of one of its parts.
+fn refinement<S: Real>(part: usize, stride: u32) -> Refinement<S> {
+    let mut table = [[0.0; 7]; 7];
+    for (back, row) in table.iter_mut().enumerate() {
+        let (s, mut value) = ((part as f64 - back as f64) / f64::from(stride) - 1.0, 1.0);
+        for (j, slot) in row.iter_mut().enumerate() {
+            (*slot, value) = (value, value * (s + j as f64) / (j + 1) as f64);
+        }
+    }
+    for order in 1..7 {
+        for back in (order..7).rev() {
+            table[back] = core::array::from_fn(|j| table[back - 1][j] - table[back][j]);
+        }
+    }
+    table.map(|row| row.map(S::from_f64))
+}

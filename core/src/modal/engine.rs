@@ -1,0 +1,311 @@
+//! The engine: its tables, and a desk for each core.
+
+use heapless::Vec;
+
+use super::desk::{Desk, Shared, Work};
+use super::program::{Op, Products};
+use super::schemes::{Stage, registers};
+use super::system::{Part, System};
+use super::table::Table;
+use super::weights::{self, exp_minus_one};
+use crate::engine::kernels::{accumulate, count};
+use crate::engine::layout::Layout;
+use crate::engine::nodes::GROUP;
+use crate::engine::team::share_out;
+use crate::engine::{Flow, Fork, Kernels, Nodes, Setup, Tables, in_turn};
+use crate::error::{Error, require};
+use crate::memory::Memory;
+use crate::number::{Complex, Lane};
+use crate::time::{Span, Stepper};
+
+type Z = Complex<f64>;
+
+/// What a table of weights was last filled for.
+#[derive(Clone, Copy, PartialEq)]
+enum Held {
+    Step(Stepper, f64, f64),
+    Flow(Flow),
+    Nodes(Nodes),
+}
+
+/// The tables of weights, by their place.
+const FINE: usize = 0;
+const COARSE: usize = 1;
+const FLOWS: usize = 2;
+const NODES: usize = 4;
+
+struct Weights<L: Lane, A: Memory> {
+    layout: Layout<L>,
+    fields: usize,
+    gain: f64,
+    /// Indexed `[tile][lane][amplitude]`.
+    rates: A::Buffer<Z>,
+    /// Each with its room in entries.
+    tables: Vec<(Table<L, A>, usize, Option<Held>), 5>,
+    /// Which of the flows was used last.
+    recent: usize,
+}
+
+impl<L: Lane, A: Memory> Weights<L, A> {
+    #[inline(never)]
+    fn prepare(&mut self, place: usize, wanted: Held) -> Result<(), Error> {
+        let (table, room, held) = &mut self.tables[place];
+        let each = match wanted {
+            Held::Step(stepper, ..) => weights::count(stepper),
+            Held::Flow(_) => 1,
+            Held::Nodes(nodes) => GROUP + (nodes.count as usize).div_ceil(GROUP),
+        };
+        require(each <= *room, Error::Memory)?;
+        if held.replace(wanted) == Some(wanted) {
+            return Ok(());
+        }
+        table.entries = each * self.fields;
+        for (index, rates) in self.rates.chunks_exact(self.fields).enumerate() {
+            let at = (index / self.layout.breadth(), index % self.layout.breadth());
+            for (field, rate) in rates.iter().enumerate() {
+                match wanted {
+                    Held::Step(stepper, dt, epsilon) => {
+                        let all =
+                            weights::weights(stepper, Z::new(rate.re * dt, rate.im * (dt / epsilon)), dt * self.gain);
+                        (0..each).for_each(|weight| table.set(at, field * each + weight, all[weight]));
+                    }
+                    Held::Flow(flow) => {
+                        table.set(at, field, exp_minus_one(Z::new(rate.re * flow.damping, rate.im * flow.waves)))
+                    }
+                    // The turns within a group, and then each group's.
+                    Held::Nodes(nodes) => (0..each).for_each(|turn| {
+                        let group =
+                            turn.checked_sub(GROUP).map(|group| nodes.start + (group * GROUP) as f64 * nodes.spacing);
+                        let time = group.unwrap_or(turn as f64 * nodes.spacing);
+                        table.set(at, turn * self.fields + field, exp_minus_one(Z::new(0.0, rate.im * time)));
+                    }),
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// A core's desk for one state, and one for a state in each lane.
+type Desks<L, A> = (Desk<L, A>, Option<Desk<L, A>>);
+
+/// The [`Kernels`] of a [`System`] on lanes `L`, with every stepper. Up to `CORES` cores share its tables.
+///
+/// ```
+/// use parawave_core::engine::{Kernels, Setup, Tables};
+/// use parawave_core::modal::{ModalEngine, OfModel, Products};
+/// use parawave_core::{Grid, Physics, Span, Stepper, memory::Storage, models::Kdv};
+///
+/// let (setup, mut storage) = (Setup::new(Physics::new(Grid::of::<1, 16>()), 0), Storage::<8192>::new());
+/// let system = OfModel::<Kdv>::new(setup.physics);
+/// let mut engine = ModalEngine::<f64, _>::new(&setup, &system, Products::of::<Kdv>(), 0.0, &mut storage.arena())?;
+/// let mut state = [0.0; 16];
+/// state[1] = 0.5; // u = cos x
+/// engine.step(Tables::Fine, Stepper::Adams5, Span::new(0.1, 20), 1.0, &mut state)?;
+/// assert!(state[2] != 0.0 && engine.evaluations() == 27);
+/// # Ok::<(), parawave_core::Error>(())
+/// ```
+pub struct ModalEngine<L: Lane, A: Memory, const CORES: usize = 1> {
+    shared: Shared<L, A>,
+    weights: Weights<L, A>,
+    desks: Vec<Desks<L, A>, CORES>,
+    setup: Setup<L>,
+    rows: usize,
+    fork: Fork,
+    evaluations: u64,
+}
+
+impl<L: Lane, A: Memory, const CORES: usize> ModalEngine<L, A, CORES> {
+    /// An engine for one core, on the lanes of which `lane` is any value.
+    #[inline(never)]
+    pub fn new(
+        setup: &Setup<L>,
+        system: &dyn System,
+        products: Products<L>,
+        lane: L,
+        memory: &mut A,
+    ) -> Result<Self, Error> {
+        let (grid, shape, gain) = (setup.physics.grid, system.shape(), system.gain());
+        setup.physics.check()?;
+        require(Layout::<L>::fits(grid) && grid == system.physics().grid, Error::Grid)?;
+        require(shape.degree <= 7, Error::Setting("degree"))?;
+        require(
+            setup.radix2.is_none_or(|radix2| radix2.grid == grid && shape.degree <= 3),
+            Error::Setting("transform"),
+        )?;
+        let (layout, zero) = (Layout::new(grid, lane, false), Z::new(0.0, 0.0));
+        let mut program = memory.take(products.program.len(), Op::Fill(0, 0.0))?;
+        program.copy_from_slice(products.program);
+        let mut shared = Shared { shape, gain, parts: Vec::new(), program, multiply: products.run };
+        let parts = [Part::Basis, Part::Inverse, Part::Lift, Part::Project, Part::Offset, Part::Forcing, Part::Rest];
+        for part in parts {
+            let _ = shared.parts.push(Table::new(&layout, shape.place(part).len(), memory)?);
+        }
+        let (mut rates, mut values) =
+            (memory.take(grid.modes() * shape.fields, zero)?, memory.take(shape.values(), zero)?);
+        for (index, rates) in rates.chunks_exact_mut(shape.fields).enumerate() {
+            let (tile, lane) = (index / layout.breadth(), index % layout.breadth());
+            system.mode(layout.first_mode(tile) + lane, &mut values);
+            rates.copy_from_slice(&values[..shape.fields]);
+            let mut values = values[shape.fields..].iter();
+            for table in &mut shared.parts {
+                (0..table.entries).zip(&mut values).for_each(|(entry, &value)| table.set((tile, lane), entry, value));
+            }
+        }
+        let fine = weights::count(setup.stepper).max(2);
+        let nodes = if setup.nodes > 0 { GROUP + (setup.nodes as usize).div_ceil(GROUP) } else { 0 };
+        let mut weights = Weights { layout, fields: shape.fields, gain, rates, tables: Vec::new(), recent: FLOWS };
+        for room in [fine, if setup.strides { fine } else { 1 }, 1, 1, nodes] {
+            let _ = weights.tables.push((Table::new(&layout, room.saturating_mul(shape.fields), memory)?, room, None));
+        }
+        let rows = system.rows();
+        let mut engine =
+            Self { shared, weights, desks: Vec::new(), setup: *setup, rows, fork: in_turn, evaluations: 0 };
+        engine.add_core(in_turn, memory)?;
+        Ok(engine)
+    }
+
+    /// Makes room for one more core to work beside the others, through `fork`.
+    #[inline(never)]
+    pub fn add_core(&mut self, fork: Fork, memory: &mut A) -> Result<(), Error> {
+        let Layout { grid, lane, .. } = self.weights.layout;
+        let mut desk =
+            |batched| Desk::new(&self.setup, Layout::new(grid, lane, batched), self.shared.shape, self.rows, memory);
+        let desks = (desk(false)?, if L::WIDTH > 1 && grid.dims() < 2 { Some(desk(true)?) } else { None });
+        self.fork = fork;
+        require(self.desks.push(desks).is_ok(), Error::Setting("number of cores"))
+    }
+
+    fn lanes(&self) -> usize {
+        if self.desks[0].1.is_some() { L::WIDTH } else { 1 }
+    }
+
+    fn prepare(&mut self, place: usize, stepper: Stepper, span: Span, epsilon: f64) -> Result<f64, Error> {
+        require(span.steps > 0, Error::Setting("number of steps"))?;
+        require(registers(stepper) <= registers(self.setup.stepper).max(2), Error::Memory)?;
+        let dt = span.duration / f64::from(span.steps);
+        self.weights.prepare(place, Held::Step(stepper, dt, epsilon)).map(|()| dt)
+    }
+
+    fn alone(&mut self, place: usize, stepper: Stepper) -> Work<'_, L, A> {
+        Work { desk: &mut self.desks[0].0, shared: &self.shared, stepper, weights: &self.weights.tables[place].0 }
+    }
+}
+
+impl<L: Lane, A: Memory, const CORES: usize> Kernels<L::Scalar> for ModalEngine<L, A, CORES> {
+    fn state_len(&self) -> usize {
+        self.setup.physics.grid.state_len(self.shared.shape.fields)
+    }
+
+    fn width(&self) -> usize {
+        self.desks.len() * self.lanes()
+    }
+
+    fn evaluations(&self) -> u64 {
+        self.evaluations
+    }
+
+    fn share(&mut self, threads: usize) {
+        self.desks[0].0.threads = threads;
+    }
+
+    fn step(
+        &mut self,
+        tables: Tables,
+        stepper: Stepper,
+        span: Span,
+        epsilon: f64,
+        states: &mut [L::Scalar],
+    ) -> Result<(), Error> {
+        let (len, place) = (self.state_len(), if tables == Tables::Fine { FINE } else { COARSE });
+        let (count, each) = (count(states, len, self.width())?, self.lanes() * len);
+        let dt = self.prepare(place, stepper, span, epsilon)?;
+        self.evaluations += count as u64 * stepper.work(span.steps.into());
+        let (shared, weights) = (&self.shared, &self.weights.tables[place].0);
+        share_out::<_, _, CORES>(self.fork, &mut self.desks, states, each, &|(single, batch), _, states| {
+            let mut work = Work {
+                desk: batch.as_mut().filter(|_| states.len() > len).unwrap_or(single),
+                shared,
+                stepper,
+                weights,
+            };
+            work.load(states);
+            work.start_up();
+            work.steps(dt, span.steps);
+            work.store(states);
+            Ok(())
+        })
+    }
+
+    fn chain(
+        &mut self,
+        stepper: Stepper,
+        span: Span,
+        stride: u32,
+        epsilon: f64,
+        states: &mut [L::Scalar],
+    ) -> Result<(), Error> {
+        let len = self.state_len();
+        let slices = count(states, len, usize::MAX)? as u64;
+        require(stride == 1 || (stride > 1 && span.steps == 1 && stepper.is_adams()), Error::Setting("stride"))?;
+        let dt = self.prepare(FINE, stepper, Span::new(span.duration * f64::from(stride), span.steps), epsilon)?;
+        if stride > 1 {
+            self.prepare(COARSE, stepper, span, epsilon)?;
+        }
+        self.evaluations += stepper.work(slices.div_ceil(stride.into()) * u64::from(span.steps));
+        let [(weights, ..), (parts, ..), ..] = &self.weights.tables[..] else { return Err(Error::Memory) };
+        let mut work = Work { desk: &mut self.desks[0].0, shared: &self.shared, stepper, weights };
+        work.load(&states[..len]);
+        work.start_up();
+        for ends in states.chunks_mut(len.saturating_mul(stride as usize)) {
+            work.steps(dt, span.steps);
+            if stride > 1 {
+                work.between(parts, stride, ends);
+            } else {
+                work.store(ends);
+                // A one-step method has the bits of slices that are solved apart.
+                if !stepper.is_adams() {
+                    work.load(ends);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn flow(&mut self, flow: Flow, state: &mut [L::Scalar]) -> Result<(), Error> {
+        require(state.len() == self.state_len(), Error::Length)?;
+        if self.weights.tables[self.weights.recent].2 != Some(Held::Flow(flow)) {
+            self.weights.recent ^= 1;
+        }
+        self.weights.prepare(self.weights.recent, Held::Flow(flow))?;
+        let mut work = self.alone(self.weights.recent, Stepper::Rk4);
+        work.load(state);
+        work.pass(false, &[Stage::Flow(0)], false);
+        work.store(state);
+        Ok(())
+    }
+
+    fn nodes(&mut self, nodes: &Nodes, first: u32, states: &mut [L::Scalar]) -> Result<(), Error> {
+        let (len, lanes) = (self.state_len(), self.lanes());
+        let count = count(states, len, self.width())?;
+        require(first as usize + count <= nodes.count as usize, Error::Setting("node"))?;
+        self.weights.prepare(NODES, Held::Nodes(*nodes))?;
+        self.evaluations += count as u64;
+        let (shared, weights) = (&self.shared, &self.weights.tables[NODES].0);
+        share_out::<_, _, CORES>(self.fork, &mut self.desks, states, lanes * len, &|(desk, _), core, states| {
+            let mut work = Work { desk, shared, stepper: Stepper::Rk4, weights };
+            for (node, state) in (first as usize + core * lanes..).zip(states.chunks_exact_mut(len)) {
+                let (group, within) = (GROUP + node / GROUP, node % GROUP);
+                work.load(state);
+                work.pass(false, &[Stage::Turn(group, true), Stage::Turn(within, true)], true);
+                work.pass(true, &[Stage::Adopt, Stage::Turn(group, false), Stage::Turn(within, false)], false);
+                work.store(state);
+            }
+            Ok(())
+        })
+    }
+
+    fn accumulate(&self, weight: f64, rate: &mut [L::Scalar], sum: &mut [L::Scalar], base: &[L::Scalar]) {
+        accumulate(self.weights.layout.lane, weight * self.shared.gain, rate, sum, base);
+    }
+}

@@ -1,0 +1,19 @@
+//! Stepping in the amplitudes of the linear part's eigenvectors, where any function of that part is one complex number.
+//!
+//! An equation reaches this engine as a [`System`]: tables for each mode, and a way to form the products. So one copy
+//! of the code gives every [`Model`](crate::model::Model) `etdrk4` and `adams`, and gives a typed equation every stepper.
+
+mod desk;
+mod engine;
+mod of_model;
+mod program;
+mod schemes;
+mod system;
+mod table;
+mod weights;
+
+pub use engine::ModalEngine;
+pub use of_model::OfModel;
+pub use program::{Function, Op, Products};
+pub use system::{Part, Shape, System, Tabulated};
+pub(crate) use weights::exp_minus_one;

@@ -1,0 +1,227 @@
+//! The steppers' work on one amplitude between two evaluations of `N`.
+//!
+//! `given` is the value that `N` is taken of, and the state at either end of a run of steps.
+
+use super::table::{Entries, Run};
+use super::weights::{MOST, count};
+use crate::number::{Complex, Lane, vectorized};
+use crate::time::Stepper;
+
+/// Registers of each amplitude, besides `given` and its rate.
+pub const fn registers(stepper: Stepper) -> usize {
+    match stepper {
+        Stepper::Strang => 1,
+        Stepper::Rk4 | Stepper::Etdrk4 => 2,
+        adams => adams.order() as usize,
+    }
+}
+
+/// Backward differences at a fine spacing, as sums of those at the step's: indexed `[fine][coarse]`.
+pub type Refinement<S> = [[S; MOST - 2]; MOST - 2];
+
+#[derive(Clone, Copy)]
+pub enum Stage<'a, S> {
+    /// Applies the flow of this weight.
+    Flow(usize),
+    /// Goes to the midpoint, with half the step.
+    Midpoint(S),
+    /// Ends the midpoint rule, with the step and the flow that follows.
+    AfterMidpoint(S, usize),
+    /// One of four stages, with the step over 6, 3, 2 and 1.
+    Lawson(u8, [S; 4]),
+    /// One of four stages.
+    CoxMatthews(u8),
+    /// Adams keeps a copy of the state in its first register, and then the backward differences of `N`.
+    /// This takes the first rate, and predicts.
+    Open,
+    /// Corrects with this many differences, and then predicts if asked.
+    Correct(usize, bool),
+    /// Predicts, after keeping a copy of the state.
+    Predict,
+    /// Extends the differences' polynomial back by this many steps, to where the copy was kept, and returns there.
+    Rewind(usize),
+    /// Moves the copy on by a slice without `N`.
+    Between(&'a Refinement<S>),
+    /// Swaps the copy and `given`.
+    Exchange,
+    /// Takes the rate as `given`.
+    Adopt,
+    /// Turns by this weight, forwards or backwards.
+    Turn(usize, bool),
+}
+
+/// The amplitudes of a strip, indexed `[amplitude][cell]`.
+pub struct Strip<'a, L: Lane> {
+    pub given: &'a mut [Complex<L>],
+    pub rate: &'a mut [Complex<L>],
+    pub registers: &'a mut [Complex<L>],
+    pub cells: usize,
+    pub batched: bool,
+}
+
+#[inline(always)]
+fn flow<L: Lane>(change: Complex<L>, u: Complex<L>) -> Complex<L> {
+    u + change * u
+}
+
+/// The small changes are summed first, so that `u` is rounded once.
+#[inline(always)]
+fn predict<L: Lane, const B: bool>(w: Run<L, B>, u: Complex<L>, differences: &[Complex<L>]) -> Complex<L> {
+    let mut change = w.get(0) * u;
+    for (j, &difference) in differences.iter().enumerate() {
+        change = change - w.get(j + 1) * difference;
+    }
+    u + change
+}
+
+impl<L: Lane> Strip<'_, L> {
+    #[inline(never)]
+    pub fn work(self, stepper: Stepper, stage: Stage<L::Scalar>, weights: Entries<L>) {
+        vectorized!(self.given[0].re, {
+            if L::WIDTH > 1 && self.batched {
+                self.stage::<true>(stepper, stage, weights);
+            } else {
+                self.stage::<false>(stepper, stage, weights);
+            }
+        });
+    }
+
+    #[inline(always)]
+    fn stage<const B: bool>(self, stepper: Stepper, stage: Stage<L::Scalar>, weights: Entries<L>) {
+        let (Self { given, rate, registers, cells, .. }, each) = (self, count(stepper));
+        let (lane, held, fields) = (given[0].re, self::registers(stepper), given.len() / cells);
+        macro_rules! each {
+            ($count:expr, $held:expr, |$w:pat_param, $given:ident, $rate:pat_param, $r:pat_param| $body:expr) => {
+                for field in 0..fields {
+                    let amplitudes =
+                        given[field * cells..][..cells].iter_mut().zip(&mut rate[field * cells..][..cells]);
+                    for (cell, ($given, $rate)) in amplitudes.enumerate() {
+                        let $w = weights.run::<B>(lane, cell, field * each, $count);
+                        let $r = &mut registers[(field * cells + cell) * held..][..$held];
+                        $body;
+                    }
+                }
+            };
+        }
+        // With the number of differences a constant, the loops unroll and their bounds need no checks.
+        macro_rules! steady {
+            ($q:literal) => {
+                each!($q + 2, $q + 1, |w, given, &mut rate, r| {
+                    let u = correct(w, *given, rate, &mut r[1..]);
+                    *given = predict(w, u, &r[1..]);
+                })
+            };
+        }
+        match stage {
+            Stage::Flow(weight) => each!(each, 0, |w, given, _, _| *given = flow(w.get(weight), *given)),
+            Stage::Midpoint(half) => each!(0, 1, |_, given, &mut rate, r| {
+                r[0] = *given;
+                *given = *given - rate * lane.splat(half);
+            }),
+            Stage::AfterMidpoint(whole, weight) => each!(2, 1, |w, given, &mut rate, r| {
+                *given = flow(w.get(weight & 1), r[0] - rate * lane.splat(whole));
+            }),
+            Stage::Lawson(stage, [sixth, third, half, whole]) => {
+                let (sixth, third, half, whole) =
+                    (lane.splat(sixth), lane.splat(third), lane.splat(half), lane.splat(whole));
+                match stage {
+                    0 => each!(1, 2, |w, given, &mut rate, r| {
+                        let (u, rate) = (flow(w.get(0), *given), flow(w.get(0), rate));
+                        (r[0], r[1], *given) = (u, u - rate * sixth, u - rate * half);
+                    }),
+                    1 => {
+                        each!(0, 2, |_, given, &mut rate, r| (r[1], *given) = (r[1] - rate * third, r[0] - rate * half))
+                    }
+                    2 => each!(1, 2, |w, given, &mut rate, r| {
+                        (r[1], *given) = (flow(w.get(0), r[1] - rate * third), flow(w.get(0), r[0] - rate * whole));
+                    }),
+                    _ => each!(0, 2, |_, given, &mut rate, r| *given = r[1] - rate * sixth),
+                }
+            }
+            // The second register gathers the result. The first holds `E u`, and then what the last stage starts from.
+            Stage::CoxMatthews(0) => each!(6, 2, |w, given, &mut rate, r| {
+                (r[0], r[1]) = (*given, w.get(1) * *given - w.get(3) * rate);
+                *given = flow(w.get(0), *given) - w.get(2) * rate;
+            }),
+            Stage::CoxMatthews(1) => each!(6, 2, |w, given, &mut rate, r| {
+                let (half, a) = (flow(w.get(0), r[0]), *given);
+                (r[0], r[1]) = (flow(w.get(0), a) + (half - a), r[0] + (r[1] - w.get(4) * rate));
+                *given = half - w.get(2) * rate;
+            }),
+            Stage::CoxMatthews(2) => each!(6, 2, |w, given, &mut rate, r| {
+                (r[1], *given) = (r[1] - w.get(4) * rate, r[0] - w.get(2) * (rate + rate));
+            }),
+            Stage::CoxMatthews(_) => each!(6, 2, |w, given, &mut rate, r| *given = r[1] - w.get(5) * rate),
+            Stage::Open => each!(each, held, |w, given, &mut rate, r| {
+                r.fill(rate.zero());
+                (r[0], r[1]) = (*given, rate);
+                *given = predict(w, *given, &r[1..2]);
+            }),
+            Stage::Correct(4, true) if held == 5 => steady!(4),
+            Stage::Correct(5, true) if held == 6 => steady!(5),
+            Stage::Correct(6, true) if held == 7 => steady!(6),
+            Stage::Correct(7, true) if held == 8 => steady!(7),
+            Stage::Correct(known, predicts) => each!(each, held, |w, given, &mut rate, r| {
+                let last = shift(rate, &mut r[1..=known]);
+                if let Some(slot) = r.get_mut(known + 1) {
+                    *slot = last;
+                }
+                *given = *given - w.get(known + 1) * last;
+                if predicts {
+                    *given = predict(w, *given, &r[1..held.min(known + 2)]);
+                }
+            }),
+            Stage::Predict => each!(each, held, |w, given, _, r| {
+                r[0] = *given;
+                *given = predict(w, *given, &r[1..]);
+            }),
+            Stage::Rewind(steps) => each!(0, held, |_, given, _, r| {
+                for _ in 0..steps {
+                    for j in 1..held - 1 {
+                        r[j] = r[j] - r[j + 1];
+                    }
+                }
+                *given = r[0];
+            }),
+            Stage::Between(refinement) => each!(each, held, |w, _given, _, r| {
+                let mut change = w.get(0) * r[0];
+                for (j, row) in refinement.iter().enumerate().take(held - 1) {
+                    let mut difference = r[j + 1] * lane.splat(row[j]);
+                    for (&coarse, &share) in r[j + 2..].iter().zip(&row[j + 1..]) {
+                        difference = difference + coarse * lane.splat(share);
+                    }
+                    change = change - w.get(j + 1) * difference;
+                }
+                r[0] = r[0] + change;
+            }),
+            Stage::Exchange => each!(0, 1, |_, given, _, r| core::mem::swap(given, &mut r[0])),
+            Stage::Adopt => each!(0, 0, |_, given, &mut rate, _| *given = rate),
+            Stage::Turn(weight, forwards) => {
+                for (index, given) in given.iter_mut().enumerate() {
+                    let change = weights.run::<B>(lane, index % cells, weight * fields + index / cells, 1).get(0);
+                    *given = flow(if forwards { change } else { change.conj() }, *given);
+                }
+            }
+        }
+    }
+}
+
+/// Brings a new value into backward differences, and returns the next higher difference.
+#[inline(always)]
+fn shift<L: Lane>(mut new: Complex<L>, differences: &mut [Complex<L>]) -> Complex<L> {
+    for slot in differences {
+        (*slot, new) = (new, new - *slot);
+    }
+    new
+}
+
+/// The corrector differs from the predictor by one more term of Newton's series.
+#[inline(always)]
+fn correct<L: Lane, const B: bool>(
+    w: Run<L, B>,
+    v: Complex<L>,
+    rate: Complex<L>,
+    differences: &mut [Complex<L>],
+) -> Complex<L> {
+    v - w.get(differences.len() + 1) * shift(rate, differences)
+}

@@ -1,0 +1,152 @@
+//! Complex numbers for each mode, laid out so that one copy serves both uses of the lanes.
+
+use crate::engine::layout::Layout;
+use crate::error::Error;
+use crate::memory::Memory;
+use crate::number::{Complex, Lane, Real, vectorized};
+
+/// Indexed `[tile][entry][real, imaginary][lane]`. A *tile* is the modes that one state keeps in one vector.
+pub struct Table<L: Lane, A: Memory> {
+    values: A::Buffer<L::Scalar>,
+    /// Where the first aligned vector begins.
+    start: usize,
+    pub entries: usize,
+}
+
+impl<L: Lane, A: Memory> Table<L, A> {
+    pub fn new(layout: &Layout<L>, entries: usize, memory: &mut A) -> Result<Self, Error> {
+        let len = layout.cells().saturating_mul(entries).saturating_mul(2 * L::WIDTH);
+        let values = memory.take(len.saturating_add(L::WIDTH - 1), L::Scalar::ZERO)?;
+        let start = values.as_ptr().align_offset(L::WIDTH * size_of::<L::Scalar>()) % L::WIDTH;
+        Ok(Self { values, start, entries })
+    }
+
+    pub fn set(&mut self, (tile, lane): (usize, usize), entry: usize, value: Complex<f64>) {
+        let at = self.start + 2 * L::WIDTH * (tile * self.entries + entry) + lane;
+        Complex { re: self.values[at], im: self.values[at + L::WIDTH] } = value.narrow();
+    }
+
+    /// The entries of the tiles from `first` on.
+    pub fn from(&self, first: usize) -> Entries<'_, L> {
+        Entries { values: &self.values[self.start + 2 * L::WIDTH * first * self.entries..], entries: self.entries }
+    }
+}
+
+/// Part of a [`Table`].
+#[derive(Clone, Copy)]
+pub struct Entries<'a, L: Lane> {
+    values: &'a [L::Scalar],
+    entries: usize,
+}
+
+/// Neighbouring entries of one cell.
+#[derive(Clone, Copy)]
+pub struct Run<'a, L: Lane, const BATCH: bool> {
+    values: &'a [L::Scalar],
+    place: usize,
+    lane: L,
+}
+
+impl<'a, L: Lane> Entries<'a, L> {
+    /// `count` entries of a cell, from the `first`. In a `BATCH` a cell is one mode, and otherwise a tile.
+    #[inline(always)]
+    pub fn run<const BATCH: bool>(self, lane: L, cell: usize, first: usize, count: usize) -> Run<'a, L, BATCH> {
+        let tile = if BATCH { cell / L::WIDTH } else { cell };
+        let values = &self.values[2 * L::WIDTH * (tile * self.entries + first)..][..2 * L::WIDTH * count];
+        Run { values, place: cell % L::WIDTH, lane }
+    }
+}
+
+impl<L: Lane, const BATCH: bool> Run<'_, L, BATCH> {
+    #[inline(always)]
+    pub fn get(self, entry: usize) -> Complex<L> {
+        let (re, im) = self.values[2 * L::WIDTH * entry..][..2 * L::WIDTH].split_at(L::WIDTH);
+        if BATCH {
+            Complex::new(self.lane.splat(re[self.place % L::WIDTH]), self.lane.splat(im[self.place % L::WIDTH]))
+        } else {
+            Complex::new(self.lane.load(re), self.lane.load(im))
+        }
+    }
+}
+
+/// A matrix for each cell of a strip. Vectors are indexed `[component][cell]`.
+#[derive(Clone, Copy)]
+pub struct Matrix<'a, L: Lane> {
+    pub entries: Entries<'a, L>,
+    pub rows: usize,
+    pub cells: usize,
+    pub batched: bool,
+}
+
+impl<L: Lane> Matrix<'_, L> {
+    /// `output = self · input`, or that added to `output`.
+    #[inline(never)]
+    pub fn apply(self, input: &[Complex<L>], output: &mut [Complex<L>], adds: bool) {
+        let columns = self.entries.entries / self.rows;
+        // Columns go in groups that fit in registers.
+        for first in (0..columns).step_by(5) {
+            let (input, adds) = (&input[first * self.cells..], adds || first > 0);
+            match columns - first {
+                1 => self.columns::<1>(first, input, output, adds),
+                2 => self.columns::<2>(first, input, output, adds),
+                3 => self.columns::<3>(first, input, output, adds),
+                4 => self.columns::<4>(first, input, output, adds),
+                _ => self.columns::<5>(first, input, output, adds),
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn columns<const N: usize>(self, first: usize, input: &[Complex<L>], output: &mut [Complex<L>], adds: bool) {
+        vectorized!(input[0].re, {
+            if L::WIDTH > 1 && self.batched {
+                self.product::<true, N>(first, input, output, adds);
+            } else {
+                self.product::<false, N>(first, input, output, adds);
+            }
+        });
+    }
+
+    #[inline(always)]
+    fn product<const BATCH: bool, const N: usize>(
+        self,
+        first: usize,
+        input: &[Complex<L>],
+        output: &mut [Complex<L>],
+        adds: bool,
+    ) {
+        let (Self { entries, rows, cells, .. }, lane) = (self, input[0].re);
+        let columns = entries.entries / rows;
+        for cell in 0..cells {
+            let mut vector = [input[cell]; N];
+            for (column, value) in vector.iter_mut().enumerate().skip(1) {
+                *value = input[column * cells + cell];
+            }
+            for row in 0..rows {
+                let run = entries.run::<BATCH>(lane, cell, row * columns + first, N);
+                let mut sum = run.get(0) * vector[0];
+                for (column, &value) in vector.iter().enumerate().skip(1) {
+                    sum = sum + run.get(column) * value;
+                }
+                let slot = &mut output[row * cells + cell];
+                *slot = if adds { *slot + sum } else { sum };
+            }
+        }
+    }
+
+    /// Adds the one column to `output`.
+    #[inline(never)]
+    pub fn add_to(self, output: &mut [Complex<L>]) {
+        vectorized!(output[0].re, {
+            for (row, output) in output.chunks_exact_mut(self.cells).take(self.rows).enumerate() {
+                for (cell, slot) in output.iter_mut().enumerate() {
+                    let entry = match self.batched {
+                        true => self.entries.run::<true>(slot.re, cell, row, 1).get(0),
+                        false => self.entries.run::<false>(slot.re, cell, row, 1).get(0),
+                    };
+                    *slot = *slot + entry;
+                }
+            }
+        });
+    }
+}

@@ -1,0 +1,309 @@
+//! From options to a case, with each default filled in once.
+
+use std::collections::BTreeMap;
+
+use parawave_core::number::Precision;
+use parawave_core::{Physics, Stepper};
+use serde_json::{Map, Value};
+
+use super::source::{self, Source};
+use super::{
+    Case, Files, Method, Options, Schedule, Steps, Timeline, Units, checks, domain, named, restart, start, unused,
+};
+use crate::equation::typed::{Setting, Text, Typed};
+use crate::equation::{Compiled, Equation, Hardware, Models, Simd, Transform};
+use crate::error::{Result, ensure, input};
+use crate::fields::{Edition, Periodic, Z, check_memory, spectrum};
+use crate::files::read::{State, Wanted};
+use crate::observer::Relay;
+
+/// An equation before it has a grid.
+enum Family {
+    Model(Compiled),
+    Typed(Text),
+}
+
+impl Family {
+    fn new(models: &Models, options: &Options) -> Result<Self> {
+        match &options.equation {
+            Some(text) => Text::parse(text, &options.set).map(Self::Typed),
+            None => models.find(options.model.as_deref(), options.dims).map(Self::Model),
+        }
+    }
+
+    fn wanted(&self) -> Wanted {
+        match self {
+            Self::Model(model) => Wanted::of_model(model),
+            Self::Typed(text) => Wanted::of_text(text),
+        }
+    }
+
+    /// Settles the dimensions, from the options, the equation or its initial state.
+    fn dims(&mut self, models: &Models, options: &Options, of_state: Option<usize>) -> Result<usize> {
+        let implied = (options.grid_y.is_some() || options.length_y.is_some()).then_some(2);
+        match self {
+            Self::Model(model) => {
+                let implied = implied.filter(|_| models.find(Some(model.name), implied).is_ok());
+                *model = models.find(Some(model.name), options.dims.or(of_state).or(implied))?;
+                Ok(model.dims)
+            }
+            Self::Typed(text) => {
+                let dims = options.dims.or(of_state).or(implied).unwrap_or(1 + usize::from(text.mentions_y));
+                ensure!(dims == 2 || !text.mentions_y, "the equation mentions y, but --dims or --initial is {dims}-D");
+                ensure!((1..=2).contains(&dims), "--dims is {dims}, but must be 1 or 2");
+                Ok(dims)
+            }
+        }
+    }
+}
+
+/// Puts `--set` into a model's constants.
+fn set_parameters(
+    model: &Compiled,
+    physics: &mut Physics,
+    set: &[(String, f64)],
+    may_be_in_formulas: bool,
+) -> Result<()> {
+    physics.parameters.iter_mut().zip(model.parameters).for_each(|(slot, default)| *slot = default.1);
+    for (name, value) in set {
+        match model.parameters.iter().zip(&mut physics.parameters).find(|known| known.0.0 == name) {
+            Some((_, slot)) => *slot = *value,
+            None if may_be_in_formulas => {}
+            None => {
+                let known: Vec<_> = model.parameters.iter().map(|known| known.0).collect();
+                return Err(input!(
+                    "{} has no constant {name:?} for --set: it has {}",
+                    model.name,
+                    if known.is_empty() { "none".into() } else { known.join(", ") }
+                ));
+            }
+        }
+    }
+    Ok(())
+}
+
+/// The fields of `state` that only it gives, on the case's grid.
+fn fixed_fields(text: &Text, state: &Periodic, physics: &Physics) -> Vec<(String, Vec<Z>)> {
+    let (grid, size) = (physics.grid, [state.nx, state.ny]);
+    let on_grid = |values: Vec<f64>| match size == [grid.points(), grid.rows()] {
+        true => values,
+        false => spectrum::synthesise(grid, &spectrum::resample(grid, &values, size, Edition::Current), 1),
+    };
+    let field = |name: &String| {
+        let [re, im] = state.parts(name)?.map(on_grid);
+        Some((name.clone(), re.into_iter().zip(im).map(|(re, im)| Z::new(re, im)).collect()))
+    };
+    text.open.iter().filter_map(field).collect()
+}
+
+fn timeline(options: &mut Options, schedule: &Schedule, defaults: Option<(f64, f64)>) -> Result<Timeline> {
+    let start = options.t_start.unwrap_or(0.0);
+    let end = *options.t_end.get_or_insert(start + 1.0);
+    options.t_start = options.t_start.filter(|&start| start != 0.0);
+    let (slice, step) = defaults.unwrap_or((0.1, 2e-4));
+    let slice = *options.coarse_step.get_or_insert(slice);
+    if options.fine_order.is_some() {
+        options.fine.get_or_insert(Stepper::Adams);
+    }
+    let usual = if defaults.is_some() && options.fine_step.is_none() { Stepper::Rk4 } else { Stepper::Strang };
+    let (stepper, step) = match options.accuracy {
+        Some(_) => (options.fine.unwrap_or(Stepper::Rk4), slice),
+        None => (*options.fine.get_or_insert(usual), *options.fine_step.get_or_insert(step)),
+    };
+    let ordered =
+        Stepper::adams(options.fine_order.unwrap_or(Stepper::Adams.order())).filter(|_| stepper == Stepper::Adams);
+    checks::check_counts(end - start, slice, step)?;
+    ensure!(
+        start.abs() < 1e12 * slice,
+        "--t-start is {start:e}, which is too far from zero to tell slices of {slice} apart"
+    );
+    Ok(Timeline::new(&schedule.0, [start, end], slice, step, ordered.unwrap_or(stepper)))
+}
+
+fn settings(options: &Options) -> Map<String, Value> {
+    let Ok(Value::Object(mut settings)) = serde_json::to_value(options) else { return Map::new() };
+    settings.retain(|key, value| {
+        !value.is_null()
+            && *value != Value::Bool(false)
+            && (key != "plan_for" || *value != 2)
+            && (key != "plan_with" || *value != "all")
+    });
+    settings
+}
+
+impl Case {
+    /// A case with no state in memory and nobody to warn.
+    pub fn quiet(models: &Models, options: &Options) -> Result<Self> {
+        Self::new(models, options, None, Edition::Current, &mut Relay::new(&mut ()))
+    }
+
+    pub fn new(
+        models: &Models,
+        given: &Options,
+        state: Option<&State>,
+        edition: Edition,
+        relay: &mut Relay,
+    ) -> Result<Self> {
+        checks::check(given)?;
+        let (mut options, mut source) = (given.clone(), Source::new(given.initial.as_deref(), state)?);
+        let mut taken = Vec::new();
+        if let (Source::Values(input), Edition::Current) = (&source, edition) {
+            taken = restart::inherit(&mut options, &input.recorded());
+            checks::check(&options).map_err(|error| error.of(input.name))?;
+        }
+        options.set = options.set.into_iter().collect::<BTreeMap<_, _>>().into_iter().collect();
+        let (units, mut family) = (Units::new(&options)?, Family::new(models, &options)?);
+        let (wanted, mut values) = (family.wanted(), None);
+        ensure!(
+            wanted.is_shallow_water || units.physical().is_none(),
+            "--coriolis, --gravity and --depth apply to shallow-water alone"
+        );
+        if let Source::Values(input) = &mut source {
+            let (file, time) = source::read(input, &wanted, &options, edition, relay)?;
+            if let Some(schedule) =
+                options.epsilon.as_mut().filter(|_| taken.contains(&"epsilon") && given.t_start.is_none())
+            {
+                *schedule = schedule.before(time.unwrap_or(f64::INFINITY)).into();
+            }
+            if !taken.is_empty() {
+                relay.note(format!(
+                    "{} gives the settings that were left out: {}",
+                    input.name.display(),
+                    taken.join(", ")
+                ));
+            } else if options.length.or(file.lengths[0]).is_none() && file.dims > 0 {
+                relay.note(format!(
+                    "{} has no coordinates, so the length is the default, 2 pi: give --length if it is not",
+                    input.name.display()
+                ));
+            }
+            values = Some(file);
+        }
+        let mentions_y = matches!(&source, Source::Formulas(formulas) if formulas.mentions_y);
+        ensure!(!mentions_y || options.dims.is_none_or(|dims| dims == 2), "--initial mentions y, but --dims is not 2");
+        let dims = family.dims(models, &options, values.as_ref().map(|file| file.dims).or(mentions_y.then_some(2)))?;
+        let has_length = options.length.or(values.as_ref().and_then(|file| file.lengths[0])).is_some();
+        if units.physical().is_some() && !has_length && values.is_none() {
+            relay.note("the length is the default, 2 pi metres: give --length");
+        }
+        let mut physics = domain::physics(wanted.name, dims, &mut options, values.as_ref(), edition)?;
+        check_memory(8.0 * 8.0 * physics.grid.state_len(wanted.fields.len()) as f64, "this case", "lower --grid")?;
+
+        let model = if let Family::Model(model) = &family { Some(*model) } else { None };
+        let own = units.physical().filter(|_| edition == Edition::Current);
+        physics.viscosity_order = *options.viscosity_order.get_or_insert(4.0);
+        // The paper's damping, for a flow at a tenth of the wave speed across this domain.
+        let scale = own.map_or(1.0, |physical| {
+            0.1 * physical.speed() * libm::pow(physics.fundamental(), 1.0 - physics.viscosity_order)
+        });
+        physics.viscosity = *options.viscosity.get_or_insert(scale * model.map_or(0.0, |model| model.viscosity));
+        let schedule = if let Some(physical) = units.physical() {
+            physics.wave_speed = physical.speed() / physical.coriolis;
+            Schedule::from(1.0 / physical.coriolis)
+        } else {
+            let default = match &family {
+                Family::Model(model) => model.epsilon,
+                Family::Typed(text) => text.has_epsilon.then_some(0.01),
+            };
+            ensure!(
+                default.is_some() || model.is_none() || options.epsilon.is_none(),
+                "{} has no --epsilon",
+                wanted.name
+            );
+            options.epsilon = default.map(|default| options.epsilon.take().unwrap_or(default.into()));
+            options.wave_speed = model.map(|_| options.wave_speed.unwrap_or(1.0));
+            physics.wave_speed = options.wave_speed.unwrap_or(1.0);
+            options.epsilon.clone().unwrap_or(Schedule::from(1.0))
+        };
+        let timeline = timeline(&mut options, &schedule, own.map(|physical| physical.slice_and_step(&physics)))?;
+
+        let origin = values.as_ref().map_or([0.0; 2], |file| file.origin);
+        let mut setting = Setting {
+            physics,
+            origin,
+            constants: options.set.clone(),
+            fixed: Vec::new(),
+            epsilon: timeline.epsilon(0),
+        };
+        let formulas = if let Source::Formulas(formulas) = &source { Some(formulas) } else { None };
+        if let Some(formulas) = formulas {
+            values = Some(source::sample(formulas, &wanted, &setting, relay)?);
+        }
+        let is_in_formulas = |name: &str| formulas.is_some_and(|formulas| formulas.mentions(name));
+        let equation = match family {
+            Family::Model(model) => {
+                set_parameters(
+                    &model,
+                    &mut physics,
+                    &options.set,
+                    options.set.iter().any(|constant| is_in_formulas(&constant.0)),
+                )?;
+                options.model = Some(model.name.into());
+                Equation::of_model(model, physics)
+            }
+            Family::Typed(text) => {
+                for (name, _) in
+                    given.set.iter().filter(|constant| !text.mentions(&constant.0) && !is_in_formulas(&constant.0))
+                {
+                    relay.warn(format!("--set {name} has no effect: the equation does not mention it"));
+                }
+                setting.fixed = values.as_ref().map(|state| fixed_fields(&text, state, &physics)).unwrap_or_default();
+                let is_complex = values
+                    .as_ref()
+                    .is_some_and(|state| text.fields.iter().chain(&text.open).any(|name| state.is_complex(name)));
+                Equation::of_typed(Typed::new(text, setting, is_complex, &mut |warning| relay.warn(warning))?, physics)
+            }
+        };
+        let mut scales: Vec<_> =
+            (0..equation.fields.len()).map(model.map_or((|_| 1.0) as fn(usize) -> f64, |model| model.unit)).collect();
+        if let Some(physical) = units.physical() {
+            scales[equation.height] = (physical.gravity / physical.depth).sqrt();
+        }
+
+        let precision = *options.precision.get_or_insert(Precision::F64);
+        let transform = *options.transform.get_or_insert(Transform::Native);
+        ensure!(
+            transform == Transform::Native || precision == Precision::F32,
+            "--transform microfft needs --precision f32"
+        );
+        options.output_every.get_or_insert(1);
+        options.initial.get_or_insert(if state.is_some() { "memory" } else { "gaussian" }.into());
+        let method = Method::new(&mut options, edition)?;
+        let threads = options.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
+        let mut case = Self {
+            equation,
+            timeline,
+            method,
+            precision,
+            units,
+            origin,
+            scales,
+            edition,
+            has_length,
+            start: Vec::new(),
+            hardware: Hardware { simd: options.simd.unwrap_or(Simd::Auto), transform, threads },
+            spreads_nodes: options.spread_nodes,
+            files: Files::new(given, matches!(source, Source::Values(_))),
+            settings: settings(&options),
+        };
+        check_memory(case.bytes(), "this case", "lower --grid, --block or --threads")?;
+        unused::warnings(given, &case).into_iter().for_each(|warning| relay.warn(warning));
+
+        let grid = case.grid();
+        let (size, is_given) =
+            (values.as_ref().map_or([grid.points(), grid.rows()], |state| [state.nx, state.ny]), values.is_some());
+        let values = match (values, source) {
+            (Some(state), _) => state.in_order(&wanted.fields, case.equation.is_complex()),
+            (None, Source::Named(name)) => named::values(&case, name, options.seed.unwrap_or(1))?,
+            (None, _) => Vec::new(),
+        };
+        start::fill(&mut case, values, size, is_given, relay)?;
+        Ok(case)
+    }
+
+    /// Keeps the steps in a slice that a checkpoint of format 1 chose for its accuracy.
+    pub fn keep_steps(&mut self, steps: u32) {
+        self.timeline.fine_step = self.timeline.slice.min(self.timeline.duration) / f64::from(steps);
+        self.method.steps = Steps::Given;
+    }
+}

@@ -1,0 +1,53 @@
+//! The settings that an earlier run's output carries.
+
+use serde_json::{Map, Value};
+
+use super::values::constant;
+use super::{Options, Schedule};
+
+/// Fills in the options that the user left out, and returns their names.
+pub fn inherit(options: &mut Options, recorded: &Map<String, Value>) -> Vec<&'static str> {
+    let (number, text) =
+        (|key: &str| recorded.get(key)?.as_f64(), |key: &str| recorded.get(key)?.as_str().map(String::from));
+    let mut taken = Vec::new();
+    let mut take = |name: &'static str, slot: &mut Option<f64>| {
+        if slot.is_none() {
+            *slot = number(&name.replace('-', "_"));
+            taken.extend(slot.map(|_| name));
+        }
+    };
+    // Another equation shares the domain and nothing else.
+    let is_other = options.model.as_ref().is_some_and(|model| Some(model) != text("model").as_ref())
+        || (options.equation.is_some() && text("equation").is_none());
+    if options.length.is_none() {
+        take("length-y", &mut options.length_y);
+    }
+    take("length", &mut options.length);
+    if is_other {
+        return taken;
+    }
+    let is_physical = options.coriolis.or(options.gravity).or(options.depth).is_some();
+    let is_scaled = options.epsilon.is_some() || options.wave_speed.is_some();
+    if (number("coriolis").is_some() && !is_scaled) || (number("coriolis").is_none() && !is_physical) {
+        take("coriolis", &mut options.coriolis);
+        take("gravity", &mut options.gravity);
+        take("depth", &mut options.depth);
+        take("viscosity", &mut options.viscosity);
+        take("viscosity-order", &mut options.viscosity_order);
+        take("wave-speed", &mut options.wave_speed);
+        if options.epsilon.is_none() {
+            options.epsilon = number("epsilon").map(Schedule::from).or_else(|| text("epsilon")?.parse().ok());
+            taken.extend(options.epsilon.as_ref().map(|_| "epsilon"));
+        }
+    }
+    if options.model.is_none() && options.equation.is_none() {
+        options.equation = text("equation");
+        options.model = text("model").filter(|_| options.equation.is_none());
+        taken.extend(options.equation.as_ref().map(|_| "equation").or(options.model.as_ref().map(|_| "model")));
+    }
+    let constants = text("set").unwrap_or_default();
+    let constants: Vec<_> = constants.split(',').filter_map(|entry| constant(entry).ok()).collect();
+    taken.extend((!constants.is_empty()).then_some("set"));
+    options.set.splice(0..0, constants);
+    taken
+}

@@ -1,0 +1,101 @@
+//! Where the initial state comes from.
+
+use std::path::Path;
+
+use ndarray::ArrayView;
+use num_complex::Complex64;
+use parawave_core::Physics;
+
+use super::{Options, named};
+use crate::equation::typed::{Formulas, Setting};
+use crate::error::{Result, ensure};
+use crate::fields::{Edition, Periodic, Snapshot, units};
+use crate::files::read::{Input, State, Wanted};
+use crate::observer::Relay;
+
+pub enum Source<'a> {
+    Named(&'static str),
+    Formulas(Formulas),
+    Values(Input<'a>),
+}
+
+/// Whether the text of `--initial` is meant as formulas. A path can hold `=` too, as in `eps=0.1/run.nc`.
+pub fn is_formulas(text: &str) -> bool {
+    let is_like_a_file =
+        [".nc", ".npy", ".npz", ".csv", ".tsv", ".h5", ".txt"].iter().any(|end| text.to_lowercase().ends_with(end));
+    text.contains('=') && !is_like_a_file
+}
+
+impl<'a> Source<'a> {
+    pub fn new(initial: Option<&'a Path>, state: Option<&'a State>) -> Result<Self> {
+        ensure!(
+            initial.is_none() || state.is_none(),
+            "a state in memory takes the place of --initial: give only one of them"
+        );
+        let Some(path) = initial else {
+            return Ok(state.map_or(Self::Named("gaussian"), |state| Self::Values(Input::of_state(state))));
+        };
+        if let Some(name) = named::NAMES.into_iter().find(|name| Path::new(name) == path) {
+            return Ok(Self::Named(name));
+        } else if let Some(text) = path.to_str().filter(|text| is_formulas(text) && !path.exists()) {
+            return Formulas::parse(text).map(Self::Formulas);
+        }
+        let is_file = path.extension().is_some() || path.exists();
+        ensure!(
+            is_file,
+            "--initial {} is neither a file, formulas nor one of {}",
+            path.display(),
+            named::NAMES.join(", ")
+        );
+        Input::open(path).map(Self::Values)
+    }
+}
+
+/// The last state of a file, in metres and seconds if the case is, with the time that it is of.
+pub fn read(
+    input: &mut Input,
+    wanted: &Wanted,
+    options: &Options,
+    edition: Edition,
+    relay: &mut Relay,
+) -> Result<(Periodic, Option<f64>)> {
+    let (mut snapshot, path) = (input.last(wanted)?, input.name);
+    let (time, mut said) = (snapshot.time, Vec::new());
+    if edition == Edition::Current && options.coriolis.is_some() {
+        units::to_si(&mut snapshot, &mut |note| relay.note(format!("{}: {note}", path.display())))
+            .map_err(|error| error.of(path))?;
+    }
+    let state = Periodic::new(snapshot, [options.length, options.length_y], edition, &mut |warning| said.push(warning))
+        .map_err(|error| error.of(path))?;
+    said.iter().for_each(|warning| relay.warn(format!("{}: {warning}", path.display())));
+    let dims = options.dims.unwrap_or(state.dims);
+    ensure!(dims == state.dims, "--dims is {dims}, but {} holds a {}-D state", path.display(), state.dims);
+    Ok((state, time))
+}
+
+/// Formulas at the grid's points. Their names are matched to the fields as a file's are.
+pub fn sample(formulas: &Formulas, wanted: &Wanted, setting: &Setting, relay: &mut Relay) -> Result<Periodic> {
+    let Physics { grid, .. } = setting.physics;
+    let shape = &[grid.rows(), grid.points()][2 - grid.dims()..];
+    let (mut state, sampled) = (State::new(), formulas.sample(setting)?);
+    for (name, values) in &sampled {
+        let values: Vec<Complex64> = values.iter().map(|&value| value.into()).collect();
+        let Ok(view) = ArrayView::from_shape(shape, &values) else { continue };
+        let is_complex = values.iter().any(|value| value.im != 0.0);
+        state = if is_complex {
+            state.with_complex(name, view)
+        } else {
+            state.with(name, view.map(|value| value.re).view())
+        };
+    }
+    let Snapshot { dims, nx, ny, names, values, assumed, .. } = Input::of_state(&state).last(wanted)?;
+    let is_known = |name: &&str| {
+        let usual: &[_] = if wanted.is_shallow_water { &["u", "v", "eta"] } else { &[] };
+        usual.contains(name) || wanted.fields.iter().chain(&wanted.fixed).any(|known| known.eq_ignore_ascii_case(name))
+    };
+    for name in formulas.unread().filter(|name| !is_known(name)) {
+        relay.warn(format!("{name} in --initial has no effect: the equation has no such field"));
+    }
+    assumed.into_iter().for_each(|assumed| relay.note(format!("--initial: {assumed}")));
+    Ok(Periodic { dims, nx, ny, names, values, lengths: [None; 2], origin: setting.origin })
+}

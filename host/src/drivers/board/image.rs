@@ -1,0 +1,141 @@
+//! A firmware image: building one, and what it holds.
+
+use std::path::{Path, PathBuf};
+use std::process::Stdio;
+use std::{fmt, fs};
+
+use object::read::elf::{ElfFile32, ProgramHeader};
+use object::{Object, ObjectSymbol};
+use serde::Serialize;
+
+use super::catalogue::Board;
+use super::{Target, tools};
+use crate::case::{Case, name_of};
+use crate::error::{OnFile, Result, ensure, input, system};
+use crate::observer::Observer;
+
+pub struct Image {
+    pub elf: Vec<u8>,
+    pub size: Size,
+}
+
+/// Bytes.
+#[derive(Clone, Copy, Serialize)]
+pub struct Size {
+    pub flash: u64,
+    /// All RAM but the stacks. Most of it is the storage that blocks are given.
+    pub static_ram: u64,
+    pub storage: u64,
+    /// The first core's, and each other core's.
+    pub stack: u64,
+    pub other_stack: u64,
+    pub cores: u64,
+    pub flash_limit: u64,
+    pub ram_limit: u64,
+}
+
+impl fmt::Display for Size {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let Self { flash, static_ram, storage, stack, other_stack, cores, flash_limit, ram_limit } = self;
+        let others = cores.saturating_sub(1);
+        write!(
+            f,
+            "flash {flash} of {flash_limit} bytes; RAM {ram_limit}: static {static_ram} ({storage} of it for blocks), stacks {stack} + {others} x {other_stack}"
+        )
+    }
+}
+
+impl Image {
+    fn read(path: &Path, board: &Board) -> Result<Self> {
+        ensure!(
+            fs::metadata(path).on("read", path)?.len() < 1 << 28,
+            "{} is too large to be a firmware image",
+            path.display()
+        );
+        let elf = fs::read(path).on("read", path)?;
+        let foreign = || input!("{} is not a Parawave image for {}", path.display(), board.name);
+        let file = ElfFile32::<object::LittleEndian>::parse(&*elf).map_err(|_| foreign())?;
+        if (file.architecture() == object::Architecture::Arm) != board.target.starts_with("thumb") {
+            return Err(foreign());
+        }
+        let symbol = |name: &str| file.symbol_by_name(name).map(|symbol| symbol.address()).ok_or_else(foreign);
+        let loaded =
+            file.elf_program_headers().iter().filter(|segment| segment.p_type(file.endian()) == object::elf::PT_LOAD);
+        let flash = loaded.map(|segment| u64::from(segment.p_filesz(file.endian()))).sum();
+        let (stack, other_stack, cores) = (symbol("_stack_size")?, symbol("_other_stack_size")?, symbol("_cores")?);
+        let data = symbol("__ebss")
+            .or_else(|_| symbol("_ebss"))?
+            .saturating_sub(symbol("__sdata").or_else(|_| symbol("_sdata"))?);
+        // The Picos keep their second stack among the statics.
+        let static_ram = data.saturating_sub(if board.emulator.is_none() { other_stack } else { 0 });
+        let (storage, flash_limit, ram_limit) =
+            (symbol("_storage_size")?, symbol("_flash_size")?, symbol("_ram_size")?);
+        Ok(Self { size: Size { flash, static_ram, storage, stack, other_stack, cores, flash_limit, ram_limit }, elf })
+    }
+
+    /// The image that `--firmware` names, or a fresh one for the case.
+    pub fn for_case(case: &Case, target: &Target, observer: &mut dyn Observer) -> Result<Self> {
+        let board = target.board;
+        let source = match &target.firmware {
+            Some(elf) if !elf.is_dir() => return Self::read(elf, board),
+            Some(own_crate) => own_crate.clone(),
+            None => tools::firmware_source()?,
+        };
+        let grid = case.grid();
+        let settings = [
+            ("MODEL", case.equation.name.into()),
+            ("DIMS", grid.dims().to_string()),
+            ("GRID", grid.points().to_string()),
+            ("PRECISION", name_of(&case.precision)),
+            ("TRANSFORM", name_of(&case.hardware.transform)),
+            ("ROWS", grid.rows().to_string()),
+            ("FLASH_KIB", target.flash.to_string()),
+            ("RAM_KIB", target.ram.to_string()),
+            ("CORES", board.cores.to_string()),
+        ];
+        let mut cargo = tools::cargo_build(board.target, observer)?;
+        cargo.envs(settings.map(|(name, value)| (format!("PARAWAVE_{name}"), value)));
+        // cortex-m-rt's script includes the memory map, and on RISC-V the memory map includes riscv-rt's.
+        let script = if board.target.starts_with("thumb") { "link.x" } else { "memory.x" };
+        cargo
+            .env_remove("CARGO_ENCODED_RUSTFLAGS")
+            .env("RUSTFLAGS", format!("-Clink-arg=-T{script} -Clink-arg=-Tdefmt.x -Clink-arg=--nmagic"));
+        cargo.env("CARGO_INCREMENTAL", "0").env("DEFMT_LOG", std::env::var_os("DEFMT_LOG").unwrap_or("info".into()));
+        cargo.args([
+            "--message-format=json-render-diagnostics",
+            "--features",
+            &format!("parawave-firmware/{}", board.name),
+        ]);
+        cargo
+            .arg("--manifest-path")
+            .arg(source.join("Cargo.toml"))
+            .arg("--target-dir")
+            .arg(tools::cache().join("firmware"));
+
+        observer.log("build", &format!("{} for {}", super::describe(case), board.name));
+        let _only_one = tools::exclusive("firmware")?;
+        let output = cargo.stdin(Stdio::null()).output().on("run cargo for", &source)?;
+        let executable = |line: &str| {
+            Some(PathBuf::from(serde_json::from_str::<serde_json::Value>(line).ok()?["executable"].as_str()?))
+        };
+        let Some(elf) = String::from_utf8_lossy(&output.stdout)
+            .lines()
+            .rev()
+            .find_map(executable)
+            .filter(|_| output.status.success())
+        else {
+            let log = String::from_utf8_lossy(&output.stderr);
+            return Err(match log.lines().find(|line| line.contains("not fit")) {
+                Some(line) => system!(
+                    "the image does not fit {}: {}",
+                    board.name,
+                    line.rsplit("error: ").next().unwrap_or(line).trim()
+                ),
+                None => system!("the firmware did not build:\n{}", log.trim_end()),
+            });
+        };
+        let image = Self::read(&elf, board)?;
+        observer.log("build", &image.size.to_string());
+        Ok(image)
+    }
+}

@@ -1,0 +1,138 @@
+//! Bytes to and from a board, over a serial port or an emulator's pipes.
+
+use std::io::{ErrorKind, Read, Seek, Write};
+use std::path::Path;
+use std::process::{Child, Command, Stdio};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
+use std::time::Duration;
+
+use tempfile::NamedTempFile;
+
+use super::catalogue::Board;
+use super::image::Image;
+use super::tools;
+use crate::error::{Error, OnFile, Result, system};
+use crate::observer::Observer;
+
+pub struct Port {
+    output: Box<dyn Write + Send>,
+    input: Receiver<Vec<u8>>,
+    emulator: Option<Emulator>,
+}
+
+struct Emulator {
+    process: Child,
+    complaints: std::fs::File,
+    /// The image's file, until QEMU has loaded it.
+    image: Option<NamedTempFile>,
+}
+
+impl Drop for Emulator {
+    fn drop(&mut self) {
+        let _ = self.process.kill();
+        let _ = self.process.wait();
+    }
+}
+
+/// Has the kernel end the emulator even if this process is killed.
+#[cfg(target_os = "linux")]
+#[allow(unsafe_code)]
+fn tie_to_parent(command: &mut Command) {
+    use std::os::unix::process::CommandExt;
+    // SAFETY: `prctl` is a bare system call, which is allowed between fork and exec.
+    unsafe {
+        command.pre_exec(|| {
+            libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL);
+            Ok(())
+        });
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+fn tie_to_parent(_: &mut Command) {}
+
+impl Port {
+    fn new(mut input: impl Read + Send + 'static, output: Box<dyn Write + Send>, emulator: Option<Emulator>) -> Self {
+        let (sender, receiver) = sync_channel(64);
+        std::thread::spawn(move || {
+            let mut bytes = [0; 1024];
+            loop {
+                // Sending nothing after a time-out shows whether the port is still wanted.
+                let len = match input.read(&mut bytes) {
+                    Err(error) if matches!(error.kind(), ErrorKind::TimedOut | ErrorKind::Interrupted) => 0,
+                    Ok(0) | Err(_) => return,
+                    Ok(len) => len,
+                };
+                if sender.send(bytes[..len].to_vec()).is_err() {
+                    return;
+                }
+            }
+        });
+        Self { output, input: receiver, emulator }
+    }
+
+    pub fn serial(device: &Path) -> Result<Self> {
+        let port = serialport::new(device.to_string_lossy(), 115_200)
+            .timeout(Duration::from_millis(500))
+            .open()
+            .on("open", device)?;
+        Ok(Self::new(port.try_clone().on("open", device)?, Box::new(port), None))
+    }
+
+    /// Starts QEMU. If it `counts`, the board's clock counts instructions.
+    pub fn emulated(
+        board: &Board,
+        cores: usize,
+        image: &Image,
+        counts: bool,
+        observer: &mut dyn Observer,
+    ) -> Result<Self> {
+        let mut words = board.emulator.unwrap_or_default().split(' ');
+        let mut command = tools::emulator(words.next().unwrap_or_default(), observer)?;
+        let (mut file, complaints) = (NamedTempFile::new()?, tempfile::tempfile()?);
+        file.write_all(&image.elf)?;
+        command.args(words).args([
+            "-smp",
+            &cores.to_string(),
+            "-nodefaults",
+            "-display",
+            "none",
+            "-serial",
+            "stdio",
+            "-kernel",
+        ]);
+        command.arg(file.path()).args(if counts { &["-icount", "shift=0"][..] } else { &[] });
+        tie_to_parent(command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(complaints.try_clone()?));
+        let mut process = command.spawn().map_err(|error| system!("cannot start QEMU: {error}"))?;
+        let (input, output) = process.stdout.take().zip(process.stdin.take()).ok_or(system!("QEMU has no pipes"))?;
+        Ok(Self::new(input, Box::new(output), Some(Emulator { process, complaints, image: Some(file) })))
+    }
+
+    fn lost(&mut self) -> Error {
+        let Some(emulator) = &mut self.emulator else {
+            return system!("the board's port has closed: is it still plugged in?");
+        };
+        let mut complaints = String::new();
+        let _ = emulator.complaints.rewind().and_then(|()| emulator.complaints.read_to_string(&mut complaints));
+        system!(
+            "QEMU has stopped: {}",
+            complaints.lines().find(|line| !line.contains("warning")).unwrap_or("it was ended from outside")
+        )
+    }
+
+    pub fn send(&mut self, bytes: &[u8]) -> Result<()> {
+        self.output.write_all(bytes).map_err(|_| self.lost())
+    }
+
+    /// The next bytes. There are none if `patience` runs out, and there may be none before.
+    pub fn receive(&mut self, patience: Duration) -> Result<Vec<u8>> {
+        match self.input.recv_timeout(patience) {
+            Ok(bytes) => {
+                self.emulator.iter_mut().for_each(|emulator| emulator.image = None);
+                Ok(bytes)
+            }
+            Err(RecvTimeoutError::Timeout) => Ok(Vec::new()),
+            Err(RecvTimeoutError::Disconnected) => Err(self.lost()),
+        }
+    }
+}

@@ -1,0 +1,156 @@
+//! One block's jobs, shared among threads.
+
+use std::sync::Mutex;
+
+use parawave_core::engine::Tables;
+use parawave_core::parareal::{Job, Measures, Parareal};
+
+use super::{Iterate, Solved};
+use crate::equation::{Coarsener, Equation, Hardware, Scalar, Stage, Worker};
+use crate::error::{Error, Result, lock, system};
+use crate::fields::Heap;
+use crate::fields::words::to_words;
+
+/// What the threads share while a block is in progress.
+pub struct Jobs<S: Scalar> {
+    pub machine: Parareal<S, Heap>,
+    /// Threads that have a job, or are on their way to one.
+    busy: usize,
+    /// Jobs of the other kind are left for later.
+    coarse: bool,
+    fine: bool,
+    iterates: Option<Vec<Iterate>>,
+    failure: Option<Error>,
+}
+
+impl<S: Scalar> Jobs<S> {
+    pub fn new(machine: Parareal<S, Heap>, keep_iterates: bool) -> Self {
+        Self { machine, busy: 0, coarse: true, fine: true, iterates: keep_iterates.then(Vec::new), failure: None }
+    }
+
+    /// How many slices the next fine job should have. Lanes wait to be filled, unless there is a thread for each slice.
+    fn batch(&self, lanes: u32, threads: usize) -> u32 {
+        let (ready, left) = self.machine.fine_supply();
+        let most = if left as usize <= threads + 1 - self.busy || left <= lanes / 4 { 1 } else { lanes };
+        if self.fine && ready >= most.min(left) { most.min(ready) } else { 0 }
+    }
+
+    pub fn judge(&mut self, measures: Measures) -> Result<()> {
+        if let Some(iterates) = &mut self.iterates {
+            let iteration = self.machine.iteration();
+            let is_new = iterates.last().is_none_or(|last| last.iteration < iteration);
+            for slice in self.machine.corrected().filter(|_| is_new) {
+                iterates.push(Iterate {
+                    iteration,
+                    slice,
+                    words: to_words(self.machine.end(slice).unwrap_or_default()),
+                });
+            }
+        }
+        Ok(self.machine.judge(measures)?)
+    }
+
+    /// The finished block. Its last end is empty if another rank has it.
+    pub fn solved(&mut self) -> Result<Solved> {
+        let machine = &self.machine;
+        Ok(Solved {
+            outcome: machine.outcome().ok_or_else(|| system!("the block stopped without an outcome"))?,
+            probes: machine.probes(),
+            increments: machine.increments().to_vec(),
+            iterates: self.iterates.take().unwrap_or_default(),
+            last: to_words(machine.end(machine.block().slices - 1).unwrap_or_default()),
+        })
+    }
+}
+
+/// The engines that threads take up, and what a thread needs to know to join in.
+pub struct Engines<S: Scalar> {
+    pub equation: Equation,
+    hardware: Hardware,
+    pub threads: usize,
+    pub idle: Mutex<Vec<Worker<S>>>,
+    coarsener: Mutex<Coarsener<S>>,
+}
+
+impl<S: Scalar> Engines<S> {
+    pub fn new(equation: &Equation, hardware: Hardware, threads: usize) -> Self {
+        Self {
+            equation: equation.clone(),
+            hardware,
+            threads,
+            idle: Mutex::default(),
+            coarsener: Mutex::new(Coarsener::new(equation)),
+        }
+    }
+
+    pub fn worker(&self) -> Worker<S> {
+        lock(&self.idle).pop().unwrap_or_else(|| Worker::new(&self.equation, self.hardware))
+    }
+
+    /// Does jobs of the given kinds until none is ready and none is running. It judges each pass if it `is_alone`.
+    pub fn drain(&self, jobs: &Mutex<Jobs<S>>, [coarse, fine]: [bool; 2], is_alone: bool) -> Result<()> {
+        {
+            let mut jobs = lock(jobs);
+            (jobs.coarse, jobs.fine, jobs.busy) = (coarse, fine, 1);
+        }
+        match self.threads {
+            1 => self.work(jobs, is_alone, None),
+            _ => rayon::in_place_scope(|scope| self.work(jobs, is_alone, Some(scope))),
+        }
+        lock(jobs).failure.take().map_or(Ok(()), Err)
+    }
+
+    fn work<'a>(&'a self, jobs: &'a Mutex<Jobs<S>>, is_alone: bool, scope: Option<&rayon::Scope<'a>>) {
+        let mut worker = self.worker();
+        if let Err(error) = self.try_work(&mut worker, jobs, is_alone, scope) {
+            lock(jobs).failure.get_or_insert(error);
+        }
+        lock(&self.idle).push(worker);
+    }
+
+    /// The next job, and whether it is a coarse one.
+    fn next(&self, jobs: &mut Jobs<S>, lanes: u32, is_alone: bool) -> Result<Option<(Job, bool)>> {
+        while let Some(measures) = jobs.machine.measures().filter(|_| is_alone) {
+            jobs.judge(measures)?;
+        }
+        let (coarse, batch) =
+            (if jobs.coarse { jobs.machine.coarse_job() } else { None }, jobs.batch(lanes, self.threads));
+        Ok(coarse.map(|job| (job, true)).or_else(|| Some((jobs.machine.fine_job(batch)?, false))))
+    }
+
+    fn try_work<'a>(
+        &'a self,
+        worker: &mut Worker<S>,
+        shared: &'a Mutex<Jobs<S>>,
+        is_alone: bool,
+        scope: Option<&rayon::Scope<'a>>,
+    ) -> Result<()> {
+        let block = *lock(shared).machine.block();
+        let (stage, kernels) = (Stage::from(&block), worker.kernels(Stage::from(&block))?);
+        let (lanes, mut buffer) = (kernels.width() as u32, vec![S::ZERO; kernels.width() * kernels.state_len()]);
+        let mut jobs = lock(shared);
+        while let Some((job, is_coarse)) = self.next(&mut jobs, lanes, is_alone)? {
+            let states = jobs.machine.load(&job, &mut buffer)?;
+            if let Some(scope) = scope.filter(|_| jobs.busy < self.threads && jobs.batch(lanes, self.threads) > 0) {
+                jobs.busy += 1;
+                scope.spawn(move |scope| self.work(shared, is_alone, Some(scope)));
+            }
+            kernels.share(self.threads / (jobs.busy + jobs.machine.fine_supply().0 as usize));
+            drop(jobs);
+            match is_coarse {
+                true => {
+                    let mut coarsener = lock(&self.coarsener);
+                    let propagator = coarsener.propagator(kernels, stage)?;
+                    job.solve(&block, kernels, propagator, states)?;
+                }
+                false => {
+                    kernels.step(Tables::Fine, block.stepper, block.span(job.slices().start), block.epsilon, states)?
+                }
+            }
+            jobs = lock(shared);
+            jobs.machine.finish(job, states)?;
+        }
+        jobs.busy -= 1;
+        Ok(())
+    }
+}

@@ -1,0 +1,101 @@
+//! The driver for this machine's threads.
+
+use std::sync::Mutex;
+
+use parawave_core::parareal::{Block, Parareal};
+
+use super::jobs::{Engines, Jobs};
+use super::{Driver, Iterate, Solved};
+use crate::case::Case;
+use crate::equation::{Hardware, Scalar, Stage, sharers};
+use crate::error::{Result, lock};
+use crate::fields::Heap;
+use crate::fields::words::{from_words, to_words};
+
+pub struct Threads<S: Scalar> {
+    pub(super) engines: Engines<S>,
+    /// The threads that a serial step can use, beside any companion.
+    serial_threads: usize,
+    lanes: usize,
+    /// The last block: its machine, or the ends of its serial slices.
+    pub(super) jobs: Option<Mutex<Jobs<S>>>,
+    ends: Vec<S>,
+}
+
+impl<S: Scalar> Threads<S> {
+    pub fn new(case: &Case, threads: usize) -> Self {
+        // Threads that wait for one another inside a step must each have a core.
+        let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+        let sharers =
+            Some(threads.min(sharers(case.grid()))).filter(|&many| many > 1).map_or(1, |many| many.min(cores()));
+        let engines = Engines::new(&case.equation, Hardware { threads: sharers, ..case.hardware }, threads);
+        let serial_threads = (threads - usize::from(case.method.accuracy().is_some())).max(1);
+        Self { engines, serial_threads, lanes: 1, jobs: None, ends: Vec::new() }
+    }
+
+    /// Sets up a machine for some of a block's slices.
+    pub(super) fn begin(
+        &mut self,
+        block: &Block,
+        start: &[u64],
+        owned: std::ops::Range<u32>,
+        keep_iterates: bool,
+    ) -> Result<()> {
+        self.jobs = None;
+        let mut worker = self.engines.worker();
+        self.lanes = worker.kernels(Stage::from(block))?.width();
+        lock(&self.engines.idle).push(worker);
+        let machine = Parareal::new(block, self.engines.equation.physics.grid, &from_words(start), owned, &mut Heap)?;
+        self.jobs = Some(Mutex::new(Jobs::new(machine, keep_iterates)));
+        Ok(())
+    }
+
+    fn chain(&mut self, block: &Block, start: &[u64], keep_iterates: bool) -> Result<Solved> {
+        let (mut worker, len) = (self.engines.worker(), start.len());
+        let kernels = worker.kernels(Stage::from(block))?;
+        (self.jobs, self.lanes) = (None, kernels.width());
+        self.ends.resize(len * block.slices as usize, S::ZERO);
+        self.ends.iter_mut().zip(start).for_each(|(value, &word)| *value = S::from_word(word));
+        kernels.share(self.serial_threads);
+        let outcome = block.chain(kernels, &mut self.ends)?;
+        lock(&self.engines.idle).push(worker);
+        let ends = (0..).zip(self.ends.chunks(len)).take_while(|_| keep_iterates);
+        let iterates = ends.map(|(slice, end)| Iterate { iteration: 1, slice, words: to_words(end) }).collect();
+        Ok(Solved {
+            outcome,
+            increments: Vec::new(),
+            probes: 0,
+            iterates,
+            last: to_words(&self.ends[self.ends.len() - len..]),
+        })
+    }
+}
+
+impl<S: Scalar> Driver for Threads<S> {
+    fn solve(&mut self, block: &Block, start: &[u64], keep_iterates: bool) -> Result<Solved> {
+        if block.coarse.is_none() {
+            return self.chain(block, start, keep_iterates);
+        }
+        self.begin(block, start, 0..block.slices, keep_iterates)?;
+        let jobs = self.jobs.as_ref().ok_or(parawave_core::Error::Order)?;
+        self.engines.drain(jobs, [true; 2], true)?;
+        lock(jobs).solved()
+    }
+
+    fn ends(&mut self, visit: &mut dyn FnMut(u32, Vec<u64>)) -> Result<()> {
+        match self.jobs.as_ref().map(lock) {
+            Some(jobs) => (0..)
+                .map_while(|slice| Some((slice, jobs.machine.end(slice)?)))
+                .for_each(|(slice, end)| visit(slice, to_words(end))),
+            None => {
+                let len = self.engines.equation.physics.grid.state_len(self.engines.equation.fields.len());
+                (0..).zip(self.ends.chunks(len)).for_each(|(slice, end)| visit(slice, to_words(end)));
+            }
+        }
+        Ok(())
+    }
+
+    fn lanes(&self) -> usize {
+        self.lanes
+    }
+}

@@ -1,0 +1,133 @@
+//! Built-in, Rust and typed equations behind one type, and their engines.
+
+pub mod check;
+mod compiled;
+mod engines;
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+mod lanes;
+mod models;
+#[cfg(target_arch = "x86_64")]
+mod paired;
+pub mod stop;
+pub mod typed;
+mod worker;
+
+use std::sync::Arc;
+
+pub use compiled::Compiled;
+pub use engines::{Hardware, Scalar, Simd, Transform, sharers};
+pub use models::Models;
+use parawave_core::Physics;
+use parawave_core::modal::System;
+use parawave_core::model::Model;
+use parawave_core::models::ShallowWater;
+pub use worker::{Coarsener, Stage, Worker};
+
+use self::engines::Engines;
+use self::typed::Typed;
+use crate::error::Result;
+
+/// An equation on its grid, with its constants.
+#[derive(Clone)]
+pub struct Equation {
+    pub name: &'static str,
+    /// The real fields. A complex field is two of them.
+    pub fields: Vec<String>,
+    /// The field that plots show.
+    pub height: usize,
+    pub physics: Physics,
+    pub form: Form,
+}
+
+#[derive(Clone)]
+pub enum Form {
+    Compiled(Compiled),
+    Typed(Arc<Typed>),
+}
+
+impl Compiled {
+    /// Physical units, depths and balanced states mean something for this model alone.
+    pub fn is_shallow_water(&self) -> bool {
+        self.name == ShallowWater::NAME
+    }
+
+    pub fn field_names(&self) -> Vec<String> {
+        self.fields.iter().map(|&field| field.into()).collect()
+    }
+}
+
+impl Equation {
+    pub fn of_model(model: Compiled, physics: Physics) -> Self {
+        Self {
+            name: model.name,
+            fields: model.field_names(),
+            height: model.height,
+            physics,
+            form: Form::Compiled(model),
+        }
+    }
+
+    pub fn of_typed(typed: Typed, physics: Physics) -> Self {
+        Self {
+            name: typed::NAME,
+            fields: typed.real_fields(),
+            height: typed.height(),
+            physics,
+            form: Form::Typed(Arc::new(typed)),
+        }
+    }
+
+    pub fn model(&self) -> Option<&Compiled> {
+        if let Form::Compiled(model) = &self.form { Some(model) } else { None }
+    }
+
+    pub fn typed(&self) -> Option<&Typed> {
+        if let Form::Typed(typed) = &self.form { Some(typed) } else { None }
+    }
+
+    pub fn is_shallow_water(&self) -> bool {
+        self.model().is_some_and(Compiled::is_shallow_water)
+    }
+
+    /// The fixed fields, as real ones.
+    pub fn fixed(&self) -> Vec<(String, Vec<f64>)> {
+        self.typed().map(Typed::fixed).unwrap_or_default()
+    }
+
+    pub fn is_complex(&self) -> bool {
+        self.typed().is_some_and(Typed::is_complex)
+    }
+
+    /// The equation as tables for each mode.
+    pub fn system(&self, epsilon: f64) -> Result<Arc<dyn System + Send>> {
+        match &self.form {
+            Form::Compiled(model) => Ok((model.system)(self.physics).into()),
+            Form::Typed(typed) => Ok(typed.tables(epsilon)?),
+        }
+    }
+
+    /// The highest frequency of each stored mode, times ε.
+    pub fn frequencies(&self, epsilon: f64) -> Result<Vec<f64>> {
+        let (physics, grid) = (&self.physics, self.physics.grid);
+        match &self.form {
+            Form::Compiled(model) => {
+                let highest =
+                    |mode| crate::fields::largest(&(model.frequencies)(&physics.mode(grid.wavenumbers(mode))));
+                Ok((0..grid.modes()).map(highest).collect())
+            }
+            Form::Typed(typed) => Ok(typed.tables(epsilon)?.frequencies()),
+        }
+    }
+
+    /// The factor that `N` lacks, if states may be scaled.
+    pub fn gain(&self) -> Option<f64> {
+        self.model().and_then(|model| (model.gain)(&self.physics))
+    }
+
+    fn engines(&self) -> &dyn Engines {
+        match &self.form {
+            Form::Compiled(model) => model.engines,
+            Form::Typed(typed) => &**typed,
+        }
+    }
+}

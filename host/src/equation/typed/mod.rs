@@ -1,0 +1,168 @@
+//! Equations and initial states that users type.
+//!
+//! Text is parsed, evaluated to polynomials, split into its linear part and its products, and tabulated for each mode.
+
+mod algebra;
+mod evaluate;
+mod matrix;
+mod numbers;
+mod parse;
+mod products;
+mod system;
+mod tables;
+mod text;
+mod understood;
+mod value;
+
+use std::sync::{Arc, Mutex};
+
+use parawave_core::Physics;
+pub use tables::Tables;
+pub use text::Text;
+
+use self::evaluate::Evaluator;
+use self::system::{Equations, whole};
+use self::text::Script;
+use self::value::Value;
+use crate::error::{Result, lock};
+use crate::fields::{PARTS, Z, check_memory};
+
+/// What reports and images call a typed equation.
+pub const NAME: &str = "equation";
+
+/// What the names in a text can stand for.
+#[derive(Clone)]
+pub struct Setting {
+    pub physics: Physics,
+    pub origin: [f64; 2],
+    pub constants: Vec<(String, f64)>,
+    /// Values at the grid's points.
+    pub fixed: Vec<(String, Vec<Z>)>,
+    /// At the start.
+    pub epsilon: f64,
+}
+
+/// An initial state's formulas.
+pub struct Formulas {
+    script: Script,
+    pub mentions_y: bool,
+}
+
+impl Formulas {
+    pub fn parse(source: &str) -> Result<Self> {
+        let script = Script::parse("initial", source)?;
+        match script.statements.iter().find(|statement| statement.defined().is_none()) {
+            Some(statement) => {
+                Err(script.fault(&statement.left.place, "expected a field's name before the =, as in u = cos(x)"))
+            }
+            None => Ok(Self { mentions_y: script.mentions_y(), script }),
+        }
+    }
+
+    pub fn mentions(&self, name: &str) -> bool {
+        self.script.mentions(name)
+    }
+
+    /// The names that no other formula uses.
+    pub fn unread(&self) -> impl Iterator<Item = &str> {
+        self.script.definitions().map(|known| known.0).filter(|name| !self.mentions(name))
+    }
+
+    /// Each name, with its values at the grid's points.
+    pub fn sample(&self, setting: &Setting) -> Result<Vec<(String, Vec<Z>)>> {
+        self.script.check_definitions(&setting.constants)?;
+        let (mut evaluator, grid) = (Evaluator::new(&self.script, setting, setting.epsilon), setting.physics.grid);
+        check_memory(
+            48.0 * (grid.points() * grid.rows() * self.script.statements.len()) as f64,
+            "--initial",
+            "lower --grid",
+        )?;
+        let sample = |(name, statement): (&str, &parse::Statement)| {
+            Ok((
+                name.into(),
+                match evaluator.name(name, &statement.left)? {
+                    Value::Number(number) => vec![number; grid.points() * grid.rows()],
+                    Value::Known(values) => values.to_vec(),
+                    Value::Fields(_) => Vec::new(),
+                },
+            ))
+        };
+        self.script.definitions().map(sample).collect()
+    }
+}
+
+/// An equation on its grid.
+pub struct Typed {
+    pub text: Text,
+    setting: Setting,
+    is_complex: bool,
+    /// The latest tables, and their ε.
+    latest: Mutex<(f64, Arc<Tables>)>,
+}
+
+fn tabulate(text: &Text, setting: &Setting, epsilon: f64, is_complex: bool) -> Result<(Tables, bool)> {
+    let equations = Equations::new(text, setting, epsilon, is_complex)?;
+    if equations.is_ill_posed() {
+        return Err(whole(
+            text,
+            "the linear part is ill-posed, since ever shorter waves grow ever faster: check the sign of the highest derivative, or add --viscosity",
+        ));
+    }
+    // Each of three engines keeps a copy.
+    check_memory(
+        4.0 * 16.0 * (tables::shape(&equations).values() * setting.physics.grid.modes()) as f64,
+        "this equation",
+        "lower --grid",
+    )?;
+    Ok((Tables::new(&equations, epsilon).map_err(|problem| whole(text, &problem))?, equations.store.is_rough))
+}
+
+impl Typed {
+    /// `is_complex` says whether the initial state is.
+    pub fn new(text: Text, setting: Setting, is_complex: bool, warn: &mut dyn FnMut(String)) -> Result<Self> {
+        let is_complex = is_complex || text.mentions("i");
+        let (tables, is_rough) = tabulate(&text, &setting, setting.epsilon, is_complex)?;
+        if is_rough {
+            warn("a fixed field or a formula in x and y is not smooth and periodic on this grid, and will ring: make it so, or raise --grid".into());
+        }
+        Ok(Self { latest: Mutex::new((setting.epsilon, Arc::new(tables))), text, setting, is_complex })
+    }
+
+    pub fn is_complex(&self) -> bool {
+        self.is_complex
+    }
+
+    pub fn has_epsilon(&self) -> bool {
+        self.text.has_epsilon
+    }
+
+    pub fn height(&self) -> usize {
+        self.text.height() * (1 + usize::from(self.is_complex))
+    }
+
+    pub fn real_fields(&self) -> Vec<String> {
+        let parts: &[_] = if self.is_complex { &PARTS } else { &[""] };
+        self.text.fields.iter().flat_map(|field| parts.iter().map(move |part| format!("{field}{part}"))).collect()
+    }
+
+    /// The fixed fields, as real ones.
+    pub fn fixed(&self) -> Vec<(String, Vec<f64>)> {
+        let parts = |(name, values): &(String, Vec<Z>)| match values
+            .iter()
+            .map(|value| (value.re, value.im))
+            .unzip::<_, _, Vec<_>, Vec<_>>()
+        {
+            (re, im) if im.iter().all(|&value| value == 0.0) => vec![(name.clone(), re)],
+            (re, im) => PARTS.map(|part| format!("{name}{part}")).into_iter().zip([re, im]).collect(),
+        };
+        self.setting.fixed.iter().flat_map(parts).collect()
+    }
+
+    pub fn tables(&self, epsilon: f64) -> Result<Arc<Tables>> {
+        let mut latest = lock(&self.latest);
+        if latest.0 != epsilon {
+            *latest = (epsilon, Arc::new(tabulate(&self.text, &self.setting, epsilon, self.is_complex)?.0));
+        }
+        Ok(latest.1.clone())
+    }
+}

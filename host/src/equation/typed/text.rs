@@ -1,0 +1,191 @@
+//! An equation or an initial state as it was typed: its statements, its names, and messages that point into it.
+
+use std::ops::Range;
+
+use super::parse::{Expr, Kind, Statement, statements};
+use crate::error::{Error, Result, ensure, input};
+
+pub const FUNCTIONS: [&str; 17] = [
+    "dt", "dx", "dy", "lap", "invlap", "J", "symbol", "conj", "abs2", "real", "imag", "sin", "cos", "tanh", "exp",
+    "sqrt", "sech",
+];
+pub const RESERVED: [&str; 6] = ["x", "y", "t", "pi", "i", "eps"];
+const MOST_BYTES: usize = 16_384;
+const MOST_FIELDS: usize = 8;
+
+/// Parsed statements.
+#[derive(Clone)]
+pub struct Script {
+    /// The option that gave it.
+    option: &'static str,
+    pub source: String,
+    pub statements: Vec<Statement>,
+}
+
+/// The known name that one is most like, if it is much like any.
+pub fn nearest<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let edits = |known: &str| strsim::damerau_levenshtein(&name.to_lowercase(), &known.to_lowercase());
+    known
+        .into_iter()
+        .filter(|&known| {
+            known != name && edits(known) <= name.len() / 3 + usize::from(name.len() > 1)
+                || known.len() > 2 && name.starts_with(known)
+        })
+        .min_by_key(|known| edits(known))
+}
+
+impl Script {
+    pub fn parse(option: &'static str, source: &str) -> Result<Self> {
+        ensure!(source.len() <= MOST_BYTES, "--{option} has {} bytes, and the limit is {MOST_BYTES}", source.len());
+        let mut script = Self { option, source: source.into(), statements: Vec::new() };
+        script.statements = statements(source).map_err(|(place, problem)| script.fault(&place, problem))?;
+        ensure!(!script.statements.is_empty(), "--{option} is empty");
+        Ok(script)
+    }
+
+    /// An error with carets under a place.
+    pub fn fault(&self, place: &Range<usize>, problem: impl std::fmt::Display) -> Error {
+        let (before, rest) = self.source.split_at_checked(place.start).unwrap_or((&self.source, ""));
+        let (before, rest) = (before.rsplit('\n').next().unwrap_or_default(), rest.lines().next().unwrap_or_default());
+        let shown = |letter: char| if letter.is_control() { ' ' } else { letter };
+        let before: String = before.chars().skip(before.chars().count().saturating_sub(60)).map(shown).collect();
+        let marked = rest.char_indices().take_while(|letter| letter.0 < place.len()).count().clamp(1, 60);
+        let rest: String = rest.chars().take(70).map(shown).collect();
+        input!(
+            "--{}: {problem}\n  | {before}{rest}\n  | {}{}",
+            self.option,
+            " ".repeat(before.chars().count()),
+            "^".repeat(marked)
+        )
+    }
+
+    /// Visits every expression but the names that statements define.
+    pub fn visit<'a>(&'a self, visit: &mut dyn FnMut(&'a Expr) -> bool) {
+        for statement in &self.statements {
+            statement.defined().is_none().then(|| statement.left.visit(visit));
+            statement.right.visit(visit);
+        }
+    }
+
+    /// Whether a name is read, or a function called.
+    pub fn mentions(&self, wanted: &str) -> bool {
+        let mut is_found = false;
+        self.visit(&mut |expr| {
+            is_found |= matches!(&expr.kind, Kind::Name(name) | Kind::Call(name, _) if name == wanted);
+            true
+        });
+        is_found
+    }
+
+    pub fn mentions_y(&self) -> bool {
+        ["y", "dy", "J", "ky"].iter().any(|name| self.mentions(name))
+    }
+
+    /// The shorthands, each with its statement.
+    pub fn definitions(&self) -> impl Iterator<Item = (&str, &Statement)> {
+        self.statements.iter().filter_map(|statement| Some((statement.defined()?, statement)))
+    }
+
+    /// Refuses a name that is defined twice, or that means something else.
+    pub fn check_definitions(&self, constants: &[(String, f64)]) -> Result<()> {
+        for (index, (name, statement)) in self.definitions().enumerate() {
+            let problem = match name {
+                _ if RESERVED.contains(&name) => "has a fixed meaning: choose another name",
+                _ if constants.iter().any(|constant| constant.0 == name) => "is also given by --set: keep one",
+                _ if self.definitions().take(index).any(|earlier| earlier.0 == name) => "is defined twice: keep one",
+                _ => continue,
+            };
+            return Err(self.fault(&statement.left.place, format_args!("{name} {problem}")));
+        }
+        let reserved = constants.iter().find(|constant| RESERVED.contains(&&*constant.0));
+        reserved.map_or(Ok(()), |(name, _)| {
+            Err(input!(
+                "--set cannot change {name}, which has a fixed meaning{}",
+                if name == "eps" { ": give --epsilon" } else { "" }
+            ))
+        })
+    }
+}
+
+/// An equation's text, with its names sorted out.
+#[derive(Clone)]
+pub struct Text {
+    pub(super) script: Script,
+    /// The names under `dt`, in order.
+    pub fields: Vec<String>,
+    /// The names that only an initial state can give.
+    pub open: Vec<String>,
+    pub mentions_y: bool,
+    pub has_epsilon: bool,
+}
+
+impl Text {
+    pub fn parse(source: &str, constants: &[(String, f64)]) -> Result<Self> {
+        let script = Script::parse("equation", source)?;
+        script.check_definitions(constants)?;
+        let is_free = |name: &str| !RESERVED.contains(&name) && constants.iter().all(|constant| constant.0 != name);
+        // The free names in an expression, through any shorthands.
+        let gather = |expr: &Expr, found: &mut Vec<String>| {
+            let (mut pending, mut followed) = (vec![expr], Vec::new());
+            while let Some(expr) = pending.pop() {
+                match &expr.kind {
+                    Kind::Name(name) => match script.definitions().find(|known| known.0 == name) {
+                        Some((name, _)) if followed.contains(&name) => {}
+                        Some((name, statement)) => {
+                            followed.push(name);
+                            pending.push(&statement.right);
+                        }
+                        None if is_free(name) && !found.contains(name) => found.push(name.clone()),
+                        None => {}
+                    },
+                    // The wavenumbers in a symbol are no fields.
+                    Kind::Call(name, arguments) if name == "symbol" => pending.extend(arguments.first()),
+                    _ => pending.extend(expr.parts().into_iter().rev()),
+                }
+            }
+        };
+        let (mut fields, mut all) = (Vec::new(), Vec::new());
+        script.visit(&mut |expr| {
+            if matches!(&expr.kind, Kind::Call(name, _) if name == "dt") {
+                gather(expr, &mut fields);
+            }
+            true
+        });
+        script
+            .statements
+            .iter()
+            .filter(|statement| statement.defined().is_none())
+            .flat_map(|statement| [&statement.left, &statement.right])
+            .for_each(|side| gather(side, &mut all));
+        all.retain(|name| !fields.contains(name));
+        if fields.is_empty() {
+            return Err(script.fault(
+                &script.statements[0].place,
+                "there is no field: write its time derivative as in dt(u) + u*dx(u) = 0",
+            ));
+        }
+        ensure!(fields.len() <= MOST_FIELDS, "--equation has {} fields, and the limit is {MOST_FIELDS}", fields.len());
+        if let Some(name) = fields.iter().chain(&all).find(|&name| name == "time" || name.len() > 64) {
+            return Err(input!("--equation: an output could not hold a field named {name}: choose another name"));
+        }
+        Ok(Self { mentions_y: script.mentions_y(), has_epsilon: script.mentions("eps"), fields, open: all, script })
+    }
+
+    pub fn mentions(&self, name: &str) -> bool {
+        self.script.mentions(name)
+    }
+
+    /// The field that a single picture shows.
+    pub fn height(&self) -> usize {
+        self.fields.iter().position(|name| name == "h" || name == "eta").unwrap_or(0)
+    }
+
+    /// Enough of it to head a picture.
+    pub fn title(&self) -> String {
+        let first = self.script.statements.iter().find(|statement| statement.defined().is_none());
+        let words: Vec<_> =
+            first.map_or("", |statement| &self.script.source[statement.place.clone()]).split_whitespace().collect();
+        let line = words.join(" ");
+        if line.chars().count() > 48 { line.chars().take(47).chain(['…']).collect() } else { line }
+    }
+}

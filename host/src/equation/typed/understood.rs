@@ -1,0 +1,156 @@
+//! `parawave check --equation`.
+
+use std::fmt;
+
+use parawave_core::coarse::Interactions;
+use serde::Serialize;
+
+use super::Typed;
+use super::algebra::{Atom, Operator, Source};
+use super::system::{Entry, Equations};
+use crate::error::Result;
+use crate::fields::Heap;
+
+#[derive(Serialize)]
+pub struct Understood {
+    fields: Vec<String>,
+    complex: bool,
+    dims: usize,
+    fixed: Vec<String>,
+    /// The linear terms of each real equation.
+    linear: Vec<String>,
+    /// Over the grid's modes.
+    highest_frequency: f64,
+    fastest_growth: f64,
+    fastest_damping: f64,
+    diagonalised: bool,
+    forced: bool,
+    /// `None` with functions of a field.
+    degree: Option<usize>,
+    factors: Vec<String>,
+    transforms_up: usize,
+    transforms_down: usize,
+    /// The padded points over the grid's, on each axis.
+    padding: f64,
+    triads: bool,
+}
+
+fn applied(operator: &Operator, to: String) -> String {
+    let to = operator.symbols.iter().fold(to, |to, _| format!("symbol({to})"));
+    let to = (0..operator.inverse_laplacians).fold(to, |to, _| format!("invlap({to})"));
+    operator.derivatives.iter().zip(["dx", "dy"]).fold(to, |to, (&order, name)| match order {
+        0 => to,
+        1 => format!("{name}({to})"),
+        _ => format!("{name}({to},{order})"),
+    })
+}
+
+fn sum(terms: impl Iterator<Item = (f64, String)>) -> String {
+    let term = |(coefficient, name): (f64, String)| {
+        let size = format!("{:.9e}", coefficient.abs()).parse().unwrap_or(coefficient.abs());
+        format!(
+            " {} {}{name}",
+            if coefficient < 0.0 { '-' } else { '+' },
+            if size == 1.0 { String::new() } else { format!("{size:?}*") }
+        )
+    };
+    terms.map(term).collect::<String>().trim_start_matches(" + ").trim_start().into()
+}
+
+impl Typed {
+    pub fn understood(&self) -> Result<Understood> {
+        let (epsilon, names) = (self.setting.epsilon, self.real_fields());
+        let (equations, tables) =
+            (Equations::new(&self.text, &self.setting, epsilon, self.is_complex)?, self.tables(epsilon)?);
+        let side = |row: usize| {
+            let term = |(_, field, operator, coefficient): &Entry, is_rate: bool| {
+                (
+                    *coefficient,
+                    applied(operator, if is_rate { format!("dt({})", names[*field]) } else { names[*field].clone() }),
+                )
+            };
+            let terms = equations
+                .mass
+                .iter()
+                .map(|entry| (entry, true))
+                .chain(equations.linear.iter().map(|entry| (entry, false)));
+            sum(terms.filter(|term| term.0.0 == row).map(|(entry, is_rate)| term(entry, is_rate)))
+        };
+        let atom = |atom: usize| match &equations.store.atoms.0[atom] {
+            Atom::Linear(Source::Field(field), operator) => applied(operator, names[*field].clone()),
+            Atom::Linear(_, operator) => applied(operator, "fixed".into()),
+            Atom::Function(..) => String::new(),
+        };
+        let most = |part: fn(&crate::fields::Z) -> f64| tables.rates().flatten().map(part).fold(0.0, f64::max);
+        let (products, shape) = (&equations.products, tables.shape);
+        Ok(Understood {
+            fields: self.text.fields.clone(),
+            complex: self.is_complex,
+            dims: self.setting.physics.grid.dims(),
+            fixed: self.setting.fixed.iter().map(|fixed| fixed.0.clone()).collect(),
+            linear: (0..names.len()).map(side).collect(),
+            highest_frequency: most(|rate| rate.im.abs()) / epsilon.abs(),
+            fastest_growth: most(|rate| rate.re),
+            fastest_damping: most(|rate| -rate.re),
+            diagonalised: !shape.extras[2],
+            forced: shape.extras[1],
+            degree: products.degree(),
+            factors: products
+                .factors
+                .iter()
+                .map(|factor| sum(factor.0.iter().map(|(term, &coefficient)| (coefficient, atom(term[0])))))
+                .collect(),
+            transforms_up: products.factors.len(),
+            transforms_down: products.count(),
+            padding: match shape.degree {
+                2 => 1.5,
+                3 => 2.0,
+                4 | 5 => 3.0,
+                _ => 4.0,
+            },
+            triads: Interactions::is_quadratic(&*tables, &mut Heap)?,
+        })
+    }
+}
+
+impl fmt::Display for Understood {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        writeln!(
+            f,
+            "fields      {}: {}, in {}-D",
+            self.fields.join(", "),
+            if self.complex { "complex" } else { "real" },
+            self.dims
+        )?;
+        if !self.fixed.is_empty() {
+            writeln!(f, "fixed       {}", self.fixed.join(", "))?;
+        }
+        writeln!(f, "linear      {}", self.linear.join("\n            "))?;
+        writeln!(
+            f,
+            "rates       frequencies up to {:.3e}, growth up to {:.3e}, damping up to {:.3e}",
+            self.highest_frequency, self.fastest_growth, self.fastest_damping
+        )?;
+        if !self.diagonalised {
+            writeln!(f, "            some modes cannot be diagonalised, and their coupling goes into N")?;
+        }
+        let degree =
+            self.degree.map_or("none: N holds functions of a field, and is dealiased as a cubic".into(), |degree| {
+                degree.to_string()
+            });
+        writeln!(f, "degree      {degree}{}", if self.forced { ", with forcing" } else { "" })?;
+        writeln!(
+            f,
+            "transforms  {} up ({}) and {} down, on {} times the points",
+            self.transforms_up,
+            self.factors.join("; "),
+            self.transforms_down,
+            self.padding
+        )?;
+        write!(
+            f,
+            "triads      {}",
+            if self.triads { "available" } else { "not available, since N is not purely quadratic" }
+        )
+    }
+}

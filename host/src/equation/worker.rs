@@ -1,0 +1,90 @@
+//! An equation's engines and propagators, built when they are first needed.
+
+use parawave_core::Stepper;
+use parawave_core::coarse::{Coarse, Propagator};
+use parawave_core::engine::Kernels;
+use parawave_core::parareal::Block;
+
+use super::engines::Order;
+use super::{Equation, Hardware, Scalar};
+use crate::error::Result;
+use crate::fields::Heap;
+
+/// What an engine is about to do. The stepper decides which engine, for the coarse slices too.
+#[derive(Clone, Copy)]
+pub struct Stage {
+    pub stepper: Stepper,
+    pub epsilon: f64,
+    pub coarse: Option<Coarse>,
+}
+
+impl From<&Block> for Stage {
+    fn from(block: &Block) -> Self {
+        Self { stepper: block.stepper, epsilon: block.epsilon, coarse: block.coarse }
+    }
+}
+
+impl Stage {
+    fn nodes(&self) -> u32 {
+        self.coarse.map_or(0, |coarse| coarse.nodes())
+    }
+}
+
+/// One thread's engine.
+pub struct Worker<S> {
+    equation: Equation,
+    hardware: Hardware,
+    built: Option<(Order, Box<dyn Kernels<S>>)>,
+}
+
+impl<S: Scalar> Worker<S> {
+    pub fn new(equation: &Equation, hardware: Hardware) -> Self {
+        Self { equation: equation.clone(), hardware, built: None }
+    }
+
+    pub fn kernels(&mut self, stage: Stage) -> Result<&mut dyn Kernels<S>> {
+        let (physics, hardware, Stage { stepper, epsilon, .. }) = (self.equation.physics, self.hardware, stage);
+        let is_fit = |order: &Order| {
+            let has_tables =
+                order.epsilon == epsilon || !self.equation.typed().is_some_and(|typed| typed.has_epsilon());
+            has_tables && order.nodes >= stage.nodes() && order.stepper.is_modal() == stepper.is_modal()
+        };
+        let built = match self.built.take().filter(|built| is_fit(&built.0)) {
+            Some(built) => built,
+            None => {
+                // On a small grid, room for more nodes is cheaper than building the engine twice.
+                let spare = if physics.grid.modes() <= 128 { 256 } else { 0 };
+                let nodes = if stage.nodes() > 0 { stage.nodes().next_power_of_two().max(spare) } else { 0 };
+                let order = Order { physics, hardware, stepper, epsilon, nodes };
+                (order, S::engine(self.equation.engines(), &order)?)
+            }
+        };
+        Ok(&mut *self.built.insert(built).1)
+    }
+}
+
+/// The coarse propagator's working space and table. Coarse slices run one at a time, so threads share one.
+pub struct Coarsener<S: Scalar> {
+    equation: Equation,
+    /// With the width, the nodes and the ε that it has room and tables for.
+    built: Option<(Propagator<S, Heap>, usize, u32, f64)>,
+}
+
+impl<S: Scalar> Coarsener<S> {
+    pub fn new(equation: &Equation) -> Self {
+        Self { equation: equation.clone(), built: None }
+    }
+
+    pub fn propagator(&mut self, kernels: &dyn Kernels<S>, stage: Stage) -> Result<&mut Propagator<S, Heap>> {
+        let (width, nodes, epsilon) = (kernels.width(), stage.nodes(), stage.epsilon);
+        let built = match self.built.take().filter(|built| built.1 >= width && built.2 >= nodes && built.3 == epsilon) {
+            Some(built) => built,
+            None => (Propagator::new(kernels.state_len(), width, nodes, &mut Heap)?, width, nodes, epsilon),
+        };
+        let propagator = &mut self.built.insert(built).0;
+        if let Some(Coarse::Triads(triads)) = &stage.coarse {
+            propagator.prepare(&*self.equation.system(epsilon)?, triads, &mut Heap)?;
+        }
+        Ok(propagator)
+    }
+}

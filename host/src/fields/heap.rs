@@ -1,0 +1,87 @@
+//! Memory: the core's storage on a desktop, and how much there is.
+
+use std::path::Path;
+
+use parawave_core::Error;
+use parawave_core::memory::Memory;
+use parawave_core::number::Item;
+
+use crate::error::ensure;
+
+pub struct Heap;
+
+impl Memory for Heap {
+    type Buffer<T: Item> = Vec<T>;
+
+    fn take<T: Item>(&mut self, len: usize, fill: T) -> Result<Vec<T>, Error> {
+        let mut buffer = Vec::new();
+        buffer.try_reserve_exact(len).map_err(|_| Error::Memory)?;
+        buffer.resize(len, fill);
+        Ok(buffer)
+    }
+}
+
+/// Refuses work that needs more memory than this process can have.
+pub fn check_memory(bytes: f64, what: &str, advice: &str) -> Result<(), crate::Error> {
+    const GIB: f64 = (1u64 << 30) as f64;
+    // Looking up the limits would cost a small run a noticeable share of its time.
+    let free = if bytes < GIB / 256.0 { None } else { available(Path::new("/")) }.unwrap_or(isize::MAX as f64);
+    ensure!(
+        bytes <= free,
+        "{what} needs about {:.2} GiB of memory and {:.2} GiB is free: {advice}",
+        bytes / GIB,
+        free / GIB
+    );
+    Ok(())
+}
+
+/// The least of the free memory, and of the room under the process's limits and each of its cgroups, where Linux tells them.
+fn available(root: &Path) -> Option<f64> {
+    let read = |file: &Path| std::fs::read_to_string(root.join(file)).unwrap_or_default();
+    let number = |file: &Path, label: &str| {
+        read(file).lines().find_map(|line| line.strip_prefix(label)?.split_whitespace().next()?.parse::<f64>().ok())
+    };
+    let in_use = |label| 1024.0 * number("proc/self/status".as_ref(), label).unwrap_or(0.0);
+    let mut rooms = vec![number("proc/meminfo".as_ref(), "MemAvailable:").map(|kib| 1024.0 * kib)];
+    for (limit, used) in [("Max address space", "VmSize:"), ("Max data size", "VmData:")] {
+        rooms.push(number("proc/self/limits".as_ref(), limit).map(|limit| limit - in_use(used)));
+    }
+    for line in read("proc/self/cgroup".as_ref()).lines() {
+        let (mount, limit, used, group) = match line.splitn(3, ':').collect::<Vec<_>>()[..] {
+            [_, "", group] => ("sys/fs/cgroup", "memory.max", "anon ", group),
+            [_, kinds, group] if kinds.contains("memory") => {
+                ("sys/fs/cgroup/memory", "memory.limit_in_bytes", "total_rss ", group)
+            }
+            _ => continue,
+        };
+        for folder in Path::new(group.trim_start_matches('/')).ancestors().map(|group| Path::new(mount).join(group)) {
+            rooms.push(
+                number(&folder.join(limit), "")
+                    .map(|limit| limit - number(&folder.join("memory.stat"), used).unwrap_or(0.0)),
+            );
+        }
+    }
+    rooms.into_iter().flatten().reduce(f64::min).map(|room| room.max(0.0))
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_tightest_limit_of_either_kind_of_cgroup_holds_however_deep() {
+        let root = tempfile::tempdir().unwrap();
+        for (file, text, room) in [
+            ("proc/meminfo", "MemAvailable: 100 kB", 102_400.0),
+            ("proc/self/cgroup", "4:cpu,memory:/slurm/job\n0::/user/job/step", 102_400.0),
+            ("sys/fs/cgroup/user/job/step/memory.max", "max", 102_400.0),
+            ("sys/fs/cgroup/user/memory.max", "9000", 9000.0),
+            ("sys/fs/cgroup/user/memory.stat", "anon 1000\nfile 5000", 8000.0),
+            ("sys/fs/cgroup/memory/slurm/memory.limit_in_bytes", "7000", 7000.0),
+            ("proc/self/limits", "Max data size  6000  unlimited  bytes", 6000.0),
+            ("proc/self/status", "VmData:  1 kB", 4976.0),
+        ] {
+            let path = root.path().join(file);
+            std::fs::create_dir_all(path.parent().unwrap()).and_then(|()| std::fs::write(path, text)).unwrap();
+            assert_eq!(super::available(root.path()), Some(room), "{file}");
+        }
+    }
+}

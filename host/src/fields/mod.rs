@@ -1,0 +1,35 @@
+//! Values on a grid, with their coordinates and units, and the way between them and spectra.
+
+mod fourier;
+mod heap;
+mod periodic;
+pub mod random;
+mod ruler;
+mod snapshot;
+pub mod spectrum;
+pub mod units;
+pub mod words;
+
+pub use heap::{Heap, check_memory};
+pub use periodic::Periodic;
+pub use snapshot::{Snapshot, place};
+
+/// A complex number.
+pub type Z = parawave_core::number::Complex<f64>;
+/// The endings of a complex field's two real ones.
+pub const PARTS: [&str; 2] = ["_real", "_imag"];
+
+pub const ZERO: Z = Z { re: 0.0, im: 0.0 };
+
+/// Whose defaults and rules of reading hold. A checkpoint resumes under those that it was made with.
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
+pub enum Edition {
+    /// Those of format 1.
+    First,
+    #[default]
+    Current,
+}
+
+pub fn largest(values: &[f64]) -> f64 {
+    values.iter().fold(0.0, |largest, value| largest.max(value.abs()))
+}

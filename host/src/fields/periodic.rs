@@ -1,0 +1,188 @@
+//! From a file's grid to an even, rising, periodic one.
+
+use super::ruler::Ruler;
+use super::{Edition, PARTS, Snapshot, largest, place};
+use crate::error::{Result, ensure, input};
+
+/// Fields on an even grid whose end point is not repeated.
+pub struct Periodic {
+    pub dims: usize,
+    pub nx: usize,
+    pub ny: usize,
+    pub names: Vec<String>,
+    pub values: Vec<f64>,
+    /// The domain's sides, where the coordinates tell them.
+    pub lengths: [Option<f64>; 2],
+    pub origin: [f64; 2],
+}
+
+impl Periodic {
+    /// `lengths` are the sides that the user gave.
+    pub fn new(
+        file: Snapshot,
+        lengths: [Option<f64>; 2],
+        edition: Edition,
+        warn: &mut dyn FnMut(String),
+    ) -> Result<Self> {
+        let Snapshot { dims, nx, ny, names, values, axes, assumed, .. } = file;
+        if let Some(index) = values.iter().position(|value| !value.is_finite()) {
+            let (field, place) = (&names[index / (nx * ny)], place(index % (nx * ny), nx, ny));
+            return Err(input!(
+                "{field} is {} at {place}: a missing or fill value, where a number is needed",
+                values[index]
+            ));
+        }
+        assumed.into_iter().for_each(&mut *warn);
+        let mut state = Self { dims, nx, ny, names, values, lengths: [None; 2], origin: [0.0; 2] };
+        for (axis, name) in ["x", "y"].into_iter().enumerate().take(dims) {
+            let mut len = [nx, ny][axis];
+            ensure!(len >= 4, "it has {len} points along {name}, and needs 4 or more: the order is (field, [y,] x)");
+            let ruler = axes[axis].as_ref().map(|points| Ruler::new(name, points, len)).transpose()?;
+            if ruler.is_some_and(|ruler| ruler.step < 0.0) {
+                state.select(axis, (0..len).rev().collect());
+            }
+            if state.ends_meet(axis) && state.is_repeated(axis, ruler, lengths[axis], edition, warn) {
+                warn(format!("the last of the {len} points along {name} repeats the first, and is left out"));
+                len -= 1;
+                state.select(axis, (0..len).collect());
+            }
+            state.warn_of_jumps(axis, warn);
+            let Some(ruler) = ruler else { continue };
+            let side = ruler.length(len).0;
+            ensure!((1e-30..1e30).contains(&side), "the domain's length is {side:e}, and must be from 1e-30 to 1e30");
+            let square = state.lengths[0].filter(|other| (side / other - 1.0).abs() < 1e-6 + 4.0 * ruler.doubt);
+            (state.lengths[axis], state.origin[axis]) = (square.or(Some(side)), ruler.first);
+        }
+        if state.lengths[1].or(lengths[1]).is_none() && dims == 2 && state.nx != state.ny {
+            warn(format!(
+                "its {} by {} points are taken to cover a square: give --length-y if they do not",
+                state.nx, state.ny
+            ));
+        }
+        Ok(state)
+    }
+
+    /// Whether a last point that equals the first is that point again. The data tell, unless they are flat or rough there.
+    fn is_repeated(
+        &self,
+        axis: usize,
+        ruler: Option<Ruler>,
+        length: Option<f64>,
+        edition: Edition,
+        warn: &mut dyn FnMut(String),
+    ) -> bool {
+        let (len, name) = ([self.nx, self.ny][axis], ["x", "y"][axis]);
+        let is_whole = |ruler: Ruler, steps| match length {
+            Some(length) => (ruler.length(steps).0 / length - 1.0).abs() < 1e-6 + ruler.doubt,
+            None => ruler.length(steps).1,
+        };
+        let (shorter, longer) = ruler.map_or((false, false), |ruler| (is_whole(ruler, len - 1), is_whole(ruler, len)));
+        let by_count = (len - 1).is_power_of_two() || (len % 2 == 1 && !longer);
+        let (kept, dropped, noise) =
+            (self.roughness(axis, len), self.roughness(axis, len - 1), 1e-9 * largest(&self.values));
+        if edition == Edition::First || (length.is_some() && shorter != longer) {
+            return (shorter && !longer) || (by_count && edition == Edition::First);
+        } else if kept.max(dropped) > noise + 8.0 * kept.min(dropped) {
+            return kept > dropped;
+        }
+        let is_repeated = by_count || (shorter && !longer && !len.is_power_of_two());
+        if !is_repeated && !longer && (shorter || !len.is_power_of_two()) {
+            warn(format!(
+                "the first and last points along {name} are equal, and both are kept: if the last is a repeat, remove it or give --length"
+            ));
+        }
+        is_repeated
+    }
+
+    /// The largest fourth difference across the boundary, if an axis ended after `len` points.
+    fn roughness(&self, axis: usize, len: usize) -> f64 {
+        let (all, stride) = if axis == 0 { (self.nx, 1) } else { (self.ny, self.nx) };
+        let starts = (0..self.values.len()).step_by(all * stride).flat_map(|first| first..first + stride);
+        let difference = |(start, shift): (usize, usize)| -> f64 {
+            let points = (2 * len - shift..).map(|point| self.values[start + point % len * stride]);
+            points.zip([1.0, -4.0, 6.0, -4.0, 1.0]).map(|(value, weight)| value * weight).sum()
+        };
+        starts.flat_map(|start| [(start, 2), (start, 3)]).map(difference).fold(0.0, |most, next| most.max(next.abs()))
+    }
+
+    /// The points on each axis of the smallest grid that holds it, or of the largest that there is.
+    pub fn points(&self) -> [usize; 2] {
+        [self.nx, self.ny].map(|points| points.next_power_of_two().max(16).min([1, 4096, 2048][self.dims]))
+    }
+
+    /// Keeps these points of an axis, in this order.
+    fn select(&mut self, axis: usize, points: Vec<usize>) {
+        let (outer, inner) = if axis == 0 { (self.nx, 1) } else { (self.nx * self.ny, self.nx) };
+        let runs = self
+            .values
+            .chunks(outer)
+            .flat_map(|line| points.iter().flat_map(move |point| &line[point * inner..][..inner]));
+        self.values = runs.copied().collect();
+        *(if axis == 0 { &mut self.nx } else { &mut self.ny }) = points.len();
+    }
+
+    /// For each field, the largest change from each point of an axis to the next. The last is across the boundary.
+    fn steps(&self, axis: usize) -> impl Iterator<Item = Vec<f64>> {
+        let (len, stride) = if axis == 0 { (self.nx, 1) } else { (self.ny, self.nx) };
+        self.values.chunks(self.nx * self.ny).map(move |field| {
+            let mut steps = vec![0.0; len];
+            for line in field.chunks(len * stride) {
+                let runs = line.chunks(stride);
+                for (step, (run, next)) in steps.iter_mut().zip(runs.clone().zip(runs.cycle().skip(1))) {
+                    *step = run.iter().zip(next).fold(*step, |step: f64, (a, b)| step.max((b - a).abs()));
+                }
+            }
+            steps
+        })
+    }
+
+    /// Whether every field's last point equals its first, to rounding.
+    fn ends_meet(&self, axis: usize) -> bool {
+        let noise = 1e-14 * largest(&self.values);
+        self.steps(axis).all(|steps| steps[steps.len() - 1] <= noise + 1e-3 * steps[0].max(steps[steps.len() - 2]))
+    }
+
+    fn warn_of_jumps(&self, axis: usize, warn: &mut dyn FnMut(String)) {
+        let noise = 1e-9 * largest(&self.values);
+        for (mut steps, field) in self.steps(axis).zip(&self.names) {
+            let jump = steps.pop().unwrap_or(0.0);
+            if jump > noise + 3.0 * steps.into_iter().fold(0.0, f64::max) {
+                let name = ["x", "y"][axis];
+                warn(format!(
+                    "{field} is not periodic in {name}: it jumps by {jump:.3e} across the boundary, and will ring"
+                ));
+            }
+        }
+    }
+}
+
+impl Periodic {
+    fn plane(&self, name: &str) -> Option<&[f64]> {
+        self.values.chunks(self.nx * self.ny).zip(&self.names).find(|plane| plane.1 == name).map(|plane| plane.0)
+    }
+
+    pub fn is_complex(&self, name: &str) -> bool {
+        self.plane(name).is_none() && self.plane(&format!("{name}{}", PARTS[1])).is_some()
+    }
+
+    /// A field's real and imaginary parts, if it has that field.
+    pub fn parts(&self, name: &str) -> Option<[Vec<f64>; 2]> {
+        match self.plane(name) {
+            Some(real) => Some([real.to_vec(), vec![0.0; real.len()]]),
+            None => Some([
+                self.plane(&format!("{name}{}", PARTS[0]))?.to_vec(),
+                self.plane(&format!("{name}{}", PARTS[1]))?.to_vec(),
+            ]),
+        }
+    }
+
+    /// These fields in turn, each as two parts if they are to be complex.
+    pub fn in_order(&self, names: &[String], is_complex: bool) -> Vec<f64> {
+        names
+            .iter()
+            .filter_map(|name| self.parts(name))
+            .flat_map(|both| both.into_iter().take(1 + usize::from(is_complex)))
+            .flatten()
+            .collect()
+    }
+}

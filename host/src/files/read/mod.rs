@@ -1,0 +1,119 @@
+//! States from users' files, and from memory.
+
+mod arrays;
+mod memory;
+mod names;
+mod netcdf;
+mod npy;
+mod table;
+mod text;
+
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
+pub use memory::State;
+pub use names::Wanted;
+use serde_json::{Map, Value};
+pub use text::small_text;
+
+use self::arrays::Source;
+use crate::error::{OnFile, Result, ensure, input};
+use crate::fields::{Snapshot, check_memory};
+
+/// Points on an axis of a file's grid, by its dimensions.
+const FILE_POINTS: [usize; 3] = [1, 65_537, 2049];
+/// Bytes of a table, or of an array in an archive. These are read from end to end.
+const FILE_BYTES: u64 = 8 << 30;
+/// Bytes of a case file, of a file of constants or of one line of a table.
+const TEXT_BYTES: u64 = 1 << 20;
+
+/// An open file, or a state in memory.
+pub struct Input<'a> {
+    /// What messages call it.
+    pub name: &'a Path,
+    /// `None` for a table.
+    source: Option<Box<dyn Source + 'a>>,
+}
+
+fn source(path: &Path) -> Result<Option<Box<dyn Source + '_>>> {
+    let mut magic = Vec::new();
+    File::open(path)?.take(8).read_to_end(&mut magic)?;
+    let extension = super::paths::extension(path);
+    Err(match &magic[..] {
+        [0x93, b'N', b'U', b'M', ..] => return Ok(Some(Box::new(npy::Numpy::open(path, false)?))),
+        [b'P', b'K', 3 | 5, ..] => return Ok(Some(Box::new(npy::Numpy::open(path, true)?))),
+        [0x89, b'H', b'D', b'F', ..] if cfg!(not(feature = "netcdf4")) => {
+            input!(
+                "this is netCDF-4 or HDF5, which this build leaves out: save it as classic netCDF, or open it with xarray in Python"
+            )
+        }
+        [b'C', b'D', b'F', 1..=5, ..] | [0x89, b'H', b'D', b'F', ..] => {
+            return Ok(Some(Box::new(netcdf::Netcdf::open(path)?)));
+        }
+        [] => input!("the file is empty"),
+        [0x1f, 0x8b, ..] => input!("the file is compressed with gzip: unpack it first"),
+        [0x28, 0xb5, 0x2f, 0xfd, ..] => input!("the file is compressed with zstd: unpack it first"),
+        [0xfd, b'7', b'z', b'X', ..] | [b'B', b'Z', b'h', _, 0x31, 0x41, ..] => {
+            input!("the file is compressed with xz or bzip2: unpack it first")
+        }
+        [b'G', b'R', b'I', b'B', ..] => input!("this is GRIB, which cannot be read: convert it with `cdo -f nc copy`"),
+        [0x0e, 0x03, 0x13, 0x01, ..] => input!("this is HDF4, which cannot be read: convert it to netCDF"),
+        [0x80, 2..=5, ..] => input!("this is a Python pickle: save the state with numpy.savez"),
+        b"MATLAB 5" | b"MATLAB 7" => input!("this is a MAT-file: save the state with ncwrite or writetable"),
+        _ if matches!(&*extension, "npy" | "npz" | "nc") => input!("the content is not that of a .{extension} file"),
+        _ => return Ok(None),
+    })
+}
+
+impl<'a> Input<'a> {
+    /// The content tells the format.
+    pub fn open(path: &'a Path) -> Result<Self> {
+        let kind = std::fs::metadata(path).on("read", path)?;
+        let is_zarr = [".zgroup", "zarr.json"].iter().any(|mark| path.join(mark).exists());
+        ensure!(!is_zarr, "{} is a Zarr store, which cannot be read: save it as netCDF", path.display());
+        ensure!(kind.is_file(), "{} is not a regular file", path.display());
+        Ok(Self { name: path, source: source(path).map_err(|error| error.of(path))? })
+    }
+
+    pub fn of_state(state: &'a State) -> Self {
+        Self { name: "initial".as_ref(), source: Some(Box::new(state)) }
+    }
+
+    /// The settings of the run that wrote it, if one did.
+    pub fn recorded(&self) -> Map<String, Value> {
+        self.source
+            .as_ref()
+            .map(|source| source.attributes())
+            .filter(|all| all.contains_key("parawave_format"))
+            .unwrap_or_default()
+    }
+
+    /// The state at the last time.
+    pub fn last(&mut self, wanted: &Wanted) -> Result<Snapshot> {
+        self.frames(wanted, 1)?.pop().ok_or_else(|| input!("it holds no time").of(self.name))
+    }
+
+    /// Up to `most` times, evenly spread and ending with the last.
+    pub fn frames(&mut self, wanted: &Wanted, most: usize) -> Result<Vec<Snapshot>> {
+        match &mut self.source {
+            Some(source) => arrays::snapshots(&mut **source, wanted, most),
+            None => table::read(&|| Ok(Box::new(File::open(self.name)?)), wanted, most),
+        }
+        .map_err(|error| error.of(self.name))
+    }
+}
+
+fn spread(times: usize, most: usize) -> impl Iterator<Item = usize> {
+    let count = times.min(most);
+    (0..count).map(move |index| if count == 1 { times - 1 } else { index * (times - 1) / (count - 1) })
+}
+
+/// Checks a grid, and the memory for `planes` fields on it, before they are read.
+fn check_size(dims: usize, nx: usize, ny: usize, planes: usize) -> Result<()> {
+    let most = FILE_POINTS[dims];
+    ensure!(nx.max(ny) <= most, "its grid has {} points on an axis, and the limit in {dims}-D is {most}", nx.max(ny));
+    ensure!(nx.min(ny) > 0, "its grid has no points");
+    // As stored, as numbers, and rearranged.
+    check_memory(3.0 * 8.0 * (nx * ny) as f64 * planes as f64, "reading it", "save it on a coarser grid")
+}

@@ -1,0 +1,143 @@
+//! What the names in a file stand for.
+
+use crate::equation::Compiled;
+use crate::equation::typed::{self, Text};
+use crate::error::{Result, input};
+use crate::fields::PARTS;
+
+/// The fields that an equation wants of a file.
+#[derive(Clone, Default)]
+pub struct Wanted {
+    pub name: &'static str,
+    pub fields: Vec<String>,
+    /// Taken where they are found.
+    pub fixed: Vec<String>,
+    pub is_ode: bool,
+    pub is_shallow_water: bool,
+    pub may_be_complex: bool,
+}
+
+impl Wanted {
+    pub fn of_text(text: &Text) -> Self {
+        Self {
+            name: typed::NAME,
+            fields: text.fields.clone(),
+            fixed: text.open.clone(),
+            may_be_complex: true,
+            ..Self::default()
+        }
+    }
+
+    pub fn of_model(model: &Compiled) -> Self {
+        Self {
+            name: model.name,
+            fields: model.field_names(),
+            is_ode: model.dims == 0,
+            is_shallow_water: model.is_shallow_water(),
+            ..Self::default()
+        }
+    }
+}
+
+/// A name without its group, spaces, quotes or unit.
+fn bare(name: &str) -> &str {
+    let name = name.split(['(', '[']).next().unwrap_or_default();
+    let name = name.split(" /").next().unwrap_or_default().rsplit('/').next().unwrap_or_default();
+    name.trim_matches(|letter: char| letter.is_whitespace() || "\"'\u{feff}".contains(letter))
+}
+
+pub fn plain_name(name: &str) -> String {
+    bare(name).to_lowercase()
+}
+
+/// The unit in a heading such as `x (km)`, `u [m/s]` or `x / km`.
+pub fn unit_in(heading: &str) -> String {
+    let unit = heading.split_once(['(', '[']).or_else(|| heading.split_once(" /")).map_or("", |parts| parts.1);
+    unit.trim_matches(|letter: char| letter.is_whitespace() || ")]\"'".contains(letter)).into()
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Role {
+    X,
+    Y,
+    Time,
+}
+
+/// The axis that a name stands for, in the manner of ROMS, MOM, NEMO, MITgcm, Oceananigans and Dedalus too.
+pub fn role(name: &str) -> Option<Role> {
+    let name = plain_name(name);
+    let stem = name.trim_start_matches("nav_").trim_start_matches("projection_").split('_').next().unwrap_or_default();
+    let is_on = |axis: char| stem.starts_with(axis) && stem.len() <= 3;
+    match stem {
+        _ if name.contains("time") || matches!(stem, "t" | "nt" | "mt" | "record") => Some(Role::Time),
+        "nx" | "ni" | "i" | "lon" | "longitude" => Some(Role::X),
+        "ny" | "nj" | "j" | "lat" | "latitude" => Some(Role::Y),
+        "eta" if name != stem => Some(Role::Y),
+        _ => is_on('x').then_some(Role::X).or(is_on('y').then_some(Role::Y)),
+    }
+}
+
+/// The one place in `names` of a field. Its own spelling comes first, then its usual names, and then ocean models'.
+pub fn find_one(names: &[String], field: &str, wanted: &Wanted) -> Result<Option<usize>> {
+    let (usual, oceanic): (&[&str], &[&str]) = match field {
+        _ if !wanted.is_shallow_water => (&[], &[]),
+        "v1" => (&["u"], &["ubar", "uo", "uvel"]),
+        "v2" => (&["v"], &["vbar", "vo", "vvel"]),
+        _ => (&["eta", "η"], &["zeta", "ssh", "zos", "etan"]),
+    };
+    let is_taken =
+        |name: &str| bare(name) != field && wanted.fields.iter().chain(&wanted.fixed).any(|other| other == bare(name));
+    let tiers: [&dyn Fn(&str) -> bool; 3] = [
+        &|name| bare(name) == field && usual.is_empty(),
+        &|name| !is_taken(name) && (bare(name).eq_ignore_ascii_case(field) || usual.contains(&&*plain_name(name))),
+        &|name| oceanic.contains(&&*plain_name(name)),
+    ];
+    for matches in tiers {
+        match (0..names.len()).filter(|&index| matches(&names[index])).collect::<Vec<_>>()[..] {
+            [] => {}
+            [index] => return Ok(Some(index)),
+            [first, second, ..] => {
+                return Err(input!("both {:?} and {:?} could be {field}: keep one", names[first], names[second]));
+            }
+        }
+    }
+    Ok(None)
+}
+
+/// Each real field, with its place in `names`. One with no place is zero.
+pub fn find_fields(names: &[String], wanted: &Wanted) -> Result<Vec<(String, Option<usize>)>> {
+    let mut found = Vec::new();
+    for (index, field) in wanted.fields.iter().chain(&wanted.fixed).enumerate() {
+        let whole = find_one(names, field, wanted)?;
+        let parts = PARTS.map(|part| format!("{field}{part}"));
+        let places = [find_one(names, &parts[0], &Wanted::default())?, find_one(names, &parts[1], &Wanted::default())?];
+        if whole.is_none() && places.iter().all(Option::is_some) {
+            crate::error::ensure!(
+                wanted.may_be_complex,
+                "{field} is complex, and the fields of {} are real",
+                wanted.name
+            );
+            found.extend(parts.into_iter().zip(places));
+        } else if whole.is_some() || index < wanted.fields.len() {
+            found.push((field.clone(), whole));
+        }
+    }
+    let is_at_rest = wanted.is_shallow_water && found[..2].iter().all(|velocity| velocity.1.is_none());
+    match found.iter().skip(if is_at_rest { 2 } else { 0 }).find(|field| field.1.is_none()) {
+        None => Ok(found),
+        Some((field, _)) => {
+            let others = [("v1", " or u"), ("v2", " or v"), ("h", " or eta or η")];
+            let others =
+                others.iter().find(|other| other.0 == field && wanted.is_shallow_water).map_or("", |other| other.1);
+            Err(input!("it has no field {field}{others} among {:?}", &names[..names.len().min(12)]))
+        }
+    }
+}
+
+/// What must be said of fields that were not found.
+pub fn assumption(found: &[(String, Option<usize>)]) -> Option<String> {
+    found
+        .iter()
+        .any(|field| field.1.is_none())
+        .then(|| "it has no velocities u and v, so the water is taken to be at rest".into())
+}

@@ -1,0 +1,186 @@
+//! NumPy's `.npy` and `.npz`.
+
+use std::fs::File;
+use std::io::{self, BufReader, Read};
+use std::path::Path;
+
+use ndarray::{ArrayD, IxDyn, ShapeBuilder};
+use zip::ZipArchive;
+
+use super::FILE_BYTES;
+use super::arrays::{Source, Variable, WHOLE};
+use crate::error::{Result, ensure, input};
+
+/// An array of plain numbers has a header of three flat entries, so it needs no parser of Python, which nesting would slow.
+struct Header {
+    shape: Vec<usize>,
+    is_fortran: bool,
+    is_big_endian: bool,
+    kind: u8,
+    /// Bytes in one real number.
+    size: usize,
+}
+
+impl Header {
+    fn read(source: &mut dyn Read, bytes: u64) -> Result<Self> {
+        let damaged = || input!("its .npy header is damaged");
+        let (mut start, mut length) = ([0; 8], [0; 4]);
+        source.read_exact(&mut start).ok().filter(|()| start.starts_with(b"\x93NUMPY")).ok_or_else(damaged)?;
+        let wide = if start[6] > 1 { 4 } else { 2 };
+        let length = source
+            .read_exact(&mut length[..wide])
+            .map(|()| u32::from_le_bytes(length) as usize)
+            .map_err(|_| damaged())?;
+        ensure!(length <= 4096, "its .npy header claims {length} bytes, unlike any array of numbers");
+        let mut text = vec![0; length];
+        source.read_exact(&mut text).map_err(|_| damaged())?;
+        let text = String::from_utf8_lossy(&text).replace('"', "'").replace(' ', "");
+        let entry = |key: &str| Some(text.split_once(&format!("'{key}':"))?.1);
+
+        let kind = entry("descr")
+            .ok_or_else(damaged)?
+            .strip_prefix('\'')
+            .and_then(|rest| rest.split('\'').next())
+            .unwrap_or("records");
+        let (order, kind, size) = match *kind.as_bytes() {
+            [order, kind @ b'f', size @ (b'4' | b'8')]
+            | [order, kind @ (b'i' | b'u'), size @ (b'1' | b'2' | b'4' | b'8')] => (order, kind, size - b'0'),
+            [order, b'c', b'8'] => (order, b'c', 4),
+            [order, b'c', b'1', b'6'] => (order, b'c', 8),
+            _ => return Err(input!("its values are {kind}, and must be float32, float64, complex or integers")),
+        };
+        let shape = entry("shape").and_then(|rest| rest.strip_prefix('(')?.split_once(')')).ok_or_else(damaged)?.0;
+        let shape = shape.split_terminator(',').map(|len| len.trim_end_matches('L').parse().ok());
+        let shape: Vec<usize> = shape.collect::<Option<_>>().ok_or_else(damaged)?;
+        let claimed: f64 = shape.iter().map(|&len| len.max(1) as f64).product();
+        ensure!(claimed < 1e15, "its header claims {claimed:e} values, which no file can hold");
+        let is_fortran = entry("fortran_order").ok_or_else(damaged)?.starts_with("True");
+        let header = Self { shape, is_fortran, is_big_endian: order == b'>', kind, size: size.into() };
+        let needed = (header.shape.iter().product::<usize>() * header.item() + 8 + wide + length) as u64;
+        ensure!(
+            needed <= bytes,
+            "it is cut short: the shape {:?} needs {needed} bytes, and there are {bytes}",
+            header.shape
+        );
+        Ok(header)
+    }
+
+    fn item(&self) -> usize {
+        if self.kind == b'c' { 2 * self.size } else { self.size }
+    }
+
+    fn number(&self, stored: &[u8]) -> f64 {
+        let word = |word: u64, byte: &u8| word << 8 | u64::from(*byte);
+        let word = if self.is_big_endian { stored.iter().fold(0, word) } else { stored.iter().rev().fold(0, word) };
+        match (self.kind, self.size) {
+            (b'u', _) => word as f64,
+            (b'i', size) => ((word << (64 - 8 * size)) as i64 >> (64 - 8 * size)) as f64,
+            (_, 4) => f32::from_bits(word as u32).into(),
+            _ => f64::from_bits(word),
+        }
+    }
+
+    /// The chosen records of the first axis, or the whole array as one.
+    fn records(&self, source: &mut dyn Read, is_timed: bool, records: &[usize]) -> io::Result<Vec<Vec<f64>>> {
+        let (times, inner) = if is_timed { (self.shape[0], &self.shape[1..]) } else { (1, &self.shape[..]) };
+        let (len, item) = (inner.iter().product::<usize>(), self.item());
+        // In Fortran's order the records are interleaved, a value at a time.
+        let (rounds, run) = if self.is_fortran && times > 1 { (len, item) } else { (1, len * item) };
+        let (mut stored, mut position) = (vec![vec![0; len * item]; records.len()], 0);
+        for round in 0..rounds {
+            for (bytes, record) in stored.iter_mut().zip(records) {
+                let at = (round * times + record) * run;
+                io::copy(&mut source.take((at - position) as u64), &mut io::sink())?;
+                source.read_exact(&mut bytes[round * run..][..run])?;
+                position = at + run;
+            }
+        }
+        let part = |bytes: &[u8], offset: usize| -> Vec<f64> {
+            let values: Vec<_> =
+                bytes.chunks_exact(item).map(|value| self.number(&value[offset..][..self.size])).collect();
+            if !self.is_fortran {
+                return values;
+            }
+            ArrayD::from_shape_vec(IxDyn(inner).f(), values)
+                .map(|array| array.into_iter().collect())
+                .unwrap_or_default()
+        };
+        Ok(stored
+            .into_iter()
+            .map(
+                |bytes| {
+                    if self.kind == b'c' {
+                        [part(&bytes, 0), part(&bytes, self.size)].concat()
+                    } else {
+                        part(&bytes, 0)
+                    }
+                },
+            )
+            .collect())
+    }
+}
+
+/// One array, or an archive of them.
+pub struct Numpy<'a> {
+    path: &'a Path,
+    archive: Option<ZipArchive<BufReader<File>>>,
+    variables: Vec<Variable>,
+}
+
+impl<'a> Numpy<'a> {
+    pub fn open(path: &'a Path, is_archive: bool) -> Result<Self> {
+        let damaged = |error| input!("the archive is damaged ({error})");
+        let mut archive =
+            is_archive.then(|| ZipArchive::new(BufReader::new(File::open(path)?))).transpose().map_err(damaged)?;
+        let mut names = vec![WHOLE.to_string()];
+        if let Some(zip) = &mut archive {
+            let all =
+                (0..zip.len()).map(|index| Ok(zip.by_index_raw(index)?.name()?.strip_suffix(".npy").map(String::from)));
+            let all: Option<_> = all.collect::<Result<_, _>>().map_err(damaged)?;
+            names = all.ok_or(input!("it is a zip file but not an .npz: save a spreadsheet as CSV"))?;
+        }
+        let mut numpy = Self {
+            path,
+            archive,
+            variables: names.into_iter().map(|name| Variable { name, ..Variable::default() }).collect(),
+        };
+        for index in 0..numpy.variables.len() {
+            let header = numpy.with_array(index, &|header, _| Ok(header));
+            let variable = &mut numpy.variables[index];
+            match header {
+                Ok(header) => (variable.is_complex, variable.shape) = (header.kind == b'c', header.shape),
+                Err(fault) => (variable.fault, variable.shape) = (Some(fault), vec![0]),
+            }
+        }
+        Ok(numpy)
+    }
+
+    fn with_array<T>(&mut self, index: usize, work: &dyn Fn(Header, &mut dyn Read) -> Result<T>) -> Result<T> {
+        let Some(zip) = &mut self.archive else {
+            let mut file = BufReader::new(File::open(self.path)?);
+            let bytes = file.get_ref().metadata()?.len();
+            return work(Header::read(&mut file, bytes)?, &mut file);
+        };
+        let entry = zip.by_index(index).map_err(|error| input!("the archive is damaged ({error})"))?;
+        let (bytes, mut entry) = (entry.size(), BufReader::new(entry));
+        ensure!(bytes <= FILE_BYTES, "an array has {bytes} bytes, and the limit is {FILE_BYTES}");
+        let done = Header::read(&mut entry, bytes).and_then(|header| work(header, &mut entry));
+        done.map_err(|error| input!("array {}: {error}", self.variables[index].name))
+    }
+}
+
+impl Source for Numpy<'_> {
+    fn variables(&self) -> Vec<Variable> {
+        self.variables.clone()
+    }
+
+    fn read(&mut self, variable: usize, time: Option<usize>, records: &[usize]) -> Result<Vec<Vec<f64>>> {
+        self.with_array(variable, &|header, source| {
+            // An archive checks its CRC when the end is reached.
+            let values = header.records(source, time.is_some(), records);
+            values
+                .and_then(|values| io::copy(source, &mut io::sink()).map(|_| values))
+                .map_err(|error| input!("its values are damaged ({error})"))
+        })
+    }
+}

@@ -1,0 +1,271 @@
+use std::ffi::{OsStr, OsString};
+use std::path::{Path, PathBuf};
+
+use parawave_core::Stepper;
+use parawave_core::number::Precision;
+use serde_json::{Value, json};
+
+use super::Solution;
+use crate::case::file;
+use crate::drivers::World;
+use crate::error::{Error, Result, ensure};
+use crate::observer::Relay;
+use crate::run::Request;
+use crate::{CoarseName, Models, Observer, Options, Schedule, State, Summary, analysis};
+
+/// A case, built up setting by setting. Those that are left out have the program's defaults.
+///
+/// ```
+/// let solution = parawave::Problem::new()
+///     .equation("dt(u) + c*dx(u) = 0")
+///     .set("c", std::f64::consts::PI)
+///     .initial("u = cos(x)")
+///     .accuracy(1e-9)
+///     .solve()?;
+/// let u = solution.field("u").unwrap();
+/// assert!((u[[10, 0]] + 1.0).abs() < 1e-9); // half a turn later
+/// # Ok::<(), parawave::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Problem {
+    models: Models,
+    options: Options,
+    state: Option<State>,
+}
+
+impl Default for Problem {
+    #[inline]
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Problem {
+    /// The paper's stiff case, with the standard models to choose from.
+    #[inline]
+    pub fn new() -> Self {
+        Self::with_models(Models::standard())
+    }
+
+    /// The first of these models, with the others to choose from.
+    pub fn with_models(models: Models) -> Self {
+        Self { models, options: Options::default(), state: None }
+    }
+
+    /// Changes any of the options, among them those that have no method here.
+    #[must_use]
+    pub fn configure(mut self, change: impl FnOnce(&mut Options)) -> Self {
+        change(&mut self.options);
+        self
+    }
+
+    /// Replaces all the options by a case file's, and then by `keywords`: options' names with `_`, and their values as text.
+    /// A switch takes `true` or `false`.
+    pub fn parse<V: AsRef<OsStr>>(self, case: Option<&Path>, keywords: &[(String, V)]) -> Result<Self> {
+        let grammar = file::grammar();
+        let mut arguments = case
+            .map(|case| file::arguments(case, grammar.clone()))
+            .transpose()
+            .map_err(Error::in_keywords)?
+            .unwrap_or_default();
+        for (name, value) in keywords {
+            let (name, value) = (name.replace('_', "-"), value.as_ref());
+            let known = file::find(&grammar, &name)
+                .map_err(|error| Error::new(error.kind(), error.to_string().replace('-', "_")))?;
+            let flag = OsString::from(format!("--{name}"));
+            if known.get_action().takes_values() {
+                arguments.push([&flag, value].join("=".as_ref()));
+            } else {
+                ensure!(value == "true" || value == "false", "`{}` must be true or false", name.replace('-', "_"));
+                arguments.retain(|earlier| *earlier != flag);
+                arguments.extend((value == "true").then_some(flag));
+            }
+        }
+        Ok(Self { options: file::options(arguments).map_err(Error::in_keywords)?, ..self })
+    }
+
+    /// The initial state, from memory.
+    #[must_use]
+    pub fn state(mut self, state: State) -> Self {
+        (self.state, self.options.initial) = (Some(state), None);
+        self
+    }
+
+    /// A constant of the equation or of the model.
+    #[must_use]
+    pub fn set(self, name: &str, value: f64) -> Self {
+        self.configure(|options| options.set.push((name.into(), value)))
+    }
+
+    /// Uses the fine solver alone.
+    #[must_use]
+    pub fn serial(self) -> Self {
+        self.configure(|options| options.serial = true)
+    }
+
+    /// A model, by its name.
+    #[must_use]
+    pub fn model(self, model: &str) -> Self {
+        self.configure(|options| options.model = Some(model.into()))
+    }
+
+    /// A typed equation, in place of a model.
+    #[must_use]
+    pub fn equation(self, equation: &str) -> Self {
+        self.configure(|options| options.equation = Some(equation.into()))
+    }
+
+    /// The space dimensions.
+    #[must_use]
+    pub fn dims(self, dims: usize) -> Self {
+        self.configure(|options| options.dims = Some(dims))
+    }
+
+    /// The points on each axis.
+    #[must_use]
+    pub fn grid(self, grid: usize) -> Self {
+        self.configure(|options| options.grid = Some(grid))
+    }
+
+    /// The points along y.
+    #[must_use]
+    pub fn grid_y(self, grid_y: usize) -> Self {
+        self.configure(|options| options.grid_y = Some(grid_y))
+    }
+
+    /// The domain's side.
+    #[must_use]
+    pub fn length(self, length: f64) -> Self {
+        self.configure(|options| options.length = Some(length))
+    }
+
+    /// The domain's side along y.
+    #[must_use]
+    pub fn length_y(self, length_y: f64) -> Self {
+        self.configure(|options| options.length_y = Some(length_y))
+    }
+
+    /// The scale separation, or its schedule.
+    #[must_use]
+    pub fn epsilon(self, epsilon: impl Into<Schedule>) -> Self {
+        self.configure(|options| options.epsilon = Some(epsilon.into()))
+    }
+
+    /// `μ` in the damping `μ |k|^p`.
+    #[must_use]
+    pub fn viscosity(self, viscosity: f64) -> Self {
+        self.configure(|options| options.viscosity = Some(viscosity))
+    }
+
+    /// The initial state as a file, formulas or a name.
+    #[must_use]
+    pub fn initial(self, initial: impl Into<PathBuf>) -> Self {
+        self.configure(|options| options.initial = Some(initial.into()))
+    }
+
+    /// The clock at the start.
+    #[must_use]
+    pub fn t_start(self, t_start: f64) -> Self {
+        self.configure(|options| options.t_start = Some(t_start))
+    }
+
+    /// The clock at the end.
+    #[must_use]
+    pub fn t_end(self, t_end: f64) -> Self {
+        self.configure(|options| options.t_end = Some(t_end))
+    }
+
+    /// The length of a slice, which is also the time between outputs.
+    #[must_use]
+    pub fn coarse_step(self, coarse_step: f64) -> Self {
+        self.configure(|options| options.coarse_step = Some(coarse_step))
+    }
+
+    /// The relative error to reach, by whatever method is soonest.
+    #[must_use]
+    pub fn accuracy(self, accuracy: f64) -> Self {
+        self.configure(|options| options.accuracy = Some(accuracy))
+    }
+
+    /// The fine stepper.
+    #[must_use]
+    pub fn fine(self, fine: Stepper) -> Self {
+        self.configure(|options| options.fine = Some(fine))
+    }
+
+    /// The longest fine step, in place of an accuracy.
+    #[must_use]
+    pub fn fine_step(self, fine_step: f64) -> Self {
+        self.configure(|options| options.fine_step = Some(fine_step))
+    }
+
+    /// The coarse propagator.
+    #[must_use]
+    pub fn coarse(self, coarse: CoarseName) -> Self {
+        self.configure(|options| options.coarse = Some(coarse))
+    }
+
+    /// The number format.
+    #[must_use]
+    pub fn precision(self, precision: Precision) -> Self {
+        self.configure(|options| options.precision = Some(precision))
+    }
+
+    /// The cores that choices are made for.
+    #[must_use]
+    pub fn plan_for(self, plan_for: u32) -> Self {
+        self.configure(|options| options.plan_for = Some(plan_for))
+    }
+
+    /// The threads, which never change the result.
+    #[must_use]
+    pub fn threads(self, threads: usize) -> Self {
+        self.configure(|options| options.threads = Some(threads))
+    }
+
+    /// The slices between two outputs.
+    #[must_use]
+    pub fn output_every(self, output_every: u64) -> Self {
+        self.configure(|options| options.output_every = Some(output_every))
+    }
+
+    /// A `.nc`, `.npy` or `.csv` file for the outputs.
+    #[must_use]
+    pub fn output(self, output: impl Into<PathBuf>) -> Self {
+        self.configure(|options| options.output = Some(output.into()))
+    }
+
+    fn request(&self) -> Request<'_> {
+        Request { models: &self.models, options: &self.options, state: self.state.as_ref() }
+    }
+
+    /// Solves it, and returns its outputs. Any warnings are in the summary.
+    pub fn solve(&self) -> Result<Solution> {
+        self.solve_with(&mut ())
+    }
+
+    /// The same, under an observer.
+    pub fn solve_with(&self, observer: &mut dyn Observer) -> Result<Solution> {
+        let (case, summary, kept) =
+            self.request().run(World::ALONE, true, &mut Relay::in_keywords(observer)).map_err(Error::in_keywords)?;
+        Ok(Solution::new(case, summary, kept))
+    }
+
+    /// Solves it without keeping its outputs in memory.
+    pub fn run(&self, observer: &mut dyn Observer) -> Result<Summary> {
+        Ok(self.request().run(World::ALONE, false, &mut Relay::in_keywords(observer)).map_err(Error::in_keywords)?.1)
+    }
+
+    /// What `parawave triads --json` prints, with the `list` strongest triads of each set.
+    pub fn triads(&self, list: usize) -> Result<Value> {
+        analysis::triads::census(self.request(), list).map(|census| json!(census)).map_err(Error::in_keywords)
+    }
+
+    /// What `parawave verify --json` prints. A difference between the board and the host is an error.
+    #[cfg(feature = "boards")]
+    pub fn verify(&self, observer: &mut dyn Observer) -> Result<Value> {
+        crate::run::board::verify(self.request(), &mut Relay::in_keywords(observer))
+            .map(|verdict| json!(verdict))
+            .map_err(Error::in_keywords)
+    }
+}

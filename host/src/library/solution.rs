@@ -1,0 +1,118 @@
+use ndarray::{Array1, ArrayD, ArrayViewD, Axis};
+use num_complex::Complex64;
+use serde_json::{Map, Value, json};
+
+use crate::case::Case;
+use crate::fields::{PARTS, spectrum};
+use crate::files::write::Layout;
+use crate::run::Kept;
+use crate::{State, Summary};
+
+/// A run's outputs, and its report.
+///
+/// ```
+/// use parawave::Problem;
+///
+/// let first = Problem::new().epsilon(0.1).solve()?;
+/// assert_eq!(first.field("h").unwrap().shape(), [11, 64]);
+/// assert_eq!(first.spectrum("h", 10).unwrap().shape(), [32]);
+///
+/// // Its last state starts the next run, with its settings.
+/// let second = Problem::new().state(first.state(10)).t_start(1.0).solve()?;
+/// assert_eq!((second.summary.epsilon, second.times[10]), (Some(0.1), 2.0));
+/// # Ok::<(), parawave::Error>(())
+/// ```
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Solution {
+    /// The report.
+    pub summary: Summary,
+    /// The times of the outputs. A resumed run's begin at its checkpoint.
+    pub times: Array1<f64>,
+    /// The coordinates in x.
+    pub x: Array1<f64>,
+    /// The coordinates in y. Outside 2-D there is one.
+    pub y: Array1<f64>,
+    /// The real fields. A complex field is two of them, `NAME_real` and `NAME_imag`.
+    pub fields: Vec<String>,
+    /// The outputs, indexed `(time, field, [y,] x)`.
+    pub values: ArrayD<f64>,
+    /// The fixed fields, each indexed `([y,] x)`.
+    pub fixed: Vec<(String, ArrayD<f64>)>,
+    layout: Layout,
+}
+
+impl std::fmt::Debug for Solution {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        f.debug_struct("Solution")
+            .field("fields", &self.fields)
+            .field("shape", &self.values.shape())
+            .field("summary", &self.summary)
+            .finish_non_exhaustive()
+    }
+}
+
+impl Solution {
+    pub(super) fn new(case: Case, summary: Summary, kept: Kept) -> Self {
+        let mut layout = case.layout();
+        let (space, [x, y]) = (layout.space(), layout.axes.clone().map(Array1::from));
+        let shaped = |shape: &[usize], values| ArrayD::from_shape_vec(shape, values).unwrap_or_default();
+        let fixed = layout.fixed.drain(..).map(|(name, values)| (name, shaped(&space, values))).collect();
+        let values = shaped(&[&[kept.times.len(), layout.fields.len()][..], &space].concat(), kept.values);
+        Self { summary, times: kept.times.into(), x, y, fields: layout.fields.clone(), values, fixed, layout }
+    }
+
+    /// Whether each two of the real fields are the parts of a complex one.
+    pub fn is_complex(&self) -> bool {
+        self.layout.is_complex
+    }
+
+    /// One real field, indexed `(time, [y,] x)`.
+    pub fn field(&self, name: &str) -> Option<ArrayViewD<'_, f64>> {
+        Some(self.values.index_axis(Axis(1), self.fields.iter().position(|field| field == name)?))
+    }
+
+    /// One complex field, indexed `(time, [y,] x)`.
+    pub fn complex_field(&self, name: &str) -> Option<ArrayD<Complex64>> {
+        let [re, im] = PARTS.map(|part| self.field(&format!("{name}{part}")));
+        Some(ndarray::Zip::from(re?).and(im?).map_collect(|&re, &im| Complex64::new(re, im)))
+    }
+
+    /// A real field's Fourier coefficients at one output, indexed `([ky,] kx)` as [`parawave_core::Grid`] describes.
+    pub fn spectrum(&self, name: &str, output: usize) -> Option<ArrayD<Complex64>> {
+        let (grid, field) = (self.layout.grid, self.field(name).filter(|_| output < self.times.len())?);
+        let state = spectrum::analyse(grid, &field.index_axis(Axis(0), output).iter().copied().collect::<Vec<_>>());
+        let modes = (0..grid.modes()).map(|mode| spectrum::coefficient(grid, &state, 0, mode).into()).collect();
+        ArrayD::from_shape_vec(&[grid.rows(), grid.columns()][2 - grid.dims()..], modes).ok()
+    }
+
+    /// The global attributes of a `.nc` output.
+    pub fn attributes(&self) -> Map<String, Value> {
+        let errors = [
+            ("time_error".into(), json!(self.summary.time_error)),
+            ("grid_error".into(), json!(self.summary.grid_error)),
+        ];
+        self.layout.attributes().into_iter().chain(errors).collect()
+    }
+
+    /// The attributes that a `.nc` output gives a field or a coordinate.
+    pub fn describe(&self, name: &str) -> Map<String, Value> {
+        self.layout.describe(name)
+    }
+
+    /// One output as an initial state, with its coordinates and settings. An index past the end gives the last.
+    pub fn state(&self, output: usize) -> State {
+        let output = output.min(self.times.len() - 1);
+        let axes = [("x", &self.x), ("y", &self.y)].into_iter().take(self.layout.grid.dims());
+        let state = axes.fold(State::new().with_attributes(self.attributes()), |state, (name, points)| {
+            state.with(name, points.view())
+        });
+        let values = self.values.slice_axis(Axis(0), (output..=output).into());
+        let fields = self.fields.iter().zip(values.axis_iter(Axis(1)));
+        let state = fields.fold(
+            state.with("t", self.times.slice_axis(Axis(0), (output..=output).into())),
+            |state, (name, values)| state.with(name, values),
+        );
+        self.fixed.iter().fold(state, |state, (name, values)| state.with(name, values.view()))
+    }
+}

@@ -1,0 +1,244 @@
+//! The choice of a coarse propagator and a block, by counted work.
+
+use parawave_core::coarse::{Average, Coarse};
+use parawave_core::window::nodes_for;
+use parawave_core::{Span, Stepper};
+use serde::{Deserialize, Serialize};
+
+use super::cost::Machine;
+use super::scales::ENERGETIC;
+use super::triads::{self, Table};
+use super::{Scales, Situation, Trials, window};
+use crate::case::{CoarseName, Methods};
+use crate::error::{Result, ensure};
+
+/// How blocks are solved until ε changes or convergence slows.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Plan {
+    pub epsilon: f64,
+    /// `None` for serial steps.
+    pub coarse: Option<Coarse>,
+    pub block: u32,
+    /// The iterations that a block should need, where that is known. Zero takes the coarse solution itself.
+    pub expected: Option<u32>,
+}
+
+impl Plan {
+    pub fn serial(epsilon: f64) -> Self {
+        Self { epsilon, coarse: None, block: 1, expected: None }
+    }
+}
+
+const BLOCK: u32 = 16;
+/// Parareal must promise to take less than this share of a serial run's time, since its cost is the less certain.
+const MARGIN: f64 = 0.85;
+/// The share of a run that may go on trying propagators.
+const TRYING: f64 = 0.05;
+/// Sizes of propagator. They are close where one more iteration costs less than one more size.
+const RUNGS: [u32; 24] =
+    [1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 40, 48, 56, 64, 80, 96, 128, 160, 192, 256, 384, 512, 768, 1024];
+/// The error after one iteration of `triads`, over the square of the coarse error. `benches/constants.py` measures it.
+pub const CONTRACTION: f64 = 2.0;
+
+/// The iterations to expect of a block whose coarse solution has the error `start`, which the first multiplies by
+/// `first` and each later one by `later`. Each iteration after the first counts by the chance that the one before falls short.
+fn iterations(start: f64, [first, later]: [f64; 2], block: u32, tolerance: f64) -> f64 {
+    let shortfalls = std::iter::successors(Some(start * first / tolerance), |ratio| Some(ratio * later));
+    1.0 + shortfalls.take(block as usize - 1).map(|ratio| f64::min(1.0, 0.3 * ratio * ratio.sqrt())).sum::<f64>()
+}
+
+/// A slice on which candidates are tried.
+#[derive(Clone, Copy)]
+pub struct Trial<'a> {
+    pub at: Situation<'a>,
+    pub stepper: Stepper,
+    pub span: Span,
+}
+
+/// What a plan is weighed by.
+pub struct Terms<'a> {
+    pub scales: Scales,
+    /// Evaluations in a slice of a serial run.
+    pub serial: f64,
+    /// The slices that the plan is for.
+    pub slices: u64,
+    /// The tolerance of a block of so many slices, if the precision can reach it.
+    pub tolerance: &'a dyn Fn(u32) -> Option<f64>,
+    /// Coarse errors count this many times.
+    pub caution: f64,
+}
+
+/// The plan for the blocks from `trial` on.
+pub fn plan(trial: &Trial, terms: &Terms, trials: &mut Trials, warn: &mut dyn FnMut(String)) -> Result<Plan> {
+    let (at, method) = (trial.at, &trial.at.case.method);
+    let mut average = |kind: fn(Average) -> Coarse| -> Result<Coarse> {
+        let average = window::average(at, window::length(trial, trials, kind)?)?;
+        window::warn_of_aliasing(average.nodes, nodes_for(average.window, at.frequencies()?.bound(ENERGETIC)), warn);
+        Ok(kind(average))
+    };
+    let coarse = match (method.coarse, method.nodes.given()) {
+        (None, _) => return Ok(Plan::serial(at.epsilon)),
+        (Some(CoarseName::Plain), _) => Coarse::Plain { substeps: method.substeps.or(1) },
+        (Some(CoarseName::Paper), _) => average(Coarse::Paper)?,
+        (Some(CoarseName::Averaged), _) => average(Coarse::Averaged)?,
+        (Some(CoarseName::Sweep), Some(nodes)) => {
+            let turns = terms.scales.fastest * trial.span.duration;
+            window::warn_of_aliasing(nodes, (turns / std::f64::consts::PI).ceil() as u32, warn);
+            Coarse::Sweep { nodes }
+        }
+        _ => return Weighing::new(trial, terms).cheapest(trials),
+    };
+    Ok(Plan { epsilon: at.epsilon, coarse: Some(coarse), block: method.block.or(BLOCK), expected: None })
+}
+
+struct Weighing<'a> {
+    trial: &'a Trial<'a>,
+    terms: &'a Terms<'a>,
+    machine: Machine,
+    /// Each size of block, with its tolerance.
+    blocks: Vec<(u32, f64)>,
+    /// The cost of a slice under the best plan so far.
+    cost: f64,
+    best: Plan,
+}
+
+impl<'a> Weighing<'a> {
+    fn new(trial: &'a Trial, terms: &'a Terms) -> Self {
+        let (machine, method) = (Machine::new(trial.at.case), &trial.at.case.method);
+        let sizes = method.block.given().map_or_else(|| machine.blocks(trial.at.state.len()), |block| vec![block]);
+        let tolerance = |block| (terms.tolerance)(block).or((!method.may_be_serial()).then_some(1e-14));
+        let blocks = sizes.into_iter().filter_map(|block| Some((block, tolerance(block)?))).collect();
+        let cost = if method.may_be_serial() {
+            MARGIN * machine.serial(terms.serial, method.accuracy().is_some())
+        } else {
+            f64::INFINITY
+        };
+        Self { trial, terms, machine, blocks, cost, best: Plan::serial(trial.at.epsilon) }
+    }
+
+    fn slices(&self, block: u32) -> u32 {
+        self.terms.slices.min(block.into()) as u32
+    }
+
+    fn cost_of(&self, coarse: f64, block: u32, passes: f64, probes: f64) -> f64 {
+        self.machine.parareal(
+            coarse,
+            self.trial.stepper.work(self.trial.span.steps.into()) as f64,
+            self.slices(block),
+            passes,
+            probes,
+        )
+    }
+
+    fn could_win(&self, coarse: f64, probes: f64) -> bool {
+        self.blocks.iter().any(|&(block, _)| self.cost_of(coarse, block, 1.0, probes) < self.cost)
+    }
+
+    fn offer(&mut self, coarse: Coarse, block: u32, passes: f64, cost: f64) {
+        if cost < self.cost {
+            (self.cost, self.best) =
+                (cost, Plan { coarse: Some(coarse), block, expected: Some(passes.round() as u32), ..self.best });
+        }
+    }
+
+    fn cheapest(mut self, trials: &mut Trials) -> Result<Plan> {
+        let (at, method) = (self.trial.at, &self.trial.at.case.method);
+        if method.coarse == Some(CoarseName::Triads) {
+            ensure!(
+                triads::is_possible(at)?,
+                "--coarse triads needs a purely quadratic N with no forcing or fixed field: use --coarse auto"
+            );
+            self.weigh_triads(true)?;
+            return Ok(self.best);
+        }
+        if method.coarse == Some(CoarseName::Auto)
+            && method.methods == Methods::All
+            && self.could_win(8.0, 0.0)
+            && triads::is_possible(at)?
+        {
+            self.weigh_triads(false)?;
+        }
+        self.climb(trials)?;
+        Ok(self.best)
+    }
+
+    /// The table is dear to build, so it is weighed by what theory expects of it. A block that disappoints raises the caution.
+    fn weigh_triads(&mut self, is_forced: bool) -> Result<()> {
+        let (at, &Terms { scales, caution, slices, .. }) = (self.trial.at, self.terms);
+        let wavenumbers = at.wavenumbers();
+        for (block, tolerance) in self.blocks.clone() {
+            let mut table = Table::for_tolerance(at, &scales, &wavenumbers, tolerance / caution);
+            if is_forced {
+                table = table.shrunk(at, &scales, &wavenumbers)?;
+            }
+            let start = (caution.sqrt()
+                * triads::drift(at, &scales)
+                * self.trial.span.duration
+                * f64::from(self.slices(block)))
+            .min(1.0);
+            let passes = iterations(
+                start,
+                [CONTRACTION * start, f64::max(0.01, 4.0 * start)],
+                self.slices(block).max(1),
+                tolerance,
+            );
+            if table.fits() {
+                let cost = self.cost_of(table.slice, block, passes, 0.3) + table.building / slices as f64;
+                self.offer(Coarse::Triads(table.triads), block, passes, cost);
+            }
+        }
+        Ok(())
+    }
+
+    /// Tries ever dearer propagators on a slice, until the propagator alone would cost more than the best plan.
+    fn climb(&mut self, trials: &mut Trials) -> Result<()> {
+        let (Trial { at, stepper, span }, fastest) = (*self.trial, self.terms.scales.fastest);
+        let is_auto = at.case.method.coarse == Some(CoarseName::Auto);
+        // Steps or nodes that are a whole wave apart cannot follow it, and need no trial.
+        let follows = |count: u32| f64::from(count) * 8.0 > fastest * span.duration;
+        let plain =
+            RUNGS.into_iter().filter(|&rung| is_auto && follows(rung)).map(|substeps| Coarse::Plain { substeps });
+        let sweeps = RUNGS
+            .into_iter()
+            .filter(|&rung| follows(8 * rung) || (!is_auto && rung == 1024))
+            .map(|rung| Coarse::Sweep { nodes: 8 * rung });
+        let averages = [32, 64, 128, 256].map(|nodes| window::resolved_by(at, fastest, nodes));
+        let averages = averages
+            .into_iter()
+            .filter(|average| is_auto && self.best.coarse.is_none() && average.window < span.duration);
+        let mut ladder: Vec<_> = plain.chain(sweeps).chain(averages.map(Coarse::Averaged)).collect();
+        ladder.sort_by(|&a, &b| self.machine.coarse(a).total_cmp(&self.machine.coarse(b)));
+
+        let (mut truth, before) = (None, trials.evaluations);
+        for coarse in ladder {
+            let (cost, spent) = (self.machine.coarse(coarse), (trials.evaluations - before) as f64);
+            let trying = if truth.is_none() { stepper.work(span.steps.into()) as f64 } else { 0.0 };
+            // A plan that needs no trial is given up only for one that could halve its cost, since the rest seldom do in one pass.
+            let is_settled = matches!(self.best.coarse, Some(Coarse::Triads(_))) && self.best.expected <= Some(2);
+            if is_settled
+                || !self.could_win(cost, 1.0)
+                || spent + trying > TRYING * self.cost * self.terms.slices as f64
+            {
+                break;
+            }
+            let truth = match &truth {
+                Some(truth) => truth,
+                None => truth.insert(trials.fine(stepper, span, at.epsilon, at.state)?),
+            };
+            let end = trials.coarse(coarse, span.duration, at.epsilon, at.state)?;
+            let error = self.terms.caution * trials.distance(truth, &end);
+            for (block, tolerance) in self.blocks.clone() {
+                // An average's error is the ripple, which does not add up. The rates are those of the default case.
+                let start = error * if coarse.average().is_some() { 3.0 } else { f64::from(self.slices(block)) };
+                let passes = iterations(
+                    start,
+                    [f64::max(1.3e-3, 10.0 * start), f64::max(0.03, 10.0 * start)],
+                    self.slices(block).max(1),
+                    tolerance,
+                );
+                self.offer(coarse, block, passes, self.cost_of(cost, block, passes, 1.0));
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,114 @@
+//! The step from block to block of a serial run, so that its measured error ends under the accuracy.
+
+use parawave_core::Stepper;
+use serde::{Deserialize, Serialize};
+
+use super::{Review, Stepping};
+
+/// The share of the accuracy that the error is steered to, and the share that it may never pass. The estimate is good to about their ratio.
+pub const AIM: f64 = 0.5;
+const LIMIT: f64 = 0.8;
+const MOST_RESTARTS: u32 = 4;
+const MOST_RETRIES: u32 = 16;
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Control {
+    /// The factor on the aim, after runs that the flow carried past it.
+    pub tightness: f64,
+    restarts: u32,
+    /// Whether the accuracy is out of reach, so that the steps stay as they are.
+    is_resigned: bool,
+    /// The steps are eased no further than to one that proved unstable, and tightened only so far beyond one that proved right.
+    ceiling: f64,
+    floor: f64,
+    retries: u32,
+    /// The error of the last try at this block.
+    tried: Option<f64>,
+}
+
+impl Default for Control {
+    fn default() -> Self {
+        Self { tightness: 1.0, restarts: 0, is_resigned: false, ceiling: f64::MAX, floor: 0.0, retries: 0, tried: None }
+    }
+}
+
+/// What a block did to the error, in units of the accuracy.
+pub struct Measured {
+    pub before: f64,
+    pub after: f64,
+    /// The shares of the run that are done before and after it.
+    pub done: [f64; 2],
+    /// Whether errors are too near rounding for shorter steps to help.
+    pub is_at_rounding: bool,
+}
+
+impl Control {
+    /// Starts from a stepping that samples have chosen.
+    pub fn anchor(&mut self, stepping: Stepping) {
+        (self.ceiling, self.floor) = (f64::MAX, stepping.step * stepping.factor(1.0 / 30.0));
+    }
+
+    /// Counts a try at a Parareal block, and returns whether it is worth making.
+    pub fn may_retry(&mut self) -> bool {
+        self.retries += 1;
+        self.retries <= 4
+    }
+
+    pub fn pass(&mut self) {
+        (self.retries, self.tried) = (0, None);
+    }
+
+    /// Shortens or changes a stepping that blew up. It returns whether another try is worth making.
+    pub fn steady(&mut self, stepping: &mut Stepping, steppers: &[Stepper]) -> bool {
+        match stepping.steadier(steppers) {
+            Some(steadier) => *stepping = steadier,
+            None => (self.ceiling, stepping.step) = (0.8 * stepping.step, 0.6 * stepping.step),
+        }
+        (self.retries, self.tried, self.floor) = (self.retries + 1, None, self.floor.min(stepping.step));
+        self.retries <= MOST_RETRIES
+    }
+
+    pub fn review(&mut self, stepping: &mut Stepping, steppers: &[Stepper], measured: Measured) -> Review {
+        let Measured { before, after, done: [from, done], is_at_rounding } = measured;
+        // Part of the aim is granted at once, for an error that does not grow with time.
+        let (aim, share) = (AIM * (0.15 + 0.85 * done), done - from);
+        let (limit, gain) = (LIMIT.min(2.0 * aim), (after - before).max(0.3 * after * share / done));
+        if after > 30.0 * limit.max(before)
+            && !is_at_rounding
+            && self.tried.is_none_or(|tried| after > 0.1 * tried)
+            && (from > 0.0 || after > 1e3)
+        {
+            return if self.steady(stepping, steppers) { Review::Retry } else { Review::Fail };
+        }
+        if after > limit && !self.is_resigned && !is_at_rounding {
+            // If shorter steps in this block changed little, the flow is magnifying the errors of earlier ones.
+            let is_inherited = from > 0.0 && self.tried.is_some_and(|tried| after > 0.7 * tried);
+            if !is_inherited && self.retries < MOST_RETRIES {
+                stepping.step *= stepping.factor((aim - before).max(0.1 * aim) / gain).clamp(0.4, 0.88);
+                (self.retries, self.tried) = (self.retries + 1, Some(after));
+                self.floor = self.floor.min(stepping.step * stepping.factor(0.1));
+                return Review::Retry;
+            } else if self.restarts < MOST_RESTARTS {
+                // An error in a wave's amplitude becomes one in its phase, which grows as the square of time.
+                let tightness = self.tightness
+                    * (0.4 * AIM * done * done / after).max(1e-4).min(0.1 / 10f64.powi(self.restarts as i32));
+                *self = Self { tightness, restarts: self.restarts + 1, ..Self::default() };
+                return Review::Restart;
+            }
+            self.is_resigned = true;
+        }
+        self.pass();
+        let room = |aim: f64| ((aim - after) * share / (1.0 - done).max(share)).min(2.0 * aim * share);
+        if self.is_resigned || (is_at_rounding && after > self.tightness * aim) {
+            return Review::Accept;
+        } else if gain > room(AIM) {
+            stepping.step = (stepping.step * stepping.factor(room(AIM).max(0.0) / gain).max(0.85))
+                .max(self.floor.min(stepping.step));
+        } else if gain < 0.6 * room(self.tightness * AIM) {
+            stepping.step =
+                (stepping.step * stepping.factor(0.8 * room(self.tightness * AIM) / gain).min(1.2)).min(self.ceiling);
+        }
+        Review::Accept
+    }
+}

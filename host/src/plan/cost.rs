@@ -1,0 +1,95 @@
+//! The nominal machine that choices are made for.
+//!
+//! Costs are in evaluations of `N` for one state. No real clock, core count or vector width enters, so a choice is part
+//! of the case. `benches/constants.py` measures the constants.
+
+use parawave_core::coarse::Coarse;
+use parawave_core::number::Precision;
+
+use crate::case::Case;
+use crate::equation::sharers;
+
+const LANES: u32 = 8;
+/// What a full vector of states costs against one state.
+pub const VECTOR: f64 = 3.6;
+/// The cost of turning and summing a node, against its `N`.
+const NODE: f64 = 1.8;
+/// The cost of a triad's term, and of waking a thread, in points times passes of a transform.
+const TERM: f64 = 7.0;
+const WAKING: f64 = 1e5;
+/// The terms that could be summed in the time that it takes to tabulate one.
+pub const TABULATING: f64 = 30.0;
+
+#[derive(Clone, Copy)]
+pub struct Machine {
+    pub cores: u32,
+    /// Slices in a vector. f32 and fixed point are planned as for a board, which has none.
+    pub lanes: u32,
+    /// The threads that can share one step.
+    sharers: u32,
+    modes: f64,
+    /// The size of `N`, in points times passes of a transform.
+    size: f64,
+    is_desktop: bool,
+}
+
+impl Machine {
+    pub fn new(case: &Case) -> Self {
+        let (grid, is_desktop) = (case.grid(), case.precision == Precision::F64);
+        let points = (grid.points() * grid.rows()) as f64 * 1.5f64.powi(grid.dims() as i32);
+        Self {
+            cores: case.method.cores,
+            lanes: if is_desktop && grid.dims() < 2 { LANES } else { 1 },
+            sharers: sharers(grid) as u32,
+            modes: grid.modes() as f64,
+            size: 200.0 + (1 + grid.dims()) as f64 * case.scales.len() as f64 * points * libm::log2(points),
+            is_desktop,
+        }
+    }
+
+    /// Scalar arithmetic costs twice as much where `N` itself fills a vector.
+    pub fn terms(self, terms: f64) -> f64 {
+        terms * TERM / self.size * if self.is_desktop { 1.0 } else { 0.5 }
+    }
+
+    pub fn coarse(self, coarse: Coarse) -> f64 {
+        let in_lanes = if self.lanes > 1 { NODE * VECTOR / f64::from(LANES) } else { 1.2 };
+        // Handing a slice over and correcting it weighs most where `N` is cheapest.
+        2.0 + 32.0 / self.modes + coarse.evaluations() as f64 * if coarse.nodes() > 0 { in_lanes } else { 1.0 }
+    }
+
+    /// A serial slice. One that is `checked` has a run with longer steps beside it.
+    pub fn serial(self, fine: f64, is_checked: bool) -> f64 {
+        match self.cores - u32::from(is_checked) {
+            0 => 1.8 * fine,
+            cores => fine / f64::from(cores.min(self.sharers)),
+        }
+    }
+
+    /// One slice of a block, after `passes` iterations and `probes` fine solves that check them.
+    pub fn parareal(self, coarse: f64, fine: f64, block: u32, passes: f64, probes: f64) -> f64 {
+        let (slices, at_once) = (f64::from(block), self.cores * self.lanes);
+        let round = |slices: u32| if slices > self.cores && self.lanes > 1 { VECTOR } else { f64::from(slices.min(1)) };
+        let pass = fine * (f64::from(block / at_once) * round(at_once) + round(block % at_once)) / slices;
+        // Where a pass takes several rounds, the other cores work while one corrects.
+        let exposed = if block > at_once && self.cores > 1 { 0.7 } else { 1.0 };
+        let waiting = if self.is_desktop { WAKING / self.size } else { 0.0 };
+        let sequential = (passes + 1.0) * coarse;
+        (passes * pass + exposed * sequential).max(sequential) + (probes * fine + passes * waiting) / slices
+    }
+
+    /// The sizes of block that are worth weighing, for states of `len` numbers.
+    pub fn blocks(self, len: usize) -> Vec<u32> {
+        let unit = self.cores * self.lanes;
+        let most = if self.is_desktop { ((1 << 25) / len as u32).clamp(16, 128.max(unit)) } else { 16.max(unit) };
+        let mut blocks: Vec<_> = [1, 2, 4, 8, 16]
+            .into_iter()
+            .map(|rounds| (rounds * unit).min(most))
+            .chain([8, 16, 32].map(|block: u32| block.min(most)))
+            .filter(|&block| block > 2)
+            .collect();
+        blocks.sort_unstable();
+        blocks.dedup();
+        blocks
+    }
+}

@@ -1,0 +1,332 @@
+//! The next block.
+
+use parawave_core::coarse::Coarse;
+use parawave_core::number::Precision;
+use parawave_core::parareal::{Block, Goal};
+use parawave_core::{Span, Stepper, whole_steps};
+use serde::{Deserialize, Serialize};
+
+use super::choose::{self, CONTRACTION, Plan, Terms, Trial};
+use super::companion::Companion;
+use super::control::{AIM, Control};
+use super::cost::Machine;
+use super::ledger::Ledger;
+use super::stepping::{Demand, contest};
+use super::triads::{self, Table};
+use super::{Scales, Situation, Stepping, Trials, amplification};
+use crate::case::{Case, CoarseName, Methods, Steps, limits};
+use crate::error::{Error, ErrorKind, Result};
+
+/// After this many setbacks, `auto` gives up on Parareal until ε changes.
+pub const MOST_SETBACKS: u32 = 6;
+/// The shares of the accuracy for Parareal's steps and for its tolerances.
+pub const FOR_STEPS: f64 = 0.4;
+pub const FOR_TOLERANCE: f64 = 0.5;
+/// With a given step the end time is free to change, so a plan is made for this many slices.
+const HORIZON: u64 = 256;
+
+/// Everything that one block's choices hand to the next.
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Choices {
+    pub(super) plan: Option<Plan>,
+    /// How many times the plan has disappointed at this ε.
+    pub(super) setbacks: u32,
+    /// The steps in a slice that format 1 chose for an accuracy.
+    pub steps: Option<u32>,
+    /// What an accuracy has chosen, and the ε that samples chose it for, or zero.
+    pub(super) stepping: Option<(Stepping, f64)>,
+    pub(super) control: Control,
+    /// The factor on a Parareal block's errors.
+    pub(super) amplification: Option<f64>,
+    /// A probed block's error over the square of its first increment, and the blocks since.
+    pub(super) trust: Option<(f64, u32)>,
+    pub ledger: Ledger,
+}
+
+impl Choices {
+    pub fn fresh() -> Self {
+        Self { ledger: Ledger { is_complete: true, ..Ledger::default() }, ..Self::default() }
+    }
+
+    /// What a run keeps when it starts again.
+    pub fn restarted(&self, fresh: Self) -> Self {
+        Self { control: self.control, setbacks: self.setbacks, ..fresh }
+    }
+}
+
+pub struct Proposal {
+    pub block: Block,
+    /// Whether a later end time would leave it as it is.
+    pub is_whole: bool,
+    /// Whether a companion is to run beside it.
+    pub is_checked: bool,
+    pub(super) first: u64,
+}
+
+pub struct Planner<'a> {
+    pub(super) case: &'a Case,
+    pub trials: Trials,
+    pub choices: Choices,
+    pub(super) companion: Option<Companion>,
+}
+
+impl<'a> Planner<'a> {
+    pub fn new(case: &'a Case, choices: Choices) -> Self {
+        Self { case, trials: Trials::new(case), choices, companion: None }
+    }
+
+    pub(super) fn stepping(&self) -> Stepping {
+        let timeline = &self.case.timeline;
+        self.choices
+            .stepping
+            .map_or(Stepping { stepper: timeline.stepper, step: timeline.fine_step }, |chosen| chosen.0)
+    }
+
+    /// The error that a share of the accuracy leaves for the next `slices`, after what has been `spent` of it.
+    pub(super) fn allowance(&self, first: u64, slices: u64, share: f64, spent: f64) -> Option<f64> {
+        let whole = share * self.case.method.accuracy()? * self.choices.control.tightness;
+        let (left, all) = (self.case.timeline.slices() - first, self.case.timeline.slices());
+        let rate = f64::max((whole - spent) / left as f64, 0.1 * whole / all as f64);
+        Some(rate * slices.min(left) as f64 / self.choices.amplification.unwrap_or(1.0))
+    }
+
+    /// The least tolerance that rounding lets Parareal reach.
+    fn least_tolerance(&self) -> f64 {
+        if self.case.precision == Precision::F64 { 2e-15 } else { 2e-6 }
+    }
+
+    fn tolerance(&self, first: u64, slices: u32) -> f64 {
+        let shared = self.allowance(first, slices.into(), FOR_TOLERANCE, self.choices.ledger.iterating);
+        self.case.method.tolerance.or(shared.unwrap_or(0.0))
+    }
+
+    /// The coarse solution as the answer, if its own error is small enough and it is the cheaper.
+    fn coarse_alone(&mut self, at: Situation, first: u64, scales: &Scales, stepper: Stepper) -> Result<Option<Plan>> {
+        let (case, method, slices) = (self.case, &self.case.method, self.case.timeline.left(first));
+        let is_allowed = matches!(method.coarse, Some(CoarseName::Auto | CoarseName::Triads))
+            && method.is_open_ended()
+            && method.tolerance.given().is_none()
+            && method.methods == Methods::All;
+        let (time, spent) = (slices as f64 * case.timeline.slice, self.choices.ledger.summed());
+        let Some(allowed) = self
+            .allowance(first, slices, FOR_STEPS + FOR_TOLERANCE, spent)
+            .filter(|_| is_allowed && self.choices.setbacks == 0)
+        else {
+            return Ok(None);
+        };
+        let least_fine = 2.0 * scales.typical * case.timeline.slice;
+        if least_fine < 8.0 || !(triads::drift(at, scales) * time).le(&(0.6 * allowed)) || !triads::is_possible(at)? {
+            return Ok(None);
+        }
+        let table = Table::new(at, scales, &at.wavenumbers(), [(1e-2 * allowed).min(1e-5); 2]);
+        if !table.fits()
+            || table.slice + 2.0 * table.building / slices as f64 > Machine::new(case).serial(least_fine, true)
+        {
+            return Ok(None);
+        }
+        let coarse = Coarse::Triads(table.triads);
+        let factor = amplification::ahead(at, &mut self.trials, scales, coarse, slices)?;
+        for steps in [1, 2, 4].map(|times| method.substeps.or(times * table.triads.steps)) {
+            let triads = triads::with_steps(table.triads, steps);
+            let growth = triads::residual(at, &mut self.trials, scales, triads, stepper)?;
+            if factor * growth.after(time) <= 0.8 * allowed {
+                (self.choices.amplification, self.choices.ledger.growth) = (Some(factor), Some(growth));
+                self.choices.stepping = Some((Stepping { stepper, step: 0.25 / scales.fastest }, 0.0));
+                let block = method.block.or(Machine::new(case).blocks(at.state.len()).pop().unwrap_or(16));
+                return Ok(Some(Plan {
+                    epsilon: at.epsilon,
+                    coarse: Some(Coarse::Triads(triads)),
+                    block,
+                    expected: Some(0),
+                }));
+            }
+        }
+        Ok(None)
+    }
+
+    fn plan(&mut self, at: Situation, first: u64, warn: &mut dyn FnMut(String)) -> Result<Plan> {
+        let (case, timeline) = (self.case, &self.case.timeline);
+        let is_serial = case.method.coarse.is_none()
+            || (case.method.coarse == Some(CoarseName::Auto) && self.choices.setbacks >= MOST_SETBACKS);
+        let (slices, time) =
+            (timeline.left(first), timeline.elapsed(first + timeline.left(first)) - timeline.elapsed(first));
+        let usual =
+            if let Steps::ForAccuracy(_, steppers) = case.method.steps { steppers[0] } else { timeline.stepper };
+        if is_serial && case.method.accuracy().is_none() {
+            return Ok(Plan::serial(at.epsilon));
+        }
+        let scales = at.scales(&mut self.trials, usual)?;
+        if let Steps::ForAccuracy(accuracy, steppers) = case.method.steps
+            && self.choices.stepping.is_none_or(|chosen| chosen.1 != at.epsilon)
+        {
+            self.choices.amplification = None;
+            if let Some(plan) = self.coarse_alone(at, first, &scales, usual)? {
+                return Ok(plan);
+            }
+            let error = (AIM * accuracy * self.choices.control.tightness * time / timeline.duration).max(1e-16);
+            let (stepping, growth) = contest(at, &mut self.trials, &scales, steppers, Demand { error, time })?;
+            (self.choices.stepping, self.choices.ledger.growth) = (Some((stepping, at.epsilon)), Some(growth));
+            self.choices.control.anchor(stepping);
+        }
+        if is_serial {
+            return Ok(Plan::serial(at.epsilon));
+        }
+        let stepping = self.stepping();
+        // A run that ends within a slice is never tried beyond its end.
+        let duration = if timeline.is_whole(first, 1) { timeline.slice } else { timeline.duration_of(first) };
+        let trial = Trial {
+            at,
+            stepper: stepping.stepper,
+            span: Span::new(duration, whole_steps(duration, stepping.step).min(limits::STEPS) as u32),
+        };
+        let is_last_stretch = first + slices == timeline.slices();
+        loop {
+            let of_a_slice = self.tolerance(first, 1);
+            let (least, is_shared) = (self.least_tolerance(), case.method.tolerance.given().is_none());
+            let tolerance = |block: u32| {
+                Some(of_a_slice * if is_shared { slices.min(block.into()) as f64 } else { 1.0 })
+                    .filter(|&tolerance| tolerance >= least || !is_shared)
+            };
+            let terms = Terms {
+                scales,
+                serial: stepping.evaluations(duration),
+                slices: if case.method.accuracy().is_none() && is_last_stretch { HORIZON } else { slices },
+                tolerance: &tolerance,
+                caution: libm::exp2(2.0 * f64::from(self.choices.setbacks)),
+            };
+            let plan = choose::plan(&trial, &terms, &mut self.trials, warn)?;
+            let Some(coarse) =
+                plan.coarse.filter(|_| case.method.accuracy().is_some() && self.choices.amplification.is_none())
+            else {
+                return Ok(plan);
+            };
+            let factor = amplification::ahead(at, &mut self.trials, &scales, coarse, slices)?;
+            self.choices.amplification = Some(factor);
+            if factor < 1.5 || !case.method.may_be_serial() {
+                return Ok(plan);
+            }
+        }
+    }
+
+    /// Sets the step of a Parareal block from the latest sample.
+    fn fit_step(&mut self, first: u64) {
+        let slices = self.case.timeline.left(first);
+        let allowed = self.allowance(first, slices, FOR_STEPS, self.choices.ledger.stepping);
+        let (Some(allowed), Some((stepping, _)), Some(growth)) =
+            (allowed, &mut self.choices.stepping, &mut self.choices.ledger.growth)
+        else {
+            return;
+        };
+        let offset = if self.choices.ledger.stepping > 0.0 { 0.0 } else { growth.offset };
+        let ratio = allowed.max(1e-16) / (offset + growth.rate * slices as f64 * self.case.timeline.slice);
+        // A new step needs new weights, and leaves another ripple.
+        if !(0.9..3.0).contains(&ratio) {
+            let factor = stepping.factor(0.9 * ratio).clamp(0.02, 1.1);
+            (stepping.step, *growth) =
+                (stepping.step * factor, growth.times(factor.powi(stepping.stepper.order() as i32)));
+        }
+    }
+
+    /// Equal slices that are stepped through in turn. Adams starts afresh in each block, so its blocks are long.
+    fn serial_block(&self, first: u64) -> Proposal {
+        let (timeline, stepping, is_checked) =
+            (&self.case.timeline, self.stepping(), self.case.method.accuracy().is_some());
+        let wanted = match is_checked {
+            true => (timeline.duration / stepping.step / 6.0)
+                .clamp(40.0, 400.0)
+                .max(timeline.duration / stepping.step / 200.0)
+                .min(4000.0),
+            false => {
+                if stepping.stepper.is_adams() {
+                    400.0
+                } else {
+                    0.0
+                }
+            }
+        };
+        let (steps, stride) = stepping.across(timeline.slice);
+        // A board keeps all of a block's ends, so its precisions have short blocks.
+        let numbers = if self.case.precision == Precision::F64 { 1 << 22 } else { 1 << 13 };
+        let room = (numbers / self.case.start.len() as u64).clamp(4, limits::BLOCK.into());
+        let stride = if is_checked { stride.min(room).min(timeline.left(first).div_ceil(4)) } else { 1 };
+        let most = ((wanted as u64).div_ceil(steps).max(1) * stride).min(room / stride * stride) as u32;
+        let mut block = timeline.block(first, most, stepping.stepper, stepping.step);
+        if block.spans[0] != block.spans[2] {
+            block.slices = 1;
+        } else if block.spans[1] != block.spans[2] {
+            block.slices -= 1;
+        }
+        block.spans = [block.spans[0]; 3];
+        block.stride = if block.slices > 1 { stride as u32 } else { 1 };
+        Proposal { block, first, is_checked, is_whole: timeline.is_whole(first, most) }
+    }
+
+    pub fn propose(&mut self, first: u64, state: &[f64], warn: &mut dyn FnMut(String)) -> Result<Proposal> {
+        let (case, epsilon) = (self.case, self.case.timeline.epsilon(first));
+        if self.choices.plan.take_if(|plan| plan.epsilon != epsilon).is_some() {
+            (self.choices.setbacks, self.choices.trust) = (0, None);
+        }
+        let at = Situation { case, epsilon, state };
+        let plan = match self.choices.plan {
+            Some(plan) => plan,
+            None => self.plan(at, first, warn)?,
+        };
+        self.choices.plan = Some(plan);
+        if plan.coarse.is_some() && plan.expected != Some(0) {
+            self.fit_step(first);
+        }
+        let Stepping { stepper, step } = self.stepping();
+        if whole_steps(case.timeline.slice, step) > limits::STEPS && plan.expected != Some(0) {
+            let message = format!(
+                "--accuracy needs more than {:e} steps in the slice from t = {}: ask for less, or lower --coarse-step",
+                limits::STEPS,
+                case.timeline.time(first)
+            );
+            return Err(Error::new(ErrorKind::Diverged, message));
+        }
+        let Some(coarse) = plan.coarse else { return Ok(self.serial_block(first)) };
+        let block = case.timeline.block(first, plan.block, stepper, step);
+        let goal = match case.method.goal {
+            _ if plan.expected == Some(0) => Goal::Iterations(0),
+            Goal::Converge { limit, .. } => {
+                let tolerance =
+                    case.method.tolerance.or(self.tolerance(first, block.slices).max(self.least_tolerance()));
+                let limit =
+                    plan.expected.filter(|_| case.method.may_be_serial()).map_or(limit, |expected| expected + 3);
+                match self.trusted(at, coarse, tolerance) {
+                    Some(contraction) => {
+                        Goal::Trusting { tolerance, limit, increment: (tolerance / contraction).sqrt() }
+                    }
+                    None => Goal::Converge { tolerance, limit },
+                }
+            }
+            goal => goal,
+        };
+        Ok(Proposal {
+            block: block.with_coarse(coarse, goal),
+            first,
+            is_checked: false,
+            is_whole: case.timeline.is_whole(first, plan.block),
+        })
+    }
+
+    /// The error after one iteration over the square of its increment, where that needs no probe: for triads that hold the
+    /// whole state, as a recent probe found it, or as theory has it with a wide margin.
+    fn trusted(&self, at: Situation, coarse: Coarse, tolerance: f64) -> Option<f64> {
+        let Coarse::Triads(triads) = coarse else { return None };
+        let contraction = match self.choices.trust {
+            Some((contraction, blocks)) if blocks < 8 => contraction.max(0.5 * CONTRACTION),
+            None if self.case.method.accuracy().is_some() => 10.0 * CONTRACTION,
+            _ => return None,
+        };
+        (at.wavenumbers().above(triads.cutoff.into()) <= tolerance).then_some(contraction)
+    }
+
+    /// The work that runs beside a checked block.
+    pub fn accompany(&mut self, proposal: &Proposal, state: &[f64]) -> Result<()> {
+        let at = Situation { case: self.case, epsilon: proposal.block.epsilon, state };
+        self.companion = Some(Companion::run(at, &mut self.trials, &proposal.block, &self.choices.ledger.deviation)?);
+        Ok(())
+    }
+}

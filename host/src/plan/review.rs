@@ -1,0 +1,222 @@
+//! What a solved block adds to the error, and what it teaches about the next.
+
+use parawave_core::coarse::Coarse;
+use parawave_core::parareal::{Block, Goal, Outcome, Verdict};
+
+use super::choose::Plan;
+use super::companion::Companion;
+use super::control::Measured;
+use super::planner::{FOR_STEPS, FOR_TOLERANCE, MOST_SETBACKS};
+use super::sample::{self, Growth};
+use super::stepping::SAMPLED;
+use super::{Planner, Proposal, Review, Scales, Situation, triads};
+use crate::case::{CoarseName, Steps};
+use crate::error::Result;
+
+/// The share of a serial run's work that may go on samples. Parareal is several times sooner, so it has less.
+const SAMPLING: [f64; 2] = [0.05, 0.015];
+
+impl Planner<'_> {
+    /// Judges a block from its outcome, its increments, the fine solves that probed it, and its first and last states.
+    pub fn review(
+        &mut self,
+        proposal: &Proposal,
+        outcome: Outcome,
+        increments: &[f64],
+        probes: u32,
+        [start, end]: [&[f64]; 2],
+    ) -> Result<Review> {
+        let (case, block) = (self.case, &proposal.block);
+        let at = Situation { case, epsilon: block.epsilon, state: end };
+        let companion = self.companion.take();
+        match (outcome.verdict, case.method.steps, &mut self.choices.stepping) {
+            (Verdict::Converged | Verdict::Stopped, ..) => {}
+            (Verdict::BlownUp { serial: true, .. }, Steps::ForAccuracy(_, steppers), Some((stepping, _)))
+                if !companion.as_ref().is_some_and(Companion::twin_survives) =>
+            {
+                self.choices.ledger.growth = None;
+                return Ok(if self.choices.control.steady(stepping, steppers) { Review::Retry } else { Review::Fail });
+            }
+            (Verdict::NotConverged, ..) if case.method.may_be_serial() => return Ok(self.set_back()),
+            (Verdict::BlownUp { serial: false, .. }, ..) if case.method.coarse == Some(CoarseName::Auto) => {
+                return Ok(self.set_back());
+            }
+            _ => return Ok(Review::Fail),
+        }
+        let review = match companion {
+            Some(companion) => self.measure(proposal, at, &companion)?,
+            None => self.estimate(proposal, outcome, increments, Situation { state: start, ..at }, at)?,
+        };
+        if review == Review::Accept {
+            let ledger = &mut self.choices.ledger;
+            ledger.largest = ledger.largest.max(ledger.total());
+            self.learn(block, outcome, increments, probes);
+        }
+        Ok(review)
+    }
+
+    fn set_back(&mut self) -> Review {
+        (self.choices.plan, self.choices.trust, self.choices.setbacks) = (None, None, self.choices.setbacks + 2);
+        Review::Retry
+    }
+
+    fn duration(&self, proposal: &Proposal) -> [f64; 2] {
+        [0, proposal.block.slices].map(|slices| self.case.timeline.elapsed(proposal.first + u64::from(slices)))
+    }
+
+    /// The rounding that a block adds.
+    fn rounding(&mut self, at: Situation, block: &Block, angle: f64) -> f64 {
+        let ledger = &mut self.choices.ledger;
+        let steps = if block.goal == Goal::Iterations(0) {
+            8 * u64::from(block.slices)
+        } else {
+            block.serial_work() / block.stepper.evaluations()
+        };
+        (ledger.steps, ledger.angle) = (ledger.steps + steps as f64, ledger.angle + angle);
+        let expected = sample::rounding(at, ledger.steps, ledger.angle).max(ledger.expected_rounding);
+        expected - std::mem::replace(&mut ledger.expected_rounding, expected)
+    }
+
+    /// A serial block with a companion.
+    fn measure(&mut self, proposal: &Proposal, at: Situation, companion: &Companion) -> Result<Review> {
+        let (deviation, done) =
+            (companion.deviation(at.state), self.duration(proposal).map(|time| time / self.case.timeline.duration));
+        let (sizes, ledger) = (deviation.sizes(&self.trials, at.state), &self.choices.ledger);
+        let (Steps::ForAccuracy(accuracy, steppers), Some((stepping, _))) =
+            (self.case.method.steps, &mut self.choices.stepping)
+        else {
+            return Ok(Review::Accept);
+        };
+        // The step that was taken may be shorter than the one that was asked for.
+        let (span, asked) = (proposal.block.span(0), stepping.step);
+        let taken = span.duration * f64::from(proposal.block.stride) / f64::from(span.steps);
+        stepping.step = taken;
+        let noise = 4.0 * f64::EPSILON * (ledger.steps + proposal.block.serial_work() as f64).sqrt();
+        let [before, after] = [ledger.measured[0], sizes[0]].map(|error| (error + ledger.summed()) / accuracy);
+        let is_at_rounding = sizes[0] < noise.max(0.2 * sizes[1]) && sizes[0] < 1.0;
+        let review = self.choices.control.review(stepping, steppers, Measured { before, after, done, is_at_rounding });
+        if review == Review::Accept {
+            if stepping.step >= taken {
+                // Wishes add up until they make a whole step fewer, but never to a leap.
+                let usual = if span.duration < self.case.timeline.slice {
+                    asked
+                } else {
+                    taken * (1.0 + 1.0 / (f64::from(span.steps) - 1.0).max(1.0))
+                };
+                stepping.step = (asked * stepping.step / taken).min(usual.max(stepping.step));
+            }
+            self.choices.ledger.steps += proposal.block.serial_work() as f64;
+            (self.choices.ledger.measured, self.choices.ledger.deviation) = (sizes, deviation);
+        }
+        Ok(review)
+    }
+
+    /// The growth of the error at a state, from a sample of about this many evaluations.
+    fn sample(&mut self, at: Situation, block: &Block, scales: &Scales, evaluations: f64) -> Result<Growth> {
+        if let (Some(Coarse::Triads(triads)), Some(Plan { expected: Some(0), .. })) = (block.coarse, self.choices.plan)
+        {
+            return triads::residual(at, &mut self.trials, scales, triads, block.stepper);
+        }
+        let span = block.span(block.slices / 2);
+        let (step, least) = (span.duration / f64::from(span.steps), if block.stepper.is_adams() { SAMPLED } else { 4 });
+        let steps = ((evaluations / (2.5 * block.stepper.evaluations() as f64)) as u32).clamp(least, 256);
+        let steps = steps.min((self.case.timeline.duration / step) as u32).max(2) & !1;
+        self.choices.ledger.misses_waves |= sample::misses_the_waves(scales, step);
+        sample::growth(at, &mut self.trials, scales, block.stepper, step, steps)
+    }
+
+    /// A block whose error is estimated from samples at its ends.
+    fn estimate(
+        &mut self,
+        proposal: &Proposal,
+        outcome: Outcome,
+        increments: &[f64],
+        start: Situation,
+        end: Situation,
+    ) -> Result<Review> {
+        let (block, [from, to], before) = (&proposal.block, self.duration(proposal), self.trials.evaluations);
+        let (is_last, is_controlled) = (
+            proposal.first + u64::from(block.slices) == self.case.timeline.slices(),
+            self.case.method.accuracy().is_some(),
+        );
+        let (work, share) = (block.serial_work() as f64, SAMPLING[usize::from(block.coarse.is_some())]);
+        let size = share * work * self.case.timeline.duration / (to - from) / 8.0;
+        let size = if block.coarse.is_some() { size.min(share * work) } else { size };
+        self.choices.ledger.credit += share * work;
+        let is_new =
+            proposal.first > 0 && self.case.timeline.epsilon(proposal.first - 1) != block.epsilon && !is_controlled;
+        let known = self.choices.ledger.growth.filter(|_| !is_new);
+        let is_due = known.is_none()
+            || is_last
+            || (is_controlled && block.goal != Goal::Iterations(0))
+            || self.choices.ledger.credit > 0.0 && block.goal != Goal::Iterations(0)
+            || proposal.first % 512 == 0;
+        let (mut first, mut last) = (known.unwrap_or_default(), known.unwrap_or_default());
+        if is_due {
+            let scales = end.scales(&mut self.trials, block.stepper)?;
+            self.choices.ledger.typical = scales.typical;
+            if known.is_none() {
+                first = self.sample(start, block, &scales, size)?;
+            }
+            // A blow-up after the end of the run is none of its business.
+            last = Some(self.sample(end, block, &scales, size)?)
+                .filter(|last| !is_last || last.rate * (to - from) < 1e20)
+                .unwrap_or(first);
+            self.choices.ledger.credit -= (self.trials.evaluations - before) as f64;
+        }
+        let factor = self.choices.amplification.unwrap_or(1.0);
+        let ripple = (last.offset.max(first.offset) - self.choices.ledger.ripple).max(0.0);
+        let stepping = factor * (ripple + 0.5 * (first.rate + last.rate) * (to - from));
+        let is_alone = self.choices.plan.is_some_and(|plan| plan.expected == Some(0));
+        let share = if is_alone { FOR_STEPS + FOR_TOLERANCE } else { FOR_STEPS };
+        let spent = self.choices.ledger.summed();
+        let room = self
+            .allowance(proposal.first, block.slices.into(), share, self.choices.ledger.stepping)
+            .map(|allowed| factor * allowed);
+        let is_over = self.case.method.accuracy().zip(room).is_some_and(|(accuracy, room)| {
+            stepping > factor * ripple + 2.5 * room || (stepping > 1.2 * room && spent + stepping > accuracy)
+        });
+        if is_over && is_alone {
+            return Ok(if proposal.first > 0 {
+                self.choices.setbacks = 1;
+                Review::Restart
+            } else {
+                (self.choices.plan, self.choices.setbacks) = (None, 1);
+                Review::Retry
+            });
+        } else if is_over && stepping > 1e-15 && self.choices.control.may_retry() {
+            self.choices.ledger.growth = Some(if last.rate > first.rate { last } else { first });
+            return Ok(Review::Retry);
+        }
+        self.choices.control.pass();
+        let rounding = self.rounding(end, block, self.choices.ledger.typical * (to - from));
+        let ledger = &mut self.choices.ledger;
+        // Without an estimate, the iterations were cut short on request. The last increment bounds what is left.
+        let distance = outcome.estimate.or(increments.last().copied());
+        ledger.is_complete &= distance.is_some() || is_alone;
+        ledger.first_rate.get_or_insert(first.rate);
+        (ledger.stepping, ledger.iterating) =
+            (ledger.stepping + stepping, ledger.iterating + factor * distance.unwrap_or(0.0));
+        (ledger.rounding, ledger.ripple, ledger.growth) =
+            (ledger.rounding + factor * rounding, ledger.ripple + ripple, Some(last));
+        Ok(Review::Accept)
+    }
+
+    /// Keeps the plan while it needs no more iterations than it should.
+    fn learn(&mut self, block: &Block, outcome: Outcome, increments: &[f64], probes: u32) {
+        let choices = &mut self.choices;
+        let (Some(plan), Goal::Converge { .. } | Goal::Trusting { .. }) =
+            (choices.plan.filter(|plan| plan.coarse.is_some()), block.goal)
+        else {
+            return;
+        };
+        choices.trust = match (outcome.estimate, increments) {
+            (Some(error), &[increment]) if probes > 0 && increment > 0.0 => Some((error / (increment * increment), 0)),
+            (_, [_]) => choices.trust.map(|(contraction, blocks)| (contraction, blocks.saturating_add(1))),
+            _ => Some((0.0, u32::MAX)),
+        };
+        let expected = plan.expected.unwrap_or(outcome.iterations + 1);
+        choices.plan = (outcome.iterations <= expected).then_some(Plan { expected: Some(expected), ..plan });
+        choices.setbacks = (choices.setbacks + u32::from(outcome.iterations > expected)).min(MOST_SETBACKS);
+    }
+}

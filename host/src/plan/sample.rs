@@ -1,0 +1,76 @@
+//! A stepper's error, from a few steps beside shorter ones.
+
+use std::f64::consts::PI;
+
+use parawave_core::number::{Fixed, Precision, Real};
+use parawave_core::{Span, Stepper};
+use serde::{Deserialize, Serialize};
+
+use super::{Scales, Situation, Trials};
+use crate::error::Result;
+
+/// An error this large stands for one that is not finite, which a checkpoint could not hold.
+pub const LOST: f64 = 1e30;
+
+/// An error of `offset + rate t` after a time `t`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Growth {
+    pub offset: f64,
+    pub rate: f64,
+}
+
+impl Growth {
+    pub fn after(self, time: f64) -> f64 {
+        self.offset + self.rate * time
+    }
+
+    pub fn times(self, factor: f64) -> Self {
+        Self { offset: self.offset * factor, rate: self.rate * factor }
+    }
+}
+
+/// Whether steps are so long that a triad of energetic waves can turn a whole circle in one.
+pub fn misses_the_waves(scales: &Scales, step: f64) -> bool {
+    scales.fastest * step > PI
+}
+
+/// Measures the error of `steps` steps, an even number, against half as many again.
+pub fn growth(
+    at: Situation,
+    trials: &mut Trials,
+    scales: &Scales,
+    stepper: Stepper,
+    step: f64,
+    steps: u32,
+) -> Result<Growth> {
+    let duration = step * f64::from(steps);
+    let [own, finer] =
+        trials.pair(stepper, at.epsilon, [steps, steps / 2 * 3].map(|steps| (Span::new(duration, steps), at.state)))?;
+    let rounding = f64::EPSILON * f64::from(steps).sqrt();
+    let error = ((trials.distance(&finer, &own) - rounding).max(0.0) / (1.0 - 1.5f64.powi(-(stepper.order() as i32))))
+        .min(LOST);
+    // `strang` and `rk4` are exact on a resonant triad. They err in the ripple that the others leave, which stays bounded
+    // and feeds the slow motion at the rate of `N`. The exponential steppers err in every term, and that adds up.
+    let ripple = error * (2.0 / (scales.typical * duration)).max(1.0);
+    let (bounded, steady) = (
+        Growth { offset: ripple, rate: 0.5 * ripple * scales.nonlinear },
+        Growth { offset: 0.0, rate: error / duration },
+    );
+    Ok(if !stepper.is_modal() && !misses_the_waves(scales, step) && bounded.rate < 0.25 * steady.rate {
+        bounded
+    } else {
+        steady
+    })
+}
+
+/// The rounding to expect of `steps` steps in which the waves turn by `angle`: a random walk, and a drift of the phases.
+pub fn rounding(at: Situation, steps: f64, angle: f64) -> f64 {
+    match at.case.precision {
+        Precision::Fixed => {
+            let (unit, size) = (Fixed::from_word(1).to_f64(), at.state.iter().map(|value| value * value).sum::<f64>());
+            if size > 0.0 { 0.3 * unit * ((steps * at.state.len() as f64 / size).sqrt() + steps) } else { 0.0 }
+        }
+        Precision::F32 => 0.25 * f64::from(f32::EPSILON) * (2.0 * steps.sqrt() + angle),
+        _ => 0.25 * f64::EPSILON * (2.0 * steps.sqrt() + angle),
+    }
+}

@@ -1,0 +1,94 @@
+//! How fast a state's waves and its nonlinear terms are, and how far its energy reaches.
+
+use parawave_core::{Span, Stepper};
+
+use super::Trials;
+use crate::case::Case;
+use crate::error::Result;
+use crate::fields::spectrum;
+
+/// Waves carry energy unless they, with all faster ones, hold less than this share of it.
+pub const ENERGETIC: f64 = 1e-4;
+
+/// A state at one ε, from which choices are made.
+#[derive(Clone, Copy)]
+pub struct Situation<'a> {
+    pub case: &'a Case,
+    pub epsilon: f64,
+    pub state: &'a [f64],
+}
+
+/// A value for each mode, from the highest down, with the share of the energy in that mode and those before it.
+pub struct Tail(Vec<(f64, f64)>);
+
+impl Tail {
+    fn new(at: Situation, values: Vec<f64>) -> Self {
+        let energy = |mode| spectrum::energy(at.case.grid(), at.state, mode);
+        let mut modes: Vec<_> = values.into_iter().enumerate().map(|(mode, value)| (value, energy(mode))).collect();
+        modes.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let (all, mut sum) = (modes.iter().map(|mode| mode.1).sum::<f64>().max(f64::MIN_POSITIVE), 0.0);
+        for mode in &mut modes {
+            sum += mode.1;
+            mode.1 = sum / all;
+        }
+        Self(modes)
+    }
+
+    /// The value that bounds all but `share` of the energy.
+    pub fn bound(&self, share: f64) -> f64 {
+        self.0.iter().find(|mode| mode.1 > share).map_or(0.0, |mode| mode.0)
+    }
+
+    /// The relative L2 size of the modes above a value.
+    pub fn above(&self, value: f64) -> f64 {
+        self.0.iter().take_while(|mode| mode.0 > value).last().map_or(0.0, |mode| mode.1.sqrt())
+    }
+
+    pub fn count_within(&self, value: f64) -> usize {
+        self.0.iter().filter(|mode| mode.0 <= value).count()
+    }
+}
+
+/// In radians, or in relative change, in a unit of time.
+#[derive(Clone, Copy)]
+pub struct Scales {
+    /// The frequency that bounds half of the energy, and the one that bounds the waves that carry any.
+    pub typical: f64,
+    pub fastest: f64,
+    /// The rate of the nonlinear terms, `ρ`.
+    pub nonlinear: f64,
+}
+
+impl Situation<'_> {
+    pub fn frequencies(self) -> Result<Tail> {
+        let frequencies = self.case.equation.frequencies(self.epsilon)?;
+        Ok(Tail::new(self, frequencies.into_iter().map(|omega| omega / self.epsilon.abs()).collect()))
+    }
+
+    /// `|k|`, in waves along x.
+    pub fn wavenumbers(self) -> Tail {
+        let physics = &self.case.equation.physics;
+        let size = |mode| physics.mode(physics.grid.wavenumbers(mode)).magnitude() / physics.fundamental();
+        Tail::new(self, (0..physics.grid.modes()).map(size).collect())
+    }
+
+    /// `N` is measured after the waves have turned by a radian, since it is zero in a state at rest.
+    pub fn scales(self, trials: &mut Trials, stepper: Stepper) -> Result<Scales> {
+        let frequencies = self.frequencies()?;
+        let (typical, fastest) =
+            (frequencies.bound(0.5).max(frequencies.bound(0.1) / 4.0), frequencies.bound(ENERGETIC));
+        let turned = trials.flow(
+            typical.recip().min(self.case.timeline.duration.max(self.case.timeline.slice) * 1e6),
+            0.0,
+            self.epsilon,
+            self.state,
+        )?;
+        let (instant, stepper) = (
+            1e-3 * self.case.timeline.slice.min(fastest.recip()),
+            if stepper.is_modal() { Stepper::Etdrk4 } else { Stepper::Strang },
+        );
+        let stepped = trials.fine(stepper, Span::new(instant, 1), self.epsilon, &turned)?;
+        let drifted = trials.flow(instant, instant, self.epsilon, &turned)?;
+        Ok(Scales { typical, fastest, nonlinear: trials.distance(&drifted, &stepped) / instant })
+    }
+}

@@ -1,0 +1,102 @@
+//! Trial solves that choices rest on. They are in f64 on every machine, so the choices are the same everywhere.
+
+use parawave_core::coarse::Coarse;
+use parawave_core::engine::{Flow, Tables};
+use parawave_core::{Grid, Span, Stepper};
+
+use crate::case::Case;
+use crate::equation::{Coarsener, Hardware, Stage, Transform, Worker};
+use crate::error::Result;
+
+/// A worker for each kind of engine, so that taking turns rebuilds neither.
+struct Bench([Worker<f64>; 2]);
+
+impl Bench {
+    fn fine(&mut self, stepper: Stepper, span: Span, epsilon: f64, start: &[f64]) -> Result<Vec<f64>> {
+        let kernels = self.0[usize::from(stepper.is_modal())].kernels(Stage { stepper, epsilon, coarse: None })?;
+        let mut states = start.to_vec();
+        for batch in states.chunks_mut(kernels.width() * kernels.state_len()) {
+            kernels.step(Tables::Fine, stepper, span, epsilon, batch)?;
+        }
+        Ok(states)
+    }
+}
+
+pub struct Trials {
+    benches: [Bench; 2],
+    coarsener: Coarsener<f64>,
+    grid: Grid,
+    len: usize,
+    /// The latest fine stepper. Its engine serves for the coarse slices too.
+    stepper: Stepper,
+    /// Evaluations of `N` so far.
+    pub evaluations: u64,
+}
+
+impl Trials {
+    pub fn new(case: &Case) -> Self {
+        let hardware = Hardware { transform: Transform::Native, threads: 1, ..case.hardware };
+        let bench = || Bench([(); 2].map(|()| Worker::new(&case.equation, hardware)));
+        let (coarsener, stepper) = (Coarsener::new(&case.equation), case.timeline.stepper);
+        Self {
+            benches: [bench(), bench()],
+            coarsener,
+            grid: case.grid(),
+            len: case.start.len(),
+            stepper,
+            evaluations: 0,
+        }
+    }
+
+    /// Carries each of the states in `start` across a span.
+    pub fn fine(&mut self, stepper: Stepper, span: Span, epsilon: f64, start: &[f64]) -> Result<Vec<f64>> {
+        self.evaluations += (start.len() / self.len) as u64 * stepper.work(span.steps.into());
+        self.stepper = stepper;
+        self.benches[0].fine(stepper, span, epsilon, start)
+    }
+
+    /// Two fine solves, side by side if they are long enough to be worth waking a thread for.
+    pub fn pair(
+        &mut self,
+        stepper: Stepper,
+        epsilon: f64,
+        [first, second]: [(Span, &[f64]); 2],
+    ) -> Result<[Vec<f64>; 2]> {
+        let work = stepper.work(first.0.steps.into()) + stepper.work(second.0.steps.into());
+        if work * (self.len as u64) < 1 << 15 || rayon::current_thread_index().is_none() {
+            return Ok([
+                self.fine(stepper, first.0, epsilon, first.1)?,
+                self.fine(stepper, second.0, epsilon, second.1)?,
+            ]);
+        }
+        (self.evaluations, self.stepper) = (self.evaluations + work, stepper);
+        let [one, other] = &mut self.benches;
+        let ends = rayon::join(
+            || one.fine(stepper, second.0, epsilon, second.1),
+            || other.fine(stepper, first.0, epsilon, first.1),
+        );
+        Ok([ends.1?, ends.0?])
+    }
+
+    pub fn coarse(&mut self, coarse: Coarse, slice: f64, epsilon: f64, start: &[f64]) -> Result<Vec<f64>> {
+        let (stage, mut state) = (Stage { stepper: self.stepper, epsilon, coarse: Some(coarse) }, start.to_vec());
+        let kernels = self.benches[0].0[usize::from(self.stepper.is_modal())].kernels(stage)?;
+        self.coarsener.propagator(kernels, stage)?.propagate(kernels, &coarse, slice, epsilon, &mut state)?;
+        self.evaluations += coarse.evaluations();
+        Ok(state)
+    }
+
+    /// The linear flow of a state.
+    pub fn flow(&mut self, waves: f64, damping: f64, epsilon: f64, start: &[f64]) -> Result<Vec<f64>> {
+        let (stage, mut state) = (Stage { stepper: self.stepper, epsilon, coarse: None }, start.to_vec());
+        self.benches[0].0[usize::from(self.stepper.is_modal())]
+            .kernels(stage)?
+            .flow(Flow::new(waves, damping, epsilon), &mut state)?;
+        Ok(state)
+    }
+
+    /// The relative distance, which is infinite if either state is lost.
+    pub fn distance(&self, truth: &[f64], trial: &[f64]) -> f64 {
+        Some(self.grid.distance(truth, trial)).filter(|distance| !distance.is_nan()).unwrap_or(f64::INFINITY)
+    }
+}

@@ -1,0 +1,173 @@
+//! `parawave verify`: the host and a board solve each block, and every iterate is compared.
+
+use std::fmt;
+
+use parawave_core::parareal::Block;
+use serde::Serialize;
+
+use super::{Session, with_board};
+use crate::case::Case;
+use crate::drivers::board::{Counts, Remote, Size};
+use crate::drivers::{self, Driver, Iterate, Solved, World};
+use crate::error::{Error, ErrorKind, Result, ensure, system};
+use crate::fields::words;
+use crate::observer::Relay;
+use crate::run::{Request, execute};
+
+#[derive(Clone, Serialize)]
+struct Difference {
+    iteration: u32,
+    /// Counted from 0 over the whole run.
+    slice: u64,
+    field: String,
+    mode: Vec<i32>,
+    part: &'static str,
+    board: f64,
+    host: f64,
+    board_bits: String,
+    host_bits: String,
+}
+
+#[derive(Serialize)]
+pub struct Verdict {
+    identical: bool,
+    board: &'static str,
+    emulated: bool,
+    cores: usize,
+    digest: String,
+    host_digest: String,
+    iterates: u64,
+    iterations: u32,
+    converged: bool,
+    #[serde(flatten)]
+    counts: Counts,
+    image: Option<Size>,
+    difference: Option<Difference>,
+}
+
+struct Both<'a> {
+    case: &'a Case,
+    host: Box<dyn Driver>,
+    board: &'a mut Remote,
+    /// The board's and the host's, over the blocks that the run has kept.
+    digests: [u64; 2],
+    slices: u64,
+    iterates: u64,
+    difference: Option<Difference>,
+    is_identical: bool,
+}
+
+/// Processors differ in the bits of a NaN, which only ever means that the block is lost.
+fn locate(case: &Case, first: u64, board: &Iterate, host: &Iterate) -> Option<Difference> {
+    let [ours, theirs] = [host, board].map(|iterate| words::decode(case.precision, &iterate.words));
+    let differs =
+        |&index: &usize| board.words[index] != host.words[index] && !(ours[index].is_nan() && theirs[index].is_nan());
+    let (index, grid) = ((0..ours.len()).find(differs)?, case.grid());
+    let (i, j) = grid.wavenumbers(index % grid.modes());
+    Some(Difference {
+        iteration: host.iteration,
+        slice: first + u64::from(host.slice),
+        field: case.equation.fields[index / grid.state_len(1)].clone(),
+        mode: [i, j][..grid.dims().max(1)].to_vec(),
+        part: ["real", "imaginary"][index / grid.modes() % 2],
+        board: theirs[index],
+        host: ours[index],
+        board_bits: format!("{:#x}", board.words[index]),
+        host_bits: format!("{:#x}", host.words[index]),
+    })
+}
+
+impl Driver for Both<'_> {
+    fn solve(&mut self, block: &Block, start: &[u64], _: bool) -> Result<Solved> {
+        let (board, host) = (self.board.solve(block, start, true)?, self.host.solve(block, start, true)?);
+        self.iterates += host.iterates.len() as u64;
+        self.difference = board
+            .iterates
+            .iter()
+            .zip(&host.iterates)
+            .find_map(|(board, host)| locate(self.case, self.slices, board, host));
+        self.is_identical =
+            self.difference.is_none() && board.outcome == host.outcome && board.iterates.len() == host.iterates.len();
+        match &self.difference {
+            _ if self.is_identical => Ok(board),
+            Some(Difference { iteration, slice, field, mode, part, board, host, board_bits, host_bits }) => {
+                Err(system!(
+                    "the board differs first at iteration {iteration}, slice {slice}, field {field}, mode {mode:?} ({part} part): \
+                 board {board:e} ({board_bits}), host {host:e} ({host_bits})"
+                ))
+            }
+            None => Err(system!(
+                "the iterates agree, but the board ended with {:?} and the host with {:?}",
+                board.outcome,
+                host.outcome
+            )),
+        }
+    }
+
+    fn ends(&mut self, visit: &mut dyn FnMut(u32, Vec<u64>)) -> Result<()> {
+        let Self { digests: [board, host], slices, .. } = self;
+        self.host.ends(&mut |_, end| (*host, *slices) = (words::digest(*host, &end), *slices + 1))?;
+        self.board.ends(&mut |slice, end| {
+            *board = words::digest(*board, &end);
+            visit(slice, end);
+        })
+    }
+
+    fn restart(&mut self) {
+        (self.digests, self.slices) = ([0; 2], 0);
+    }
+}
+
+pub fn verify(request: Request, relay: &mut Relay) -> Result<Verdict> {
+    ensure!(!request.options.resume, "verify checks a whole run, and cannot --resume");
+    with_board(request, false, relay, |Session { case, target, size, remote }, relay| {
+        let host = drivers::on_host(case, case.hardware.threads, World::ALONE);
+        let mut both = Both {
+            case,
+            host,
+            board: remote,
+            digests: [0; 2],
+            slices: 0,
+            iterates: 0,
+            difference: None,
+            is_identical: true,
+        };
+        let summary = execute(case, World::ALONE, Some(&mut both), false, relay).map(|done| done.0);
+        let [digest, host_digest] = both.digests.map(|digest| format!("{digest:016x}"));
+        let is_compared = summary.as_ref().err().is_none_or(|error| error.kind() == ErrorKind::Diverged);
+        let verdict = Verdict {
+            identical: both.is_identical && is_compared && (summary.is_err() || digest == host_digest),
+            board: target.board.name,
+            emulated: target.port.is_none(),
+            cores: target.cores,
+            digest,
+            host_digest,
+            iterates: both.iterates,
+            iterations: summary.as_ref().map_or(0, |summary| summary.iterations),
+            converged: summary.as_ref().is_ok_and(|summary| summary.converged),
+            counts: both.board.counts(),
+            image: *size,
+            difference: both.difference,
+        };
+        let failure: Option<Error> =
+            summary.err().or((!verdict.identical).then(|| system!("the board's slice ends differ from the host's")));
+        match failure {
+            Some(error) => Err(error.with_report(&verdict)),
+            None => Ok(verdict),
+        }
+    })
+}
+
+impl fmt::Display for Verdict {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let place = if self.emulated { " in QEMU" } else { "" };
+        writeln!(f, "identical   every bit of {} iterates, on {}{place} and on the host", self.iterates, self.board)?;
+        writeln!(f, "cores       {}, which solved {:?} fine slices", self.cores, self.counts.slices_by_core)?;
+        writeln!(
+            f,
+            "memory      {} bytes of storage, and at most {} of a stack",
+            self.counts.storage_used, self.counts.stack_used
+        )?;
+        write!(f, "digest      {}", self.digest)
+    }
+}

@@ -1,0 +1,170 @@
+//! A run between two blocks.
+//!
+//! The file is the magic, the version and the JSON's length as little-endian `u32`, the JSON,
+//! the state and any parts of its error as little-endian `u64`, and the CRC-32 of all that.
+
+use std::io::{ErrorKind, Read};
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value, json};
+
+use super::progress::Progress;
+use crate::case::Case;
+use crate::error::{OnFile, Result, ensure, input};
+use crate::fields::words::{from_words, to_words};
+use crate::fields::{Edition, check_memory};
+use crate::files::write::Mark;
+
+const MAGIC: &[u8] = b"parawave checkpoint\n";
+const VERSION: u32 = 2;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Checkpoint {
+    case: Map<String, Value>,
+    #[serde(default = "first")]
+    pub edition: Edition,
+    /// Whether its run reached the end.
+    #[serde(default)]
+    pub is_finished: bool,
+    pub output: Option<Mark>,
+    pub output_path: Option<String>,
+    pub progress: Progress,
+    /// The numbers in each of the two parts of a serial run's error.
+    #[serde(default)]
+    deviation: [usize; 2],
+}
+
+fn first() -> Edition {
+    Edition::First
+}
+
+fn crc(bytes: &[u8]) -> [u8; 4] {
+    let mut crc = flate2::Crc::new();
+    crc.update(bytes);
+    crc.sum().to_le_bytes()
+}
+
+/// What two runs must share for one to carry on from the other. Files count by content and not by name.
+pub fn identity(case: &Case) -> Map<String, Value> {
+    let mut identity = case.settings.clone();
+    // The end time is free, unless the error is shared out over it.
+    identity.retain(|key, _| key != "t_end" || case.settings.contains_key("accuracy"));
+    identity.insert("initial".into(), json!(case.start_digest()));
+
+    identity.entry("constants").and_modify(|constants| *constants = json!(case.method.constants));
+    identity
+}
+
+pub fn untouched(error: crate::Error, path: &Path) -> crate::Error {
+    input!("{error}. It is left untouched: name another --checkpoint").of(path)
+}
+
+/// The first setting in which two identities differ, with its two values.
+pub fn difference(theirs: &Map<String, Value>, ours: &Map<String, Value>) -> Option<String> {
+    let key = ours.keys().chain(theirs.keys()).find(|&key| ours.get(key) != theirs.get(key))?;
+    let [theirs, ours] = [theirs, ours].map(|case| case.get(key).map_or("unset".into(), Value::to_string));
+    Some(format!("its {} is {theirs}, not {ours}", key.replace('_', "-")))
+}
+
+impl Checkpoint {
+    pub fn new(case: &Case, progress: Progress, output: Option<Mark>) -> Self {
+        let output_path =
+            case.files.output.as_ref().and_then(|path| Some(std::path::absolute(path).ok()?.to_str()?.into()));
+        let deviation = &progress.choices.ledger.deviation;
+        let deviation = [deviation.stepping.len(), deviation.rounding.len()];
+        Self {
+            case: identity(case),
+            edition: case.edition,
+            is_finished: false,
+            output,
+            output_path,
+            progress,
+            deviation,
+        }
+    }
+
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let json = serde_json::to_vec(self).unwrap_or_default();
+        let mut bytes = [MAGIC, &VERSION.to_le_bytes(), &(json.len() as u32).to_le_bytes(), &json].concat();
+        let deviation = &self.progress.choices.ledger.deviation;
+        bytes.extend(
+            self.progress
+                .state
+                .iter()
+                .chain(&to_words(&deviation.stepping))
+                .chain(&to_words(&deviation.rounding))
+                .flat_map(|word| word.to_le_bytes()),
+        );
+        bytes.extend(crc(&bytes));
+        bytes
+    }
+
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        ensure!(bytes.starts_with(MAGIC), "it is damaged, or not a checkpoint");
+        let damaged = || input!("the checkpoint is damaged");
+        let (checked, _) =
+            bytes.split_last_chunk().filter(|(checked, sum)| crc(checked) == **sum).ok_or_else(damaged)?;
+        let (version, rest) = checked.get(MAGIC.len()..).and_then(<[u8]>::split_first_chunk).ok_or_else(damaged)?;
+        let version = u32::from_le_bytes(*version);
+        ensure!(
+            (1..=VERSION).contains(&version),
+            "the checkpoint has format {version}, and this program reads up to {VERSION}: upgrade it"
+        );
+        let (len, rest) = rest.split_first_chunk().ok_or_else(damaged)?;
+        let (json, state) = rest.split_at_checked(u32::from_le_bytes(*len) as usize).ok_or_else(damaged)?;
+        let mut checkpoint: Self = serde_json::from_slice(json).map_err(|_| damaged())?;
+        let mut words: Vec<_> = state.as_chunks().0.iter().map(|&word| u64::from_le_bytes(word)).collect();
+        let deviation = &mut checkpoint.progress.choices.ledger.deviation;
+        for (part, len) in
+            [&mut deviation.stepping, &mut deviation.rounding].into_iter().zip(checkpoint.deviation).rev()
+        {
+            *part = from_words(&words.split_off(words.len().checked_sub(len).ok_or_else(damaged)?));
+        }
+        checkpoint.progress.state = words;
+        Ok(checkpoint)
+    }
+
+    /// The checkpoint in a file, or `None` if there is no file.
+    pub fn read(path: &Path) -> Result<Option<Self>> {
+        let size = match std::fs::metadata(path) {
+            Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
+            file => file.on("read", path)?.len(),
+        };
+        let (mut file, mut bytes) = (std::fs::File::open(path).on("read", path)?, Vec::new());
+        (&mut file).take(MAGIC.len() as u64).read_to_end(&mut bytes).on("read", path)?;
+        if bytes == MAGIC {
+            check_memory(3.0 * size as f64, "reading the checkpoint", "name another --checkpoint")?;
+            file.read_to_end(&mut bytes).on("read", path)?;
+        }
+        Self::from_bytes(&bytes).map(Some).map_err(|error| untouched(error, path))
+    }
+
+    pub fn check(&self, case: &Case) -> Result<()> {
+        if let Some(difference) = difference(&self.case, &identity(case)) {
+            return Err(input!("the checkpoint is of another case: {difference}"));
+        }
+        ensure!(self.progress.state.len() == case.start.len(), "the checkpoint is damaged");
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::fields::random::tests::mutations;
+
+    #[test]
+    fn damage_is_refused_and_damage_behind_a_right_checksum_never_panics() {
+        let good = include_bytes!("../../../tests/fixtures/v1/run.checkpoint");
+        assert!(Checkpoint::from_bytes(good).is_ok());
+        for mut bytes in mutations(good) {
+            assert_eq!(Checkpoint::from_bytes(&bytes).is_ok(), bytes == good);
+            bytes.truncate(bytes.len().saturating_sub(4));
+            bytes.extend(crc(&bytes));
+            if let Ok(parsed) = Checkpoint::from_bytes(&bytes) {
+                assert!(Checkpoint::from_bytes(&parsed.to_bytes()).is_ok());
+            }
+        }
+    }
+}

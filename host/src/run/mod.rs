@@ -1,0 +1,196 @@
+//! A whole run: its blocks in turn, what is kept of them, and the report.
+
+mod blocks;
+#[cfg(feature = "boards")]
+pub mod board;
+mod checkpoint;
+pub mod history;
+mod invariants;
+mod progress;
+mod recorder;
+mod report;
+mod storage;
+mod summary;
+
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+pub use recorder::{Kept, interrupt};
+pub use summary::Summary;
+
+use self::blocks::{Blocks, Step};
+use self::checkpoint::Checkpoint;
+use self::recorder::Recorder;
+use crate::case::{Case, Options};
+use crate::drivers::{self, Driver, World};
+use crate::equation::{Models, stop};
+use crate::error::{Result, ensure, input, system};
+use crate::fields::{Edition, spectrum, words};
+use crate::files::paths::{folder, partial_name};
+use crate::files::read::State;
+use crate::observer::Relay;
+
+/// What a run is asked to do.
+#[derive(Clone, Copy)]
+pub struct Request<'a> {
+    pub models: &'a Models,
+    pub options: &'a Options,
+    pub state: Option<&'a State>,
+}
+
+/// A checkpoint's output, where it was or else beside the checkpoint.
+fn recorded_output(saved: &Checkpoint, checkpoint: &Path) -> Option<PathBuf> {
+    let recorded = Path::new(saved.output_path.as_ref()?);
+    [folder(checkpoint).join(recorded.file_name()?), recorded.into()]
+        .into_iter()
+        .rev()
+        .find(|path| path.exists() || partial_name(path).exists())
+}
+
+impl Request<'_> {
+    /// The case, under the defaults of the checkpoint that it resumes.
+    pub fn case(self, relay: &mut Relay) -> Result<Case> {
+        let mut options = self.options.clone();
+        let path = self.options.checkpoint.as_deref().filter(|_| options.resume);
+        // A fault in the file is reported once the paths are claimed.
+        let saved = path.and_then(|path| Checkpoint::read(path).ok().flatten());
+        if let Some(output) = saved
+            .as_ref()
+            .zip(path)
+            .filter(|_| options.output.is_none())
+            .and_then(|(saved, path)| recorded_output(saved, path))
+        {
+            relay.note(format!("the checkpoint's output, {}, is carried on", output.display()));
+            options.output = Some(output);
+        }
+        let edition = saved.as_ref().map_or(Edition::Current, |saved| saved.edition);
+        if edition == Edition::First {
+            (options.plan_for, options.plan_with) = (None, None);
+        }
+        let mut case = Case::new(self.models, &options, self.state, edition, relay)?;
+        saved
+            .and_then(|saved| saved.progress.choices.steps)
+            .filter(|&steps| steps > 0)
+            .into_iter()
+            .for_each(|steps| case.keep_steps(steps));
+        Ok(case)
+    }
+
+    /// Solves it on this machine's threads, on MPI ranks, or on the board that it names. Its outputs are returned if it `keeps` them.
+    pub fn run(self, world: World, keeps: bool, relay: &mut Relay) -> Result<(Case, Summary, Kept)> {
+        if self.options.board.is_some() {
+            ensure!(world.size == 1, "--board cannot be used under MPI");
+            #[cfg(feature = "boards")]
+            return board::run(self, keeps, relay);
+            #[cfg(not(feature = "boards"))]
+            return Err(input!("--board needs the feature `boards`, which this build leaves out"));
+        }
+        let case = world.agree(self.case(relay))?;
+        if world.size > 1 {
+            let mut identity = checkpoint::identity(&case);
+            identity.extend([
+                ("t_end".into(), case.settings["t_end"].clone()),
+                ("spread_nodes".into(), case.spreads_nodes.into()),
+            ]);
+            let all: Vec<_> = world
+                .gather(&serde_json::Value::from(identity).to_string())
+                .iter()
+                .map(|text| serde_json::from_str(text).unwrap_or_default())
+                .collect();
+            if let Some((rank, difference)) =
+                all.iter().enumerate().find_map(|(rank, own)| Some((rank, checkpoint::difference(own, &all[0])?)))
+            {
+                return Err(input!("rank {rank} was given another case than rank 0: {difference}"));
+            }
+        } else if case.spreads_nodes {
+            relay.warn("--spread-nodes has no effect without MPI ranks");
+        }
+        let (summary, kept) = execute(&case, world, None, keeps, relay)?;
+        Ok((case, summary, kept))
+    }
+}
+
+/// Solves the blocks that are left, and returns the time that went on recording them.
+fn advance(
+    blocks: &mut Blocks,
+    total: u64,
+    world: World,
+    driver: &mut dyn Driver,
+    recorder: &mut Recorder,
+    relay: &mut Relay,
+) -> Result<Duration> {
+    let mut recording = Duration::ZERO;
+    while blocks.done() < total {
+        let step = blocks.solve(driver, &mut |warning| relay.warn(warning))?;
+        let (mut recorded, mut is_whole) = (Ok(()), false);
+        match step {
+            Step::Restarted => {
+                driver.restart();
+                recorded = recorder.restart(blocks.progress(), relay);
+            }
+            Step::Solved(solved) => {
+                is_whole = solved.0.is_whole;
+                blocks.accept(driver, &solved.0.block, solved.1, &mut |slices, end| {
+                    if recorder.wants(slices, relay) && recorded.is_ok() {
+                        let began = Instant::now();
+                        recorded = recorder.record(slices, end, relay);
+                        recording += began.elapsed();
+                    }
+                })?;
+            }
+        }
+        let began = Instant::now();
+        world
+            .agree(recorded.and_then(|()| if is_whole { recorder.pass_block(|| blocks.progress()) } else { Ok(()) }))?;
+        relay.observer.progress(blocks.done(), total);
+        if blocks.done() < total && relay.observer.should_stop() {
+            return Err(stop::interrupted());
+        }
+        recording += began.elapsed();
+    }
+    Ok(recording)
+}
+
+/// Solves a case with the given driver, or else with the host's.
+fn execute(
+    case: &Case,
+    world: World,
+    driver: Option<&mut dyn Driver>,
+    keeps: bool,
+    relay: &mut Relay,
+) -> Result<(Summary, Kept)> {
+    let mut kept = if keeps { Kept::for_case(case)? } else { Kept::default() };
+    let (mut recorder, progress) = Recorder::start(case, world, keeps.then_some(&mut kept), relay)?;
+    let (threads, flag, began) = (case.hardware.threads, relay.observer.stop_flag(), Instant::now());
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(threads)
+        .start_handler(move |_| flag.iter().cloned().for_each(stop::watch))
+        .build();
+    let pool =
+        world.agree(pool.map_err(|error| system!("cannot start {threads} threads ({error}): lower --threads")))?;
+    let (mut blocks, mut host) = (Blocks::new(case, progress), drivers::on_host(case, threads, world));
+    let driver = match driver {
+        Some(driver) => driver,
+        None => &mut *host,
+    };
+    let solved = stop::stoppable(|| {
+        pool.install(|| advance(&mut blocks, case.timeline.slices(), world, driver, &mut recorder, relay))
+    });
+    let seconds = (began.elapsed() - *solved.as_ref().unwrap_or(&Duration::ZERO)).as_secs_f64();
+
+    let mut progress = blocks.progress();
+    let (last, ledger) = (words::decode(case.precision, &progress.state), &mut progress.choices.ledger);
+    ledger.grid = ledger.grid.max(spectrum::top_third(case.grid(), &last));
+    let errors = [ledger.time_error().unwrap_or(f64::NAN), ledger.grid];
+    ledger.warnings(case).into_iter().filter(|_| solved.is_ok()).for_each(|warning| relay.warn(warning));
+    let mut summary = Summary::new(case, &progress, seconds, [world.size, threads, driver.lanes()]);
+    recorder.release(relay);
+    let finished = solved.and_then(|_| world.agree(recorder.finish(&last, errors, &summary.increments, relay)));
+    summary.warnings.clone_from(&relay.warnings);
+    if let Err(error) = finished {
+        summary.converged = false;
+        return Err(error.with_notes(&recorder.abandon()).with_report(&summary));
+    }
+    drop(recorder);
+    Ok((summary, kept))
+}

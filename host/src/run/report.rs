@@ -1,0 +1,67 @@
+//! The summary as text.
+
+use std::fmt;
+
+use super::Summary;
+
+fn count(number: impl Into<u64>, noun: &str) -> String {
+    let number = number.into();
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+impl fmt::Display for Summary {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let grid = [
+            String::new(),
+            format!(" on {} points", self.grid),
+            format!(" on {} by {} points", self.grid, self.grid_y),
+        ];
+        let (slices, blocks) = (count(self.slices, "slice"), count(self.blocks, "block"));
+        writeln!(f, "case        {}{} in {}, to t = {}", self.model, grid[self.dims], self.precision, self.time)?;
+        let side = if self.length_y == self.length { String::new() } else { format!(" by {}", self.length_y) };
+        let length = format!("length {}{side}{}, ", self.length, if self.has_length { "" } else { " (the default)" });
+        let epsilon = self.epsilon.map(|epsilon| format!("epsilon {epsilon:?}, ")).unwrap_or_default();
+        writeln!(f, "constants   {}{epsilon}viscosity {:?}", if self.dims > 0 { &length } else { "" }, self.viscosity)?;
+        writeln!(f, "fine        {} of order {}, steps of at most {:.3e}", self.fine, self.fine_order, self.fine_step)?;
+        if let Some(coarse) = self.coarse {
+            let window = self
+                .window
+                .map(|window| format!(", window {window:.3e}"))
+                .or(self.cutoff.map(|cutoff| format!(", cut-off {cutoff}")));
+            let size = self
+                .nodes
+                .map(|nodes| count(nodes, "node"))
+                .or(self.coarse_substeps.map(|steps| count(steps, "substep")));
+            writeln!(
+                f,
+                "coarse      {coarse}{}, {}; {slices} in {blocks}",
+                window.unwrap_or_default(),
+                size.unwrap_or_default()
+            )?;
+            let verdict = if self.converged { "converged" } else { "not converged" };
+            match self.converged && self.iterations == 0 {
+                true => write!(f, "result      the coarse solution, which meets the accuracy alone")?,
+                false => write!(f, "result      {verdict} after {}", count(self.iterations, "iteration"))?,
+            }
+            self.increments.last().map_or(Ok(()), |increment| write!(f, ", last increment {increment:.1e}"))?;
+            self.estimate.map_or(Ok(()), |estimate| write!(f, ", distance from serial {estimate:.1e}"))?;
+            writeln!(f, " (tolerance {:.1e})", self.tolerance)?;
+        } else {
+            writeln!(f, "result      the serial fine solution, in {slices}")?;
+        }
+        let in_time = self.time_error.map_or("unknown".into(), |error| format!("about {error:.1e}"));
+        writeln!(f, "error       {in_time} in time; {:.1e} of the state is in the grid's top third", self.grid_error)?;
+        let mass = self.mass_drift.map(|drift| format!("mass {drift:.1e}, "));
+        writeln!(f, "drift       {}energy {:.1e}", mass.unwrap_or_default(), self.energy_drift)?;
+        let machine = match (&self.board, &self.slices_by_core) {
+            (Some(board), Some(slices)) => format!("{board}, whose cores solved {slices:?} fine slices"),
+            _ if self.ranks > 1 => format!("{} ranks of {}", self.ranks, count(self.threads as u64, "thread")),
+            _ => {
+                format!("{}, with {} a vector", count(self.threads as u64, "thread"), count(self.lanes as u64, "slice"))
+            }
+        };
+        writeln!(f, "time        {:.4} s on {machine}", self.seconds)?;
+        self.notes.iter().try_for_each(|note| writeln!(f, "note        {note}"))?;
+        write!(f, "digest      {}", self.digest)
+    }
+}

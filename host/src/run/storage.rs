@@ -1,0 +1,170 @@
+//! A run's output, checkpoint and plot, from opening them to leaving them whole.
+
+use std::path::Path;
+use std::time::Instant;
+
+use super::checkpoint::{Checkpoint, untouched};
+use super::history::History;
+use super::progress::Progress;
+use crate::case::{Case, Files};
+use crate::error::{OnFile, Result, ensure};
+use crate::fields::Edition;
+use crate::files::paths::{self, Paths};
+use crate::files::picture;
+use crate::files::write::{Format, Mark, Output};
+use crate::observer::Relay;
+
+/// Refuses files that could not be written, and changes nothing.
+pub fn check(files: &Files) -> Result<()> {
+    files.output.as_deref().map(Format::of).transpose()?;
+    files.plot.as_deref().map_or(Ok(()), picture::check)?;
+    files.paths().check()
+}
+
+pub struct Storage {
+    case: Case,
+    paths: Paths,
+    pub output: Option<Output>,
+    pub history: Option<History>,
+    /// The last block boundary, and whether it is in the file.
+    latest: Option<(Checkpoint, bool)>,
+    saved_at: Instant,
+}
+
+/// Where the run starts, by a checkpoint that it was asked to resume.
+fn resume(case: &Case, path: &Path, saved: Checkpoint, relay: &mut Relay) -> Result<(Progress, Option<Mark>)> {
+    saved.check(case).map_err(|error| untouched(error, path))?;
+    let Some(last) = saved.progress.slices.checked_sub(1) else {
+        return Ok((if saved.edition == Edition::First { Progress::new(case) } else { saved.progress }, None));
+    };
+    let fits = last < case.timeline.slices() && (case.timeline.is_whole(last, 1) || case.method.accuracy().is_some());
+    ensure!(fits, "{} has {} slices, which is past --t-end", path.display(), last + 1);
+    ensure!(
+        saved.output.is_some() || case.files.output.is_none(),
+        "{} is of a run without --output, so the earlier states are gone",
+        path.display()
+    );
+    if saved.output.is_some() && case.files.output.is_none() {
+        let kept = paths::free_names(&[path]).swap_remove(0);
+        paths::write_whole(&kept, &std::fs::read(path).on("read", path)?)?;
+        relay.warn(format!(
+            "{} is of a run with --output, which is not given now: {} can still carry that output on",
+            path.display(),
+            kept.display()
+        ));
+    }
+    Ok((saved.progress, saved.output))
+}
+
+/// Clears the way for a new run, without losing an unfinished one.
+fn start_afresh(case: &Case, paths: &Paths, path: &Path, saved: &Checkpoint, relay: &mut Relay) -> Result<()> {
+    let checked = saved.check(case);
+    if saved.edition == case.edition {
+        checked.map_err(|error| untouched(error, path))?;
+    }
+    let partial = paths.output.as_deref().map(paths::partial_name).filter(|partial| partial.exists());
+    let unfinished: Vec<_> = [path].into_iter().chain(partial.as_deref()).collect();
+    match saved.progress.slices {
+        0 => {}
+        _ if saved.is_finished => {
+            relay.warn(format!("starting afresh: --resume would have carried on from {}", path.display()))
+        }
+        _ => relay
+            .warn(format!("starting afresh, where --resume would have carried on: {}", paths::set_aside(&unfinished)?)),
+    }
+    Ok(())
+}
+
+impl Storage {
+    /// Claims and opens the files, and returns where the run starts.
+    pub fn open(case: &Case, relay: &mut Relay) -> Result<(Self, Progress)> {
+        check(&case.files)?;
+        let (mut paths, mut progress, mut mark) = (case.files.paths(), Progress::new(case), None);
+        paths.claim()?;
+        if let Some(path) = &paths.checkpoint {
+            match Checkpoint::read(path)? {
+                Some(saved) if case.files.resumes => (progress, mark) = resume(case, path, saved, relay)?,
+                Some(saved) => start_afresh(case, &paths, path, &saved, relay)?,
+                None => {}
+            }
+            if progress.slices == 0 {
+                paths::write_whole(path, &Checkpoint::new(case, progress.clone(), None).to_bytes())?;
+            }
+        }
+        let output = paths
+            .output
+            .as_ref()
+            .map(|path| Output::open(case.layout(), path, mark, &mut |note| relay.warn(note)))
+            .transpose()?;
+        let history = paths.plot.as_ref().map(|_| History::of_run(case));
+        let latest = paths
+            .checkpoint
+            .as_ref()
+            .map(|_| (Checkpoint::new(case, progress.clone(), output.as_ref().and(mark)), true));
+        Ok((Self { case: case.clone(), paths, output, history, latest, saved_at: Instant::now() }, progress))
+    }
+
+    /// The output reaches the disk first, so that a checkpoint never counts states that are not there.
+    fn save(&mut self) -> Result<()> {
+        if let (Some(path), Some((checkpoint, is_saved @ false))) = (&self.paths.checkpoint, &mut self.latest) {
+            self.output.as_mut().map_or(Ok(()), Output::sync)?;
+            paths::write_whole(path, &checkpoint.to_bytes())?;
+            (*is_saved, self.saved_at) = (true, Instant::now());
+        }
+        Ok(())
+    }
+
+    /// Notes a block boundary that a run can resume from.
+    pub fn pass_block(&mut self, progress: Progress) -> Result<()> {
+        let is_start = progress.slices == 0;
+        self.latest = Some((Checkpoint::new(&self.case, progress, self.output.as_ref().map(Output::mark)), false));
+        if is_start || self.saved_at.elapsed().as_secs_f64() >= self.case.files.interval { self.save() } else { Ok(()) }
+    }
+
+    /// Drops the states so far, once no checkpoint counts them.
+    pub fn rewind(&mut self, progress: Progress) -> Result<()> {
+        self.pass_block(progress)?;
+        self.history.iter_mut().for_each(History::clear);
+        self.output.as_mut().map_or(Ok(()), Output::rewind)
+    }
+
+    /// Ends a run whose last state is `values`.
+    pub fn finish(&mut self, values: &[f64], errors: [f64; 2], increments: &[f64], relay: &mut Relay) -> Result<()> {
+        let (slices, every) = (self.case.timeline.slices(), self.case.files.every);
+        let time = self.case.timeline.time(slices);
+        self.save()?;
+        if let (Some(output), Some(path)) = (&mut self.output, &self.paths.output) {
+            if !slices.is_multiple_of(every) {
+                output.push(time, values)?;
+            }
+            output.layout.errors = errors;
+            output.sync()?;
+            self.paths.spare(path)?.into_iter().for_each(|moved| relay.warn(moved));
+            output.finish()?;
+        }
+        self.output = None;
+        if let Some((checkpoint, is_saved)) = &mut self.latest {
+            (checkpoint.is_finished, *is_saved) = (true, false);
+        }
+        self.save()?;
+        let (Some(path), Some(mut history)) = (&self.paths.plot, self.history.take()) else { return Ok(()) };
+        match self.paths.output.as_ref().filter(|_| self.case.files.resumes) {
+            // The states before the checkpoint are only in the file.
+            Some(output) => history.reload(output, |record| self.case.timeline.time((record * every).min(slices)))?,
+            None => history.push(time, values),
+        }
+        self.paths.spare(path)?.into_iter().for_each(|moved| relay.warn(moved));
+        history.figure(increments).save(path)
+    }
+
+    /// Keeps what can be kept of a run that failed or was stopped, and says where it is.
+    pub fn abandon(&mut self) -> Vec<String> {
+        let _ = self.save();
+        let kept = self.output.take().and_then(Output::abandon);
+        self.paths.release();
+        self.latest = None;
+        kept.into_iter()
+            .chain(self.case.files.checkpoint.iter().map(|path| format!("--resume carries on from {}", path.display())))
+            .collect()
+    }
+}
