@@ -1,6 +1,7 @@
 """What the benchmarks share: building and calling the programs."""
 
 import json
+import os
 import statistics
 import subprocess
 from collections.abc import Callable
@@ -8,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parent.parent
-PARAWAVE = ROOT / "target/release/parawave"
+PARAWAVE = Path(os.environ.get("PARAWAVE", ROOT / "target/release/parawave"))
 Timer = Callable[[], float]
 
 

@@ -15,11 +15,9 @@ fn number(name: &str, default: usize) -> usize {
 
 fn main() {
     let features: Vec<_> = env::var("CARGO_CFG_FEATURE").unwrap_or_default().split(',').map(String::from).collect();
-    let board = features
-        .iter()
-        .max_by_key(|name| name.len())
-        .filter(|name| !name.is_empty())
-        .expect("choose a board's feature");
+    let boards = features.iter().filter(|name| name.starts_with("qemu") || name.starts_with("rp"));
+    let Some(board) = boards.max_by_key(|name| name.len()) else { return };
+    let (is_small, is_pico) = (features.iter().any(|name| name == "small"), board.starts_with("rp"));
     let (dims, points, cores) = (number("DIMS", 1), number("GRID", 64), number("CORES", 2));
     let (flash, ram) = (1024 * number("FLASH_KIB", 256), 1024 * number("RAM_KIB", 64));
     let microfft = setting("TRANSFORM").as_deref() == Some("microfft");
@@ -28,26 +26,41 @@ fn main() {
         Some("fixed") => "parawave_core::number::Fixed",
         _ => "f32",
     };
-    let model = match setting("MODEL").as_deref() {
-        Some("kdv") => "Kdv",
-        Some("klein-gordon") => "KleinGordon",
-        Some("spring") => "Spring",
-        _ if dims == 2 => "ShallowWater2d",
-        _ => "ShallowWater",
+    let image = match setting("MODEL").as_deref() {
+        Some("equation") => "typed",
+        Some("kdv") => "parawave_core::models::Kdv",
+        Some("klein-gordon") => "parawave_core::models::KleinGordon",
+        Some("spring") => "parawave_core::models::Spring",
+        _ if dims == 2 => "parawave_core::models::ShallowWater2d",
+        _ => "parawave_core::models::ShallowWater",
     };
+    let grid = match dims {
+        2 => format!(
+            "match parawave_core::Grid::rectangle({points}, {}) {{ Ok(grid) => grid, Err(_) => panic!(\"unsupported grid\") }}",
+            number("ROWS", points)
+        ),
+        _ => format!("parawave_core::Grid::of::<{dims}, {points}>()"),
+    };
+    let is_vector = board == "qemu-rv32v" && scalar == "f32" && !microfft;
+    let lane = if is_vector { "super::quad::Quad" } else { scalar };
+    let zero = if is_vector { "super::quad::Quad::ZERO" } else { "<Scalar as parawave_core::number::Real>::ZERO" };
     // The first core's stack holds each core's engine, and `microfft` copies a signal to the stack.
     let signal = if microfft { 8 * dims * points } else { 0 };
-    let stack = 9 * 1024 + 1024 * cores + signal;
-    // riscv-rt gives every core the same.
-    let other_stack = if board.contains("rv32") { stack } else { 3584 + signal };
+    let signal = signal + if is_vector { 4096 } else { 0 };
+    let stack = if is_small { 9 * 1024 + 1024 * cores } else { 18 * 1024 + 1536 * cores } + signal;
+    let other_stack = if is_small { 3584 } else { 5120 } + signal;
+    // On RISC-V the first core starts on a stack like the others', and then moves to its own.
+    let stacks = stack + (cores - usize::from(!board.contains("rv32"))) * other_stack;
     let storage =
-        ram.checked_sub(stack + (cores - 1) * other_stack + 512).expect("the stacks alone do not fit in this RAM");
+        ram.checked_sub(stacks + if is_pico { 2048 } else { 512 }).expect("the stacks alone do not fit in this RAM");
     let radix2 = if microfft { "Some(parawave_core::transform::Radix2::microfft(GRID))" } else { "None" };
     let config = format!(
         "pub type Scalar = {scalar};
+        pub type Vector = {lane};
+        pub const ZERO: Vector = {zero};
          pub const BOARD: &str = {board:?};
-         pub const GRID: parawave_core::Grid = parawave_core::Grid::of::<{dims}, {points}>();
-         pub const RADIX2: Option<parawave_core::transform::Radix2<Scalar>> = {radix2};
+         pub const GRID: parawave_core::Grid = {grid};
+         pub const RADIX2: Option<parawave_core::transform::Radix2<Vector>> = {radix2};
          pub const CORES: usize = {cores};
          pub const STACK: usize = {stack};
          pub const OTHER_STACK: usize = {other_stack};
@@ -56,7 +69,7 @@ fn main() {
         setting("FLIP_BIT").is_some()
     );
 
-    let script = format!("memory/{}.x", board.trim_end_matches("-nofpu"));
+    let script = format!("memory/{}.x", board.trim_end_matches("-nofpu").trim_end_matches('v'));
     println!("cargo::rerun-if-changed={script}");
     let sizes = format!(
         "_flash_size = {flash}; _ram_size = {ram}; _stack_size = {stack}; _other_stack_size = {other_stack};
@@ -65,7 +78,7 @@ fn main() {
     let out = PathBuf::from(env::var("OUT_DIR").expect("cargo sets OUT_DIR"));
     for (name, text) in [
         ("config.rs", config),
-        ("model.rs", format!("parawave_firmware::image!(parawave_core::models::{model});")),
+        ("model.rs", format!("parawave_firmware::image!({image});")),
         ("memory.x", sizes + &fs::read_to_string(script).expect("the board has a linker script")),
     ] {
         fs::write(out.join(name), text).expect("OUT_DIR is writable");

@@ -15,6 +15,10 @@ pub enum Error {
     Setting(&'static str),
     /// A driver returned a result that the Parareal machine had not asked for.
     Order,
+    /// A block did not converge, or blew up.
+    Diverged,
+    /// The tolerance is below what rounding in this precision can reach.
+    Tolerance,
 }
 
 impl fmt::Display for Error {
@@ -24,6 +28,8 @@ impl fmt::Display for Error {
             Self::Memory => f.write_str("the storage is too small for this case"),
             Self::Length => f.write_str("a buffer has the wrong length for this grid and model"),
             Self::Setting(name) => write!(f, "the {name} is out of range"),
+            Self::Diverged => f.write_str("the solution did not converge, or blew up"),
+            Self::Tolerance => f.write_str("the tolerance is below what this precision can reach"),
             Self::Order => f.write_str("a Parareal job was returned out of turn"),
         }
     }

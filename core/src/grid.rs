@@ -55,36 +55,43 @@ impl Grid {
     }
 
     /// The number of axes.
+    #[inline]
     pub const fn dims(self) -> usize {
         self.dims
     }
 
     /// Points along x.
+    #[inline]
     pub const fn points(self) -> usize {
         self.points
     }
 
     /// Columns of the spectrum.
+    #[inline]
     pub const fn columns(self) -> usize {
         self.points.div_ceil(2)
     }
 
     /// Rows of the spectrum, and of the grid.
+    #[inline]
     pub const fn rows(self) -> usize {
         self.rows
     }
 
     /// Stored modes of one field.
+    #[inline]
     pub const fn modes(self) -> usize {
         self.rows() * self.columns()
     }
 
     /// Numbers in a state of `fields` fields.
+    #[inline]
     pub const fn state_len(self, fields: usize) -> usize {
         (2 * self.modes()).saturating_mul(fields)
     }
 
     /// The signed wavenumbers `(kx, ky)` of a stored mode.
+    #[inline]
     pub const fn wavenumbers(self, mode: usize) -> (i32, i32) {
         let row = (mode / self.columns() % self.rows()) as i32;
         let rows = self.rows() as i32;

@@ -15,6 +15,7 @@ pub mod model;
 pub mod models;
 pub mod number;
 pub mod parareal;
+pub mod solver;
 mod time;
 pub mod transform;
 pub mod window;

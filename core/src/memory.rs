@@ -51,7 +51,12 @@ impl<const BYTES: usize> Default for Storage<BYTES> {
 /// Cuts buffers off the front of borrowed bytes.
 pub struct Arena<'a>(&'a mut [MaybeUninit<u8>]);
 
-impl Arena<'_> {
+impl<'a> Arena<'a> {
+    /// An arena over any bytes.
+    pub const fn new(bytes: &'a mut [MaybeUninit<u8>]) -> Self {
+        Self(bytes)
+    }
+
     /// Bytes not yet handed out.
     pub fn remaining(&self) -> usize {
         self.0.len()

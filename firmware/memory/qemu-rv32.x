@@ -10,5 +10,8 @@ REGION_ALIAS("REGION_BSS", RAM);
 REGION_ALIAS("REGION_HEAP", RAM);
 REGION_ALIAS("REGION_STACK", RAM);
 _max_hart_id = _cores - 1;
-_hart_stack_size = _stack_size;
+_hart_stack_size = _other_stack_size;
+_first_stack_start = ORIGIN(RAM) + LENGTH(RAM) - _cores * _other_stack_size;
 INCLUDE link.x
+
+ASSERT(_ebss + _stack_size <= _first_stack_start, "the stacks do not fit in RAM");

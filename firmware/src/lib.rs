@@ -1,47 +1,34 @@
 //! Parareal with one slice a core. There is no heap and no RTOS.
 //!
-//! A binary crate becomes an image for its own model with one line: `parawave_firmware::image!(MyModel);`.
+//! An application keeps its own entry point, panic handler and logger, and lends its other cores to a [`Team`].
+//!
+//! With a board's feature, a binary crate becomes the image that serves a host, in one line:
+//! `parawave_firmware::image!(MyModel);`.
 #![no_std]
 
-mod boards;
-mod cores;
-mod link;
-mod log;
-mod session;
-mod stack;
+#[cfg(feature = "image")]
+mod image;
 mod team;
 
-mod config {
-    include!(concat!(env!("OUT_DIR"), "/config.rs"));
-}
-
+#[cfg(feature = "image")]
 #[doc(hidden)]
-pub use session::lead;
+pub use image::{lead, lead_typed};
+pub use parawave_core;
+pub use team::Team;
 
-/// Makes this crate the firmware for a [`Model`](parawave_core::model::Model).
+/// Makes this crate the firmware for a [`Model`](parawave_core::model::Model), or with `typed`, for any typed equation.
 #[macro_export]
 macro_rules! image {
+    (typed) => {
+        #[unsafe(no_mangle)]
+        fn parawave_lead() -> ! {
+            $crate::lead_typed()
+        }
+    };
     ($model:ty) => {
         #[unsafe(no_mangle)]
         fn parawave_lead() -> ! {
             $crate::lead::<$model>()
         }
     };
-}
-
-/// What a board's first core calls once it has started the others.
-fn start() -> ! {
-    unsafe extern "Rust" {
-        safe fn parawave_lead() -> !;
-    }
-    stack::paint(0);
-    parawave_lead()
-}
-
-/// The core returns errors and does not panic. Should it ever, the host reports the silence.
-#[panic_handler]
-fn halt(_: &core::panic::PanicInfo) -> ! {
-    loop {
-        core::hint::spin_loop();
-    }
 }

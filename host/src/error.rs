@@ -79,7 +79,7 @@ pub(crate) fn keywords(message: &str) -> String {
             .unwrap_or(rest.len() - at - 2);
         let is_quoted = result.matches('`').count() % 2 == 1
             || result.rsplit('\n').next().is_some_and(|line| line.starts_with("  | "));
-        let is_flag = len > 1 && !is_quoted && (result.is_empty() || result.ends_with([' ', '(']));
+        let is_flag = len > 1 && !is_quoted && (result.is_empty() || result.ends_with([' ', '(', '\'']));
         let word = &rest[at..at + 2 + len];
         result.push_str(&if is_flag { format!("`{}`", word[2..].replace('-', "_")) } else { word.into() });
         rest = &rest[at + 2 + len..];

@@ -56,3 +56,8 @@ pub use library::{Problem, Solution, run};
 pub use observer::Observer;
 pub use run::Summary;
 pub use {ndarray, num_complex, parawave_core};
+pub(crate) fn dbg(text: String) {
+    if std::env::var_os("DBG").is_some() {
+        eprintln!("{text}");
+    }
+}

@@ -4,11 +4,11 @@ use crate::support::*;
 
 #[test]
 fn the_readmes_commands_work() {
-    let readme = std::fs::read_to_string(in_project("../README.md")).unwrap();
+    let readme = std::fs::read_to_string(in_project("README.md")).unwrap();
     let folder = Folder::new();
     std::fs::create_dir(folder.path("examples")).unwrap();
     for example in examples() {
-        std::fs::copy(in_project(&format!("../{example}")), folder.path(&example)).unwrap();
+        std::fs::copy(in_project(&example), folder.path(&example)).unwrap();
     }
     let commands: Vec<_> =
         readme.split("```sh\n").skip(1).flat_map(|block| block.split("```").next().unwrap().lines()).collect();
@@ -18,7 +18,7 @@ fn the_readmes_commands_work() {
             Some(arguments) => assert!(folder.call(arguments).status.success(), "{command}"),
             None => {
                 let path = command.split(' ').next_back().unwrap();
-                assert!(in_project("..").join(path).exists(), "{command}");
+                assert!(in_project(path).exists(), "{command}");
             }
         }
     }
@@ -26,13 +26,13 @@ fn the_readmes_commands_work() {
 
 fn examples() -> Vec<String> {
     let names =
-        in_project("../examples").read_dir().unwrap().map(|entry| entry.unwrap().file_name().into_string().unwrap());
+        in_project("examples").read_dir().unwrap().map(|entry| entry.unwrap().file_name().into_string().unwrap());
     names.filter(|name| name.ends_with(".toml")).map(|name| format!("examples/{name}")).collect()
 }
 
 #[test]
 fn every_example_starts() {
-    let folder = Folder::copy_of(&in_project("../examples"));
+    let folder = Folder::copy_of(&in_project("examples"));
     assert!(examples().len() >= 4);
     for example in examples() {
         assert_eq!(folder.run(&format!("{} --t-end 0.2", example.trim_start_matches("examples/")))["converged"], true);

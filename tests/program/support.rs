@@ -6,12 +6,12 @@ use serde_json::Value;
 pub const PROGRAM: &str = env!("CARGO_BIN_EXE_parawave");
 
 pub fn in_project(path: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(path)
 }
 
 /// Published data, which is not part of the project. `PARAWAVE_OUTSIDE` names its folder.
 pub fn outside(test: &str) -> Option<Folder> {
-    let folder = std::env::var_os("PARAWAVE_OUTSIDE").map_or(in_project("../../shared/outside"), PathBuf::from);
+    let folder = std::env::var_os("PARAWAVE_OUTSIDE").map_or(in_project("../shared/outside"), PathBuf::from);
     if !folder.is_dir() {
         // Written past the harness, which would hide it.
         std::io::Write::write_all(&mut std::io::stderr(), format!("SKIPPED {test}: no published data\n").as_bytes())

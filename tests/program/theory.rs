@@ -45,7 +45,7 @@ fn the_scan_finds_the_independent_models_best_windows() {
 fn the_shipped_constants_are_what_the_command_fits_and_saved_ones_are_used() {
     let folder = Folder::new();
     let scan = folder.report("window --save fitted.toml").0;
-    assert_eq!(text(&folder.read("fitted.toml")), include_str!("../../src/analysis/constants.toml"));
+    assert_eq!(text(&folder.read("fitted.toml")), include_str!("../../host/src/files/constants.toml"));
     for rule in &scan["rows"][4]["rules"].as_array().unwrap()[1..] {
         let options =
             format!("--coarse paper --coarse-step 0.05 --epsilon 0.1 --window {}", rule["rule"].as_str().unwrap());

@@ -83,6 +83,17 @@ pub enum Precision {
     Fixed,
 }
 
+impl Precision {
+    /// The least tolerance that rounding lets Parareal reach before every slice is exact.
+    pub const fn least_tolerance(self) -> f64 {
+        match self {
+            Self::F64 => 2e-15,
+            Self::F32 => 2e-6,
+            Self::Fixed => 1e-7,
+        }
+    }
+}
+
 macro_rules! scalar_lane {
     ($($scalar:ty),*) => {$(
         impl Lane for $scalar {

@@ -113,12 +113,28 @@ impl<S: Real, A: Memory> Parareal<S, A> {
             measures: Measures::default(),
             owned,
         };
-        machine.iterate[..len].copy_from_slice(start);
-        if block.coarse.is_none() && count == 1 {
-            machine.fine.copy_from_slice(start);
-        }
-        machine.begin(u32::from(block.coarse.is_none()));
+        machine.open(start);
         Ok(machine)
+    }
+
+    /// Takes up the whole of another block in the same buffers, which must have room for its slices.
+    pub fn reuse(&mut self, block: &Block, start: &[S]) -> Result<(), Error> {
+        block.check()?;
+        require(start.len() == self.len, Error::Length)?;
+        require(block.slices as usize <= self.solved.len(), Error::Memory)?;
+        (self.block, self.owned, self.measures) = (*block, 0..block.slices, Measures::default());
+        (self.coarse_out, self.next_fine, self.probes) = (false, 0, 0);
+        self.solved.fill(false);
+        self.open(start);
+        Ok(())
+    }
+
+    fn open(&mut self, start: &[S]) {
+        self.iterate[..self.len].copy_from_slice(start);
+        if self.block.coarse.is_none() && self.owned.len() == 1 {
+            self.fine[..self.len].copy_from_slice(start);
+        }
+        self.begin(u32::from(self.block.coarse.is_none()));
     }
 
     /// The block being solved.

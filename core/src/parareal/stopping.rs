@@ -7,6 +7,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::block::{Block, Goal, Outcome, Verdict};
+use crate::coarse::Coarse;
 
 /// What a pass measured on some slices. Merging is exact, so any split over ranks gives the same verdict.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -42,6 +43,8 @@ pub(super) enum Next {
 
 /// The error after one iteration is about this many times the square of its increment.
 const FIRST_CONTRACTION: f64 = 10.0;
+/// The same for `triads`, whose error is all in the slow motion.
+const FIRST_OF_TRIADS: f64 = 1.0;
 /// The probed slice may not be quite the worst.
 const SAFETY: f64 = 1.5;
 
@@ -71,7 +74,8 @@ pub(super) fn after_iteration(block: &Block, iteration: u32, now: &Measures, pre
     if settled || increment == 0.0 {
         return stop(Verdict::Converged, Some(increment));
     }
-    let contraction = previous.map_or(FIRST_CONTRACTION * increment, |previous| 2.0 * increment / previous);
+    let first = if matches!(block.coarse, Some(Coarse::Triads(_))) { FIRST_OF_TRIADS } else { FIRST_CONTRACTION };
+    let contraction = previous.map_or(first * increment, |previous| 2.0 * increment / previous);
     if increment * contraction.min(1.0) <= tolerance {
         Next::Probe(now.suspect.1.max(iteration))
     } else if iteration >= limit {

@@ -31,7 +31,7 @@ pub struct Method {
     pub nodes: Choice<u32>,
     pub substeps: Choice<u32>,
     pub cutoff: Choice<u32>,
-    pub theta: f64,
+    pub theta: Choice<f64>,
     pub block: Choice<u32>,
     /// An accuracy leaves it to be shared out among the blocks.
     pub tolerance: Choice<f64>,
@@ -109,7 +109,7 @@ impl Method {
             nodes: options.nodes.into(),
             substeps: options.coarse_substeps.into(),
             cutoff: options.cutoff.into(),
-            theta: options.theta.unwrap_or(6.0),
+            theta: options.theta.into(),
             block: options.block.into(),
             cores: options.plan_for.unwrap_or(2),
             methods: options.plan_with.unwrap_or(Methods::All),

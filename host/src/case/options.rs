@@ -127,7 +127,7 @@ pub struct Options {
     /// The highest wavenumber in triads, in waves across the domain (default: enough for the state)
     #[arg(long, value_name = "K", help_heading = "Parareal")]
     pub cutoff: Option<u32>,
-    /// A triad is near if it turns less than this many radians in a slice (default: 6)
+    /// A triad is near if it turns less than this many radians in a slice (default: 6, or more where that pays)
     #[arg(long, value_name = "ANGLE", help_heading = "Parareal")]
     pub theta: Option<f64>,
     /// Slices iterated together (default: 16, or by counted work under auto, sweep and triads)

@@ -165,6 +165,15 @@ impl Case {
             {
                 *schedule = schedule.before(time.unwrap_or(f64::INFINITY)).into();
             }
+            // Coordinates that were changed after the run say more than its record.
+            for (side, name, own) in
+                [(&mut options.length, "length", file.lengths[0]), (&mut options.length_y, "length-y", file.lengths[1])]
+            {
+                if taken.contains(&name) && side.zip(own).is_some_and(|(side, own)| (own / side - 1.0).abs() > 1e-6) {
+                    *side = None;
+                    taken.retain(|&other| other != name);
+                }
+            }
             if !taken.is_empty() {
                 relay.note(format!(
                     "{} gives the settings that were left out: {}",

@@ -35,8 +35,11 @@ pub fn inherit(options: &mut Options, recorded: &Map<String, Value>) -> Vec<&'st
         take("viscosity", &mut options.viscosity);
         take("viscosity-order", &mut options.viscosity_order);
         take("wave-speed", &mut options.wave_speed);
-        if options.epsilon.is_none() {
-            options.epsilon = number("epsilon").map(Schedule::from).or_else(|| text("epsilon")?.parse().ok());
+        if options.epsilon.is_none() && options.coriolis.is_none() {
+            options.epsilon = text("epsilon_schedule")
+                .or(text("epsilon"))
+                .and_then(|text| text.parse().ok())
+                .or(number("epsilon").map(Schedule::from));
             taken.extend(options.epsilon.as_ref().map(|_| "epsilon"));
         }
     }

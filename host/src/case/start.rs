@@ -51,6 +51,17 @@ pub fn fill(
     Ok(())
 }
 
+impl Case {
+    /// The initial state as samples in f32, which the case then starts from.
+    pub fn round_start(&mut self) -> Result<Vec<f32>> {
+        let (grid, amplitude) = (self.grid(), std::mem::replace(&mut self.equation.physics.amplitude, 1.0));
+        let samples: Vec<_> = self.values(&self.start).into_iter().map(|value| value as f32).collect();
+        self.scales.iter_mut().for_each(|scale| *scale *= amplitude);
+        let values = samples.iter().copied().map(f64::from).collect();
+        fill(self, values, [grid.points(), grid.rows()], false, &mut Relay::new(&mut ())).map(|()| samples)
+    }
+}
+
 fn check_depth(case: &Case, heights: &[f64], nx: usize, relay: &mut Relay) -> Result<()> {
     let depth = case.units.physical().map(|physical| physical.depth);
     let mean = depth.unwrap_or(case.equation.physics.wave_speed / case.timeline.epsilon(0));

@@ -51,5 +51,14 @@ pub fn warnings(given: &Options, case: &Case) -> Vec<String> {
         ("flash-kib", given.flash_kib.is_some() && given.board.is_none(), "without --board"),
         ("ram-kib", given.ram_kib.is_some() && given.board.is_none(), "without --board"),
     ];
-    table.into_iter().filter(|row| row.1).map(|(name, _, reason)| format!("--{name} has no effect {reason}")).collect()
+    let least = case.precision.least_tolerance();
+    let unreachable =
+        given.tolerance.filter(|&tolerance| tolerance < least && !given.serial && given.iterations.is_none());
+    let futile = unreachable.map(|_| format!("--tolerance is below the {least:e} that this --precision can reach, so Parareal will cost more than --serial"));
+    table
+        .into_iter()
+        .filter(|row| row.1)
+        .map(|(name, _, reason)| format!("--{name} has no effect {reason}"))
+        .chain(futile)
+        .collect()
 }

@@ -54,6 +54,9 @@ pub enum Command {
         /// Build the image for --board and the case's model, grid and precision, and report its size
         #[arg(long, requires = "board")]
         build: bool,
+        /// Write the case's plan to a .rs or .h file, for an application that solves it alone
+        #[arg(long, value_name = "FILE", conflicts_with_all = ["build", "measure"])]
+        export: Option<PathBuf>,
         /// Count instructions on an emulated --board
         #[arg(long, requires = "board", conflicts_with = "build")]
         measure: bool,

@@ -66,9 +66,12 @@ fn dispatch(command: Command, world: World, models: &Models, console: &mut Conso
             board::verify(request, &mut Relay::new(console)).and_then(|verdict| console.report(&verdict))
         }
         #[cfg(feature = "boards")]
-        Command::Boards { build, measure, .. } => match (build, measure) {
-            (true, _) => board::build(request, &mut Relay::new(console)).and_then(|image| console.report(&image)),
-            (_, true) => board::measure(request, &mut Relay::new(console)).and_then(|cost| console.report(&cost)),
+        Command::Boards { build, measure, export, .. } => match (build, measure, export) {
+            (true, ..) => board::build(request, &mut Relay::new(console)).and_then(|image| console.report(&image)),
+            (_, true, _) => board::measure(request, &mut Relay::new(console)).and_then(|cost| console.report(&cost)),
+            (.., Some(path)) => {
+                board::export(request, &path, &mut Relay::new(console)).and_then(|summary| console.report(&summary))
+            }
             _ => console.report(&crate::drivers::board::LIST),
         },
         #[cfg(not(feature = "boards"))]

@@ -119,7 +119,7 @@ impl Build for Typed {
 fn on<L: HostLane>(equation: &impl Build, order: &Order, lane: L, radix2: Option<Radix2<L>>) -> Built<L::Scalar> {
     let mut setup = Setup::new(order.physics, order.nodes);
     setup.radix2 = radix2;
-setup.pulse = Some(super::stop::pulse);
+    setup.pulse = Some(super::stop::pulse);
     setup.threads = Some((|first, second| (_, _) = rayon::join(first, second), order.hardware.threads));
     if !order.stepper.is_modal() {
         setup.stepper = Stepper::Rk4;

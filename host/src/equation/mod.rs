@@ -119,6 +119,21 @@ impl Equation {
         }
     }
 
+    /// The least damping of each stored mode, which is zero if any of its waves grows.
+    pub fn dampings(&self, epsilon: f64) -> Result<Vec<f64>> {
+        let (physics, grid) = (&self.physics, self.physics.grid);
+        Ok(match &self.form {
+            Form::Compiled(_) => {
+                (0..grid.modes()).map(|mode| physics.damping(&physics.mode(grid.wavenumbers(mode)))).collect()
+            }
+            Form::Typed(typed) => typed
+                .tables(epsilon)?
+                .rates()
+                .map(|rates| rates.iter().fold(f64::MAX, |least, rate| least.min(-rate.re)).max(0.0))
+                .collect(),
+        })
+    }
+
     /// The factor that `N` lacks, if states may be scaled.
     pub fn gain(&self) -> Option<f64> {
         self.model().and_then(|model| (model.gain)(&self.physics))

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::Solution;
 use crate::case::file;
 use crate::drivers::World;
-use crate::error::{Error, Result, ensure};
+use crate::error::{Error, Result, ensure, system};
 use crate::observer::Relay;
 use crate::run::Request;
 use crate::{CoarseName, Models, Observer, Options, Schedule, State, Summary, analysis};
@@ -258,7 +258,14 @@ impl Problem {
 
     /// What `parawave triads --json` prints, with the `list` strongest triads of each set.
     pub fn triads(&self, list: usize) -> Result<Value> {
-        analysis::triads::census(self.request(), list).map(|census| json!(census)).map_err(Error::in_keywords)
+        // A pool of its own, since the global one does not survive a `fork`.
+        let pool = rayon::ThreadPoolBuilder::new()
+            .num_threads(self.options.threads.unwrap_or(0).min(1024))
+            .build()
+            .map_err(|error| system!("cannot start threads: {error}"))?;
+        pool.install(|| analysis::triads::census(self.request(), list))
+            .map(|census| json!(census))
+            .map_err(Error::in_keywords)
     }
 
     /// What `parawave verify --json` prints. A difference between the board and the host is an error.

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::cost::Machine;
 use super::scales::ENERGETIC;
-use super::triads::{self, Table};
+use super::triads::{self, CONTRACTION, LEAK, Table};
 use super::{Scales, Situation, Trials, window};
 use crate::case::{CoarseName, Methods};
 use crate::error::{Result, ensure};
@@ -21,11 +21,14 @@ pub struct Plan {
     pub block: u32,
     /// The iterations that a block should need, where that is known. Zero takes the coarse solution itself.
     pub expected: Option<u32>,
+    /// The relative size of the modes that `triads` leaves out.
+    #[serde(default)]
+    pub left_out: f64,
 }
 
 impl Plan {
     pub fn serial(epsilon: f64) -> Self {
-        Self { epsilon, coarse: None, block: 1, expected: None }
+        Self { epsilon, coarse: None, block: 1, expected: None, left_out: 0.0 }
     }
 }
 
@@ -37,14 +40,11 @@ const TRYING: f64 = 0.05;
 /// Sizes of propagator. They are close where one more iteration costs less than one more size.
 const RUNGS: [u32; 24] =
     [1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 40, 48, 56, 64, 80, 96, 128, 160, 192, 256, 384, 512, 768, 1024];
-/// The error after one iteration of `triads`, over the square of the coarse error. `benches/constants.py` measures it.
-pub const CONTRACTION: f64 = 2.0;
-
 /// The iterations to expect of a block whose coarse solution has the error `start`, which the first multiplies by
 /// `first` and each later one by `later`. Each iteration after the first counts by the chance that the one before falls short.
 fn iterations(start: f64, [first, later]: [f64; 2], block: u32, tolerance: f64) -> f64 {
     let shortfalls = std::iter::successors(Some(start * first / tolerance), |ratio| Some(ratio * later));
-    1.0 + shortfalls.take(block as usize - 1).map(|ratio| f64::min(1.0, 0.3 * ratio * ratio.sqrt())).sum::<f64>()
+    1.0 + shortfalls.take(block as usize - 1).map(|ratio| f64::min(1.0, 0.5 * ratio.powi(3))).sum::<f64>()
 }
 
 /// A slice on which candidates are tried.
@@ -57,7 +57,7 @@ pub struct Trial<'a> {
 
 /// What a plan is weighed by.
 pub struct Terms<'a> {
-    pub scales: Scales,
+    pub scales: &'a Scales,
     /// Evaluations in a slice of a serial run.
     pub serial: f64,
     /// The slices that the plan is for.
@@ -88,7 +88,7 @@ pub fn plan(trial: &Trial, terms: &Terms, trials: &mut Trials, warn: &mut dyn Fn
         }
         _ => return Weighing::new(trial, terms).cheapest(trials),
     };
-    Ok(Plan { epsilon: at.epsilon, coarse: Some(coarse), block: method.block.or(BLOCK), expected: None })
+    Ok(Plan { coarse: Some(coarse), block: method.block.or(BLOCK), ..Plan::serial(at.epsilon) })
 }
 
 struct Weighing<'a> {
@@ -134,10 +134,12 @@ impl<'a> Weighing<'a> {
         self.blocks.iter().any(|&(block, _)| self.cost_of(coarse, block, 1.0, probes) < self.cost)
     }
 
-    fn offer(&mut self, coarse: Coarse, block: u32, passes: f64, cost: f64) {
+    fn offer(&mut self, coarse: Coarse, block: u32, passes: f64, cost: f64, left_out: f64) {
         if cost < self.cost {
-            (self.cost, self.best) =
-                (cost, Plan { coarse: Some(coarse), block, expected: Some(passes.round() as u32), ..self.best });
+            (self.cost, self.best) = (
+                cost,
+                Plan { coarse: Some(coarse), block, expected: Some(passes.round() as u32), left_out, ..self.best },
+            );
         }
     }
 
@@ -148,7 +150,7 @@ impl<'a> Weighing<'a> {
                 triads::is_possible(at)?,
                 "--coarse triads needs a purely quadratic N with no forcing or fixed field: use --coarse auto"
             );
-            self.weigh_triads(true)?;
+            self.weigh_triads(trials, true)?;
             return Ok(self.best);
         }
         if method.coarse == Some(CoarseName::Auto)
@@ -156,35 +158,49 @@ impl<'a> Weighing<'a> {
             && self.could_win(8.0, 0.0)
             && triads::is_possible(at)?
         {
-            self.weigh_triads(false)?;
+            self.weigh_triads(trials, false)?;
         }
         self.climb(trials)?;
         Ok(self.best)
     }
 
     /// The table is dear to build, so it is weighed by what theory expects of it. A block that disappoints raises the caution.
-    fn weigh_triads(&mut self, is_forced: bool) -> Result<()> {
+    fn weigh_triads(&mut self, trials: &mut Trials, is_forced: bool) -> Result<()> {
         let (at, &Terms { scales, caution, slices, .. }) = (self.trial.at, self.terms);
-        let wavenumbers = at.wavenumbers();
-        for (block, tolerance) in self.blocks.clone() {
-            let mut table = Table::for_tolerance(at, &scales, &wavenumbers, tolerance / caution);
+        // The modes that hold the energy now are the fewest that a table could need.
+        let loosest = self.blocks.iter().map(|block| block.1).fold(0.0, f64::max);
+        let least = Table::new(at, scales, &at.wavenumbers(), triads::THETA, 2.0 * loosest);
+        if !is_forced && !(least.fits() && self.could_win(least.slice + 0.5 * least.building / slices as f64, 0.0)) {
+            return Ok(());
+        }
+        let (wavenumbers, thetas) =
+            (triads::wavenumbers(at, trials, scales, self.trial.stepper)?, triads::thetas(at, scales));
+        let shapes = || thetas.iter().flat_map(|&theta| [0.5, 1.0, 2.0].map(|leeway| (theta, leeway)));
+        for ((block, tolerance), (theta, leeway)) in
+            self.blocks.clone().into_iter().flat_map(|block| shapes().map(move |shape| (block, shape)))
+        {
+            let mut table = Table::new(at, scales, &wavenumbers, theta, leeway * tolerance / caution);
             if is_forced {
-                table = table.shrunk(at, &scales, &wavenumbers)?;
+                table = table.shrunk(at, scales, &wavenumbers, theta)?;
             }
-            let start = (caution.sqrt()
-                * triads::drift(at, &scales)
+            let start = (caution.sqrt().sqrt()
+                * triads::drift(at, scales, theta)
                 * self.trial.span.duration
                 * f64::from(self.slices(block)))
             .min(1.0);
             let passes = iterations(
                 start,
-                [CONTRACTION * start, f64::max(0.01, 4.0 * start)],
+                [1.2 * CONTRACTION * start + LEAK * table.left_out / start.max(1e-300), f64::max(0.01, 4.0 * start)],
                 self.slices(block).max(1),
                 tolerance,
             );
             if table.fits() {
                 let cost = self.cost_of(table.slice, block, passes, 0.3) + table.building / slices as f64;
-                self.offer(Coarse::Triads(table.triads), block, passes, cost);
+                crate::dbg(format!(
+                    "  b{block} th{theta} cut {} tol {tolerance:.1e} start {start:.1e} passes {passes:.2} G {:.1} cost {cost:.1} vs {:.1}",
+                    table.triads.cutoff, table.slice, self.cost
+                ));
+                self.offer(Coarse::Triads(table.triads), block, passes, cost, table.left_out);
             }
         }
         Ok(())
@@ -236,7 +252,7 @@ impl<'a> Weighing<'a> {
                     self.slices(block).max(1),
                     tolerance,
                 );
-                self.offer(coarse, block, passes, self.cost_of(cost, block, passes, 1.0));
+                self.offer(coarse, block, passes, self.cost_of(cost, block, passes, 1.0), 0.0);
             }
         }
         Ok(())

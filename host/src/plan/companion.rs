@@ -13,6 +13,9 @@ use crate::error::Result;
 /// Large enough to measure, and small enough that the companion is stable where the run is.
 const RATIO: f64 = 4.0;
 
+/// Long steps have less than their order, and the error peaks between the ends of blocks. `benches/accuracy.py` tests it.
+const MARGIN: f64 = 1.4;
+
 /// A serial run's error as two states, or none while it is zero.
 #[derive(Clone, Default)]
 pub struct Deviation {
@@ -38,9 +41,9 @@ impl Companion {
     pub fn run(at: Situation, trials: &mut Trials, block: &Block, before: &Deviation) -> Result<Self> {
         let (span, slices, order) = (block.span(0), f64::from(block.slices), block.stepper.order());
         let (duration, steps) = (span.duration * slices, f64::from(span.steps) * slices / f64::from(block.stride));
-        // Too few steps cannot be made a little longer, so they are halved.
-        let other = if steps < 8.0 {
-            (2.0 * steps).ceil()
+        // A few steps are mostly start-up, and longer ones would not show its error. Shorter ones cost little there.
+        let other = if steps < 32.0 {
+            (1.5 * steps).ceil() + 1.0
         } else {
             (steps / libm::pow(RATIO, f64::from(order).recip())).floor()
         };
@@ -75,6 +78,6 @@ impl Deviation {
     /// The relative sizes of the two parts.
     pub fn sizes(&self, trials: &Trials, state: &[f64]) -> [f64; 2] {
         [&self.stepping, &self.rounding]
-            .map(|part| trials.distance(state, &moved(state, 1.0, part)).min(super::sample::LOST))
+            .map(|part| (MARGIN * trials.distance(state, &moved(state, 1.0, part))).min(super::sample::LOST))
     }
 }

@@ -6,8 +6,10 @@ use serde::{Deserialize, Serialize};
 use super::{Review, Stepping};
 
 /// The share of the accuracy that the error is steered to, and the share that it may never pass. The estimate is good to about their ratio.
-pub const AIM: f64 = 0.5;
+pub const AIM: f64 = 0.55;
 const LIMIT: f64 = 0.8;
+/// The part of the aim that is granted at once, for an error that does not grow with time.
+const GRANTED: f64 = 0.3;
 const MOST_RESTARTS: u32 = 4;
 const MOST_RETRIES: u32 = 16;
 
@@ -71,9 +73,11 @@ impl Control {
 
     pub fn review(&mut self, stepping: &mut Stepping, steppers: &[Stepper], measured: Measured) -> Review {
         let Measured { before, after, done: [from, done], is_at_rounding } = measured;
-        // Part of the aim is granted at once, for an error that does not grow with time.
-        let (aim, share) = (AIM * (0.15 + 0.85 * done), done - from);
-        let (limit, gain) = (LIMIT.min(2.0 * aim), (after - before).max(0.3 * after * share / done));
+        let (aim, share) = (AIM * (GRANTED + (1.0 - GRANTED) * done), done - from);
+        let (limit, gain) = (
+            LIMIT.min(2.0 * aim),
+            (after - before.max(GRANTED * AIM * self.tightness)).max(0.3 * after * share / done),
+        );
         if after > 30.0 * limit.max(before)
             && !is_at_rounding
             && self.tried.is_none_or(|tried| after > 0.1 * tried)
@@ -107,7 +111,7 @@ impl Control {
                 .max(self.floor.min(stepping.step));
         } else if gain < 0.6 * room(self.tightness * AIM) {
             stepping.step =
-                (stepping.step * stepping.factor(0.8 * room(self.tightness * AIM) / gain).min(1.2)).min(self.ceiling);
+                (stepping.step * stepping.factor(0.8 * room(self.tightness * AIM) / gain).min(1.3)).min(self.ceiling);
         }
         Review::Accept
     }

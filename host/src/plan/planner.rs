@@ -6,13 +6,14 @@ use parawave_core::parareal::{Block, Goal};
 use parawave_core::{Span, Stepper, whole_steps};
 use serde::{Deserialize, Serialize};
 
-use super::choose::{self, CONTRACTION, Plan, Terms, Trial};
+use super::choose::{self, Plan, Terms, Trial};
 use super::companion::Companion;
 use super::control::{AIM, Control};
 use super::cost::Machine;
 use super::ledger::Ledger;
+use super::sample::LOST;
 use super::stepping::{Demand, contest};
-use super::triads::{self, Table};
+use super::triads::{self, CONTRACTION, LEAK, Table};
 use super::{Scales, Situation, Stepping, Trials, amplification};
 use crate::case::{Case, CoarseName, Methods, Steps, limits};
 use crate::error::{Error, ErrorKind, Result};
@@ -20,7 +21,7 @@ use crate::error::{Error, ErrorKind, Result};
 /// After this many setbacks, `auto` gives up on Parareal until ε changes.
 pub const MOST_SETBACKS: u32 = 6;
 /// The shares of the accuracy for Parareal's steps and for its tolerances.
-pub const FOR_STEPS: f64 = 0.4;
+pub const FOR_STEPS: f64 = 0.45;
 pub const FOR_TOLERANCE: f64 = 0.5;
 /// With a given step the end time is free to change, so a plan is made for this many slices.
 const HORIZON: u64 = 256;
@@ -41,6 +42,7 @@ pub struct Choices {
     pub(super) amplification: Option<f64>,
     /// A probed block's error over the square of its first increment, and the blocks since.
     pub(super) trust: Option<(f64, u32)>,
+    nonlinear: f64,
     pub ledger: Ledger,
 }
 
@@ -91,14 +93,9 @@ impl<'a> Planner<'a> {
         Some(rate * slices.min(left) as f64 / self.choices.amplification.unwrap_or(1.0))
     }
 
-    /// The least tolerance that rounding lets Parareal reach.
-    fn least_tolerance(&self) -> f64 {
-        if self.case.precision == Precision::F64 { 2e-15 } else { 2e-6 }
-    }
-
     fn tolerance(&self, first: u64, slices: u32) -> f64 {
         let shared = self.allowance(first, slices.into(), FOR_TOLERANCE, self.choices.ledger.iterating);
-        self.case.method.tolerance.or(shared.unwrap_or(0.0))
+        self.case.method.tolerance.or(shared.unwrap_or(0.0) / self.trials.spread)
     }
 
     /// The coarse solution as the answer, if its own error is small enough and it is the cheaper.
@@ -115,11 +112,21 @@ impl<'a> Planner<'a> {
         else {
             return Ok(None);
         };
+        let theta = method.theta.or(triads::THETA);
         let least_fine = 2.0 * scales.typical * case.timeline.slice;
-        if least_fine < 8.0 || !(triads::drift(at, scales) * time).le(&(0.6 * allowed)) || !triads::is_possible(at)? {
+        if least_fine < 8.0
+            || !(triads::drift(at, scales, theta) * time).le(&(0.6 * allowed))
+            || !triads::is_possible(at)?
+        {
             return Ok(None);
         }
-        let table = Table::new(at, scales, &at.wavenumbers(), [(1e-2 * allowed).min(1e-5); 2]);
+        let table = Table::new(
+            at,
+            scales,
+            &triads::wavenumbers(at, &mut self.trials, scales, stepper)?,
+            theta,
+            (1e-3 * allowed).min(1e-7),
+        );
         if !table.fits()
             || table.slice + 2.0 * table.building / slices as f64 > Machine::new(case).serial(least_fine, true)
         {
@@ -127,9 +134,10 @@ impl<'a> Planner<'a> {
         }
         let coarse = Coarse::Triads(table.triads);
         let factor = amplification::ahead(at, &mut self.trials, scales, coarse, slices)?;
+        crate::dbg(format!("amp {factor}"));
         for steps in [1, 2, 4].map(|times| method.substeps.or(times * table.triads.steps)) {
             let triads = triads::with_steps(table.triads, steps);
-            let growth = triads::residual(at, &mut self.trials, scales, triads, stepper)?;
+            let growth = triads::residual(at, &mut self.trials, scales, triads)?;
             if factor * growth.after(time) <= 0.8 * allowed {
                 (self.choices.amplification, self.choices.ledger.growth) = (Some(factor), Some(growth));
                 self.choices.stepping = Some((Stepping { stepper, step: 0.25 / scales.fastest }, 0.0));
@@ -139,6 +147,7 @@ impl<'a> Planner<'a> {
                     coarse: Some(Coarse::Triads(triads)),
                     block,
                     expected: Some(0),
+                    left_out: table.left_out,
                 }));
             }
         }
@@ -156,7 +165,11 @@ impl<'a> Planner<'a> {
         if is_serial && case.method.accuracy().is_none() {
             return Ok(Plan::serial(at.epsilon));
         }
-        let scales = at.scales(&mut self.trials, usual)?;
+        let mut scales = at.scales(&mut self.trials, usual)?;
+        // `N` comes and goes with the waves' phases, so a plan that follows a setback takes the most that it has been.
+        scales.nonlinear =
+            scales.nonlinear.max(if self.choices.setbacks > 0 { self.choices.nonlinear } else { 0.0 }).min(LOST);
+        self.choices.nonlinear = scales.nonlinear;
         if let Steps::ForAccuracy(accuracy, steppers) = case.method.steps
             && self.choices.stepping.is_none_or(|chosen| chosen.1 != at.epsilon)
         {
@@ -169,6 +182,15 @@ impl<'a> Planner<'a> {
             (self.choices.stepping, self.choices.ledger.growth) = (Some((stepping, at.epsilon)), Some(growth));
             self.choices.control.anchor(stepping);
         }
+        crate::dbg(format!(
+            "scales {} {} {} {:?} {:?} evals {}",
+            scales.typical,
+            scales.fastest,
+            scales.nonlinear,
+            self.stepping(),
+            self.choices.ledger.growth,
+            self.trials.evaluations
+        ));
         if is_serial {
             return Ok(Plan::serial(at.epsilon));
         }
@@ -183,13 +205,13 @@ impl<'a> Planner<'a> {
         let is_last_stretch = first + slices == timeline.slices();
         loop {
             let of_a_slice = self.tolerance(first, 1);
-            let (least, is_shared) = (self.least_tolerance(), case.method.tolerance.given().is_none());
+            let (least, is_shared) = (case.precision.least_tolerance(), case.method.tolerance.given().is_none());
             let tolerance = |block: u32| {
                 Some(of_a_slice * if is_shared { slices.min(block.into()) as f64 } else { 1.0 })
                     .filter(|&tolerance| tolerance >= least || !is_shared)
             };
             let terms = Terms {
-                scales,
+                scales: &scales,
                 serial: stepping.evaluations(duration),
                 slices: if case.method.accuracy().is_none() && is_last_stretch { HORIZON } else { slices },
                 tolerance: &tolerance,
@@ -203,6 +225,7 @@ impl<'a> Planner<'a> {
             };
             let factor = amplification::ahead(at, &mut self.trials, &scales, coarse, slices)?;
             self.choices.amplification = Some(factor);
+            crate::dbg(format!("amp {factor}"));
             if factor < 1.5 || !case.method.may_be_serial() {
                 return Ok(plan);
             }
@@ -233,8 +256,8 @@ impl<'a> Planner<'a> {
         let (timeline, stepping, is_checked) =
             (&self.case.timeline, self.stepping(), self.case.method.accuracy().is_some());
         let wanted = match is_checked {
-            true => (timeline.duration / stepping.step / 6.0)
-                .clamp(40.0, 400.0)
+            true => (timeline.duration / stepping.step / 5.0)
+                .clamp(40.0, 600.0)
                 .max(timeline.duration / stepping.step / 200.0)
                 .min(4000.0),
             false => {
@@ -291,13 +314,11 @@ impl<'a> Planner<'a> {
             _ if plan.expected == Some(0) => Goal::Iterations(0),
             Goal::Converge { limit, .. } => {
                 let tolerance =
-                    case.method.tolerance.or(self.tolerance(first, block.slices).max(self.least_tolerance()));
+                    case.method.tolerance.or(self.tolerance(first, block.slices).max(case.precision.least_tolerance()));
                 let limit =
                     plan.expected.filter(|_| case.method.may_be_serial()).map_or(limit, |expected| expected + 3);
-                match self.trusted(at, coarse, tolerance) {
-                    Some(contraction) => {
-                        Goal::Trusting { tolerance, limit, increment: (tolerance / contraction).sqrt() }
-                    }
+                match self.trusted(at, &plan, tolerance) {
+                    Some(increment) => Goal::Trusting { tolerance, limit, increment },
                     None => Goal::Converge { tolerance, limit },
                 }
             }
@@ -311,16 +332,23 @@ impl<'a> Planner<'a> {
         })
     }
 
-    /// The error after one iteration over the square of its increment, where that needs no probe: for triads that hold the
-    /// whole state, as a recent probe found it, or as theory has it with a wide margin.
-    fn trusted(&self, at: Situation, coarse: Coarse, tolerance: f64) -> Option<f64> {
-        let Coarse::Triads(triads) = coarse else { return None };
+    /// The first increment that needs no probe, for triads that hold the state: as a recent probe found it, or as theory has
+    /// it with a margin.
+    fn trusted(&self, at: Situation, plan: &Plan, tolerance: f64) -> Option<f64> {
+        let Some(Coarse::Triads(triads)) = plan.coarse else { return None };
         let contraction = match self.choices.trust {
-            Some((contraction, blocks)) if blocks < 8 => contraction.max(0.5 * CONTRACTION),
-            None if self.case.method.accuracy().is_some() => 10.0 * CONTRACTION,
+            Some((contraction, blocks)) if blocks < 16 => contraction.max(0.5 * CONTRACTION),
+            None if self.case.method.accuracy().is_some() => 4.0 * CONTRACTION,
             _ => return None,
         };
-        (at.wavenumbers().above(triads.cutoff.into()) <= tolerance).then_some(contraction)
+        let left_out = at.wavenumbers().above(triads.cutoff.into());
+        let leak = LEAK
+            * if self.choices.trust.is_some() {
+                (left_out - plan.left_out).max(0.0)
+            } else {
+                left_out.max(plan.left_out)
+            };
+        (leak < 0.8 * tolerance).then(|| ((tolerance - leak) / contraction).sqrt())
     }
 
     /// The work that runs beside a checked block.

@@ -8,7 +8,7 @@ use super::companion::Companion;
 use super::control::Measured;
 use super::planner::{FOR_STEPS, FOR_TOLERANCE, MOST_SETBACKS};
 use super::sample::{self, Growth};
-use super::stepping::SAMPLED;
+use super::stepping::sampled;
 use super::{Planner, Proposal, Review, Scales, Situation, triads};
 use crate::case::{CoarseName, Steps};
 use crate::error::Result;
@@ -105,22 +105,22 @@ impl Planner<'_> {
                 };
                 stepping.step = (asked * stepping.step / taken).min(usual.max(stepping.step));
             }
-            self.choices.ledger.steps += proposal.block.serial_work() as f64;
+            let rounding = self.rounding(at, &proposal.block, 0.0);
+            self.choices.ledger.rounding += if deviation.rounding.is_empty() { rounding } else { 0.0 };
             (self.choices.ledger.measured, self.choices.ledger.deviation) = (sizes, deviation);
         }
         Ok(review)
     }
 
-    /// The growth of the error at a state, from a sample of about this many evaluations.
-    fn sample(&mut self, at: Situation, block: &Block, scales: &Scales, evaluations: f64) -> Result<Growth> {
+    /// The growth of the error at a state.
+    fn sample(&mut self, at: Situation, block: &Block, scales: &Scales) -> Result<Growth> {
         if let (Some(Coarse::Triads(triads)), Some(Plan { expected: Some(0), .. })) = (block.coarse, self.choices.plan)
         {
-            return triads::residual(at, &mut self.trials, scales, triads, block.stepper);
+            return triads::residual(at, &mut self.trials, scales, triads);
         }
         let span = block.span(block.slices / 2);
-        let (step, least) = (span.duration / f64::from(span.steps), if block.stepper.is_adams() { SAMPLED } else { 4 });
-        let steps = ((evaluations / (2.5 * block.stepper.evaluations() as f64)) as u32).clamp(least, 256);
-        let steps = steps.min((self.case.timeline.duration / step) as u32).max(2) & !1;
+        let step = span.duration / f64::from(span.steps);
+        let steps = sampled(block.stepper, self.case.timeline.duration / step);
         self.choices.ledger.misses_waves |= sample::misses_the_waves(scales, step);
         sample::growth(at, &mut self.trials, scales, block.stepper, step, steps)
     }
@@ -140,26 +140,22 @@ impl Planner<'_> {
             self.case.method.accuracy().is_some(),
         );
         let (work, share) = (block.serial_work() as f64, SAMPLING[usize::from(block.coarse.is_some())]);
-        let size = share * work * self.case.timeline.duration / (to - from) / 8.0;
-        let size = if block.coarse.is_some() { size.min(share * work) } else { size };
-        self.choices.ledger.credit += share * work;
+        // A slice of the coarse solution costs about as much as ten evaluations.
+        self.choices.ledger.credit +=
+            if block.goal == Goal::Iterations(0) { f64::from(block.slices) } else { share * work };
         let is_new =
             proposal.first > 0 && self.case.timeline.epsilon(proposal.first - 1) != block.epsilon && !is_controlled;
         let known = self.choices.ledger.growth.filter(|_| !is_new);
-        let is_due = known.is_none()
-            || is_last
-            || (is_controlled && block.goal != Goal::Iterations(0))
-            || self.choices.ledger.credit > 0.0 && block.goal != Goal::Iterations(0)
-            || proposal.first % 512 == 0;
+        let is_due = known.is_none() || is_last || self.choices.ledger.credit > 0.0;
         let (mut first, mut last) = (known.unwrap_or_default(), known.unwrap_or_default());
         if is_due {
             let scales = end.scales(&mut self.trials, block.stepper)?;
             self.choices.ledger.typical = scales.typical;
             if known.is_none() {
-                first = self.sample(start, block, &scales, size)?;
+                first = self.sample(start, block, &scales)?;
             }
             // A blow-up after the end of the run is none of its business.
-            last = Some(self.sample(end, block, &scales, size)?)
+            last = Some(self.sample(end, block, &scales)?)
                 .filter(|last| !is_last || last.rate * (to - from) < 1e20)
                 .unwrap_or(first);
             self.choices.ledger.credit -= (self.trials.evaluations - before) as f64;
@@ -174,7 +170,9 @@ impl Planner<'_> {
             .allowance(proposal.first, block.slices.into(), share, self.choices.ledger.stepping)
             .map(|allowed| factor * allowed);
         let is_over = self.case.method.accuracy().zip(room).is_some_and(|(accuracy, room)| {
-            stepping > factor * ripple + 2.5 * room || (stepping > 1.2 * room && spent + stepping > accuracy)
+            stepping > 1.2 * room
+                && spent + stepping + outcome.estimate.unwrap_or(0.0)
+                    > accuracy * (0.6 + 0.4 * to / self.case.timeline.duration)
         });
         if is_over && is_alone {
             return Ok(if proposal.first > 0 {
@@ -196,7 +194,7 @@ impl Planner<'_> {
         ledger.is_complete &= distance.is_some() || is_alone;
         ledger.first_rate.get_or_insert(first.rate);
         (ledger.stepping, ledger.iterating) =
-            (ledger.stepping + stepping, ledger.iterating + factor * distance.unwrap_or(0.0));
+            (ledger.stepping + stepping, ledger.iterating + factor * self.trials.spread * distance.unwrap_or(0.0));
         (ledger.rounding, ledger.ripple, ledger.growth) =
             (ledger.rounding + factor * rounding, ledger.ripple + ripple, Some(last));
         Ok(Review::Accept)
@@ -205,7 +203,7 @@ impl Planner<'_> {
     /// Keeps the plan while it needs no more iterations than it should.
     fn learn(&mut self, block: &Block, outcome: Outcome, increments: &[f64], probes: u32) {
         let choices = &mut self.choices;
-        let (Some(plan), Goal::Converge { .. } | Goal::Trusting { .. }) =
+        let (Some(plan), Goal::Converge { tolerance, .. } | Goal::Trusting { tolerance, .. }) =
             (choices.plan.filter(|plan| plan.coarse.is_some()), block.goal)
         else {
             return;
@@ -213,10 +211,16 @@ impl Planner<'_> {
         choices.trust = match (outcome.estimate, increments) {
             (Some(error), &[increment]) if probes > 0 && increment > 0.0 => Some((error / (increment * increment), 0)),
             (_, [_]) => choices.trust.map(|(contraction, blocks)| (contraction, blocks.saturating_add(1))),
+            // The second increment is the error that the first iteration left.
+            (_, &[first, second, ..]) if first > 0.0 => Some((1.3 * second / (first * first), 0)),
             _ => Some((0.0, u32::MAX)),
         };
         let expected = plan.expected.unwrap_or(outcome.iterations + 1);
-        choices.plan = (outcome.iterations <= expected).then_some(Plan { expected: Some(expected), ..plan });
-        choices.setbacks = (choices.setbacks + u32::from(outcome.iterations > expected)).min(MOST_SETBACKS);
+        // An iteration that only confirmed the first says that the next block needs no check.
+        let is_confirmed =
+            matches!((plan.coarse, increments), (Some(Coarse::Triads(_)), &[_, second]) if 1.3 * second <= tolerance);
+        let needed = if is_confirmed { 1 } else { outcome.iterations };
+        choices.plan = (needed <= expected).then_some(Plan { expected: Some(expected), ..plan });
+        choices.setbacks = (choices.setbacks + u32::from(needed > expected)).min(MOST_SETBACKS);
     }
 }

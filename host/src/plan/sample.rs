@@ -12,6 +12,9 @@ use crate::error::Result;
 /// An error this large stands for one that is not finite, which a checkpoint could not hold.
 pub const LOST: f64 = 1e30;
 
+/// In steps. `benches/accuracy.py` shows what another value does.
+const ALIASING: f64 = 30.0;
+
 /// An error of `offset + rate t` after a time `t`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Growth {
@@ -34,6 +37,20 @@ pub fn misses_the_waves(scales: &Scales, step: f64) -> bool {
     scales.fastest * step > PI
 }
 
+/// The share of a steady error that the damping leaves by the end of the run.
+fn lasting(at: Situation, own: &[f64], finer: &[f64]) -> Result<f64> {
+    let (dampings, mut kept, mut all) = (at.case.equation.dampings(at.epsilon)?, 0.0, 0.0);
+    // What is damped still feeds other modes on its way, so some of it always counts.
+    let shares: Vec<_> = dampings
+        .iter()
+        .map(|damping| f64::max(0.05, (1.0 + 0.5 * damping * at.case.timeline.duration).recip()))
+        .collect();
+    for ((own, finer), share) in own.iter().zip(finer).zip(shares.iter().cycle()) {
+        (kept, all) = (kept + ((own - finer) * share).powi(2), all + (own - finer).powi(2));
+    }
+    Ok(if all.is_normal() { (kept / all).sqrt() } else { 1.0 })
+}
+
 /// Measures the error of `steps` steps, an even number, against half as many again.
 pub fn growth(
     at: Situation,
@@ -52,14 +69,20 @@ pub fn growth(
     // `strang` and `rk4` are exact on a resonant triad. They err in the ripple that the others leave, which stays bounded
     // and feeds the slow motion at the rate of `N`. The exponential steppers err in every term, and that adds up.
     let ripple = error * (2.0 / (scales.typical * duration)).max(1.0);
-    let (bounded, steady) = (
-        Growth { offset: ripple, rate: 0.5 * ripple * scales.nonlinear },
-        Growth { offset: 0.0, rate: error / duration },
-    );
-    Ok(if !stepper.is_modal() && !misses_the_waves(scales, step) && bounded.rate < 0.25 * steady.rate {
+    let bounded = Growth { offset: ripple, rate: 0.5 * ripple * scales.nonlinear };
+    let steady = Growth { offset: 0.0, rate: error / duration * lasting(at, &own, &finer)? };
+    let growth = if !stepper.is_modal() && !misses_the_waves(scales, step) && bounded.rate < 0.25 * steady.rate {
         bounded
     } else {
         steady
+    };
+    // A triad that turns a whole circle in a step looks resonant to them, and gathers a step's worth over its small miss
+    // of that circle. No short sample shows it. The misses are as good as random, so this is a high quantile of the sum.
+    let aliased =
+        if stepper.is_modal() { 0.0 } else { scales.nonlinear * scales.driven.above(0.95 * PI / step) * step };
+    Ok(Growth {
+        offset: (growth.offset + aliased * ALIASING.min(at.case.timeline.duration / step)).min(LOST),
+        ..growth
     })
 }
 

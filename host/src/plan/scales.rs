@@ -19,6 +19,7 @@ pub struct Situation<'a> {
 }
 
 /// A value for each mode, from the highest down, with the share of the energy in that mode and those before it.
+#[derive(Clone)]
 pub struct Tail(Vec<(f64, f64)>);
 
 impl Tail {
@@ -50,13 +51,15 @@ impl Tail {
 }
 
 /// In radians, or in relative change, in a unit of time.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub struct Scales {
     /// The frequency that bounds half of the energy, and the one that bounds the waves that carry any.
     pub typical: f64,
     pub fastest: f64,
     /// The rate of the nonlinear terms, `ρ`.
     pub nonlinear: f64,
+    /// The frequencies of the modes that those terms drive.
+    pub driven: Tail,
 }
 
 impl Situation<'_> {
@@ -89,6 +92,12 @@ impl Situation<'_> {
         );
         let stepped = trials.fine(stepper, Span::new(instant, 1), self.epsilon, &turned)?;
         let drifted = trials.flow(instant, instant, self.epsilon, &turned)?;
-        Ok(Scales { typical, fastest, nonlinear: trials.distance(&drifted, &stepped) / instant })
+        let rate: Vec<_> = stepped.iter().zip(&drifted).map(|(stepped, drifted)| stepped - drifted).collect();
+        Ok(Scales {
+            typical,
+            fastest,
+            driven: Situation { state: &rate, ..self }.frequencies()?,
+            nonlinear: trials.distance(&drifted, &stepped) / instant,
+        })
     }
 }

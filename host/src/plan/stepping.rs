@@ -14,9 +14,13 @@ pub struct Stepping {
 }
 
 /// The share of a run's work that may go on trying further steppers.
-const CONTEST: f64 = 0.06;
-/// Enough that most of a sample's steps come after the start-up of Adams.
-pub const SAMPLED: u32 = 12;
+const CONTEST: f64 = 0.03;
+
+/// The steps in a sample of a run of `steps`. Most must come after the start-up of Adams, and aliasing shows slowly.
+pub fn sampled(stepper: Stepper, steps: f64) -> u32 {
+    let (least, share) = if stepper.is_adams() { (12.0, 1000.0) } else { (4.0, 1000.0) };
+    (steps / share).clamp(least, if stepper.is_modal() { 48.0 } else { 128.0 }).min(steps).max(2.0) as u32 & !1
+}
 
 impl Stepping {
     /// The factor on the step that multiplies the error by `ratio`.
@@ -66,13 +70,7 @@ fn fit(
     let (mut growth, mut has_fallen) = (Growth::default(), false);
     for _ in 0..24 {
         trial.step = trial.step.min(longest);
-        // Aliasing shows slowly, so a long run gets a longer sample.
-        let most = if trial.stepper.is_modal() {
-            f64::from(SAMPLED)
-        } else {
-            (demand.time / trial.step / 1e3).clamp(6.0, 256.0)
-        };
-        let steps = (demand.time / trial.step).clamp(2.0, most) as u32 & !1;
+        let steps = sampled(trial.stepper, demand.time / trial.step);
         growth = sample::growth(at, trials, scales, trial.stepper, trial.step, steps)?;
         let error = growth.after(demand.time);
         let factor = if error > 0.0 {
@@ -104,13 +102,21 @@ pub fn contest(
     demand: Demand,
 ) -> Result<(Stepping, Growth)> {
     let (slice, before) = (at.case.timeline.slice.min(demand.time), trials.evaluations);
+    // Fast waves favour a high order, and very fast ones `rk4`, which is exact on the resonant triads.
+    let likeliest: &[_] = match scales.typical / scales.nonlinear {
+        1e3.. => &[Stepper::Rk4, Stepper::Adams7, Stepper::Adams8],
+        10.0.. => &[Stepper::Adams7, Stepper::Rk4, Stepper::Adams8],
+        _ => &[],
+    };
+    let mut steppers = steppers.to_vec();
+    steppers.sort_by_key(|stepper| likeliest.iter().position(|likely| likely == stepper).unwrap_or(usize::MAX));
     let for_each_evaluation =
         |stepper: Stepper, step: f64| Stepping { stepper, step: step * stepper.evaluations() as f64 };
     let guess = (0.4 / scales.fastest.min(4.0 * scales.typical)).min(0.02 / scales.nonlinear).max(1e-9 * slice);
     let mut best = fit(at, trials, scales, for_each_evaluation(steppers[0], guess), demand)?;
-    for &stepper in &steppers[1..] {
+    for (rank, &stepper) in (1..).zip(&steppers[1..]) {
         let work = best.0.evaluations(slice) * demand.time / slice;
-        if (trials.evaluations - before) as f64 > CONTEST * work {
+        if (trials.evaluations - before) as f64 > CONTEST * work / f64::from(rank) {
             break;
         }
         let rival = fit(

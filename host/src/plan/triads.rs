@@ -12,10 +12,14 @@ use crate::fields::Heap;
 
 /// The most bytes of a table.
 const MOST_BYTES: f64 = (64 << 20) as f64;
-/// The flow will spread beyond the modes that hold its energy now.
-const HEADROOM: f64 = 1.3;
-/// The coarse error, over `ρ T` times the size of the ripple. `benches/constants.py` measures it.
-const DRIFT: f64 = 0.15;
+/// The paper's.
+pub const THETA: f64 = 6.0;
+/// The coarse error, over `ρ T` times the size of the ripple. `benches/constants.py` measures it, and the next two.
+const DRIFT: f64 = 0.04;
+
+/// The error after one iteration, over the size of the modes that are left out, and over the square of the coarse error.
+pub const LEAK: f64 = 0.35;
+pub const CONTRACTION: f64 = 1.0;
 
 pub fn is_possible(at: Situation) -> Result<bool> {
     Ok(Interactions::is_quadratic(&*at.case.equation.system(at.epsilon)?, &mut Heap)?)
@@ -34,54 +38,59 @@ pub struct Table {
 }
 
 /// The coarse error in a unit of time. It is of second order in the ripple, whose largest terms are the slowest far triads.
-pub fn drift(at: Situation, scales: &Scales) -> f64 {
-    let slowest = f64::max(0.1 * scales.typical, at.case.method.theta / at.case.timeline.slice);
+pub fn drift(at: Situation, scales: &Scales, theta: f64) -> f64 {
+    let slowest = f64::max(0.08 * scales.typical, theta / at.case.timeline.slice);
     DRIFT * scales.nonlinear * scales.nonlinear / slowest
 }
 
+/// The values of θ that are worth weighing: the paper's, and those that make the slowest far triads near.
+pub fn thetas(at: Situation, scales: &Scales) -> Vec<f64> {
+    let turn = scales.typical * at.case.timeline.slice;
+    let larger = [12.0, 24.0, 48.0, 96.0].into_iter().filter(|theta| (0.15..1.0).contains(&(theta / turn)));
+    at.case.method.theta.given().map_or_else(|| larger.chain([THETA]).collect(), |theta| vec![theta])
+}
+
+/// The state's wavenumbers once its waves have had a few turns to make their harmonics.
+pub fn wavenumbers(at: Situation, trials: &mut Trials, scales: &Scales, stepper: Stepper) -> Result<Tail> {
+    let time = (12.0 / scales.typical).min(2.0 * at.case.timeline.slice);
+    let span = Span::new(time, (time * scales.fastest.max(4.0 * scales.nonlinear)).clamp(4.0, 64.0) as u32);
+    let later =
+        trials.fine(if stepper.is_modal() { Stepper::Etdrk4 } else { Stepper::Rk4 }, span, at.epsilon, at.state)?;
+    let is_sound = trials.distance(at.state, &later) < 4.0;
+    Ok(Situation { state: if is_sound { &later } else { at.state }, ..at }.wavenumbers())
+}
+
 impl Table {
-    /// One that leaves out no more than `error` of the state, and whose ripple leaves out no more than `ripple` of it.
-    pub fn new(at: Situation, scales: &Scales, wavenumbers: &Tail, [error, ripple]: [f64; 2]) -> Self {
+    /// One that leaves out no more than `error` of the state.
+    pub fn new(at: Situation, scales: &Scales, wavenumbers: &Tail, theta: f64, error: f64) -> Self {
         let (case, method, machine, slice) = (at.case, &at.case.method, Machine::new(at.case), at.case.timeline.slice);
-        let top = wavenumbers.bound(-1.0).ceil();
-        let cutoff = method.cutoff.or((HEADROOM * wavenumbers.bound(error * error) + 1.0).min(top) as u32);
+        let cutoff = method.cutoff.or(wavenumbers.bound(error * error).ceil().max(2.0) as u32);
         // Near triads turn by up to θ in a slice. They are many once that is more than the typical wave does.
-        let reach = method.theta / slice / scales.typical;
-        let steps = (5.0 * scales.nonlinear * slice).max(if reach > 1.0 {
-            4.0
-        } else if reach > 0.01 {
-            2.0
-        } else {
-            1.0
-        });
-        let mut triads = Triads::new(
-            cutoff,
-            method.theta * at.epsilon.abs() / slice,
-            method.substeps.or(steps.ceil().min(1e3) as u32),
+        let reach = theta / slice / scales.typical;
+        let steps = (5.0 * scales.nonlinear * slice).max(
+            theta
+                / if reach > 1.0 {
+                    1.5
+                } else if reach > 0.01 {
+                    3.0
+                } else {
+                    6.0
+                },
         );
-        if method.cutoff.given().is_none() {
-            triads.ripple = cutoff.min(wavenumbers.bound(ripple * ripple).ceil() as u32 + 1);
-        }
-        // About half of the pairs of modes have their sum within a cut-off.
-        let all = |cutoff: u32| {
-            0.5 * (case.scales.len() as f64).powi(3) * (wavenumbers.count_within(cutoff.into()) as f64).powi(2)
-        };
-        let (near, far) = (all(cutoff) * (0.04 + 0.15 * reach).min(1.0), all(triads.ripple));
-        let turning = 12.0 * (case.scales.len() * wavenumbers.count_within(cutoff.into())) as f64;
+        let triads =
+            Triads::new(cutoff, theta * at.epsilon.abs() / slice, method.substeps.or(steps.ceil().min(1e3) as u32));
+        // About half of the pairs of modes have their sum within the cut-off.
+        let amplitudes = (case.scales.len() * wavenumbers.count_within(cutoff.into())) as f64;
+        let all = 0.5 * case.scales.len() as f64 * amplitudes * amplitudes;
+        let near = all * (0.04 + 0.15 * reach).min(1.0);
         Self {
             triads,
             slice: machine.coarse(Coarse::Triads(triads))
-                + machine.terms(2.0 * far + f64::from(triads.steps) * (4.0 * near + turning)),
-            building: machine.terms(TABULATING * (all(cutoff) + far)),
-            bytes: (near + far).min(all(cutoff)) * NormalForm::<f64, Heap>::TERM as f64,
+                + machine.terms(2.0 * (all - near) + f64::from(triads.steps) * (4.0 * near + 12.0 * amplitudes)),
+            building: machine.terms(TABULATING * all),
+            bytes: all * NormalForm::<f64, Heap>::TERM as f64,
             left_out: wavenumbers.above(cutoff.into()),
         }
-    }
-
-    /// For Parareal to a tolerance. A term that is missing from the ripple costs its square, as any coarse error does.
-    pub fn for_tolerance(at: Situation, scales: &Scales, wavenumbers: &Tail, tolerance: f64) -> Self {
-        let ripple = scales.nonlinear / scales.typical;
-        Self::new(at, scales, wavenumbers, [tolerance, (tolerance / (40.0 * ripple * ripple)).clamp(tolerance, 1e-2)])
     }
 
     pub fn fits(&self) -> bool {
@@ -89,11 +98,11 @@ impl Table {
     }
 
     /// The same, with the highest cut-off that fits unless the user gave one.
-    pub fn shrunk(mut self, at: Situation, scales: &Scales, wavenumbers: &Tail) -> Result<Self> {
+    pub fn shrunk(mut self, at: Situation, scales: &Scales, wavenumbers: &Tail, theta: f64) -> Result<Self> {
         let mut error = self.left_out.max(1e-12);
         while !self.fits() && error < 1.0 {
             error *= 2.0;
-            self = Self::new(at, scales, wavenumbers, [error; 2]);
+            self = Self::new(at, scales, wavenumbers, theta, error);
         }
         ensure!(
             self.fits(),
@@ -105,23 +114,36 @@ impl Table {
 }
 
 /// The error of the coarse solution itself: against fine steps through a few dozen waves, and against shorter steps of its own.
-pub fn residual(
-    at: Situation,
-    trials: &mut Trials,
-    scales: &Scales,
-    triads: Triads,
-    stepper: Stepper,
-) -> Result<Growth> {
+pub fn residual(at: Situation, trials: &mut Trials, scales: &Scales, triads: Triads) -> Result<Growth> {
     let slice = at.case.timeline.slice.min(at.case.timeline.duration);
     let mut through =
         |time: f64, steps: u32| trials.coarse(Coarse::Triads(with_steps(triads, steps)), time, at.epsilon, at.state);
-    let time = slice.min(60.0 / scales.typical);
+    let time = slice.min(40.0 / scales.typical);
     let [own, finer, brief] =
         [through(slice, triads.steps)?, through(slice, 2 * triads.steps)?, through(time, triads.steps)?];
-    let steps = (time * scales.fastest / 0.25).clamp(8.0, 4000.0) as u32;
-    let fine = trials.fine(stepper, Span::new(time, steps), at.epsilon, at.state)?;
-    let (stepping, averaging) = (trials.distance(&finer, &own) / slice, trials.distance(&fine, &brief) / time);
-    Ok(Growth { offset: 0.0, rate: (stepping + (2.0 * averaging).max(drift(at, scales))).min(super::sample::LOST) })
+    let steps = (time * scales.fastest / 0.18).clamp(8.0, 4000.0) as u32;
+    let fine = trials.fine(Stepper::Adams8, Span::new(time, steps), at.epsilon, at.state)?;
+    // Above the cut-off the difference is the ripple itself, which does not add up with time.
+    let (physics, mut held) = (&at.case.equation.physics, brief.clone());
+    let is_above = |mode: usize| {
+        physics.mode(physics.grid.wavenumbers(mode)).magnitude()
+            > (f64::from(triads.cutoff) + 1e-6) * physics.fundamental()
+    };
+    held.iter_mut()
+        .zip(&fine)
+        .enumerate()
+        .filter(|value| is_above(value.0 % physics.grid.modes()))
+        .for_each(|(_, (held, fine))| *held = *fine);
+    let (stepping, averaging) = (trials.distance(&finer, &own) / slice, trials.distance(&fine, &held) / time);
+    let left_out = at.wavenumbers().above(triads.cutoff.into()).max(trials.distance(&held, &brief)).min(1.0);
+    crate::dbg(format!("residual {stepping:e} {averaging:e} drift {:e}", drift(at, scales, 6.0)));
+    Ok(Growth {
+        offset: left_out,
+        rate: (stepping
+            + left_out * scales.nonlinear
+            + (2.0 * averaging).max(drift(at, scales, at.case.method.theta.or(THETA))))
+        .min(super::sample::LOST),
+    })
 }
 
 pub fn with_steps(mut triads: Triads, steps: u32) -> Triads {

@@ -27,6 +27,9 @@ pub struct Trials {
     coarsener: Coarsener<f64>,
     grid: Grid,
     len: usize,
+    /// How much larger a relative error can look in an output's units. Where those differ from field to field, the size of
+    /// the state rises and falls with the waves, and the error's peak is near the geometric mean of the two extremes.
+    pub spread: f64,
     /// The latest fine stepper. Its engine serves for the coarse slices too.
     stepper: Stepper,
     /// Evaluations of `N` so far.
@@ -43,6 +46,9 @@ impl Trials {
             coarsener,
             grid: case.grid(),
             len: case.start.len(),
+            spread: (crate::fields::largest(&case.scales)
+                / case.scales.iter().fold(f64::MAX, |least, scale| least.min(scale.abs())))
+            .sqrt(),
             stepper,
             evaluations: 0,
         }
@@ -63,7 +69,7 @@ impl Trials {
         [first, second]: [(Span, &[f64]); 2],
     ) -> Result<[Vec<f64>; 2]> {
         let work = stepper.work(first.0.steps.into()) + stepper.work(second.0.steps.into());
-        if work * (self.len as u64) < 1 << 15 || rayon::current_thread_index().is_none() {
+        if work * (self.len as u64) < 1 << 13 || rayon::current_thread_index().is_none() {
             return Ok([
                 self.fine(stepper, first.0, epsilon, first.1)?,
                 self.fine(stepper, second.0, epsilon, second.1)?,
@@ -95,8 +101,9 @@ impl Trials {
         Ok(state)
     }
 
-    /// The relative distance, which is infinite if either state is lost.
+    /// The relative distance as outputs show it, which is infinite if either state is lost.
     pub fn distance(&self, truth: &[f64], trial: &[f64]) -> f64 {
-        Some(self.grid.distance(truth, trial)).filter(|distance| !distance.is_nan()).unwrap_or(f64::INFINITY)
+        let distance = self.spread * self.grid.distance(truth, trial);
+        if distance.is_nan() { f64::INFINITY } else { distance }
     }
 }

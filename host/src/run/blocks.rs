@@ -56,6 +56,22 @@ impl<'a> Blocks<'a> {
             let end = words::decode(case.precision, &solved.last);
             let review =
                 planner.review(&proposal, solved.outcome, &solved.increments, solved.probes, [&start, &end])?;
+            crate::dbg(format!(
+                "at {} {} {:?} {} /{} {:?} {:?} {:?} {:?} -> {} {:?} {:.2e} {:.2e}",
+                self.progress.slices,
+                block.slices,
+                block.stepper,
+                block.span(0).steps,
+                block.stride,
+                block.coarse,
+                block.goal,
+                solved.increments,
+                solved.outcome.estimate,
+                review as u8,
+                planner.choices.ledger.measured,
+                planner.choices.ledger.stepping,
+                planner.choices.ledger.iterating
+            ));
             self.progress.work.count(block, &solved);
             self.progress.work.checking += std::mem::take(&mut planner.trials.evaluations);
             match review {

@@ -14,6 +14,9 @@ use crate::case::{Case, name_of};
 use crate::error::{OnFile, Result, ensure, input, system};
 use crate::observer::Observer;
 
+/// With less flash than this, an image is optimised for size and leaves out `etdrk4`, `adams` and `triads`.
+const SMALL_KIB: u32 = 256;
+
 pub struct Image {
     pub elf: Vec<u8>,
     pub size: Size,
@@ -73,6 +76,41 @@ impl Image {
         Ok(Self { size: Size { flash, static_ram, storage, stack, other_stack, cores, flash_limit, ram_limit }, elf })
     }
 
+    /// The image as a Pico's boot ROM takes it over USB: blocks of 512 bytes, each with a page of flash.
+    pub fn uf2(&self, board: &Board) -> Result<Vec<u8>> {
+        const FLASH: u32 = 0x1000_0000;
+        let family: u32 = match board.name {
+            "rp2040" => 0xe48b_ff56,
+            "rp2350" => 0xe48b_ff59,
+            name => return Err(input!("a .uf2 is for the Picos, and {name} takes an .elf")),
+        };
+        let (file, mut flash) =
+            (ElfFile32::<object::LittleEndian>::parse(&*self.elf).map_err(|error| input!("{error}"))?, Vec::new());
+        for segment in
+            file.elf_program_headers().iter().filter(|segment| segment.p_type(file.endian()) == object::elf::PT_LOAD)
+        {
+            let (start, bytes) = (
+                segment.p_paddr(file.endian()).wrapping_sub(FLASH) as usize,
+                segment.data(file.endian(), &*self.elf).unwrap_or_default(),
+            );
+            ensure!(
+                bytes.is_empty() || start + bytes.len() <= 1024 * board.flash_kib as usize,
+                "the image does not lie in the flash of {}",
+                board.name
+            );
+            if !bytes.is_empty() {
+                flash.resize(flash.len().max((start + bytes.len()).next_multiple_of(256)), 0);
+                flash[start..][..bytes.len()].copy_from_slice(bytes);
+            }
+        }
+        let block = |(index, page): (u32, &[u8])| {
+            let header =
+                [0x0a32_4655, 0x9e5d_5157, 0x2000, FLASH + 256 * index, 256, index, flash.len() as u32 / 256, family];
+            [header.map(u32::to_le_bytes).as_flattened(), page, &[0; 220], &0x0ab1_6f30u32.to_le_bytes()].concat()
+        };
+        Ok((0..).zip(flash.chunks(256)).flat_map(block).collect())
+    }
+
     /// The image that `--firmware` names, or a fresh one for the case.
     pub fn for_case(case: &Case, target: &Target, observer: &mut dyn Observer) -> Result<Self> {
         let board = target.board;
@@ -95,11 +133,15 @@ impl Image {
         ];
         let mut cargo = tools::cargo_build(board.target, observer)?;
         cargo.envs(settings.map(|(name, value)| (format!("PARAWAVE_{name}"), value)));
+        let vectors = if board.name == "qemu-rv32v" { " -Ctarget-feature=+zve32f,+zvl128b" } else { "" };
         // cortex-m-rt's script includes the memory map, and on RISC-V the memory map includes riscv-rt's.
         let script = if board.target.starts_with("thumb") { "link.x" } else { "memory.x" };
         cargo
             .env_remove("CARGO_ENCODED_RUSTFLAGS")
-            .env("RUSTFLAGS", format!("-Clink-arg=-T{script} -Clink-arg=-Tdefmt.x -Clink-arg=--nmagic"));
+            .env("RUSTFLAGS", format!("-Clink-arg=-T{script} -Clink-arg=-Tdefmt.x -Clink-arg=--nmagic{vectors}"));
+        let is_small = target.flash < SMALL_KIB && case.equation.typed().is_none();
+        cargo.env("CARGO_PROFILE_RELEASE_OPT_LEVEL", if target.flash < SMALL_KIB { "s" } else { "2" });
+        cargo.args(is_small.then_some("--features=parawave-firmware/small"));
         cargo.env("CARGO_INCREMENTAL", "0").env("DEFMT_LOG", std::env::var_os("DEFMT_LOG").unwrap_or("info".into()));
         cargo.args([
             "--message-format=json-render-diagnostics",

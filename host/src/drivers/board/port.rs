@@ -2,10 +2,11 @@
 
 use std::io::{ErrorKind, Read, Seek, Write};
 use std::path::Path;
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, ChildStdin, Command, Stdio};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
 use std::time::Duration;
 
+use serialport::SerialPort;
 use tempfile::NamedTempFile;
 
 use super::catalogue::Board;
@@ -14,10 +15,12 @@ use super::tools;
 use crate::error::{Error, OnFile, Result, system};
 use crate::observer::Observer;
 
-pub struct Port {
-    output: Box<dyn Write + Send>,
-    input: Receiver<Vec<u8>>,
-    emulator: Option<Emulator>,
+pub struct Port(Way);
+
+enum Way {
+    /// Read and written on one thread. On Windows a write would wait for another thread's read.
+    Serial(Box<dyn SerialPort>),
+    Emulated(Emulator, ChildStdin, Receiver<Vec<u8>>),
 }
 
 struct Emulator {
@@ -51,32 +54,21 @@ fn tie_to_parent(command: &mut Command) {
 #[cfg(not(target_os = "linux"))]
 fn tie_to_parent(_: &mut Command) {}
 
-impl Port {
-    fn new(mut input: impl Read + Send + 'static, output: Box<dyn Write + Send>, emulator: Option<Emulator>) -> Self {
-        let (sender, receiver) = sync_channel(64);
-        std::thread::spawn(move || {
-            let mut bytes = [0; 1024];
-            loop {
-                // Sending nothing after a time-out shows whether the port is still wanted.
-                let len = match input.read(&mut bytes) {
-                    Err(error) if matches!(error.kind(), ErrorKind::TimedOut | ErrorKind::Interrupted) => 0,
-                    Ok(0) | Err(_) => return,
-                    Ok(len) => len,
-                };
-                if sender.send(bytes[..len].to_vec()).is_err() {
-                    return;
-                }
-            }
-        });
-        Self { output, input: receiver, emulator }
-    }
+/// A pipe has no time-out, so a thread waits on it.
+fn listen(mut pipe: impl Read + Send + 'static) -> Receiver<Vec<u8>> {
+    let (sender, receiver) = sync_channel(64);
+    std::thread::spawn(move || {
+        let mut bytes = [0; 1024];
+        while let Ok(len @ 1..) = pipe.read(&mut bytes)
+            && sender.send(bytes[..len].to_vec()).is_ok()
+        {}
+    });
+    receiver
+}
 
+impl Port {
     pub fn serial(device: &Path) -> Result<Self> {
-        let port = serialport::new(device.to_string_lossy(), 115_200)
-            .timeout(Duration::from_millis(500))
-            .open()
-            .on("open", device)?;
-        Ok(Self::new(port.try_clone().on("open", device)?, Box::new(port), None))
+        Ok(Self(Way::Serial(serialport::new(device.to_string_lossy(), 115_200).open().on("open", device)?)))
     }
 
     /// Starts QEMU. If it `counts`, the board's clock counts instructions.
@@ -105,11 +97,11 @@ impl Port {
         tie_to_parent(command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(complaints.try_clone()?));
         let mut process = command.spawn().map_err(|error| system!("cannot start QEMU: {error}"))?;
         let (input, output) = process.stdout.take().zip(process.stdin.take()).ok_or(system!("QEMU has no pipes"))?;
-        Ok(Self::new(input, Box::new(output), Some(Emulator { process, complaints, image: Some(file) })))
+        Ok(Self(Way::Emulated(Emulator { process, complaints, image: Some(file) }, output, listen(input))))
     }
 
     fn lost(&mut self) -> Error {
-        let Some(emulator) = &mut self.emulator else {
+        let Way::Emulated(emulator, ..) = &mut self.0 else {
             return system!("the board's port has closed: is it still plugged in?");
         };
         let mut complaints = String::new();
@@ -121,18 +113,37 @@ impl Port {
     }
 
     pub fn send(&mut self, bytes: &[u8]) -> Result<()> {
-        self.output.write_all(bytes).map_err(|_| self.lost())
+        let sent = match &mut self.0 {
+            Way::Serial(port) => {
+                port.set_timeout(Duration::from_secs(2)).map_err(Into::into).and_then(|()| port.write_all(bytes))
+            }
+            Way::Emulated(_, pipe, _) => pipe.write_all(bytes),
+        };
+        // A board on USB holds bytes back while it is busy.
+        sent.or_else(|error| if error.kind() == ErrorKind::TimedOut { Ok(()) } else { Err(self.lost()) })
     }
 
     /// The next bytes. There are none if `patience` runs out, and there may be none before.
     pub fn receive(&mut self, patience: Duration) -> Result<Vec<u8>> {
-        match self.input.recv_timeout(patience) {
-            Ok(bytes) => {
-                self.emulator.iter_mut().for_each(|emulator| emulator.image = None);
-                Ok(bytes)
+        let mut bytes = [0; 1024];
+        match &mut self.0 {
+            Way::Serial(port) => {
+                match port.set_timeout(patience).map_err(Into::into).and_then(|()| port.read(&mut bytes)) {
+                    Ok(len @ 1..) => Ok(bytes[..len].to_vec()),
+                    Err(error) if matches!(error.kind(), ErrorKind::TimedOut | ErrorKind::Interrupted) => {
+                        Ok(Vec::new())
+                    }
+                    _ => Err(self.lost()),
+                }
             }
-            Err(RecvTimeoutError::Timeout) => Ok(Vec::new()),
-            Err(RecvTimeoutError::Disconnected) => Err(self.lost()),
+            Way::Emulated(emulator, _, input) => match input.recv_timeout(patience) {
+                Ok(bytes) => {
+                    emulator.image = None;
+                    Ok(bytes)
+                }
+                Err(RecvTimeoutError::Timeout) => Ok(Vec::new()),
+                Err(RecvTimeoutError::Disconnected) => Err(self.lost()),
+            },
         }
     }
 }

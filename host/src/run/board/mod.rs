@@ -1,10 +1,12 @@
 //! The commands that use a board.
 
+mod export;
 mod measure;
 mod verify;
 
 use std::sync::mpsc::Receiver;
 
+pub use export::export;
 pub use measure::measure;
 pub use verify::verify;
 
@@ -117,7 +119,7 @@ pub fn build(request: Request, relay: &mut Relay) -> Result<Size> {
     let image = Image::for_case(&case, &target, relay.observer)?;
     if let Some(path) = output {
         case.files.paths().spare(path)?.into_iter().for_each(|moved| relay.warn(moved));
-        paths::write_whole(path, &image.elf)?;
+        paths::write_whole(path, &if paths::extension(path) == "uf2" { image.uf2(target.board)? } else { image.elf })?;
     }
     Ok(image.size)
 }

@@ -4,7 +4,7 @@ use core::arch::asm;
 use core::sync::atomic::{Ordering, fence};
 
 use super::{Board, Register, This};
-use crate::config::CORES;
+use crate::image::config::CORES;
 
 /// A 16550.
 const UART: usize = 0x1000_0000;
@@ -34,15 +34,24 @@ fn hold(core: usize) -> bool {
 
 #[riscv_rt::entry]
 fn entry(core: usize) -> ! {
+    // SAFETY: it only turns the vector unit on.
+    #[cfg(feature = "qemu-rv32v")]
+    unsafe {
+        asm!("csrs mstatus, {}", in(reg) 1 << 9)
+    };
     if core != 0 {
-        crate::cores::assist(core)
+        crate::image::assist(core)
     }
     // The FIFOs, with the receiver's trigger at 14 bytes.
     uart(2).write(0xc1);
     // QEMU offers waiting input only after a read of the data register.
     uart(0).read();
     (1..CORES).for_each(This::wake);
-    crate::start()
+    extern "C" fn start() -> ! {
+        crate::image::start()
+    }
+    // SAFETY: the linker script keeps that stack free, and nothing returns to this one.
+    unsafe { asm!("la sp, _first_stack_start", "tail {}", sym start, options(noreturn)) }
 }
 
 impl Board for This {

@@ -5,17 +5,17 @@ use core::sync::atomic::Ordering::Relaxed;
 
 use parawave_core::wire::{self, FRAME, FrameError, Receiver, Refusal, Reply, Request};
 
-use crate::boards::{Board, This};
-use crate::config::GRID;
-use crate::log;
+use super::boards::{Board, This};
+use super::config::GRID;
+use super::log;
 
-/// Sends a zero byte every so many calls. Cores may lose one another's counts, which only spaces the bytes out.
+/// Gives a sign of life every so many calls. Cores may lose one another's counts, which only spaces the bytes out.
 pub fn pulse() {
     static CALLS: AtomicU32 = AtomicU32::new(0);
     let calls = (CALLS.load(Relaxed) + 1) % wire::beat_interval(GRID);
     CALLS.store(calls, Relaxed);
     if calls == 0 {
-        This::send(0);
+        This::beat();
     }
 }
 

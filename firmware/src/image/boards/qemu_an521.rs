@@ -45,7 +45,7 @@ extern "C" fn second() -> ! {
     asm::dsb();
     asm::isb();
     listen_to_mailbox();
-    crate::cores::assist(1)
+    crate::image::assist(1)
 }
 
 #[cortex_m_rt::entry]
@@ -60,7 +60,7 @@ fn first() -> ! {
     listen_to_mailbox();
     at(SECOND_VECTORS).write(&raw const VECTORS as u32);
     at(CORES_WAITING).write(0);
-    crate::start()
+    crate::image::start()
 }
 
 impl Board for This {

@@ -2,34 +2,31 @@
 
 use core::cell::RefCell;
 
+use heapless::Vec;
 use parawave_core::wire::LOG;
 
 struct Log {
     encoder: defmt::Encoder,
-    bytes: [u8; LOG],
-    len: usize,
+    bytes: Vec<u8, LOG>,
 }
 
 struct FirstCoreOnly(RefCell<Log>);
 // SAFETY: see the module's comment.
 unsafe impl Sync for FirstCoreOnly {}
 
-static PENDING: FirstCoreOnly =
-    FirstCoreOnly(RefCell::new(Log { encoder: defmt::Encoder::new(), bytes: [0; LOG], len: 0 }));
+static PENDING: FirstCoreOnly = FirstCoreOnly(RefCell::new(Log { encoder: defmt::Encoder::new(), bytes: Vec::new() }));
 
 /// What does not fit is dropped, and the decoder finds the next frame.
 fn encode(step: impl FnOnce(&mut defmt::Encoder, &mut dyn FnMut(&[u8]))) {
-    let Log { encoder, bytes, len } = &mut *PENDING.0.borrow_mut();
-    step(encoder, &mut |more| {
-        for (slot, &byte) in bytes[*len..].iter_mut().zip(more) {
-            (*slot, *len) = (byte, *len + 1);
-        }
-    });
+    let Log { encoder, bytes } = &mut *PENDING.0.borrow_mut();
+    step(encoder, &mut |more| more.iter().for_each(|&byte| _ = bytes.push(byte)));
 }
 
 pub fn take<R>(send: impl FnOnce(&[u8]) -> R) -> R {
     let log = &mut *PENDING.0.borrow_mut();
-    send(&log.bytes[..core::mem::take(&mut log.len)])
+    let sent = send(&log.bytes);
+    log.bytes.clear();
+    sent
 }
 
 #[defmt::global_logger]

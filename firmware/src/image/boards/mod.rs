@@ -1,22 +1,37 @@
 //! One module a board. Each starts its cores, and implements [`Board`] for [`This`].
 //!
-//! The first core goes on to [`crate::start`], and each other one to [`crate::cores::assist`].
+//! The first core goes on to `start`, and each other one to `assist`.
 
-#[cfg(any(feature = "rp2040", feature = "rp2350"))]
+#[cfg(feature = "pico")]
 mod pico;
 #[cfg(feature = "qemu-an521")]
 mod qemu_an521;
 #[cfg(feature = "qemu-rv32")]
 mod qemu_rv32;
+#[cfg(feature = "pico")]
+mod usb;
 
 /// The board that the image is for.
 pub struct This;
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Status {
+    Idle,
+    Running,
+    Failed,
+}
+
 pub trait Board {
     /// Waits for a byte from the host.
     fn receive() -> u8;
-    /// Sends a byte. During a solve any core may send a zero.
+    /// Sends a byte.
     fn send(byte: u8);
+    /// Sends a zero as a sign of life. During a solve any core may call it.
+    fn beat() {
+        Self::send(0);
+    }
+    /// Shows the state, where the board has a light.
+    fn show(_: Status) {}
     /// Ends that core's `sleep`, or its next one.
     fn wake(core: usize);
     /// Rests the calling core until it is woken. It may return early.

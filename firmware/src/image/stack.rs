@@ -3,7 +3,7 @@
 use core::sync::atomic::AtomicUsize;
 use core::sync::atomic::Ordering::{Acquire, Release};
 
-use crate::config::{CORES, OTHER_STACK, STACK};
+use super::config::{CORES, OTHER_STACK, STACK};
 
 const PAINT: u32 = 0xc5ac_ce55;
 /// More than start-up has used when it calls `paint`.

@@ -1,0 +1,147 @@
+use serde::{Deserialize, Serialize};
+
+use crate::coarse::Coarse;
+use crate::error::{Error, require};
+use crate::grid::Physics;
+use crate::modal::Shape;
+use crate::number::Precision;
+use crate::parareal::Block;
+
+const FORMAT: u8 = 1;
+
+/// A block, its stride, and how many times it comes.
+type Entry = (Block, u32, u64);
+
+#[derive(Serialize, Deserialize)]
+struct Header<'a> {
+    format: u8,
+    model: &'a str,
+    precision: Precision,
+    physics: Physics,
+    aspect: f64,
+    height: f64,
+}
+
+/// A case's constants and its blocks. `parawave boards --export` writes one with the desktop's choices, as bytes.
+///
+/// The [module](super) has an example.
+#[derive(Clone, Copy)]
+#[non_exhaustive]
+pub struct Plan<'a> {
+    /// The equation's constants. The amplitude comes from the samples.
+    pub physics: Physics,
+    /// What the model's height is multiplied by on the way in: `sqrt(g/H)` in physical units.
+    pub height: f64,
+    /// The model and the precision that the choices were made for.
+    pub(super) made_for: Option<(&'a str, Precision)>,
+    first: Entry,
+    rest: &'a [u8],
+}
+
+impl<'a> Plan<'a> {
+    /// One block, `count` times over.
+    pub const fn new(physics: Physics, block: Block, count: u64) -> Self {
+        Self { physics, height: 1.0, made_for: None, first: (block, block.stride, count), rest: &[] }
+    }
+
+    /// The plan in these bytes.
+    pub fn from_bytes(bytes: &'a [u8]) -> Result<Self, Error> {
+        let damaged = Error::Setting("plan");
+        require(bytes.first() == Some(&FORMAT), Error::Setting("plan's format"))?;
+        let (Header { model, precision, physics, aspect, height, .. }, bytes) =
+            postcard::take_from_bytes(bytes).or(Err(damaged))?;
+        let (first, rest) = postcard::take_from_bytes(bytes).or(Err(damaged))?;
+        let mut left = rest;
+        while !left.is_empty() {
+            left = postcard::take_from_bytes::<Entry>(left).or(Err(damaged))?.1;
+        }
+        Ok(Self { physics: Physics { aspect, ..physics }, height, made_for: Some((model, precision)), first, rest })
+    }
+
+    /// Writes a plan of blocks, each with its count, into the front of `bytes`, and returns that part.
+    pub fn write<'b>(
+        model: &str,
+        precision: Precision,
+        physics: Physics,
+        height: f64,
+        blocks: &[(Block, u64)],
+        bytes: &'b mut [u8],
+    ) -> Result<&'b [u8], Error> {
+        let header = Header { format: FORMAT, model, precision, physics, aspect: physics.aspect, height };
+        let mut len = postcard::to_slice(&header, bytes).or(Err(Error::Memory))?.len();
+        for &(block, count) in blocks {
+            len += postcard::to_slice(&(block, block.stride, count), &mut bytes[len..]).or(Err(Error::Memory))?.len();
+        }
+        Ok(&bytes[..len])
+    }
+
+    fn entries(&self) -> impl Iterator<Item = Entry> + use<'a> {
+        core::iter::successors(Some((self.first, self.rest)), |entry| postcard::take_from_bytes(entry.1).ok())
+            .map(|entry| entry.0)
+    }
+
+    /// Its blocks, without their repeats.
+    pub fn blocks(&self) -> impl Iterator<Item = Block> + use<'a> {
+        self.entries().map(|(block, stride, _)| Block { stride, ..block })
+    }
+
+    /// Takes the next block off it.
+    pub(super) fn pop(&mut self) -> Option<Block> {
+        while self.first.2 == 0 {
+            (self.first, self.rest) = postcard::take_from_bytes(self.rest).ok()?;
+        }
+        self.first.2 -= 1;
+        Some(Block { stride: self.first.1, ..self.first.0 })
+    }
+
+    /// The most slices in a block of Parareal, and in a block that Adams steps through.
+    pub(super) fn longest(&self) -> [usize; 2] {
+        let most = |is_counted: fn(&Block) -> bool| {
+            self.blocks().filter(is_counted).map(|block| block.slices as usize).max().unwrap_or(0)
+        };
+        [most(|block| block.coarse.is_some()), most(|block| block.coarse.is_none() && block.stepper.is_adams())]
+    }
+
+    pub(super) fn nodes(&self) -> u32 {
+        self.blocks().filter_map(|block| Some(block.coarse?.nodes())).max().unwrap_or(0)
+    }
+
+    /// Storage that is enough for it, on `cores`, with a model of this shape and numbers of `scalar` bytes.
+    pub fn bytes(&self, shape: Shape, scalar: usize, cores: usize) -> usize {
+        let (grid, Shape { fields, factors, products, degree, .. }) = (self.physics.grid, shape);
+        let (field, [parareal, serial], nodes) = (grid.state_len(1) * scalar, self.longest(), self.nodes() as usize);
+        // In fields' worth: a core's transforms, the tables of nodes, the engine's own tables and registers, and the slices.
+        let route = (factors + products + 2) * (degree.max(2) + 1) * grid.dims().max(1) / 2 + 4;
+        let turns = if nodes > 0 { (17 + nodes / 16) * fields } else { 0 };
+        let engines = match self.blocks().any(|block| block.stepper.is_modal()) {
+            true => fields * (2 * fields + factors + products + 22) + turns + cores * (10 * fields + route),
+            false => cores * (9 * fields + turns + route),
+        };
+        let slices = fields * (3 * parareal + serial.max(cores) + cores + 5);
+        let (mut tables, mut last) = (0, None);
+        for block in self.blocks() {
+            if let Some(Coarse::Triads(triads)) = block.coarse.filter(|_| last != block.coarse) {
+                let within = |mode: &usize| {
+                    self.physics.mode(grid.wavenumbers(*mode)).magnitude()
+                        <= (f64::from(triads.cutoff) + 0.01) * self.physics.fundamental()
+                };
+                let modes = (0..grid.modes()).filter(within).count();
+                // Under seven eighths of the pairs in 1-D, and fewer in 2-D, have their sum within the cut-off.
+                let terms = (fields * fields * fields * modes * (modes + 2) * 7).div_ceil(8);
+                tables += terms * (3 * scalar)
+                    + modes * (16 * shape.values() + fields * (16 + 14 * scalar) + 12)
+                    + 16 * factors * factors * products
+                    + 1024;
+                last = block.coarse;
+            }
+        }
+        ((engines + slices) * field
+            + tables
+            + 8 * nodes
+            + 9 * parareal
+            + 96 * (grid.points() + grid.rows())
+            + 32 * grid.modes()
+            + 1024)
+            .next_multiple_of(1024)
+    }
+}

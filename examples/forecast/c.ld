@@ -1,0 +1,4 @@
+SECTIONS {
+  . = 0x80000000;
+  .text : { KEEP(*(.start)) *(.text .text.*) }
+}

@@ -1,0 +1,203 @@
+//! One block: taking it in, solving it an iteration at a time, and showing its ends.
+
+use parawave_core::coarse::{Coarse, Propagator};
+use parawave_core::engine::Kernels;
+use parawave_core::memory::{Arena, Memory};
+use parawave_core::modal::{Op, Products, Shape, System, Tabulated};
+use parawave_core::number::{Complex, Real};
+use parawave_core::parareal::{Block, Parareal};
+use parawave_core::wire::{self, CHUNK, Refusal, Reply, Request};
+use parawave_core::{Error, Physics};
+
+use super::boards::{Board, Status, This};
+use super::config::{GRID, STORAGE, Scalar};
+use super::engines::{Builder, HAS_ALL_METHODS, Order};
+use super::link::Link;
+use super::roster::{self, Counted, Roster};
+use super::stack;
+
+/// A request, less the bytes that it borrowed from the link.
+pub type Owned = Option<Request<'static>>;
+
+/// Where the parts of a block go as they arrive.
+#[derive(Default)]
+pub struct Inbox<'a> {
+    start: &'a mut [Scalar],
+    values: &'a mut [Complex<f64>],
+    program: &'a mut [Op],
+}
+
+impl Inbox<'_> {
+    /// Any part that it takes comes back as an empty `Write`.
+    pub fn sort(&mut self, request: Option<Request>) -> Owned {
+        match request? {
+            Request::Write(offset, bytes) => {
+                let target = self.start.get_mut(offset as usize..)?.get_mut(..bytes.len() / size_of::<Scalar>())?;
+                target.iter_mut().zip(wire::unpack(bytes)).for_each(|(slot, number)| *slot = number);
+            }
+            Request::Table(offset, bytes) if HAS_ALL_METHODS => {
+                let target = self.values.get_mut(offset as usize / 2..)?.get_mut(..bytes.len() / 16)?;
+                target
+                    .iter_mut()
+                    .flat_map(|value| [&mut value.re, &mut value.im])
+                    .zip(wire::unpack(bytes))
+                    .for_each(|(slot, number)| *slot = number);
+            }
+            Request::Program(place, op) if HAS_ALL_METHODS => *self.program.get_mut(place as usize)? = op,
+            Request::Hello { cores, solo } => return Some(Request::Hello { cores, solo }),
+            Request::Begin(physics, block) => return Some(Request::Begin(physics, block)),
+            Request::BeginWith(physics, block, extras) => return Some(Request::BeginWith(physics, block, extras)),
+            Request::Advance => return Some(Request::Advance),
+            Request::Read { slice, offset } => return Some(Request::Read { slice, offset }),
+            Request::Counts => return Some(Request::Counts),
+            Request::Abilities => return Some(Request::Abilities),
+            _ => return None,
+        }
+        Some(Request::Write(0, &[]))
+    }
+}
+
+/// Answers a `Begin` and all that concerns its block. Returns the first request that does not.
+#[inline(never)]
+pub fn serve(
+    link: &mut Link,
+    build: Builder,
+    fields: usize,
+    (physics, block): (Physics, Block),
+    typed: Option<(Shape, u32)>,
+    mut memory: Arena,
+) -> Result<Owned, Error> {
+    let typed = typed.filter(|typed| {
+        HAS_ALL_METHODS && [typed.0.fields, typed.0.factors, typed.0.products].iter().all(|&count| count < 256)
+    });
+    let (len, ends) = (
+        GRID.state_len(typed.map_or(fields, |typed| typed.0.fields)),
+        if block.coarse.is_none() { block.slices as usize } else { 1 },
+    );
+    let mut inbox = Inbox { start: memory.take(len.saturating_mul(ends.max(1)), Scalar::ZERO)?, ..Inbox::default() };
+    if let Some((shape, ops)) = typed {
+        inbox.values = memory.take(shape.values().saturating_mul(GRID.modes()), Complex::new(0.0, 0.0))?;
+        inbox.program = memory.take(ops as usize, Op::Fill(0, 0.0))?;
+    }
+    let mut request = Some(Request::Write(0, &[]));
+    while let Some(Request::Write(..)) = request {
+        link.reply(Reply::Done);
+        request = link.next(|request| inbox.sort(request));
+    }
+    if request != Some(Request::Advance) {
+        return Ok(request);
+    }
+    This::show(Status::Running);
+    roster::with(Roster::start_clock);
+    let Inbox { start, values, program } = inbox;
+    let typed = typed
+        .and_then(|(shape, _)| Some((Tabulated::new(physics, shape, values, program)?, Products::program(program))));
+    build(&Order { physics, block, typed }, &mut memory, &mut |kernels, system, memory| {
+        request = if block.coarse.is_some() {
+            iterate(link, &block, start, kernels, system, memory)?
+        } else {
+            chain(link, &block, start, kernels, memory)?
+        };
+        Ok(())
+    })?;
+    Ok(request)
+}
+
+fn note_storage(memory: &Arena) {
+    roster::with(|roster| roster.storage_used = roster.storage_used.max(STORAGE - memory.remaining()));
+}
+
+/// Ends a stretch of work with its reply.
+fn report(link: &mut Link, reply: Reply) {
+    roster::with(Roster::lap);
+    let is_sound = stack::deepest().is_some();
+    This::show(if is_sound { Status::Idle } else { Status::Failed });
+    link.reply(if is_sound { reply } else { Reply::Refused(Refusal::StackOverflow) });
+}
+
+/// Answers `Read`s, and returns the first other request.
+fn show<'a>(link: &mut Link, end: &dyn Fn(u32) -> Option<&'a [Scalar]>) -> Result<Owned, Error> {
+    loop {
+        let request = link.next(|request| Inbox::default().sort(request));
+        let Some(Request::Read { slice, offset }) = request else { return Ok(request) };
+        let numbers = end(slice).and_then(|end| end.get(offset as usize..)).ok_or(Error::Length)?;
+        link.reply(Reply::Data(wire::pack(numbers, &mut [0; CHUNK])));
+    }
+}
+
+fn chain(
+    link: &mut Link,
+    block: &Block,
+    states: &mut [Scalar],
+    kernels: &mut dyn Kernels<Scalar>,
+    memory: &Arena,
+) -> Result<Owned, Error> {
+    note_storage(memory);
+    let (outcome, len) = (block.chain(kernels, states)?, kernels.state_len());
+    roster::with(|roster| roster.slices[0] += block.slices);
+    // A host of version 1 reads the one iterate before it asks for the outcome.
+    let mut reply = Reply::Iterated { iteration: 1, previous_increment: None };
+    loop {
+        report(link, reply);
+        match show(link, &|slice| states.chunks(len).nth(slice as usize))? {
+            Some(Request::Advance) => reply = Reply::Finished { outcome, increment: None, probes: 0 },
+            other => return Ok(other),
+        }
+        roster::with(Roster::start_clock);
+    }
+}
+
+#[inline(never)]
+fn iterate(
+    link: &mut Link,
+    block: &Block,
+    start: &[Scalar],
+    kernels: &mut dyn Kernels<Scalar>,
+    system: Option<&dyn System>,
+    memory: &mut Arena,
+) -> Result<Owned, Error> {
+    let (len, width, nodes) = (kernels.state_len(), kernels.width(), block.coarse.map_or(0, |coarse| coarse.nodes()));
+    let (mut propagator, buffer) =
+        (Propagator::new(len, width, nodes, memory)?, memory.take(len * width, Scalar::ZERO)?);
+    let mut machine = Parareal::new(block, GRID, start, 0..block.slices, memory)?;
+    if let (true, Some(Coarse::Triads(triads)), Some(system)) = (HAS_ALL_METHODS, &block.coarse, system) {
+        propagator.prepare(system, triads, memory)?;
+    }
+    note_storage(memory);
+    defmt::info!("{} slices, {} at a time, in {} bytes", block.slices, width, STORAGE - memory.remaining());
+    loop {
+        let reply = advance(&mut machine, &mut Counted(kernels), &mut propagator, buffer)?;
+        report(link, reply);
+        match show(link, &|slice| machine.end(slice))? {
+            Some(Request::Advance) => This::show(Status::Running),
+            other => return Ok(other),
+        }
+        roster::with(Roster::start_clock);
+    }
+}
+
+/// Runs until an iteration's ends are ready for the host to read, or the block is finished.
+fn advance(
+    machine: &mut Parareal<Scalar, Arena>,
+    team: &mut dyn Kernels<Scalar>,
+    propagator: &mut Propagator<Scalar, Arena>,
+    buffer: &mut [Scalar],
+) -> Result<Reply<'static>, Error> {
+    let (block, shown) = (*machine.block(), machine.measures().map(|_| machine.iteration()));
+    loop {
+        let increment = machine.increments().last().copied();
+        if let Some(outcome) = machine.outcome() {
+            return Ok(Reply::Finished { outcome, increment, probes: machine.probes() });
+        }
+        match machine.measures() {
+            Some(measures) if shown == Some(machine.iteration()) => machine.judge(measures)?,
+            Some(_) => return Ok(Reply::Iterated { iteration: machine.iteration(), previous_increment: increment }),
+            None => {
+                let job = machine.coarse_job().or_else(|| machine.fine_job(team.width() as u32)).ok_or(Error::Order)?;
+                let states = machine.load(&job, buffer)?;
+                job.solve(&block, team, propagator, states)?;
+                machine.finish(job, states)?;
+            }
+        }
+    }
+}

@@ -1,0 +1,80 @@
+//! An engine with a share for each core. Each kind is built in a frame of its own, to spare the stack.
+
+use parawave_core::engine::{Engine, Kernels, Setup, Team};
+use parawave_core::memory::Arena;
+use parawave_core::modal::{ModalEngine, OfModel, Products, System, Tabulated};
+use parawave_core::model::Model;
+use parawave_core::parareal::Block;
+use parawave_core::{Error, Physics};
+
+use super::config::{CORES, RADIX2, Scalar, Vector, ZERO};
+use super::{link, roster};
+
+pub const HAS_ALL_METHODS: bool = !cfg!(feature = "small");
+
+/// What is done with the engine, its equation if triads can be had of it, and the memory that is left.
+pub type Work<'w, 'm> =
+    &'w mut dyn FnMut(&mut dyn Kernels<Scalar>, Option<&dyn System>, &mut Arena<'m>) -> Result<(), Error>;
+
+/// What the host has asked for.
+pub struct Order<'a> {
+    pub physics: Physics,
+    pub block: Block,
+    pub typed: Option<(Tabulated<'a>, Products<'a, Vector>)>,
+}
+
+pub type Builder = for<'m> fn(&Order, &mut Arena<'m>, Work<'_, 'm>) -> Result<(), Error>;
+
+fn setup(Order { physics, block, .. }: &Order) -> Setup<Vector> {
+    let mut setup = Setup::new(*physics, block.coarse.map_or(0, |coarse| coarse.nodes()));
+    (setup.radix2, setup.stepper, setup.strides) = (RADIX2, block.stepper, block.stride > 1);
+    setup.pulse = Some(link::pulse);
+    setup
+}
+
+/// A serial block needs one core.
+fn cores(order: &Order) -> usize {
+    if order.block.coarse.is_some() { roster::with(|roster| roster.cores) } else { 1 }
+}
+
+#[inline(never)]
+fn modal<'m>(
+    order: &Order,
+    system: &dyn System,
+    products: Products<Vector>,
+    memory: &mut Arena<'m>,
+    work: Work<'_, 'm>,
+) -> Result<(), Error> {
+    let mut built = ModalEngine::<_, _, CORES>::new(&setup(order), system, products, ZERO, memory);
+    let engine = built.as_mut().map_err(|error| *error)?;
+    (1..cores(order)).try_for_each(|_| engine.add_core(roster::fork, memory))?;
+    work(engine, Some(system), memory)
+}
+
+#[inline(never)]
+fn join<'m, M: Model>(
+    team: &mut Team<Engine<M, Vector, Arena<'m>>, CORES>,
+    order: &Order,
+    memory: &mut Arena<'m>,
+) -> Result<(), Error> {
+    team.join(Engine::new(&setup(order), ZERO, memory)?)
+}
+
+#[inline(never)]
+fn fields<'m, M: Model>(order: &Order, memory: &mut Arena<'m>, work: Work<'_, 'm>) -> Result<(), Error> {
+    let (mut team, system) = (Team::new(roster::fork), OfModel::<M>::new(order.physics));
+    (0..cores(order)).try_for_each(|_| join::<M>(&mut team, order, memory))?;
+    work(&mut team, if HAS_ALL_METHODS { Some(&system) } else { None }, memory)
+}
+
+pub fn of_model<'m, M: Model>(order: &Order, memory: &mut Arena<'m>, work: Work<'_, 'm>) -> Result<(), Error> {
+    match HAS_ALL_METHODS && order.block.stepper.is_modal() {
+        true => modal(order, &OfModel::<M>::new(order.physics), Products::of::<M>(), memory, work),
+        false => fields::<M>(order, memory, work),
+    }
+}
+
+pub fn of_tables<'m>(order: &Order, memory: &mut Arena<'m>, work: Work<'_, 'm>) -> Result<(), Error> {
+    let (system, products) = order.typed.as_ref().ok_or(Error::Setting("equation"))?;
+    modal(order, system, *products, memory, work)
+}

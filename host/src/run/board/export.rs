@@ -1,0 +1,126 @@
+//! `parawave boards --export`: a case's plan as constants, for an application that solves it alone.
+
+use std::path::Path;
+
+use parawave_core::number::Precision;
+use parawave_core::parareal::{Block, Goal};
+use parawave_core::solver::Plan;
+
+use crate::case::{Case, Options};
+use crate::drivers::board::Target;
+use crate::drivers::{self, Driver, Solved, World};
+use crate::equation::Transform;
+use crate::error::{Result, ensure, input};
+use crate::files::paths;
+use crate::observer::Relay;
+use crate::run::{Request, Summary, execute};
+
+/// What the C library keeps in the storage besides the run's buffers.
+const C_RUN_BYTES: usize = 8192;
+
+/// The host's driver, and the blocks that the run has kept, each with its count.
+struct Noting {
+    host: Box<dyn Driver>,
+    latest: Option<Block>,
+    blocks: Vec<(Block, u64)>,
+}
+
+impl Driver for Noting {
+    fn solve(&mut self, block: &Block, start: &[u64], keep_iterates: bool) -> Result<Solved> {
+        self.latest = Some(*block);
+        self.host.solve(block, start, keep_iterates)
+    }
+
+    fn ends(&mut self, visit: &mut dyn FnMut(u32, Vec<u64>)) -> Result<()> {
+        match (self.latest, self.blocks.last_mut()) {
+            (Some(block), Some((last, count))) if *last == block => *count += 1,
+            (block, _) => self.blocks.extend(block.map(|block| (block, 1))),
+        }
+        self.host.ends(visit)
+    }
+
+    fn restart(&mut self) {
+        self.blocks.clear();
+    }
+}
+
+fn listed(items: impl Iterator<Item = String>, each: usize) -> String {
+    items.collect::<Vec<_>>().chunks(each).map(|line| format!("    {},\n", line.join(", "))).collect()
+}
+
+fn source(case: &Case, summary: &Summary, bytes: &[u8], samples: &[f32], is_c: bool) -> Result<String> {
+    let (plan, cores) = (Plan::from_bytes(bytes)?, case.method.cores as usize);
+    let (scalar, size) = match case.precision {
+        Precision::F32 => ("f32", 4),
+        Precision::Fixed => ("parawave_core::number::Fixed", 8),
+        _ => ("f64", 8),
+    };
+    let (storage, block) = (
+        plan.bytes(case.equation.system(1.0)?.shape(), size, cores),
+        plan.blocks().map(|block| block.slices).max().unwrap_or(1),
+    );
+    let Summary { model, precision, slices, fine, digest, grid, .. } = summary;
+    let about = format!(
+        "Written by `parawave boards --export`: {model} in {precision}, {slices} slices of {fine}, coarse {}, for {cores} cores.",
+        summary.coarse.unwrap_or("none")
+    );
+    let (count, bytes) = (samples.len(), listed(bytes.iter().map(|byte| format!("{byte:#04x}")), 16));
+    let samples = listed(samples.iter().map(|sample| format!("{sample:e}{}", if is_c { "f" } else { "" })), 6);
+    Ok(match is_c {
+        true => format!(
+            "/* {about} */\n#include <stdint.h>\n\n#define PARAWAVE_STORAGE_BYTES {}\n#define PARAWAVE_SAMPLE_COUNT {count}\n\
+             /* The digest of a run from `parawave_initial`. */\n#define PARAWAVE_DIGEST 0x{digest}ull\n\n\
+             static const uint8_t parawave_plan[] = {{\n{bytes}}};\n\nstatic const float parawave_initial[] = {{\n{samples}}};\n",
+            storage + C_RUN_BYTES
+        ),
+        false => format!(
+            "// {about}\n\n/// The solver that the plan needs, for its model.\n\
+             pub type Solver<M> = parawave_core::solver::Solver<M, {scalar}, {grid}, {block}, {cores}, {storage}>;\n\n\
+             /// For `Plan::from_bytes`.\npub const PLAN: &[u8] = &[\n{bytes}];\n\n\
+             /// The case's initial state.\n#[allow(dead_code)]\npub static SAMPLES: [f32; {count}] = [\n{samples}];\n\n\
+             /// The digest of a run from `SAMPLES`.\n#[allow(dead_code)]\npub const DIGEST: u64 = 0x{digest};\n"
+        ),
+    })
+}
+
+/// Solves the case here, from samples in f32 as an application has them, and writes down the blocks that it took.
+pub fn export(request: Request, path: &Path, relay: &mut Relay) -> Result<Summary> {
+    let (given, extension) = (request.options, paths::extension(path));
+    ensure!(extension == "rs" || extension == "h", "--export {} must end in .rs or .h", path.display());
+    paths::check_writable(path)?;
+    let cores = given.board.as_ref().map(|_| Target::new(given)).transpose()?.map(|target| target.cores as u32);
+    let options = &Options { plan_for: given.plan_for.or(cores), ..given.clone() };
+    let mut case = Request { options, ..request }.case(relay)?;
+    case.equation.model().ok_or_else(|| {
+        input!("an application needs a model that is compiled in: a typed --equation runs on a board through --board")
+    })?;
+    ensure!(
+        case.hardware.transform == Transform::Native && !options.resume,
+        "--export cannot be used with --transform microfft or --resume"
+    );
+    ensure!(
+        case.method.cores as usize <= parawave_core::wire::CORES,
+        "--export plans for at most {} cores",
+        parawave_core::wire::CORES
+    );
+    let height = case.units.physical().map_or(1.0, |physical| (physical.gravity / physical.depth).sqrt());
+    let samples = case.round_start()?;
+
+    let mut noting =
+        Noting { host: drivers::on_host(&case, case.hardware.threads, World::ALONE), latest: None, blocks: Vec::new() };
+    let (summary, _) = execute(&case, World::ALONE, Some(&mut noting), false, relay)?;
+    let (blocks, least) = (noting.blocks, case.precision.least_tolerance());
+    let is_reachable = |block: &Block| !matches!(block.goal, Goal::Converge { tolerance, .. } | Goal::Trusting { tolerance, .. } if tolerance < least);
+    ensure!(
+        blocks.iter().all(|entry| is_reachable(&entry.0)),
+        "this --precision cannot reach a --tolerance below {least:e}"
+    );
+    ensure!(
+        blocks.iter().all(|entry| entry.0.stepper.is_modal() == blocks[0].0.stepper.is_modal()),
+        "the plan mixes rk4 with exponential steppers, and an application has room for one engine: give --fine"
+    );
+    let mut room = vec![0; 256 * (blocks.len() + 1)];
+    let bytes = Plan::write(case.equation.name, case.precision, case.equation.physics, height, &blocks, &mut room)?;
+    paths::write_whole(path, source(&case, &summary, bytes, &samples, extension == "h")?.as_bytes())?;
+    Ok(summary)
+}

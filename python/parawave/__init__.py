@@ -1,0 +1,96 @@
+"""A time-parallel solver for wave-dominated equations: arrays in, xarray out.
+
+>>> ds = parawave.run(epsilon=0.1, t_end=5, accuracy=1e-6)
+>>> ds.h.isel(time=-1).plot()
+
+Keywords are the options of `parawave run --help`, with `_` for `-`.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+from typing import TYPE_CHECKING, Any
+
+from ._listener import Listener, ParawaveWarning
+from ._native import VERSION, SolveError
+
+if TYPE_CHECKING:
+    from collections.abc import Mapping
+
+    import xarray as xr
+    from numpy.typing import ArrayLike
+
+    Path = str | os.PathLike[str]
+    Initial = Path | ArrayLike | Mapping[str, ArrayLike] | xr.Dataset
+
+__all__ = ["ParawaveWarning", "SolveError", "run", "triads", "verify"]
+__version__ = VERSION
+
+# The functions import their helpers, so that the command does not wait for xarray.
+
+
+def run(
+    case: Path | None = None, *, initial: Initial | None = None, progress: bool | None = None, **options: object
+) -> xr.Dataset:
+    """Solve a case, and return its outputs laid out as a `.nc` file is.
+
+    Parameters
+    ----------
+    case
+        A TOML file of options. Keywords win over it.
+    initial
+        A name, formulas, a file, an array indexed `([time,] field, [y,] x)`, a dict of arrays by field and coordinate,
+        or a dataset. A result, or one time of it, brings its equation and constants with it.
+    progress
+        Whether a long run shows a bar. By default it does in a terminal and in a notebook.
+    **options
+        Such as `equation`, `set` (a dict), `epsilon` (a number, or a dict by time), `grid`, `t_end` and `accuracy`.
+
+    Returns
+    -------
+    The fields against `time`, `y` and `x`. `attrs` holds the settings and the report: `time_error`, `grid_error`,
+    `digest`, `seconds` and the rest.
+
+    Raises
+    ------
+    ValueError
+        An option or the initial state is bad, or the result would not fit in memory.
+    OSError
+        A file or a board failed.
+    SolveError
+        The solution did not converge, or blew up.
+    """
+    from ._case import prepare
+    from ._result import dataset
+
+    with Listener(progress) as listener:
+        return dataset(*prepare(case, initial, options).solve(listener))
+
+
+def triads(
+    case: Path | None = None, *, initial: Initial | None = None, list: int = 3, **options: object
+) -> dict[str, Any]:
+    """Count a quadratic equation's resonant triads and near-resonant shells, with the `list` strongest of each.
+
+    It takes the options of `run`, and returns what `parawave triads --json` prints.
+    """
+    from ._case import prepare
+
+    with Listener(False) as listener:
+        census: dict[str, Any] = json.loads(prepare(case, initial, options).triads(listener, list))
+    return census
+
+
+def verify(
+    case: Path | None = None, *, initial: Initial | None = None, progress: bool | None = None, **options: object
+) -> dict[str, Any]:
+    """Solve a case on `board` and on this machine, and compare every bit of every iterate.
+
+    It takes the options of `run`, and returns what `parawave verify --json` prints. A difference raises `OSError`.
+    """
+    from ._case import prepare
+
+    with Listener(progress) as listener:
+        verdict: dict[str, Any] = json.loads(prepare(case, initial, options).verify(listener))
+    return verdict

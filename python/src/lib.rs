@@ -1,0 +1,121 @@
+//! The library, for the Python package. Options and input are checked there, and nowhere else.
+
+mod watch;
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use numpy::{Complex64, PyArray1, PyReadonlyArrayDyn};
+use parawave::ndarray::ArrayD;
+use parawave::{ErrorKind, Models, Problem, Solution, State};
+use pyo3::exceptions::{PyKeyboardInterrupt, PyOSError, PyRuntimeError, PyValueError};
+use pyo3::prelude::*;
+use serde_json::{Map, json};
+
+pyo3::create_exception!(parawave, SolveError, PyRuntimeError, "The solution did not converge, blew up or overflowed.");
+
+fn raise(error: parawave::Error) -> PyErr {
+    match error.kind() {
+        ErrorKind::Input => PyValueError::new_err(error.to_string()),
+        ErrorKind::Diverged => SolveError::new_err(error.to_string()),
+        ErrorKind::Interrupted => PyKeyboardInterrupt::new_err(error.to_string()),
+        _ => PyOSError::new_err(error.to_string()),
+    }
+}
+
+#[derive(FromPyObject)]
+enum Values<'py> {
+    Real(PyReadonlyArrayDyn<'py, f64>),
+    Complex(PyReadonlyArrayDyn<'py, Complex64>),
+}
+
+/// A name, values, the names of the dimensions, and units.
+type Array<'py> = (String, Values<'py>, Vec<String>, String);
+type Flat<'py> = Bound<'py, PyArray1<f64>>;
+
+/// A case that is ready to be solved.
+#[pyclass(frozen, module = "parawave._native")]
+struct Case(Problem);
+
+/// The numbers of an array, which NumPy then owns.
+fn flat(py: Python<'_>, array: ArrayD<f64>) -> Flat<'_> {
+    PyArray1::from_vec(py, array.into_raw_vec_and_offset().0)
+}
+
+/// Sets the real and imaginary parts of each field side by side, where they are.
+fn interleave(solution: &mut Solution) {
+    let cells = solution.x.len() * solution.y.len();
+    let mut parts = vec![0.0; 2 * cells];
+    for field in solution.values.as_slice_mut().unwrap_or_default().chunks_exact_mut(2 * cells) {
+        parts.copy_from_slice(field);
+        field.iter_mut().enumerate().for_each(|(index, value)| *value = parts[index % 2 * cells + index / 2]);
+    }
+}
+
+#[pymethods]
+impl Case {
+    #[new]
+    fn new(
+        case: Option<PathBuf>,
+        keywords: Vec<(String, OsString)>,
+        state: Option<(Vec<Array>, String)>,
+    ) -> PyResult<Self> {
+        let problem = Problem::new().parse(case.as_deref(), &keywords).map_err(raise)?;
+        let Some((arrays, attributes)) = state else { return Ok(Self(problem)) };
+        let empty = State::new().with_attributes(serde_json::from_str(&attributes).unwrap_or_default());
+        let state = arrays.iter().fold(empty, |state, (name, values, dimensions, units)| {
+            let state = match values {
+                Values::Real(values) => state.with(name, values.as_array()),
+                Values::Complex(values) => state.with_complex(name, values.as_array()),
+            };
+            state.dimensions(&dimensions.iter().map(String::as_str).collect::<Vec<_>>()).units(units)
+        });
+        Ok(Self(problem.state(state)))
+    }
+
+    /// A description in JSON, and then the outputs, `time`, `x`, `y` and any fixed fields.
+    fn solve<'py>(&self, listener: &Bound<'py, PyAny>) -> PyResult<(String, Vec<Flat<'py>>)> {
+        let solution = watch::run(listener, |observer| {
+            let mut solution = self.0.solve_with(observer)?;
+            solution.is_complex().then(|| interleave(&mut solution));
+            Ok(solution)
+        })?;
+        let fixed: Vec<_> = solution.fixed.iter().map(|fixed| &*fixed.0).collect();
+        let names = solution.fields.iter().map(String::as_str).chain(fixed.iter().copied()).chain(["time", "x", "y"]);
+        let description = json!({
+        "fields": solution.fields,
+        "fixed": fixed,
+        "is_complex": solution.is_complex(),
+        "attributes": solution.attributes(),
+        "described": names.map(|name| (name.to_string(), solution.describe(name).into())).collect::<Map<_, _>>(),
+        "summary": solution.summary,
+        });
+        let Solution { values, times, x, y, fixed, .. } = solution;
+        let arrays = [values, times.into_dyn(), x.into_dyn(), y.into_dyn()]
+            .into_iter()
+            .chain(fixed.into_iter().map(|fixed| fixed.1));
+        Ok((description.to_string(), arrays.map(|array| flat(listener.py(), array)).collect()))
+    }
+
+    fn triads(&self, listener: &Bound<PyAny>, list: usize) -> PyResult<String> {
+        watch::run(listener, |_| Ok(self.0.triads(list)?.to_string()))
+    }
+
+    fn verify(&self, listener: &Bound<PyAny>) -> PyResult<String> {
+        watch::run(listener, |observer| Ok(self.0.verify(observer)?.to_string()))
+    }
+}
+
+#[pyfunction]
+fn main(py: Python, arguments: Vec<OsString>) -> u8 {
+    py.detach(|| parawave::main_with(&Models::standard(), arguments))
+}
+
+#[pymodule]
+fn _native(module: &Bound<PyModule>) -> PyResult<()> {
+    module.add_class::<Case>()?;
+    module.add_function(wrap_pyfunction!(main, module)?)?;
+    module.add("SolveError", module.py().get_type::<SolveError>())?;
+    module.add("ALL_FIELDS", State::ALL_FIELDS)?;
+    module.add("VERSION", env!("CARGO_PKG_VERSION"))
+}
