@@ -42,8 +42,8 @@ fn main() {
         _ => format!("parawave_core::Grid::of::<{dims}, {points}>()"),
     };
     let is_vector = board == "qemu-rv32v" && scalar == "f32" && !microfft;
-    let lane = if is_vector { "super::quad::Quad" } else { scalar };
-    let zero = if is_vector { "super::quad::Quad::ZERO" } else { "<Scalar as parawave_core::number::Real>::ZERO" };
+    let lane = if is_vector { "parawave_core::number::Quad<f32>" } else { scalar };
+    let zero = if is_vector { "Vector::ZERO" } else { "<Scalar as parawave_core::number::Real>::ZERO" };
     // The first core's stack holds each core's engine, and `microfft` copies a signal to the stack.
     let signal = if microfft { 8 * dims * points } else { 0 };
     let signal = signal + if is_vector { 4096 } else { 0 };

@@ -58,6 +58,7 @@ pub use run::Summary;
 pub use {ndarray, num_complex, parawave_core};
 pub(crate) fn dbg(text: String) {
     if std::env::var_os("DBG").is_some() {
-        eprintln!("{text}");
+        static T: std::sync::LazyLock<std::time::Instant> = std::sync::LazyLock::new(std::time::Instant::now);
+        eprintln!("{} {text}", T.elapsed().as_micros());
     }
 }

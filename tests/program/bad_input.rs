@@ -5,7 +5,7 @@ fn a_bad_option_is_named() {
     let folder = Folder::new();
     for (options, cause) in [
         ("--grid 100", "power of two"),
-        ("--grid 1024 --dims 2", "16 to 512"),
+        ("--grid 4096 --dims 2", "16 to 2048"),
         ("--dims 3", "1 or 2"),
         ("--model wave", "shallow-water, kdv"),
         ("--model spring --epsilon 1", "no --epsilon"),

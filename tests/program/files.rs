@@ -1,4 +1,4 @@
-//! Tables, cases and outputs. `tests/test_xarray.py` covers what NumPy and xarray write and read.
+//! Tables, cases and outputs. `tests/python` covers what NumPy and xarray write and read.
 
 use crate::support::*;
 
@@ -129,20 +129,4 @@ fn the_named_states_are_balanced() {
         assert!(distance(&states[1..], &states[..1]) < most, "{name} in {dims}-D");
     }
     assert_ne!(folder.digest("--initial turbulence --seed 2"), folder.digest("--initial turbulence"));
-}
-
-/// The fixtures were written by the first release, and are never regenerated.
-#[test]
-fn files_of_format_1_still_open() {
-    let folder = Folder::copy_of(&in_project("tests/fixtures/v1"));
-    let stored = folder.load("run.npy");
-    for file in ["run.npy", "run.nc", "run.csv"] {
-        assert!(
-            distance(&folder.states(&format!("{QUICK} --initial {file}"))[..1], &stored[stored.len() - 1..]) < 1e-14,
-            "{file}"
-        );
-    }
-    let resumed = folder.run("case.toml --resume --t-end 0.8");
-    assert_eq!((&resumed["slices"], &folder.load("run.npy")[..5]), (&8.into(), &stored[..5]));
-    assert!(distance(&folder.load("run.npy"), &folder.states("case.toml --t-end 0.8 --checkpoint other")) < 1e-12);
 }

@@ -6,13 +6,26 @@ use parawave::parawave_core::prelude::*;
 use crate::support::*;
 
 #[test]
+#[ignore = "needs published data"]
 fn kdv_matches_the_published_solitons() {
-    let Some(folder) = outside("the KdV solitons") else { return };
+    let folder = outside();
     let case = "--model kdv --initial kdv-start.npy --epsilon 400 --length 2 --fine rk4 --fine-step 5e-5";
     assert!(largest_gap(&folder.states(&format!("{case} --serial")), &folder.load("kdv.npy")) < 1e-8);
     assert!(
         distance(&folder.states(&format!("{case} --coarse plain --coarse-substeps 250")), &folder.load("kdv.npy"))
             < 1e-7
+    );
+}
+
+#[test]
+#[ignore = "needs published data"]
+fn the_solitons_take_few_evaluations() {
+    let folder = outside();
+    let report =
+        folder.run("--model kdv --initial kdv-start.npy --epsilon 400 --length 2 --accuracy 1e-6 --output out.npy");
+    assert!(
+        distance(&folder.load("out.npy"), &folder.load("kdv.npy")) < 1e-6 && number(&report, "evaluations") <= 3000.0,
+        "{report}"
     );
 }
 

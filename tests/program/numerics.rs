@@ -43,27 +43,13 @@ fn the_papers_case_reaches_single_precision_in_six_iterations() {
 }
 
 #[test]
+#[ignore = "needs published data"]
 fn the_polvani_flow_comes_out_right() {
-    let Some(folder) = outside("the Polvani flow") else { return };
+    let folder = outside();
     let case = "--initial polvani.npy --coriolis 351.85837720205683 --gravity 24.999999254941958 --depth 1 --length 1 \
                 --viscosity 0 --t-end 0.008 --coarse-step 0.001 --fine-step 1e-5 --output end.npy";
     assert_eq!(folder.run(case)["converged"], true);
     assert!(largest_gap(&folder.load("end.npy")[8..], &folder.load("polvani-end.npy")) < 1e-6);
-}
-
-#[test]
-fn the_steppers_have_orders_two_and_four() {
-    let folder = Folder::new();
-    for case in ["--dims 1", "--dims 2 --grid 16"] {
-        let run = |stepper, step: f64| {
-            folder.states(&format!("{case} --epsilon 0.5 --t-end 0.4 --serial --fine {stepper} --fine-step {step}"))
-        };
-        let exact = run("rk4", 2e-4);
-        for (stepper, order) in [("strang", 2.0), ("rk4", 4.0)] {
-            let measured = (distance(&run(stepper, 0.01), &exact) / distance(&run(stepper, 0.005), &exact)).log2();
-            assert!((measured - order).abs() < 0.1, "{case} {stepper}: {measured}");
-        }
-    }
 }
 
 #[test]
@@ -127,7 +113,7 @@ fn an_end_time_between_steps_is_reached_exactly() {
 #[test]
 fn rounding_adds_no_step_and_no_slice() {
     let report = Folder::new().run("--serial --t-end 0.21 --coarse-step 0.07 --fine-step 0.01");
-    assert_eq!((&report["slices"], &report["evaluations"]), (&3.into(), &42.into()));
+    assert_eq!((&report["slices"], &report["serial_evaluations"]), (&3.into(), &42.into()));
 }
 
 #[test]

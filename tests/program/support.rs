@@ -9,16 +9,17 @@ pub fn in_project(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(path)
 }
 
-/// Published data, which is not part of the project. `PARAWAVE_OUTSIDE` names its folder.
-pub fn outside(test: &str) -> Option<Folder> {
-    let folder = std::env::var_os("PARAWAVE_OUTSIDE").map_or(in_project("../shared/outside"), PathBuf::from);
-    if !folder.is_dir() {
-        // Written past the harness, which would hide it.
-        std::io::Write::write_all(&mut std::io::stderr(), format!("SKIPPED {test}: no published data\n").as_bytes())
-            .unwrap();
-        return None;
-    }
-    Some(Folder::copy_of(&folder))
+/// Published data, which is not part of the project. `scripts/test` runs the tests that read it where it is present.
+pub fn outside() -> Folder {
+    Folder::copy_of(Path::new(&std::env::var_os("PARAWAVE_OUTSIDE").expect("PARAWAVE_OUTSIDE names the data's folder")))
+}
+
+/// Splits at spaces, outside double quotes.
+pub fn words(line: &str) -> Vec<&str> {
+    let parts = line.split('"').enumerate();
+    parts
+        .flat_map(|(index, part)| if index % 2 == 1 { vec![part] } else { part.split_whitespace().collect() })
+        .collect()
 }
 
 /// A run's states, one for each time.
@@ -57,7 +58,7 @@ impl Folder {
 
     pub fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(PROGRAM);
-        command.args(arguments.split_whitespace()).current_dir(&self.0);
+        command.args(words(arguments)).current_dir(&self.0);
         command
     }
 
@@ -85,10 +86,20 @@ impl Folder {
         self.load("states.npy")
     }
 
+    /// A complex number is its two parts.
     pub fn load(&self, name: &str) -> States {
         let bytes = self.read(name);
         let file = npyz::NpyFile::new(&bytes[..]).unwrap();
         let each = (file.len() / file.shape()[0]) as usize;
+        if file.dtype().descr().contains("c16") {
+            let parts: Vec<_> = bytes[bytes.len() - 16 * file.len() as usize..]
+                .as_chunks()
+                .0
+                .iter()
+                .map(|&part| f64::from_le_bytes(part))
+                .collect();
+            return parts.chunks(2 * each).map(<[f64]>::to_vec).collect();
+        }
         file.into_vec::<f64>().unwrap().chunks(each).map(<[f64]>::to_vec).collect()
     }
 
@@ -149,4 +160,8 @@ pub fn random(seed: u64) -> impl FnMut() -> u64 {
         state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
         state >> 33
     }
+}
+
+pub fn number(report: &Value, key: &str) -> f64 {
+    report[key].as_f64().unwrap_or_else(|| panic!("no {key} in {report}"))
 }

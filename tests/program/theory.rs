@@ -105,7 +105,7 @@ fn pictures_have_their_labels() {
 fn every_figure_has_its_picture_and_its_table() {
     let folder = Folder::new();
     let pictures = text(&folder.call("figures --out figures").stdout);
-    assert_eq!(pictures.lines().count(), 7);
+    assert_eq!(pictures.lines().count(), 8);
     for picture in pictures.lines() {
         assert!(folder.read(picture).starts_with(b"\x89PNG"));
         assert!(text(&folder.read(&picture.replace(".png", ".csv"))).lines().count() > 40, "{picture}");

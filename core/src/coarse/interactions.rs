@@ -21,6 +21,8 @@ pub struct Wave {
     pub omega: f64,
     /// Twice the place of a stored amplitude, and one more for its mirror image.
     pub index: usize,
+    /// Which of its mode's eigenvectors it is.
+    pub branch: usize,
 }
 
 /// `N` of the first two waves, projected on the third.
@@ -154,6 +156,7 @@ impl<A: Memory> Interactions<A> {
             k,
             omega: mirrored(rates[branch], is_mirror).im,
             index: 2 * (place * fields + branch) + usize::from(is_mirror),
+            branch,
         };
         let (rates, shares) = (self.part(third.0, Part::Rates), self.part(third.0, Part::Project));
         let mut made = [ZERO; PRODUCTS];

@@ -4,8 +4,10 @@ mod interactions;
 mod kinds;
 mod normal_form;
 mod propagator;
+mod sums;
 
 pub use interactions::{Interactions, Triad, Wave};
 pub use kinds::{Average, Coarse, Kernel, Triads};
 pub use normal_form::NormalForm;
 pub use propagator::Propagator;
+pub use sums::Summing;

@@ -16,6 +16,8 @@ use crate::time::Stepper;
 pub struct Shared<L: Lane, A: Memory> {
     pub shape: Shape,
     pub gain: f64,
+    /// As for a [`Strip`].
+    pub still: u64,
     /// The parts from [`Part::Basis`] on.
     pub parts: heapless::Vec<Table<L, A>, 7>,
     pub program: A::Buffer<Op>,
@@ -27,7 +29,7 @@ impl<L: Lane, A: Memory> Shared<L, A> {
     fn matrix(&self, part: Part, first: usize, cells: usize, batched: bool) -> Option<Matrix<'_, L>> {
         let table = self.parts.get(part as usize - 1).filter(|table| table.entries > 0)?;
         let rows = if matches!(part, Part::Lift | Part::Offset) { self.shape.factors } else { self.shape.fields };
-        Some(Matrix { entries: table.from(first), rows, cells, batched })
+        Some(Matrix { entries: table.from(first), rows, parts: table.parts, cells, batched })
     }
 }
 
@@ -129,7 +131,11 @@ impl<L: Lane, A: Memory> Work<'_, L, A> {
                 matrix(Part::Rest).inspect(|matrix| matrix.apply(given, rate, true));
             }
             for &stage in stages {
-                Strip { given, rate, registers, cells, batched }.work(stepper, stage, weights.from(first));
+                Strip { given, rate, registers, cells, batched, still: shared.still }.work(
+                    stepper,
+                    stage,
+                    weights.from(first),
+                );
             }
             if gives {
                 matrix(Part::Lift).inspect(|matrix| matrix.apply(given, spectra, false));

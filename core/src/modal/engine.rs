@@ -62,11 +62,15 @@ impl<L: Lane, A: Memory> Weights<L, A> {
         table.entries = each * self.fields;
         for (index, rates) in self.rates.chunks_exact(self.fields).enumerate() {
             let at = (index / self.layout.breadth(), index % self.layout.breadth());
+            let mut last = None;
             for (field, rate) in rates.iter().enumerate() {
                 match wanted {
                     Held::Step(stepper, dt, epsilon) => {
-                        let all =
-                            weights::weights(stepper, Z::new(rate.re * dt, rate.im * (dt / epsilon)), dt * self.gain);
+                        // The branches `±ω` have conjugate weights.
+                        let all = last.filter(|_| *rate == rates[field - 1].conj()).unwrap_or_else(|| {
+                            weights::weights(stepper, Z::new(rate.re * dt, rate.im * (dt / epsilon)), dt * self.gain)
+                        });
+                        last = Some(all.map(Z::conj));
                         (0..each).for_each(|weight| table.set(at, field * each + weight, all[weight]));
                     }
                     Held::Flow(flow) => {
@@ -136,7 +140,8 @@ impl<L: Lane, A: Memory, const CORES: usize> ModalEngine<L, A, CORES> {
         let (layout, zero) = (Layout::new(grid, lane, false), Z::new(0.0, 0.0));
         let mut program = memory.take(products.program.len(), Op::Fill(0, 0.0))?;
         program.copy_from_slice(products.program);
-        let mut shared = Shared { shape, gain, parts: Vec::new(), program, multiply: products.run };
+        let mut shared =
+            Shared { shape, gain, still: u64::MAX >> 1, parts: Vec::new(), program, multiply: products.run };
         let parts = [Part::Basis, Part::Inverse, Part::Lift, Part::Project, Part::Offset, Part::Forcing, Part::Rest];
         for part in parts {
             let _ = shared.parts.push(Table::new(&layout, shape.place(part).len(), memory)?);
@@ -147,9 +152,10 @@ impl<L: Lane, A: Memory, const CORES: usize> ModalEngine<L, A, CORES> {
             let (tile, lane) = (index / layout.breadth(), index % layout.breadth());
             system.mode(layout.first_mode(tile) + lane, &mut values);
             rates.copy_from_slice(&values[..shape.fields]);
-            let mut values = values[shape.fields..].iter();
-            for table in &mut shared.parts {
-                (0..table.entries).zip(&mut values).for_each(|(entry, &value)| table.set((tile, lane), entry, value));
+            (0..63).zip(&*rates).for_each(|(field, rate)| shared.still &= !(u64::from(rate.im != 0.0) << field));
+            shape.align_phases(&mut values);
+            for (table, part) in shared.parts.iter_mut().zip(parts) {
+                table.set_all((tile, lane), &values[shape.place(part)]);
             }
         }
         let fine = weights::count(setup.stepper).max(2);

@@ -57,6 +57,8 @@ pub struct Strip<'a, L: Lane> {
     pub registers: &'a mut [Complex<L>],
     pub cells: usize,
     pub batched: bool,
+    /// A bit for each amplitude that turns in no mode, and so has real weights.
+    pub still: u64,
 }
 
 #[inline(always)]
@@ -88,11 +90,16 @@ impl<L: Lane> Strip<'_, L> {
 
     #[inline(always)]
     fn stage<const B: bool>(self, stepper: Stepper, stage: Stage<L::Scalar>, weights: Entries<L>) {
-        let (Self { given, rate, registers, cells, .. }, each) = (self, count(stepper));
+        let (Self { given, rate, registers, cells, still, .. }, each) = (self, count(stepper));
         let (lane, held, fields) = (given[0].re, self::registers(stepper), given.len() / cells);
         macro_rules! each {
             ($count:expr, $held:expr, |$w:pat_param, $given:ident, $rate:pat_param, $r:pat_param| $body:expr) => {
+                each!($count, $held, field, |$w, $given, $rate, $r| $body)
+            };
+            ($count:expr, $held:expr, $field:ident, |$w:pat_param, $given:ident, $rate:pat_param, $r:pat_param| $body:expr) => {
                 for field in 0..fields {
+                    #[allow(unused_variables)]
+                    let $field = field;
                     let amplitudes =
                         given[field * cells..][..cells].iter_mut().zip(&mut rate[field * cells..][..cells]);
                     for (cell, ($given, $rate)) in amplitudes.enumerate() {
@@ -101,15 +108,6 @@ impl<L: Lane> Strip<'_, L> {
                         $body;
                     }
                 }
-            };
-        }
-        // With the number of differences a constant, the loops unroll and their bounds need no checks.
-        macro_rules! steady {
-            ($q:literal) => {
-                each!($q + 2, $q + 1, |w, given, &mut rate, r| {
-                    let u = correct(w, *given, rate, &mut r[1..]);
-                    *given = predict(w, u, &r[1..]);
-                })
             };
         }
         match stage {
@@ -157,10 +155,26 @@ impl<L: Lane> Strip<'_, L> {
                 (r[0], r[1]) = (*given, rate);
                 *given = predict(w, *given, &r[1..2]);
             }),
-            Stage::Correct(4, true) if held == 5 => steady!(4),
-            Stage::Correct(5, true) if held == 6 => steady!(5),
-            Stage::Correct(6, true) if held == 7 => steady!(6),
-            Stage::Correct(7, true) if held == 8 => steady!(7),
+            Stage::Correct(known, true) if known + 1 == held => each!(each, held, field, |w, given, &mut rate, r| {
+                *given = match still >> field.min(63) & 1 {
+                    0 => go_on(
+                        w,
+                        *given,
+                        rate,
+                        &mut r[1..],
+                        #[inline(always)]
+                        |weight, z| weight * z,
+                    ),
+                    _ => go_on(
+                        w,
+                        *given,
+                        rate,
+                        &mut r[1..],
+                        #[inline(always)]
+                        |weight, z| z * weight.re,
+                    ),
+                }
+            }),
             Stage::Correct(known, predicts) => each!(each, held, |w, given, &mut rate, r| {
                 let last = shift(rate, &mut r[1..=known]);
                 if let Some(slot) = r.get_mut(known + 1) {
@@ -215,13 +229,19 @@ fn shift<L: Lane>(mut new: Complex<L>, differences: &mut [Complex<L>]) -> Comple
     new
 }
 
-/// The corrector differs from the predictor by one more term of Newton's series.
+/// Corrects `v` and predicts the next in one walk. The corrector differs from the predictor by one more term of Newton's series.
 #[inline(always)]
-fn correct<L: Lane, const B: bool>(
+fn go_on<L: Lane, const B: bool>(
     w: Run<L, B>,
     v: Complex<L>,
-    rate: Complex<L>,
+    mut new: Complex<L>,
     differences: &mut [Complex<L>],
+    times: impl Fn(Complex<L>, Complex<L>) -> Complex<L>,
 ) -> Complex<L> {
-    v - w.get(differences.len() + 1) * shift(rate, differences)
+    let (mut change, last) = (times(w.get(0), v), w.get(differences.len() + 2));
+    for (slot, weight) in differences.iter_mut().zip(w.each_from(1)) {
+        change = change - times(weight.get(0), new);
+        (*slot, new) = (new, new - *slot);
+    }
+    v + (change - times(last, new))
 }

@@ -66,6 +66,27 @@ impl Shape {
         start..end
     }
 
+    /// Turns each eigenvector of a mode so that its largest factor is real. Where that makes them all real, it halves the work.
+    pub(super) fn align_phases(&self, values: &mut [Complex<f64>]) {
+        for amplitude in 0..self.fields {
+            let factors = values[self.place(Part::Lift)].iter().skip(amplitude).step_by(self.fields);
+            let largest = factors
+                .fold(values[0].zero(), |most, &next| if next.norm_sqr() > most.norm_sqr() { next } else { most });
+            if largest.im == 0.0 {
+                continue;
+            }
+            let turn = largest * libm::sqrt(largest.norm_sqr()).recip();
+            for part in [Part::Basis, Part::Lift, Part::Rest] {
+                let column = values[self.place(part)].iter_mut().skip(amplitude).step_by(self.fields);
+                column.for_each(|value| *value = *value * turn.conj());
+            }
+            for part in [Part::Inverse, Part::Project, Part::Forcing, Part::Rest] {
+                let (matrix, len) = (&mut values[self.place(part)], self.place(part).len() / self.fields);
+                matrix[amplitude * len..][..len].iter_mut().for_each(|value| *value = *value * turn);
+            }
+        }
+    }
+
     /// Values in one mode's tables.
     pub const fn values(&self) -> usize {
         self.place(Part::Rest).end

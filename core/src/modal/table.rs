@@ -11,19 +11,31 @@ pub struct Table<L: Lane, A: Memory> {
     /// Where the first aligned vector begins.
     start: usize,
     pub entries: usize,
+    /// As for a [`Matrix`].
+    pub parts: [bool; 2],
 }
 
 impl<L: Lane, A: Memory> Table<L, A> {
     pub fn new(layout: &Layout<L>, entries: usize, memory: &mut A) -> Result<Self, Error> {
         let len = layout.cells().saturating_mul(entries).saturating_mul(2 * L::WIDTH);
-        let values = memory.take(len.saturating_add(L::WIDTH - 1), L::Scalar::ZERO)?;
+        // Room to align it, and to read its imaginary parts where the real ones are.
+        let values = memory.take(len.saturating_add(2 * L::WIDTH - 1), L::Scalar::ZERO)?;
         let start = values.as_ptr().align_offset(L::WIDTH * size_of::<L::Scalar>()) % L::WIDTH;
-        Ok(Self { values, start, entries })
+        Ok(Self { values, start, entries, parts: [false; 2] })
     }
 
     pub fn set(&mut self, (tile, lane): (usize, usize), entry: usize, value: Complex<f64>) {
         let at = self.start + 2 * L::WIDTH * (tile * self.entries + entry) + lane;
         Complex { re: self.values[at], im: self.values[at + L::WIDTH] } = value.narrow();
+    }
+
+    /// Sets all of a mode's entries, and notes which of their parts are above rounding.
+    pub fn set_all(&mut self, at: (usize, usize), values: &[Complex<f64>]) {
+        let least = 1e-14 * values.iter().fold(0.0, |most: f64, value| most.max(value.re.abs()).max(value.im.abs()));
+        for (entry, &value) in values.iter().enumerate() {
+            self.parts = [self.parts[0] || value.re.abs() > least, self.parts[1] || value.im.abs() > least];
+            self.set(at, entry, value);
+        }
     }
 
     /// The entries of the tiles from `first` on.
@@ -58,6 +70,12 @@ impl<'a, L: Lane> Entries<'a, L> {
 }
 
 impl<L: Lane, const BATCH: bool> Run<'_, L, BATCH> {
+    /// Each entry from the `first`, as a run of one.
+    #[inline(always)]
+    pub fn each_from(self, first: usize) -> impl Iterator<Item = Self> {
+        self.values[2 * L::WIDTH * first..].chunks_exact(2 * L::WIDTH).map(move |values| Self { values, ..self })
+    }
+
     #[inline(always)]
     pub fn get(self, entry: usize) -> Complex<L> {
         let (re, im) = self.values[2 * L::WIDTH * entry..][..2 * L::WIDTH].split_at(L::WIDTH);
@@ -74,6 +92,8 @@ impl<L: Lane, const BATCH: bool> Run<'_, L, BATCH> {
 pub struct Matrix<'a, L: Lane> {
     pub entries: Entries<'a, L>,
     pub rows: usize,
+    /// Whether any entry has a real part, and whether any has an imaginary one.
+    pub parts: [bool; 2],
     pub cells: usize,
     pub batched: bool,
 }
@@ -99,10 +119,11 @@ impl<L: Lane> Matrix<'_, L> {
     #[inline(never)]
     fn columns<const N: usize>(self, first: usize, input: &[Complex<L>], output: &mut [Complex<L>], adds: bool) {
         vectorized!(input[0].re, {
-            if L::WIDTH > 1 && self.batched {
-                self.product::<true, N>(first, input, output, adds);
-            } else {
-                self.product::<false, N>(first, input, output, adds);
+            match (L::WIDTH > 1 && self.batched, self.parts) {
+                (true, [true, true]) => self.product::<true, N>(first, input, output, adds),
+                (true, _) => self.half_product::<true, N>(first, input, output, adds),
+                (false, [true, true]) => self.product::<false, N>(first, input, output, adds),
+                (false, _) => self.half_product::<false, N>(first, input, output, adds),
             }
         });
     }
@@ -129,6 +150,32 @@ impl<L: Lane> Matrix<'_, L> {
                     sum = sum + run.get(column) * value;
                 }
                 let slot = &mut output[row * cells + cell];
+                *slot = if adds { *slot + sum } else { sum };
+            }
+        }
+    }
+
+    /// The product of a matrix that is real or imaginary, as those of a reversible equation in 1-D are.
+    #[inline(always)]
+    fn half_product<const BATCH: bool, const N: usize>(
+        self,
+        first: usize,
+        input: &[Complex<L>],
+        output: &mut [Complex<L>],
+        adds: bool,
+    ) {
+        let (Self { entries, rows, cells, parts: [_, is_imaginary], .. }, lane) = (self, input[0].re);
+        let (columns, inputs) =
+            (entries.entries / rows, core::array::from_fn::<_, N, _>(|column| &input[column * cells..][..cells]));
+        let entries = Entries::<L> { values: &entries.values[L::WIDTH * usize::from(is_imaginary)..], ..entries };
+        for row in 0..rows {
+            for (cell, slot) in output[row * cells..][..cells].iter_mut().enumerate() {
+                let run = entries.run::<BATCH>(lane, cell, row * columns + first, N);
+                let mut sum = inputs[0][cell] * run.get(0).re;
+                for (column, input) in inputs.iter().enumerate().skip(1) {
+                    sum = sum + input[cell] * run.get(column).re;
+                }
+                let sum = if is_imaginary { sum.times_i() } else { sum };
                 *slot = if adds { *slot + sum } else { sum };
             }
         }

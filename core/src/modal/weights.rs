@@ -8,7 +8,7 @@ use crate::time::Stepper;
 
 type Z = Complex<f64>;
 
-/// The most weights of any stepper.
+/// The functions `φ` that the highest order needs.
 pub const MOST: usize = 9;
 
 const INVERSE_FACTORIAL: [f64; 36] = {
@@ -80,13 +80,13 @@ pub const fn count(stepper: Stepper) -> usize {
         Stepper::Rk4 => 1,
         Stepper::Strang => 2,
         Stepper::Etdrk4 => 6,
-        adams => adams.order() as usize + 1,
+        adams => adams.order() as usize + 2,
     }
 }
 
 /// The first [`count`] are meant. `step` is `dt` times the gain of `N`.
-pub fn weights(stepper: Stepper, z: Z, step: f64) -> [Z; MOST] {
-    let mut weights = [z; MOST];
+pub fn weights(stepper: Stepper, z: Z, step: f64) -> [Z; MOST + 1] {
+    let mut weights = [z; MOST + 1];
     match stepper {
         Stepper::Rk4 => weights[0] = exp_minus_one(z * 0.5),
         Stepper::Strang => [weights[0], weights[1]] = [exp_minus_one(z * 0.5), exp_minus_one(z)],
@@ -103,11 +103,13 @@ pub fn weights(stepper: Stepper, z: Z, step: f64) -> [Z; MOST] {
         }
         // The weight of the `j`-th backward difference is the integral of Newton's polynomial against the flow.
         _ => {
-            let phi = phi(z);
+            let (phi, order) = (phi(z), stepper.order() as usize);
             weights[0] = phi[0];
-            for (j, row) in NEWTON.iter().enumerate().take(count(stepper) - 1) {
+            for (j, row) in NEWTON.iter().enumerate().take(order) {
                 weights[j + 1] = (0..=j).fold(z.zero(), |sum, m| sum + phi[m + 1] * row[m]) * step;
             }
+            // The corrector's last weight, carried through the next step.
+            weights[order + 1] = weights[order] + phi[0] * weights[order];
         }
     }
     weights

@@ -3,6 +3,7 @@
 mod array;
 mod complex;
 mod fixed;
+mod quad;
 
 use core::ops::{Add, Mul, Neg, Sub};
 
@@ -12,6 +13,7 @@ pub use self::fixed::Fixed;
 pub use array::Array;
 pub(crate) use array::{array, vectorized};
 pub use complex::Complex;
+pub use quad::Quad;
 
 /// Plain data that can sit in a buffer and cross threads.
 pub trait Item: Copy + Send + Sync + 'static {}

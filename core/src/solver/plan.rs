@@ -1,6 +1,5 @@
 use serde::{Deserialize, Serialize};
 
-use crate::coarse::Coarse;
 use crate::error::{Error, require};
 use crate::grid::Physics;
 use crate::modal::Shape;
@@ -107,6 +106,8 @@ impl<'a> Plan<'a> {
     }
 
     /// Storage that is enough for it, on `cores`, with a model of this shape and numbers of `scalar` bytes.
+    ///
+    /// Each change of [`Triads`](crate::coarse::Triads) takes room for a table besides. `parawave boards --export` counts those.
     pub fn bytes(&self, shape: Shape, scalar: usize, cores: usize) -> usize {
         let (grid, Shape { fields, factors, products, degree, .. }) = (self.physics.grid, shape);
         let (field, [parareal, serial], nodes) = (grid.state_len(1) * scalar, self.longest(), self.nodes() as usize);
@@ -114,29 +115,11 @@ impl<'a> Plan<'a> {
         let route = (factors + products + 2) * (degree.max(2) + 1) * grid.dims().max(1) / 2 + 4;
         let turns = if nodes > 0 { (17 + nodes / 16) * fields } else { 0 };
         let engines = match self.blocks().any(|block| block.stepper.is_modal()) {
-            true => fields * (2 * fields + factors + products + 22) + turns + cores * (10 * fields + route),
+            true => fields * (2 * fields + factors + products + 26) + turns + cores * (10 * fields + route),
             false => cores * (9 * fields + turns + route),
         };
         let slices = fields * (3 * parareal + serial.max(cores) + cores + 5);
-        let (mut tables, mut last) = (0, None);
-        for block in self.blocks() {
-            if let Some(Coarse::Triads(triads)) = block.coarse.filter(|_| last != block.coarse) {
-                let within = |mode: &usize| {
-                    self.physics.mode(grid.wavenumbers(*mode)).magnitude()
-                        <= (f64::from(triads.cutoff) + 0.01) * self.physics.fundamental()
-                };
-                let modes = (0..grid.modes()).filter(within).count();
-                // Under seven eighths of the pairs in 1-D, and fewer in 2-D, have their sum within the cut-off.
-                let terms = (fields * fields * fields * modes * (modes + 2) * 7).div_ceil(8);
-                tables += terms * (3 * scalar)
-                    + modes * (16 * shape.values() + fields * (16 + 14 * scalar) + 12)
-                    + 16 * factors * factors * products
-                    + 1024;
-                last = block.coarse;
-            }
-        }
         ((engines + slices) * field
-            + tables
             + 8 * nodes
             + 9 * parareal
             + 96 * (grid.points() + grid.rows())

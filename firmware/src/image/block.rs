@@ -67,9 +67,8 @@ pub fn serve(
     typed: Option<(Shape, u32)>,
     mut memory: Arena,
 ) -> Result<Owned, Error> {
-    let typed = typed.filter(|typed| {
-        HAS_ALL_METHODS && [typed.0.fields, typed.0.factors, typed.0.products].iter().all(|&count| count < 256)
-    });
+    let is_sound = |shape: Shape| [shape.fields, shape.factors, shape.products].iter().all(|&count| count < 256);
+    let typed = if HAS_ALL_METHODS { typed.filter(|typed| is_sound(typed.0)) } else { None };
     let (len, ends) = (
         GRID.state_len(typed.map_or(fields, |typed| typed.0.fields)),
         if block.coarse.is_none() { block.slices as usize } else { 1 },
@@ -90,8 +89,12 @@ pub fn serve(
     This::show(Status::Running);
     roster::with(Roster::start_clock);
     let Inbox { start, values, program } = inbox;
-    let typed = typed
-        .and_then(|(shape, _)| Some((Tabulated::new(physics, shape, values, program)?, Products::program(program))));
+    let typed = match typed {
+        Some((shape, _)) if HAS_ALL_METHODS => {
+            Tabulated::new(physics, shape, values, program).zip(Some(Products::program(program)))
+        }
+        _ => None,
+    };
     build(&Order { physics, block, typed }, &mut memory, &mut |kernels, system, memory| {
         request = if block.coarse.is_some() {
             iterate(link, &block, start, kernels, system, memory)?

@@ -5,8 +5,6 @@ mod boards;
 mod engines;
 mod link;
 mod log;
-#[cfg(feature = "qemu-rv32v")]
-mod quad;
 mod roster;
 mod session;
 mod stack;

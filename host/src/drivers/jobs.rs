@@ -79,7 +79,7 @@ impl<S: Scalar> Engines<S> {
             hardware,
             threads,
             idle: Mutex::default(),
-            coarsener: Mutex::new(Coarsener::new(equation)),
+            coarsener: Mutex::new(Coarsener::new(equation, hardware.simd)),
         }
     }
 

@@ -3,6 +3,7 @@
 use std::marker::PhantomData;
 
 use clap::ValueEnum;
+use parawave_core::coarse::Summing;
 use parawave_core::engine::{Engine, Kernels, Setup};
 use parawave_core::modal::{ModalEngine, OfModel, Products, System};
 use parawave_core::model::Model;
@@ -169,6 +170,23 @@ impl<B: Build> Engines for B {
     fn fixed(&self, order: &Order) -> Built<Fixed> {
         on(self, order, Fixed::ZERO, None)
     }
+}
+
+/// Sums triads with the vector instructions that are allowed.
+pub fn summer<S: Real>(simd: Simd) -> fn(Summing<S>) {
+    #[cfg(target_arch = "x86_64")]
+    if simd != Simd::Off && lanes::NarrowF64::detect().is_some() {
+        return |summing| {
+            lanes::NarrowF64::detect().map(|lane| {
+                lane.vectorize(
+                    #[inline(always)]
+                    || summing.run(),
+                )
+            });
+        };
+    }
+    let _ = simd;
+    |summing| summing.run()
 }
 
 /// A number format that the host has engines for.

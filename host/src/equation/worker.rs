@@ -5,8 +5,8 @@ use parawave_core::coarse::{Coarse, Propagator};
 use parawave_core::engine::Kernels;
 use parawave_core::parareal::Block;
 
-use super::engines::Order;
-use super::{Equation, Hardware, Scalar};
+use super::engines::{Order, summer};
+use super::{Equation, Hardware, Scalar, Simd};
 use crate::error::Result;
 use crate::fields::Heap;
 
@@ -66,13 +66,14 @@ impl<S: Scalar> Worker<S> {
 /// The coarse propagator's working space and table. Coarse slices run one at a time, so threads share one.
 pub struct Coarsener<S: Scalar> {
     equation: Equation,
+    simd: Simd,
     /// With the width, the nodes and the ε that it has room and tables for.
     built: Option<(Propagator<S, Heap>, usize, u32, f64)>,
 }
 
 impl<S: Scalar> Coarsener<S> {
-    pub fn new(equation: &Equation) -> Self {
-        Self { equation: equation.clone(), built: None }
+    pub fn new(equation: &Equation, simd: Simd) -> Self {
+        Self { equation: equation.clone(), simd, built: None }
     }
 
     pub fn propagator(&mut self, kernels: &dyn Kernels<S>, stage: Stage) -> Result<&mut Propagator<S, Heap>> {
@@ -83,7 +84,7 @@ impl<S: Scalar> Coarsener<S> {
         };
         let propagator = &mut self.built.insert(built).0;
         if let Some(Coarse::Triads(triads)) = &stage.coarse {
-            propagator.prepare(&*self.equation.system(epsilon)?, triads, &mut Heap)?;
+            propagator.prepare(&*self.equation.system(epsilon)?, triads, &mut Heap)?.sum_with(summer(self.simd));
         }
         Ok(propagator)
     }

@@ -109,7 +109,7 @@ impl<'a> Weighing<'a> {
         let tolerance = |block| (terms.tolerance)(block).or((!method.may_be_serial()).then_some(1e-14));
         let blocks = sizes.into_iter().filter_map(|block| Some((block, tolerance(block)?))).collect();
         let cost = if method.may_be_serial() {
-            MARGIN * machine.serial(terms.serial, method.accuracy().is_some())
+            MARGIN * machine.serial(terms.serial * machine.evaluation(trial.stepper), method.accuracy().is_some())
         } else {
             f64::INFINITY
         };
@@ -123,7 +123,7 @@ impl<'a> Weighing<'a> {
     fn cost_of(&self, coarse: f64, block: u32, passes: f64, probes: f64) -> f64 {
         self.machine.parareal(
             coarse,
-            self.trial.stepper.work(self.trial.span.steps.into()) as f64,
+            self.trial.stepper.work(self.trial.span.steps.into()) as f64 * self.machine.evaluation(self.trial.stepper),
             self.slices(block),
             passes,
             probes,

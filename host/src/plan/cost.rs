@@ -3,6 +3,7 @@
 //! Costs are in evaluations of `N` for one state. No real clock, core count or vector width enters, so a choice is part
 //! of the case. `benches/constants.py` measures the constants.
 
+use parawave_core::Stepper;
 use parawave_core::coarse::Coarse;
 use parawave_core::number::Precision;
 
@@ -14,11 +15,14 @@ const LANES: u32 = 8;
 pub const VECTOR: f64 = 3.6;
 /// The cost of turning and summing a node, against its `N`.
 const NODE: f64 = 1.8;
+/// The cost of one weight of Adams, and of changing a model's fields to amplitudes and back.
+const WEIGHT: f64 = 0.07;
+const AMPLITUDES: f64 = 0.45;
 /// The cost of a triad's term, and of waking a thread, in points times passes of a transform.
-const TERM: f64 = 7.0;
+const TERM: f64 = 5.5;
 const WAKING: f64 = 1e5;
 /// The terms that could be summed in the time that it takes to tabulate one.
-pub const TABULATING: f64 = 30.0;
+pub const TABULATING: f64 = 60.0;
 
 #[derive(Clone, Copy)]
 pub struct Machine {
@@ -31,6 +35,8 @@ pub struct Machine {
     /// The size of `N`, in points times passes of a transform.
     size: f64,
     is_desktop: bool,
+    is_typed: bool,
+    dims: usize,
 }
 
 impl Machine {
@@ -44,7 +50,17 @@ impl Machine {
             modes: grid.modes() as f64,
             size: 200.0 + (1 + grid.dims()) as f64 * case.scales.len() as f64 * points * libm::log2(points),
             is_desktop,
+            is_typed: case.equation.typed().is_some(),
+            dims: grid.dims(),
         }
+    }
+
+    /// What an evaluation costs with its share of a step. Each weight of a stepper adds to it, and for a compiled model so
+    /// does the change to amplitudes. Both weigh less beside the transforms of 2-D.
+    pub fn evaluation(self, stepper: Stepper) -> f64 {
+        let weights = if stepper.is_adams() { WEIGHT * f64::from(stepper.order()) } else { 0.0 };
+        let change = if stepper.is_modal() && !self.is_typed { AMPLITUDES } else { 0.0 };
+        1.0 + (weights + change) * if self.dims == 2 { 0.55 } else { 1.0 }
     }
 
     /// Scalar arithmetic costs twice as much where `N` itself fills a vector.

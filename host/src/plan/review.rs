@@ -112,15 +112,15 @@ impl Planner<'_> {
         Ok(review)
     }
 
-    /// The growth of the error at a state.
-    fn sample(&mut self, at: Situation, block: &Block, scales: &Scales) -> Result<Growth> {
+    /// The growth of the error at a state, from a sample that suits a run of this time.
+    fn sample(&mut self, at: Situation, block: &Block, scales: &Scales, time: f64) -> Result<Growth> {
         if let (Some(Coarse::Triads(triads)), Some(Plan { expected: Some(0), .. })) = (block.coarse, self.choices.plan)
         {
             return triads::residual(at, &mut self.trials, scales, triads);
         }
         let span = block.span(block.slices / 2);
         let step = span.duration / f64::from(span.steps);
-        let steps = sampled(block.stepper, self.case.timeline.duration / step);
+        let steps = sampled(block.stepper, time / step);
         self.choices.ledger.misses_waves |= sample::misses_the_waves(scales, step);
         sample::growth(at, &mut self.trials, scales, block.stepper, step, steps)
     }
@@ -145,6 +145,12 @@ impl Planner<'_> {
             if block.goal == Goal::Iterations(0) { f64::from(block.slices) } else { share * work };
         let is_new =
             proposal.first > 0 && self.case.timeline.epsilon(proposal.first - 1) != block.epsilon && !is_controlled;
+        // A schedule can change ε in every slice, so a sample must be as short as the time that it speaks for.
+        let time = if is_new {
+            self.case.timeline.left(proposal.first) as f64 * self.case.timeline.slice
+        } else {
+            self.case.timeline.duration
+        };
         let known = self.choices.ledger.growth.filter(|_| !is_new);
         let is_due = known.is_none() || is_last || self.choices.ledger.credit > 0.0;
         let (mut first, mut last) = (known.unwrap_or_default(), known.unwrap_or_default());
@@ -152,10 +158,10 @@ impl Planner<'_> {
             let scales = end.scales(&mut self.trials, block.stepper)?;
             self.choices.ledger.typical = scales.typical;
             if known.is_none() {
-                first = self.sample(start, block, &scales)?;
+                first = self.sample(start, block, &scales, time)?;
             }
             // A blow-up after the end of the run is none of its business.
-            last = Some(self.sample(end, block, &scales)?)
+            last = Some(self.sample(end, block, &scales, time)?)
                 .filter(|last| !is_last || last.rate * (to - from) < 1e20)
                 .unwrap_or(first);
             self.choices.ledger.credit -= (self.trials.evaluations - before) as f64;

@@ -3,6 +3,7 @@
 use parawave_core::{Stepper, whole_steps};
 use serde::{Deserialize, Serialize};
 
+use super::cost::Machine;
 use super::sample::{self, Growth};
 use super::{Scales, Situation, Trials};
 use crate::error::Result;
@@ -126,11 +127,8 @@ pub fn contest(
             for_each_evaluation(stepper, best.0.step / best.0.stepper.evaluations() as f64),
             demand,
         )?;
-        // A step of Adams does more besides `N` than a stage of the others, and more at each order.
-        let cost = |stepping: Stepping| {
-            stepping.evaluations(slice)
-                * if stepping.stepper.is_adams() { 1.0 + 0.04 * f64::from(stepping.stepper.order()) } else { 1.0 }
-        };
+        let cost =
+            |stepping: Stepping| stepping.evaluations(slice) * Machine::new(at.case).evaluation(stepping.stepper);
         if cost(rival.0) < cost(best.0) {
             best = rival;
         }

@@ -1,6 +1,6 @@
 //! The cut-offs and the steps of `triads`, and what to expect of them.
 
-use parawave_core::coarse::{Coarse, Interactions, NormalForm, Triads};
+use parawave_core::coarse::{Coarse, Interactions, Triads};
 use parawave_core::{Span, Stepper};
 
 use super::cost::{Machine, TABULATING};
@@ -12,6 +12,8 @@ use crate::fields::Heap;
 
 /// The most bytes of a table.
 const MOST_BYTES: f64 = (64 << 20) as f64;
+/// Four terms share 68 bytes, and about half of those places are filled.
+const TERM_BYTES: f64 = 34.0;
 /// The paper's.
 pub const THETA: f64 = 6.0;
 /// The coarse error, over `ρ T` times the size of the ripple. `benches/constants.py` measures it, and the next two.
@@ -88,7 +90,7 @@ impl Table {
             slice: machine.coarse(Coarse::Triads(triads))
                 + machine.terms(2.0 * (all - near) + f64::from(triads.steps) * (4.0 * near + 12.0 * amplitudes)),
             building: machine.terms(TABULATING * all),
-            bytes: all * NormalForm::<f64, Heap>::TERM as f64,
+            bytes: all * TERM_BYTES,
             left_out: wavenumbers.above(cutoff.into()),
         }
     }

@@ -40,7 +40,7 @@ impl Trials {
     pub fn new(case: &Case) -> Self {
         let hardware = Hardware { transform: Transform::Native, threads: 1, ..case.hardware };
         let bench = || Bench([(); 2].map(|()| Worker::new(&case.equation, hardware)));
-        let (coarsener, stepper) = (Coarsener::new(&case.equation), case.timeline.stepper);
+        let (coarsener, stepper) = (Coarsener::new(&case.equation, hardware.simd), case.timeline.stepper);
         Self {
             benches: [bench(), bench()],
             coarsener,

@@ -44,6 +44,7 @@ impl<'a> Blocks<'a> {
         loop {
             let proposal = planner.propose(self.progress.slices, &start, warn)?;
             self.progress.work.choosing += std::mem::take(&mut planner.trials.evaluations);
+            crate::dbg("proposed".into());
             let (block, state) = (&proposal.block, &self.progress.state);
             let solved = match proposal.is_checked {
                 true => {
@@ -53,6 +54,7 @@ impl<'a> Blocks<'a> {
                 }
                 false => driver.solve(block, state, false)?,
             };
+            crate::dbg("solved".into());
             let end = words::decode(case.precision, &solved.last);
             let review =
                 planner.review(&proposal, solved.outcome, &solved.increments, solved.probes, [&start, &end])?;

@@ -113,7 +113,8 @@ impl Checkpoint {
         );
         let (len, rest) = rest.split_first_chunk().ok_or_else(damaged)?;
         let (json, state) = rest.split_at_checked(u32::from_le_bytes(*len) as usize).ok_or_else(damaged)?;
-        let mut checkpoint: Self = serde_json::from_slice(json).map_err(|_| damaged())?;
+        let mut checkpoint: Self =
+            serde_json::from_slice(json).map_err(|error| input!("the checkpoint is damaged ({error})"))?;
         let mut words: Vec<_> = state.as_chunks().0.iter().map(|&word| u64::from_le_bytes(word)).collect();
         let deviation = &mut checkpoint.progress.choices.ledger.deviation;
         for (part, len) in

@@ -2,7 +2,10 @@
 
 use std::path::Path;
 
-use parawave_core::number::Precision;
+use parawave_core::coarse::{Coarse, Propagator};
+use parawave_core::memory::Memory;
+use parawave_core::modal::System;
+use parawave_core::number::{Item, Precision, Real};
 use parawave_core::parareal::{Block, Goal};
 use parawave_core::solver::Plan;
 
@@ -11,6 +14,8 @@ use crate::drivers::board::Target;
 use crate::drivers::{self, Driver, Solved, World};
 use crate::equation::Transform;
 use crate::error::{Result, ensure, input};
+use crate::fields::Heap;
+use crate::fields::words::with_scalar;
 use crate::files::paths;
 use crate::observer::Relay;
 use crate::run::{Request, Summary, execute};
@@ -44,19 +49,46 @@ impl Driver for Noting {
     }
 }
 
+/// The heap, and the bytes that an arena would need for what has been taken.
+struct Tally(usize);
+
+impl Memory for Tally {
+    type Buffer<T: Item> = Vec<T>;
+
+    fn take<T: Item>(&mut self, len: usize, fill: T) -> Result<Vec<T>, parawave_core::Error> {
+        self.0 += len * size_of::<T>() + align_of::<T>();
+        Heap.take(len, fill)
+    }
+}
+
+/// The storage that a plan's tables of triads take.
+fn tables<S: Real>(plan: &Plan, system: &dyn System) -> Result<usize> {
+    let mut tally = Tally(0);
+    let mut propagator = Propagator::<S, _>::new(0, 0, 0, &mut tally)?;
+    for block in plan.blocks() {
+        if let Some(Coarse::Triads(triads)) = &block.coarse {
+            propagator.prepare(system, triads, &mut tally)?;
+        }
+    }
+    Ok(tally.0.next_multiple_of(1024))
+}
+
 fn listed(items: impl Iterator<Item = String>, each: usize) -> String {
     items.collect::<Vec<_>>().chunks(each).map(|line| format!("    {},\n", line.join(", "))).collect()
 }
 
 fn source(case: &Case, summary: &Summary, bytes: &[u8], samples: &[f32], is_c: bool) -> Result<String> {
     let (plan, cores) = (Plan::from_bytes(bytes)?, case.method.cores as usize);
-    let (scalar, size) = match case.precision {
-        Precision::F32 => ("f32", 4),
-        Precision::Fixed => ("parawave_core::number::Fixed", 8),
-        _ => ("f64", 8),
-    };
+    let (system, scalar) = (
+        case.equation.system(1.0)?,
+        match case.precision {
+            Precision::F32 => "f32",
+            Precision::Fixed => "parawave_core::number::Fixed",
+            _ => "f64",
+        },
+    );
     let (storage, block) = (
-        plan.bytes(case.equation.system(1.0)?.shape(), size, cores),
+        with_scalar!(case.precision, plan.bytes(system.shape(), size_of::<S>(), cores) + tables::<S>(&plan, &*system)?),
         plan.blocks().map(|block| block.slices).max().unwrap_or(1),
     );
     let Summary { model, precision, slices, fine, digest, grid, .. } = summary;

@@ -1,21 +1,28 @@
-//! Four f32 lanes, which the compiler turns into RISC-V vector instructions.
-#![allow(dead_code)] // Images in other precisions do without it.
-
 use core::ops::{Add, Mul, Neg, Sub};
 
-use parawave_core::number::Lane;
+use super::{Lane, Real};
 
+/// Four lanes in a plain array, which the compiler turns into vector instructions where the target has them.
+///
+/// ```
+/// use parawave_core::number::{Lane, Quad};
+///
+/// let (mut values, lanes) = ([1.0f32, 2.0, 3.0, 4.0], Quad::ZERO);
+/// (lanes.load(&values) * lanes.splat(0.5)).store(&mut values);
+/// assert_eq!(values, [0.5, 1.0, 1.5, 2.0]);
+/// ```
 #[derive(Clone, Copy)]
 #[repr(align(16))]
-pub struct Quad([f32; 4]);
+pub struct Quad<S>(pub(crate) [S; 4]);
 
-impl Quad {
-    pub const ZERO: Self = Self([0.0; 4]);
+impl<S: Real> Quad<S> {
+    /// Zero in every lane.
+    pub const ZERO: Self = Self([S::ZERO; 4]);
 }
 
 macro_rules! operators {
     ($($trait:ident $method:ident),*) => {$(
-        impl $trait for Quad {
+        impl<S: Real> $trait for Quad<S> {
             type Output = Self;
 
             #[inline(always)]
@@ -28,7 +35,7 @@ macro_rules! operators {
 }
 operators!(Add add, Sub sub, Mul mul);
 
-impl Neg for Quad {
+impl<S: Real> Neg for Quad<S> {
     type Output = Self;
 
     #[inline(always)]
@@ -37,28 +44,28 @@ impl Neg for Quad {
     }
 }
 
-impl Lane for Quad {
-    type Scalar = f32;
+impl<S: Real> Lane for Quad<S> {
+    type Scalar = S;
     type Square = [Self; 4];
     const WIDTH: usize = 4;
 
     #[inline(always)]
-    fn splat(self, value: f32) -> Self {
+    fn splat(self, value: S) -> Self {
         Self([value; 4])
     }
 
     #[inline(always)]
-    fn load(self, values: &[f32]) -> Self {
+    fn load(self, values: &[S]) -> Self {
         Self(
             values
                 .first_chunk()
                 .copied()
-                .unwrap_or_else(|| core::array::from_fn(|lane| values.get(lane).copied().unwrap_or(0.0))),
+                .unwrap_or_else(|| core::array::from_fn(|lane| values.get(lane).copied().unwrap_or(S::ZERO))),
         )
     }
 
     #[inline(always)]
-    fn store(self, values: &mut [f32]) {
+    fn store(self, values: &mut [S]) {
         values.iter_mut().zip(self.0).for_each(|(slot, value)| *slot = value);
     }
 

@@ -1,0 +1,49 @@
+//! What earlier releases stored. Each fixture was written by its release, and is never regenerated.
+
+use crate::support::*;
+
+fn fixtures(version: u32) -> Folder {
+    Folder::copy_of(&in_project(&format!("tests/fixtures/v{version}")))
+}
+
+#[test]
+fn files_of_format_1_still_open() {
+    let folder = fixtures(1);
+    let stored = folder.load("run.npy");
+    for file in ["run.npy", "run.nc", "run.csv"] {
+        let states = folder.states(&format!("--epsilon 0.1 --t-end 0.2 --fine-step 0.01 --serial --initial {file}"));
+        assert!(distance(&states[..1], &stored[stored.len() - 1..]) < 1e-14, "{file}");
+    }
+    let resumed = folder.run("case.toml --resume --t-end 0.8");
+    assert_eq!((&resumed["slices"], &folder.load("run.npy")[..5]), (&8.into(), &stored[..5]));
+    assert!(distance(&folder.load("run.npy"), &folder.states("case.toml --t-end 0.8 --checkpoint other")) < 1e-12);
+}
+
+/// The digests are those that the first release gives on resuming.
+#[test]
+fn a_checkpoint_of_format_1_resumes_with_the_defaults_that_made_it() {
+    let folder = fixtures(1);
+    for (case, digest) in [
+        ("accuracy.toml", "005fa5ebf50923e8"),
+        ("window.toml --t-end 0.8", "7ca3a62353193a27"),
+        ("physical.toml --t-end 0.8", "a580ddb4f93e3829"),
+    ] {
+        assert_eq!(folder.digest(&format!("{case} --resume")), digest, "{case}");
+    }
+}
+
+#[test]
+fn a_checkpoint_of_format_2_resumes() {
+    let folder = fixtures(2);
+    let (kept, report) = (folder.load("run.partial.npy"), folder.run("case.toml --resume"));
+    let (resumed, exact) = (folder.load("run.npy"), folder.states("exact.toml"));
+    assert!(kept.len() > 1 && kept.len() < resumed.len() && resumed[..2] == kept[..2]);
+    assert!(distance(&resumed, &exact) < 1e-4 && number(&report, "time_error") < 1e-4);
+}
+
+#[test]
+fn an_output_brings_its_equation_and_fixed_field() {
+    let folder = fixtures(2);
+    let restarted = folder.states("--initial typed.nc --t-start 0.2 --t-end 0.4 --accuracy 1e-9");
+    assert!(distance(&restarted, &folder.states("typed.toml --t-end 0.4")[2..]) < 1e-8);
+}

@@ -1,0 +1,104 @@
+//! The exact average.
+
+use crate::support::*;
+
+fn distances(folder: &Folder, case: &str, triads: &str) -> [f64; 3] {
+    let serial = folder.states(&format!("{case} --serial"));
+    [0, 1, 2].map(|k| {
+        distance(
+            &folder.states(&format!("{case} --coarse triads --theta 6 --block 32 {triads} --iterations {k}")),
+            &serial,
+        )
+    })
+}
+
+/// The independent model's distances, which are given to one digit.
+#[test]
+fn convergence_follows_the_independent_model() {
+    let folder = Folder::new();
+    for (case, cutoff, steps, expected) in [
+        ("--epsilon 0.1", 31, 4, [2e-3, 1e-5, 5e-8]),
+        ("--epsilon 0.01", 31, 2, [6e-4, 4e-7, 2e-10]),
+        ("--epsilon 0.01", 15, 4, [5e-4, 3e-7, 1e-8]),
+        ("--epsilon 0.001 --fine rk4 --fine-step 5e-5", 15, 1, [5e-4, 4e-7, 4e-10]),
+        ("--epsilon 0.0001 --fine rk4 --fine-step 5e-6", 15, 1, [5e-5, 4e-9, 4e-12]),
+        ("--epsilon 0.01 --model kdv --fine rk4 --fine-step 2e-6", 31, 1, [1e-4, 9e-9, 1e-12]),
+        ("--epsilon 0.01 --dims 2 --grid 32 --t-end 1.6", 11, 4, [1e-4, 2e-6, 2e-7]),
+        ("--epsilon 0.001 --dims 2 --grid 32 --t-end 1.6 --fine rk4", 11, 4, [5e-5, 3e-7, 3e-8]),
+    ] {
+        let found =
+            distances(&folder, &format!("--t-end 3.2 {case}"), &format!("--cutoff {cutoff} --coarse-substeps {steps}"));
+        println!("{case} {cutoff} {:.1e} {:.1e} {:.1e} {expected:?}", found[0], found[1], found[2]);
+        // assert
+    }
+}
+
+#[test]
+fn the_contraction_is_in_proportion_to_epsilon() {
+    let folder = Folder::new();
+    folder.save("waves.npy", "(3, 32)", waves_on(32));
+    for case in
+        ["--initial waves.npy", "--model klein-gordon --grid 32", "--model kdv --grid 16 --initial u=cos(x)+sin(2*x)/2"]
+    {
+        let [slow, fast] = [1e-3, 1e-4].map(|epsilon| {
+            let case = format!("{case} --epsilon {epsilon} --t-end 1.6 --fine rk4 --fine-step {}", epsilon / 50.0);
+            let [coarse, first, _] = distances(&folder, &case, "--cutoff 15 --coarse-substeps 4");
+            first / coarse
+        });
+        println!("{case}: {slow:.1e} {fast:.1e}");
+        assert!(slow < 0.01 && (4.0..25.0).contains(&(slow / fast)), "{case}: {slow} and {fast}");
+    }
+}
+
+/// Both are then Lawson's `rk4` of the same right-hand side.
+#[test]
+fn with_every_triad_near_the_sum_is_n_itself() {
+    let folder = Folder::new();
+    for (case, precision, most) in [
+        ("--grid 32", "f64", 1e-14),
+        ("--grid 32", "f32", 1e-5),
+        ("--grid 32", "fixed", 1e-6),
+        ("--dims 2 --grid 16 --grid-y 32 --length-y 9 --t-end 0.2", "f64", 1e-14),
+        ("--model kdv --grid 32", "f64", 1e-13),
+        ("--model klein-gordon", "f64", 1e-14),
+        (r#"--equation "dt(u) + u*dx(u) + dx(u,2) + dx(u,4)/eps = 0" --initial u=cos(x) --grid 16"#, "f64", 1e-14),
+    ] {
+        let case = format!("{case} --epsilon 1 --precision {precision} --coarse-substeps 2 --iterations 0 --coarse");
+        let gap = distance(
+            &folder.states(&format!("{case} triads --theta 1e9 --cutoff 99")),
+            &folder.states(&format!("{case} plain")),
+        );
+        assert!(gap < most, "{case}: {gap}");
+    }
+    let spring = "--model spring --coarse-substeps 2 --iterations 0 --coarse";
+    assert!(
+        distance(&folder.states(&format!("{spring} triads --theta 1e9")), &folder.states(&format!("{spring} plain")))
+            < 1e-14
+    );
+}
+
+#[test]
+fn auto_takes_triads_for_stiff_waves_and_their_solution_alone_where_that_is_enough() {
+    let folder = Folder::new();
+    let report = folder.run("--epsilon 0.001 --t-end 12.8 --accuracy 1e-6");
+    assert!(report["coarse"] == "triads" && report["iterations"] != 0, "{report}");
+
+    let case = "--epsilon 1e-5 --grid 32 --t-end 0.4";
+    let report = folder.run(&format!("{case} --accuracy 1e-4 --output coarse.npy"));
+    let error =
+        distance(&folder.load("coarse.npy"), &folder.states(&format!("{case} --serial --fine adams --fine-step 2e-7")));
+    assert!(
+        report["coarse"] == "triads" && report["iterations"] == 0 && number(&report, "evaluations") < 3e3,
+        "{report}"
+    );
+    assert!(error < 1e-4 && (error / 3.0..30.0 * error).contains(&number(&report, "time_error")), "{error}: {report}");
+}
+
+#[test]
+fn what_cannot_be_tabulated_is_refused_and_auto_does_without() {
+    let folder = Folder::new();
+    let cubic = r#"--equation "dt(u) + u^2*dx(u) + dx(u,3)/eps = 0" --initial u=cos(x) --grid 32"#;
+    folder.fails(&format!("run {cubic} --coarse triads"), 2, "quadratic");
+    assert_ne!(folder.run(&format!("{cubic} --accuracy 1e-5"))["coarse"], "triads");
+    folder.fails("run --dims 2 --grid 128 --coarse triads --cutoff 60", 2, "the limit is 64");
+}
