@@ -21,7 +21,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import PARAWAVE, ROOT
+from common import PARAWAVE, ROOT, distance
 from numpy.typing import NDArray
 
 States = NDArray[np.float64]
@@ -70,11 +70,6 @@ def solve(options: str) -> tuple[States | None, dict[str, Any]]:
         command = [str(PARAWAVE), "run", *options.split(), "--json", "--threads", "1", "--output", str(output)]
         done = subprocess.run(command, capture_output=True, text=True, check=False)
         return np.load(output) if done.returncode == 0 else None, json.loads(done.stdout or "{}")
-
-
-def distance(run: States, truth: States) -> float:
-    flat, gap = (states.reshape(len(truth), -1) for states in (truth, run - truth))
-    return float(np.max(np.linalg.norm(gap, axis=1) / np.linalg.norm(flat, axis=1)))
 
 
 def reference(problem: str, wanted: float, step: float) -> States:

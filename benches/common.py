@@ -1,12 +1,16 @@
-"""What the benchmarks share: building and calling the programs."""
+"""What the benchmarks share: building, calling and timing the programs."""
 
 import json
 import os
 import statistics
 import subprocess
-from collections.abc import Callable
+import tempfile
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 ROOT = Path(__file__).resolve().parent.parent
 PARAWAVE = Path(os.environ.get("PARAWAVE", ROOT / "target/release/parawave"))
@@ -14,14 +18,20 @@ Timer = Callable[[], float]
 
 
 def call(*command: str | Path) -> str:
-    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, cwd=ROOT).stdout
+    done = subprocess.run(command, capture_output=True, text=True, cwd=ROOT, check=False)
+    if done.returncode:
+        raise SystemExit(f"{command} failed:\n{done.stderr}")
+    return done.stdout
 
 
 def build(*features: str) -> None:
-    call("cargo", "build", "--quiet", "--release", *features)
+    """Builds the program, unless `PARAWAVE` names one."""
+    if "PARAWAVE" not in os.environ:
+        call("cargo", "build", "--quiet", "--release", *features)
 
 
 def report(arguments: str, *launcher: str) -> dict[str, Any]:
+    """Arguments are split at spaces, so equations are written without any."""
     found: dict[str, Any] = json.loads(call(*launcher, PARAWAVE, *arguments.split(), "--json"))
     return found
 
@@ -30,8 +40,57 @@ def seconds(options: str, *launcher: str) -> Timer:
     return lambda: float(report(f"run {options}", *launcher)["seconds"])
 
 
+def states(options: str) -> NDArray[Any]:
+    with tempfile.TemporaryDirectory() as folder:
+        call(PARAWAVE, "run", *options.split(), "--output", Path(folder) / "out.npy")
+        found: NDArray[Any] = np.load(Path(folder) / "out.npy")
+        return found
+
+
+def distance(run: NDArray[Any], truth: NDArray[Any]) -> float:
+    """The largest relative L2 difference over the times."""
+    flat, gap = (values.reshape(len(truth), -1) for values in (truth, run - truth))
+    return float(np.max(np.linalg.norm(gap, axis=1) / np.linalg.norm(flat, axis=1)))
+
+
+def fewest(is_enough: Callable[[int], bool]) -> int:
+    """The fewest steps that are enough, by bisection."""
+    low, high = 0, 1
+    while not is_enough(high):
+        low, high = high, 2 * high
+    while high - low > max(1, high // 200):
+        middle = (low + high) // 2
+        low, high = (low, middle) if is_enough(middle) else (middle, high)
+    return high
+
+
+def in_turn(timers: Sequence[Timer], rounds: int) -> list[list[float]]:
+    """Each timer's times. Every round runs them all, and a different one goes first."""
+    times: list[list[float]] = [[] for _ in timers]
+    for first in range(rounds):
+        for index in range(first, first + len(timers)):
+            times[index % len(timers)].append(timers[index % len(timers)]())
+    return times
+
+
+def ratio(firsts: Sequence[float], seconds_: Sequence[float]) -> float:
+    return statistics.median(first / second for first, second in zip(firsts, seconds_, strict=True))
+
+
 def paired(first: Timer, second: Timer, pairs: int) -> tuple[float, float, float]:
-    """The median of each, and of their ratio. They take turns at going first."""
-    times = [(first(), second()) if pair % 2 else (second(), first())[::-1] for pair in range(pairs)]
-    firsts, seconds_, ratios = zip(*((a, b, a / b) for a, b in times))
-    return statistics.median(firsts), statistics.median(seconds_), statistics.median(ratios)
+    """The median of each, and of their ratio."""
+    firsts, seconds_ = in_turn([first, second], pairs)
+    return statistics.median(firsts), statistics.median(seconds_), ratio(firsts, seconds_)
+
+
+def head(*columns: str) -> None:
+    print("\n|", " | ".join(columns), "|\n" + "|---" * len(columns) + "|")
+
+
+def line(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def race(case: str, first: Timer, second: Timer, pairs: int = 15) -> None:
+    theirs, ours, gain = paired(first, second, pairs)
+    line(case, f"{1e3 * theirs:.1f}", f"{1e3 * ours:.1f}", f"{gain:.2f}")

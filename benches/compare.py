@@ -1,65 +1,115 @@
 #!/usr/bin/env python3
-"""Prints Parawave beside the FFTW baseline, as medians of paired runs."""
+"""Prints Parawave beside the FFTW baseline and beside itself, as medians of runs taken in turn.
 
+compare.py [TABLE...]    of equal_error, same_scheme, itself and scaling
+"""
+
+import statistics
+import sys
+import tempfile
 import time
+from pathlib import Path
 
-from common import PARAWAVE, ROOT, Timer, build, call, paired, report, seconds
+import numpy as np
+from common import PARAWAVE, ROOT, Timer, build, call, distance, head, in_turn, line, race, ratio, seconds, states
 
 BASELINE = ROOT / "target/baseline"
-PAIRS = 15
 LONG = "--t-end 12.8"
+# Dimensions, ε, slices, and the fewest `rk4` steps in a slice that give a true error of 1e-6.
+CASES = [(1, 1, 128, 6), (1, 0.1, 128, 17), (1, 0.01, 128, 89), (1, 1e-3, 128, 500), (1, 1e-4, 32, 2500), (2, 0.1, 64, 13)]
+LINE = "dt(u)+u*dx(u)+(dx(h)-v)/eps=0;dt(v)+u*dx(v)+u/eps=0;dt(h)+dx(h*u)+dx(u)/eps=0"
+PLANE = (
+    "dt(u)+u*dx(u)+v*dy(u)+(dx(h)-v)/eps=0;dt(v)+u*dx(v)+v*dy(v)+(dy(h)+u)/eps=0;"
+    "dt(h)+dx(h*u)+dy(h*v)+(dx(u)+dy(v))/eps=0"
+)
+KDV = "dt(u)+u*dx(u)+dx(u,3)/eps=0"
 
 
 def baseline(arguments: str) -> Timer:
     return lambda: float(call(BASELINE, *arguments.split()).split()[0])
 
 
-def row(case: str, theirs: Timer, ours: Timer, pairs: int = PAIRS) -> None:
-    first, second, ratio = paired(theirs, ours, pairs)
-    print(f"| {case} | {1e3 * first:.1f} | {1e3 * second:.1f} | {ratio:.2f} |", flush=True)
+def process(arguments: str) -> Timer:
+    def timer() -> float:
+        start = time.perf_counter()
+        call(PARAWAVE, *arguments.split())
+        return time.perf_counter() - start
+
+    return timer
 
 
-def whole_process() -> float:
-    start = time.perf_counter()
-    call(PARAWAVE, "run")
-    return time.perf_counter() - start
+def equal_error() -> None:
+    head("Case", "Baseline, ms", "Parawave, ms", "Speed-up", "Kernel", "Stepper", "Parareal", "True error")
+    for dims, epsilon, slices, steps in CASES:
+        case = f"--dims {dims} --epsilon {epsilon} --t-end {slices / 10}"
+        ours, given = f"{case} --accuracy 1e-6", f"{case} --serial --fine rk4 --fine-step"
+        timers = [seconds(f"{given} {0.1 / steps} --threads 1"), seconds(f"{ours} --serial"), seconds(ours)]
+        times = in_turn([baseline(f"rk4 {dims} 64 {epsilon} {0.1 / steps} {slices * steps}"), *timers], 21)
+        line(
+            f"{'64², ' * (dims - 1)}ε = {epsilon:g}, to t = {slices / 10}",
+            *(f"{1e3 * statistics.median(times[index]):.1f}" for index in (0, 3)),
+            *(f"{ratio(times[first], times[second]):.2f}" for first, second in ((0, 3), (0, 1), (1, 2), (2, 3))),
+            f"{distance(states(ours), states(f'{given} {0.1 / steps / 5}')):.1e}",
+        )
 
 
-def peak_kib(options: str) -> float:
-    return float(call("bash", "-c", f'/usr/bin/time -f %M "$0" run {options} 2>&1 >/dev/null', PARAWAVE))
+def same_scheme() -> None:
+    head("`strang` with steps of 2e-4", "Baseline, ms", "Parawave, ms", "Speed-up")
+    for epsilon, points in ((1, 64), (0.1, 64), (0.01, 64), (0.01, 256)):
+        ours = seconds(f"{LONG} --epsilon {epsilon} --grid {points}")
+        race(f"ε = {epsilon}, n = {points}", baseline(f"strang 1 {points} {epsilon} 2e-4 64000"), ours)
+    ours = seconds("--dims 2 --grid 128 --serial --t-end 0.05")
+    race("128², `--serial`, to t = 0.05", baseline("strang 2 128 0.01 2e-4 250"), ours, 7)
+
+
+def itself() -> None:
+    head("Parawave against itself", "First, ms", "Second, ms", "Ratio")
+    for name, case, pairs in (
+        ("the default case", "", 21),
+        ("ε = 0.002 at 1e-6", f"{LONG} --epsilon 0.002 --accuracy 1e-6", 15),
+        ("32², ε = 0.002 at 1e-6, to t = 3.2", "--dims 2 --grid 32 --t-end 3.2 --epsilon 0.002 --accuracy 1e-6", 5),
+    ):
+        race(f"`--serial` and Parareal, {name}", seconds(f"{case} --serial"), seconds(case), pairs)
+    loose = f"{LONG} --accuracy 1e-4 --epsilon"
+    race("ε = 1e-6 and 1e-5, at 1e-4", seconds(f"{loose} 1e-6"), seconds(f"{loose} 1e-5"))
+    for name, equation, model, state, case in (
+        ("shallow water", LINE, "shallow-water", "u=0;v=0;h=cos(x)/2", "--t-end 3.2 --fine-step 1e-3"),
+        ("shallow water at 64²", PLANE, "shallow-water", "u=0;v=0;h=cos(x)*sin(y)/2", "--t-end 0.2 --fine-step 1e-3"),
+        ("KdV", KDV, "kdv", "u=cos(x)", "--grid 512 --epsilon 400 --fine-step 2e-4"),
+    ):
+        for fine in ("adams", "rk4"):
+            shared = f"{case} --initial {state} --viscosity 0 --serial --fine {fine} --threads 1"
+            typed, compiled = seconds(f"{shared} --equation {equation}"), seconds(f"{shared} --model {model}")
+            race(f"Typed and built-in {name}, `{fine}`", typed, compiled)
+    for name, case in (("KdV, 512 points", f"{KDV} --grid 512"), ("shallow water, 256²", f"{PLANE} --grid 256")):
+        race(f"`check --equation` and `--version`: {name}", process(f"check --equation {case}"), process("--version"))
+
+
+def scaling() -> None:
+    head("Whole process", "First, ms", "Second, ms", "Ratio")
+    with tempfile.TemporaryDirectory() as name:
+        folder, instant = Path(name), "--t-end 1e-3 --serial"
+        for points in (2000, 2048):
+            np.save(folder / f"{points}.npy", np.zeros((3, points, 1)) + np.sin(np.arange(points) * 2 * np.pi / points))
+        first, second = (process(f"run {instant} --initial {folder}/{n}.npy --grid 512") for n in (2000, 2048))
+        race("Resampling 2000² and 2048²", first, second, 3)
+        for points in (4000, 4096):
+            np.save(folder / f"{points}.npy", np.zeros((11, 3, 1)) + np.sin(np.arange(points) * 2 * np.pi / points))
+        first, second = (process(f"plot {folder}/{n}.npy") for n in (4000, 4096))
+        race("Plotting 4,000 and 4,096 points", first, second, 3)
+        for count in (40000, 4000):
+            schedule = ",".join(f"{index / 10}:{1 + index % 2}" for index in range(count))
+            (folder / f"{count}.toml").write_text(f'epsilon = "{schedule}"\nt-end = {count / 10}\n')
+        first, second = (process(f"run {folder}/{n}.toml --grid 16 --serial --fine-step 0.05") for n in (40000, 4000))
+        race("Schedules of 40,000 and 4,000 values of ε", first, second, 3)
 
 
 def main() -> None:
     build()
     call("cc", "-O3", "-march=native", "-ffast-math", "benches/serial_fftw.c", "-lfftw3", "-lm", "-o", BASELINE)
-    machine = report("run")
-    print(f"{machine['threads']} threads, {machine['lanes']} f64 lanes\n")
-    print("| Case | Baseline, ms | Parawave, ms | Ratio |\n|---|---|---|---|")
-    for epsilon in (1, 0.1, 0.01):
-        row(f"Same scheme, ε = {epsilon}", baseline(f"strang 1 64 {epsilon} 2e-4 64000"), seconds(f"{LONG} --epsilon {epsilon}"))
-    row("Same scheme, ε = 0.01, n = 256", baseline("strang 1 256 0.01 2e-4 64000"), seconds(f"{LONG} --grid 256"), 7)
-    for epsilon, steps in ((1, 8), (0.1, 20), (0.01, 96)):
-        rk4 = baseline(f"rk4 1 64 {epsilon} {0.1 / steps} {128 * steps}")
-        case = f"{LONG} --epsilon {epsilon}"
-        row(f"Error 1e-6, ε = {epsilon}, both given {steps} `rk4` steps", rk4, seconds(f"{case} --fine rk4 --fine-step {0.1 / steps}"))
-        row(f"Error 1e-6, ε = {epsilon}, ours by `--accuracy`", rk4, seconds(f"{case} --accuracy 1e-6"))
-    for points, threads in ((64, 1), (128, 1), (128, 2)):
-        ours = seconds(f"--dims 2 --grid {points} --serial --t-end 0.05 --threads {threads}")
-        row(f"2-D `--serial`, {points}², `--threads {threads}`", baseline(f"strang 2 {points} 0.01 2e-4 250"), ours, 7)
-    lanes = "--t-end 6.4 --epsilon 1 --coarse plain --iterations 1 --threads 1"
-    row("Fine steps in lanes, on one thread", baseline("strang 1 64 1 2e-4 32000"), seconds(lanes))
-    row("Default case, our whole process", baseline("strang 1 64 0.01 2e-4 5000"), whole_process)
-
-    print("\n| Parawave against itself | First, ms | Second, ms | Ratio |\n|---|---|---|---|")
-    row("Fine steps in f64, and in f32", seconds(lanes), seconds(f"{lanes} --precision f32"))
-    row("`--serial` and Parareal, ε = 1", seconds(f"{LONG} --epsilon 1 --serial"), seconds(f"{LONG} --epsilon 1"))
-    row("`--serial` and Parareal, ε = 0.01", seconds(f"{LONG} --serial"), seconds(LONG))
-    row("`--serial` and Parareal, default case", seconds("--serial"), seconds(""))
-    plane = "--dims 2 --epsilon 1 --t-end 1.6"
-    row("`--serial` and Parareal, 64², ε = 1", seconds(f"{plane} --serial"), seconds(plane), 3)
-    row("To t = 128, and to 12.8", seconds("--t-end 128"), seconds(LONG), 7)
-    long, short, _ = paired(lambda: peak_kib("--t-end 128"), lambda: peak_kib(LONG), 3)
-    print(f"\nPeak memory: {long:.0f} KiB to t = 128, and {short:.0f} KiB to t = 12.8")
+    for table in (equal_error, same_scheme, itself, scaling):
+        if table.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            table()
 
 
 if __name__ == "__main__":

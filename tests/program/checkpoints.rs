@@ -7,6 +7,12 @@ use crate::support::*;
 
 const CASE: &str = "--epsilon 0:0.1,7.03:0.05 --t-end 60.05 --fine-step 1e-3 --output-every 3";
 
+fn saved_slices(folder: &Folder) -> u64 {
+    let bytes = std::fs::read(folder.path("saved")).unwrap_or_default();
+    let mut values = serde_json::Deserializer::from_slice(bytes.get(28..).unwrap_or_default()).into_iter();
+    values.next().map_or(0, |json: Result<serde_json::Value, _>| json.unwrap()["progress"]["slices"].as_u64().unwrap())
+}
+
 fn unbroken(file: &str) -> (serde_json::Value, Vec<u8>) {
     let folder = Folder::new();
     (folder.digest(&format!("{CASE} --output {file}")), folder.read(file))
@@ -19,11 +25,23 @@ fn a_run_killed_at_seeded_moments_resumes_to_the_same_bytes() {
         let command = format!("{CASE} --output {file} --checkpoint saved --checkpoint-every 0 --resume");
         for _ in 0..12 {
             let mut run = folder.command(&format!("run {command}")).stdout(Stdio::null()).spawn().unwrap();
+            while saved_slices(&folder) == 0 {
+                assert!(run.try_wait().unwrap().is_none_or(|status| status.success()));
+            }
             std::thread::sleep(Duration::from_micros(random() % 25_000));
             run.kill().unwrap();
             assert!(matches!(run.wait().unwrap().code(), None | Some(0)));
         }
-        assert!((folder.digest(&command), folder.read(file)) == unbroken(file), "{file}");
+        let (saved, mut states) = (saved_slices(&folder), Vec::new());
+        let problem = parawave::Problem::new().configure(|options| {
+            (options.epsilon, options.t_end) = ("0:0.1,7.03:0.05".parse().ok(), Some(60.05));
+            (options.fine_step, options.output_every, options.resume) = (Some(1e-3), Some(3), true);
+            (options.output, options.checkpoint) = (Some(folder.path(file)), Some(folder.path("saved")));
+        });
+        let summary = problem.run(&mut states).unwrap();
+        // The observer sees only the states that this run computes.
+        assert!(states.len() as u64 <= summary.slices - saved + 1, "{file}: {} after {saved}", states.len());
+        assert!((summary.digest.into(), folder.read(file)) == unbroken(file), "{file}");
     }
 }
 

@@ -2,6 +2,14 @@ use crate::support::*;
 
 const SHORT: &str = "--epsilon 0.1 --fine-step 0.005";
 
+const EQUATIONS: [&str; 5] = [
+    "--epsilon 0.02 --t-end 3.75",
+    "--epsilon 0.1 --dims 2 --grid 64 --t-end 0.3",
+    "--model spring",
+    TYPED,
+    "--equation psi=invlap(q);dt(q)+J(psi,q)+9*dx(psi)=-q/9 --initial q=cos(x)+sin(x+2*y) --grid 16 --grid-y 32",
+];
+
 #[test]
 fn threads_and_lanes_never_change_a_bit() {
     let folder = Folder::new();
@@ -21,6 +29,26 @@ fn threads_and_lanes_never_change_a_bit() {
             let scalar = folder.digest(&format!("{case} --threads 1 --simd off"));
             for machine in ["--threads 1", "--threads 2 --simd narrow", "--threads 3", "--threads 40"] {
                 assert_eq!(folder.digest(&format!("{case} {machine}")), scalar, "{case} {machine}");
+            }
+        }
+    }
+}
+
+#[test]
+fn nor_do_they_with_exponential_steppers_triads_an_accuracy_or_a_typed_equation() {
+    let folder = Folder::new();
+    for (equation, precision) in EQUATIONS.iter().flat_map(|equation| ["f64", "f32"].map(|precision| (equation, precision))) {
+        for method in [
+            "--fine adams --fine-step 1e-3 --serial",
+            "--fine adams --fine-order 8 --fine-step 1e-3 --coarse triads --cutoff 5",
+            "--fine etdrk4 --fine-step 4e-3 --coarse sweep --nodes 19",
+            "--accuracy 1e-4",
+        ] {
+            let case = format!("{equation} --precision {precision} {method}");
+            let scalar = folder.run(&format!("{case} --threads 1 --simd off"));
+            for machine in ["--threads 2 --simd narrow", "--threads 5"] {
+                let report = folder.run(&format!("{case} {machine}"));
+                assert!(["digest", "time_error"].iter().all(|key| report[key] == scalar[key]), "{case} {machine}");
             }
         }
     }

@@ -30,6 +30,9 @@ fn ranks_never_change_a_bit() {
         "--dims 2 --grid 16 --coarse averaged --epsilon 0.1 --fine-step 1e-3 --spread-nodes",
         "--dims 2 --grid 16 --coarse plain --epsilon 1 --t-end 0.4",
         "--serial",
+        "--epsilon 0.002 --t-end 3.2 --accuracy 1e-6",
+        "--epsilon 0.1 --accuracy 1e-6",
+        &format!("{TYPED} --fine adams --fine-step 1e-3 --coarse triads"),
     ] {
         let alone = folder.run(&format!("{case} --output alone.nc"));
         for ranks in [1, 2, 3, 5] {
@@ -66,4 +69,10 @@ fn a_failure_stops_every_rank_with_one_message() {
             "{options}"
         );
     }
+}
+
+#[test]
+fn ranks_with_different_cases_are_refused() {
+    let output = launch(&Folder::new(), 1, &format!("--epsilon 0.1 : -n 1 {PROGRAM} run --json --epsilon 0.2"));
+    assert!(output.status.code() == Some(2) && text(&output.stderr).contains("epsilon"), "{}", text(&output.stderr));
 }

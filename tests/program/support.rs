@@ -5,6 +5,8 @@ use serde_json::Value;
 
 pub const PROGRAM: &str = env!("CARGO_BIN_EXE_parawave");
 
+pub const TYPED: &str = "--equation dt(u)+u*dx(u)+dx(u,3)/eps=0 --initial u=cos(x) --epsilon 0.1 --grid 32";
+
 pub fn in_project(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(path)
 }

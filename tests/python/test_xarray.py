@@ -1,12 +1,9 @@
 """Files as NumPy and xarray write them, and outputs as they read them."""
 
-import json
-import os
-import subprocess
-
 import numpy as np
 import pytest
 import xarray as xr
+from support import refusal, run
 
 QUICK = "--epsilon 0.1 --t-end 0.1 --fine-step 0.02 --serial"
 X = np.arange(16) * 5 / 16
@@ -15,19 +12,8 @@ STATE = np.random.default_rng(1).integers(0, 9, (3, 16, 16)).astype(float)
 NAMES = ["v1", "v2", "h"]
 
 
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-def call(options):
-    return subprocess.run([os.environ["PARAWAVE"], "run", "--json", *options.split()], capture_output=True, text=True)
-
-
 def digest(initial):
-    result = call(f"{QUICK} --initial {initial}")
-    assert result.returncode == 0, result.stderr
-    return json.loads(result.stdout)["digest"]
+    return run(f"{QUICK} --initial {initial}")["digest"]
 
 
 def clean():
@@ -87,27 +73,32 @@ def test_compressed_and_packed_netcdf():
     [
         (lambda d: d.where((d.x != X[3]) | (d.y != X[7])), "x index 3, y index 7"),
         (lambda d: d.assign_coords(x=X**2), "uneven"),
-        (lambda d: d.assign_coords(x=2 * X), "square"),
         (lambda d: d.expand_dims(member=2), "member"),
         (lambda d: d.drop_vars("v2"), "v2 or v"),
     ],
 )
 def test_ambiguous_netcdf_is_refused(change, cause):
     change(dataset()).to_netcdf("state.nc", encoding={"v1": {"_FillValue": -999.0}})
-    result = call("--initial state.nc")
-    assert result.returncode == 2 and cause in result.stderr, result.stderr
+    assert cause in refusal("--initial state.nc")
+
+
+def test_unequal_sides_make_a_rectangle():
+    dataset().assign_coords(x=2 * X).to_netcdf("state.nc")
+    report = run(f"{QUICK} --initial state.nc")
+    assert (report["length"], report["length_y"]) == (10, 5)
 
 
 @pytest.mark.parametrize("engine", ["scipy", "netcdf4"])
 @pytest.mark.parametrize("case", ["--dims 2 --grid 16 --length 5 --epsilon 0:1,0.25:0.1 --coarse paper", "--model spring --serial"])
 def test_xarray_opens_the_output_and_its_attributes_repeat_the_run(engine, case):
-    first = json.loads(call(f"{case} --t-end 0.4 --output run.nc").stdout)
-    call(f"{case} --t-end 0.4 --output run.npy")
-    with xr.open_dataset("run.nc", engine=engine) as run:
-        assert np.array_equal(run.to_dataarray().transpose("time", ...), np.load("run.npy"))
-        assert run.sel(time=0.3).time == 0.3 and ("spring" in case or np.array_equal(run.coords["y"], X))
-        settings = dict(run.attrs)
+    first = run(f"{case} --t-end 0.4 --output run.nc")
+    run(f"{case} --t-end 0.4 --output run.npy")
+    with xr.open_dataset("run.nc", engine=engine) as saved:
+        assert np.array_equal(saved.to_dataarray().transpose("time", ...), np.load("run.npy"))
+        assert saved.sel(time=0.3).time == 0.3 and ("spring" in case or np.array_equal(saved.coords["y"], X))
+        settings = dict(saved.attrs)
     assert settings.pop("source").startswith("parawave ") and settings.pop("parawave_format") == 1
-    del settings["Conventions"], settings["initial_digest"]
+    assert all(settings.pop(key) == first[key] for key in ("time_error", "grid_error"))
+    del settings["initial_digest"], settings["title"], settings["history"]
     options = [f"--{key.replace('_', '-')} {'' if str(value) == 'true' else value}" for key, value in settings.items()]
-    assert json.loads(call(" ".join(options)).stdout)["digest"] == first["digest"]
+    assert run(" ".join(options))["digest"] == first["digest"]

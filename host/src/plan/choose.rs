@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::cost::Machine;
 use super::scales::ENERGETIC;
-use super::triads::{self, CONTRACTION, LEAK, Table};
+use super::triads::{self, CONTRACTION, LEAK, Table, UNTRIED};
 use super::{Scales, Situation, Trials, window};
 use crate::case::{CoarseName, Methods};
 use crate::error::{Result, ensure};
@@ -175,7 +175,7 @@ impl<'a> Weighing<'a> {
         }
         let (wavenumbers, thetas) =
             (triads::wavenumbers(at, trials, scales, self.trial.stepper)?, triads::thetas(at, scales));
-        let shapes = || thetas.iter().flat_map(|&theta| [0.5, 1.0, 2.0].map(|leeway| (theta, leeway)));
+        let shapes = || thetas.iter().flat_map(|&theta| [0.25, 0.5, 1.0, 2.0].map(|leeway| (theta, leeway)));
         for ((block, tolerance), (theta, leeway)) in
             self.blocks.clone().into_iter().flat_map(|block| shapes().map(move |shape| (block, shape)))
         {
@@ -188,14 +188,15 @@ impl<'a> Weighing<'a> {
                 * self.trial.span.duration
                 * f64::from(self.slices(block)))
             .min(1.0);
-            let passes = iterations(
-                start,
-                [1.2 * CONTRACTION * start + LEAK * table.left_out / start.max(1e-300), f64::max(0.01, 4.0 * start)],
-                self.slices(block).max(1),
-                tolerance,
-            );
+            let with = |contraction: f64| {
+                let first = contraction * start + LEAK * table.left_out / start.max(1e-300);
+                iterations(start, [first, f64::max(0.01, 4.0 * start)], self.slices(block).max(1), tolerance)
+            };
+            // The first block has no measured contraction to trust, and may iterate only to learn it.
+            let passes = with(CONTRACTION);
+            let learning = (with(2.0 * UNTRIED) - passes).min(1.0) * f64::from(self.slices(block)) / slices as f64;
             if table.fits() {
-                let cost = self.cost_of(table.slice, block, passes, 0.3) + table.building / slices as f64;
+                let cost = self.cost_of(table.slice, block, passes + learning, 0.3) + table.building / slices as f64;
                 crate::dbg(format!(
                     "  b{block} th{theta} cut {} tol {tolerance:.1e} start {start:.1e} passes {passes:.2} G {:.1} cost {cost:.1} vs {:.1}",
                     table.triads.cutoff, table.slice, self.cost

@@ -13,7 +13,7 @@ use super::cost::Machine;
 use super::ledger::Ledger;
 use super::sample::LOST;
 use super::stepping::{Demand, contest};
-use super::triads::{self, CONTRACTION, LEAK, Table};
+use super::triads::{self, CONTRACTION, LEAK, Table, UNTRIED};
 use super::{Scales, Situation, Stepping, Trials, amplification};
 use crate::case::{Case, CoarseName, Methods, Steps, limits};
 use crate::error::{Error, ErrorKind, Result};
@@ -338,7 +338,7 @@ impl<'a> Planner<'a> {
         let Some(Coarse::Triads(triads)) = plan.coarse else { return None };
         let contraction = match self.choices.trust {
             Some((contraction, blocks)) if blocks < 16 => contraction.max(0.5 * CONTRACTION),
-            None if self.case.method.accuracy().is_some() => 4.0 * CONTRACTION,
+            None if self.case.method.accuracy().is_some() => UNTRIED,
             _ => return None,
         };
         let left_out = at.wavenumbers().above(triads.cutoff.into());

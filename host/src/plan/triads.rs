@@ -22,6 +22,8 @@ const DRIFT: f64 = 0.04;
 /// The error after one iteration, over the size of the modes that are left out, and over the square of the coarse error.
 pub const LEAK: f64 = 0.35;
 pub const CONTRACTION: f64 = 1.0;
+/// The contraction to allow for until a block has measured it.
+pub const UNTRIED: f64 = 4.0 * CONTRACTION;
 
 pub fn is_possible(at: Situation) -> Result<bool> {
     Ok(Interactions::is_quadratic(&*at.case.equation.system(at.epsilon)?, &mut Heap)?)

@@ -15,6 +15,7 @@ use crate::error::{OnFile, Result, ensure, input};
 use crate::fields::words::{from_words, to_words};
 use crate::fields::{Edition, check_memory};
 use crate::files::write::Mark;
+use crate::plan::Choices;
 
 const MAGIC: &[u8] = b"parawave checkpoint\n";
 const VERSION: u32 = 2;
@@ -33,6 +34,12 @@ pub struct Checkpoint {
     /// The numbers in each of the two parts of a serial run's error.
     #[serde(default)]
     deviation: [usize; 2],
+}
+
+/// Format 1 keeps the planner's choices among the other keys of the progress.
+#[derive(Deserialize)]
+struct FirstChoices {
+    progress: Choices,
 }
 
 fn first() -> Edition {
@@ -113,8 +120,11 @@ impl Checkpoint {
         );
         let (len, rest) = rest.split_first_chunk().ok_or_else(damaged)?;
         let (json, state) = rest.split_at_checked(u32::from_le_bytes(*len) as usize).ok_or_else(damaged)?;
-        let mut checkpoint: Self =
-            serde_json::from_slice(json).map_err(|error| input!("the checkpoint is damaged ({error})"))?;
+        let unreadable = |error| input!("the checkpoint is damaged ({error})");
+        let mut checkpoint: Self = serde_json::from_slice(json).map_err(unreadable)?;
+        if version == 1 {
+            checkpoint.progress.choices = serde_json::from_slice::<FirstChoices>(json).map_err(unreadable)?.progress;
+        }
         let mut words: Vec<_> = state.as_chunks().0.iter().map(|&word| u64::from_le_bytes(word)).collect();
         let deviation = &mut checkpoint.progress.choices.ledger.deviation;
         for (part, len) in

@@ -22,7 +22,7 @@ pub struct Progress {
     pub work: Work,
     /// The latest stepper and step that an accuracy chose.
     pub fine: Option<(Stepper, f64)>,
-    #[serde(flatten)]
+    #[serde(default)]
     pub choices: Choices,
     #[serde(skip)]
     pub state: Vec<u64>,

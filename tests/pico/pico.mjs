@@ -1,0 +1,61 @@
+// node pico.mjs FOLDER rp2040|rp2350 uart|usb IMAGE.uf2: boots a Pico from its ROM, with its link on stdin and stdout.
+// It says `ready` on stderr, and on SIGTERM what it saw, in JSON.
+import fs from 'node:fs';
+import { pathToFileURL } from 'node:url';
+import { addDevices } from './devices.mjs';
+import { executeMissing } from './fpu.mjs';
+
+const [folder, name, link, image] = process.argv.slice(2);
+const emulator = await import(pathToFileURL(`${folder}/node_modules/rp2350js/dist/esm/index.js`));
+emulator.CortexM33Core.prototype.executeMissing = executeMissing;
+const chip = name === 'rp2040' ? new emulator.RP2040() : new emulator.RP2350({ coreArch: 'arm' });
+chip.logger = { debug() {}, info() {}, warn() {}, error() {} };
+addDevices(emulator, chip, name);
+
+const uf2 = fs.readFileSync(image);
+for (let block = 0; block < uf2.length; block += 512) {
+  const [address, size] = [12, 16].map((offset) => uf2.readUInt32LE(block + offset));
+  chip.flash.set(uf2.subarray(block + 32, block + 32 + size), address - 0x10000000);
+}
+
+const seen = { overruns: 0, lit: 0 };
+chip.gpio[25].addListener((state) => (seen.lit += state === emulator.GPIOPinState.High));
+const waiting = [];
+const ready = () => console.error('ready');
+
+// Each returns what hands the next waiting byte to the chip.
+const links = {
+  uart() {
+    const [uart] = chip.uart;
+    const cyclesPerByte = (name === 'rp2040' ? 125e6 : 150e6) / 11520;
+    let due = 0;
+    uart.onByte = (byte) => fs.writeSync(1, Buffer.of(byte));
+    ready();
+    return () => {
+      if (!uart.enabled || chip.cycles < due) return;
+      due = chip.cycles + cyclesPerByte;
+      const byte = waiting.shift();
+      if (uart.rxFIFO.full) seen.overruns++;
+      else uart.feedByte(byte);
+    };
+  },
+  usb() {
+    const port = new emulator.USBCDC(chip.usbCtrl);
+    Object.assign(port, { onDeviceConnected: ready, onSerialData: (bytes) => fs.writeSync(1, bytes) });
+    return () => port.txFIFO.full || port.sendSerialByte(waiting.shift());
+  },
+};
+const deliver = links[link]();
+
+process.stdin.on('data', (bytes) => waiting.push(...bytes));
+process.on('SIGTERM', () => {
+  console.error(JSON.stringify(seen));
+  process.exit();
+});
+for (;;) {
+  for (let step = 0; step < 20000; step++) {
+    chip.clock.tick(8 * chip.stepCores());
+    if (waiting.length) deliver();
+  }
+  await new Promise(setImmediate);
+}
