@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 /// use parawave_core::Stepper;
 ///
 /// assert_eq!(Stepper::Rk4.work(100), 400);
-/// assert_eq!((Stepper::Adams7.order(), Stepper::Adams7.work(100)), (7, 116));
+/// assert_eq!((Stepper::Adams7.order(), Stepper::Adams7.work(100)), (7, 126));
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -78,9 +78,9 @@ impl Stepper {
         start_up as u64 + steps * self.evaluations()
     }
 
-    /// How many times Adams tries its first steps. Each try gains an order, and a fourth changes nothing above rounding.
+    /// How many times Adams tries its first steps. The first try gives order 3, and each further one gains an order.
     pub(crate) const fn rehearsals(self) -> u32 {
-        if self.order() > 5 { 3 } else { self.order() - 3 }
+        self.order() - 2
     }
 }
 

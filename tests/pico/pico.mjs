@@ -23,13 +23,19 @@ chip.gpio[25].addListener((state) => (seen.lit += state === emulator.GPIOPinStat
 const waiting = [];
 const ready = () => console.error('ready');
 
+let [spokeAt, isInFrame] = [Date.now(), false];
+function say(bytes) {
+  if (bytes.length) [spokeAt, isInFrame] = [Date.now(), bytes.at(-1) !== 0];
+  fs.writeSync(1, bytes);
+}
+
 // Each returns what hands the next waiting byte to the chip.
 const links = {
   uart() {
     const [uart] = chip.uart;
     const cyclesPerByte = (name === 'rp2040' ? 125e6 : 150e6) / 11520;
     let due = 0;
-    uart.onByte = (byte) => fs.writeSync(1, Buffer.of(byte));
+    uart.onByte = (byte) => say(Buffer.of(byte));
     ready();
     return () => {
       if (!uart.enabled || chip.cycles < due) return;
@@ -41,7 +47,12 @@ const links = {
   },
   usb() {
     const port = new emulator.USBCDC(chip.usbCtrl);
-    Object.assign(port, { onDeviceConnected: ready, onSerialData: (bytes) => fs.writeSync(1, bytes) });
+    port.onSerialData = say;
+    port.onDeviceConnected = () => {
+      // The HAL offers its first buffer before the emulator knows which endpoint to listen for.
+      port.pendingOutReadSize = 64;
+      ready();
+    };
     return () => port.txFIFO.full || port.sendSerialByte(waiting.shift());
   },
 };
@@ -52,10 +63,15 @@ process.on('SIGTERM', () => {
   console.error(JSON.stringify(seen));
   process.exit();
 });
-for (;;) {
+for (let keptAlive = 0; ; ) {
   for (let step = 0; step < 20000; step++) {
     chip.clock.tick(8 * chip.stepCores());
     if (waiting.length) deliver();
+  }
+  // The emulator is a tenth of the chip's speed, so it adds signs of life. They leave the host time to repeat itself twice.
+  if (chip.gpio[25].outputValue && !isInFrame && Date.now() > spokeAt + (seen.lit === keptAlive ? 1000 : 3500)) {
+    keptAlive = seen.lit;
+    say(Buffer.of(0));
   }
   await new Promise(setImmediate);
 }

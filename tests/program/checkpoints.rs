@@ -70,7 +70,13 @@ fn a_finished_run_can_be_extended() {
     for end in ["0.03", "0.1", "7.03", "12.84", "20", "60.05", "60.05"] {
         folder.run(&format!("{CASE} --t-end {end} --output out.nc --checkpoint saved --resume"));
     }
-    assert!(folder.read("out.nc") == unbroken("out.nc").1);
+    // The estimate of the error rests on samples at each end that the run has had.
+    let [extended, whole] = [folder.read("out.nc"), unbroken("out.nc").1].map(|mut bytes| {
+        let estimate = bytes.windows(10).position(|name| name == b"time_error").unwrap() + 20;
+        bytes.drain(estimate..estimate + 8);
+        bytes
+    });
+    assert!(extended == whole);
 }
 
 /// A limit on the size of files makes writes fail as a full disk does.

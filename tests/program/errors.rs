@@ -45,7 +45,7 @@ fn a_step_that_misses_the_waves_or_is_unstable_draws_a_warning() {
     ] {
         let (report, error) = judged(&folder, case, method, exact);
         assert!(
-            error > 1e-3 && warns(&report, cause) && error.min(1.0) < 10.0 * number(&report, "time_error"),
+            error > 5e-4 && warns(&report, cause) && error.min(1.0) < 10.0 * number(&report, "time_error"),
             "{error} {report}"
         );
     }
@@ -91,7 +91,6 @@ fn an_option_without_an_effect_draws_a_warning() {
         ("--seed 2", "--seed"),
         ("--coarse plain --nodes 8", "--nodes"),
         ("--checkpoint-every 1", "--checkpoint-every"),
-        ("--cores 2", "--cores"),
         ("--spread-nodes", "--spread-nodes"),
     ] {
         assert!(

@@ -28,8 +28,8 @@ fn convergence_follows_the_independent_model() {
     ] {
         let found =
             distances(&folder, &format!("--t-end 3.2 {case}"), &format!("--cutoff {cutoff} --coarse-substeps {steps}"));
-        println!("{case} {cutoff} {:.1e} {:.1e} {:.1e} {expected:?}", found[0], found[1], found[2]);
-        // assert
+        let agrees = |(found, expected): (&f64, f64)| (0.7..1.4).contains(&(found / expected));
+        assert!(found.iter().zip(expected).all(agrees), "{case}: {found:?}");
     }
 }
 
@@ -45,7 +45,6 @@ fn the_contraction_is_in_proportion_to_epsilon() {
             let [coarse, first, _] = distances(&folder, &case, "--cutoff 15 --coarse-substeps 4");
             first / coarse
         });
-        println!("{case}: {slow:.1e} {fast:.1e}");
         assert!(slow < 0.01 && (4.0..25.0).contains(&(slow / fast)), "{case}: {slow} and {fast}");
     }
 }

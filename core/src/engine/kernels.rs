@@ -83,9 +83,11 @@ pub trait Kernels<S: Real>: Send {
         let len = self.state_len();
         count(states, len, usize::MAX)?;
         require(stride == 1, Error::Setting("stride"))?;
-        for start in (0..states.len()).step_by(len) {
-            states.copy_within(start.saturating_sub(len)..start.max(len), start);
-            self.step(Tables::Fine, stepper, span, epsilon, &mut states[start..start + len])?;
+        let mut previous: Option<&[S]> = None;
+        for state in states.chunks_mut(len) {
+            previous.inspect(|previous| state.copy_from_slice(previous));
+            self.step(Tables::Fine, stepper, span, epsilon, state)?;
+            previous = Some(state);
         }
         Ok(())
     }

@@ -24,7 +24,7 @@ impl<L: Lane> Layout<L> {
 
     /// Modes in one cell.
     pub fn breadth(&self) -> usize {
-        if self.batched { 1 } else { L::WIDTH.min(self.grid.columns()) }
+        if self.batched || L::WIDTH == 1 { 1 } else { L::WIDTH.min(self.grid.columns()) }
     }
 
     pub fn cells(&self) -> usize {
@@ -50,7 +50,7 @@ impl<L: Lane> Layout<L> {
 
     /// A vector of `value(lane)`, asked for only in the first `distinct` lanes: one of them, or all.
     pub fn vector(&self, distinct: usize, value: impl Fn(usize) -> f64) -> L {
-        if distinct == 1 {
+        if distinct == 1 || L::WIDTH == 1 {
             return self.lane.splat(Real::from_f64(value(0)));
         }
         let values: [L::Scalar; 16] = core::array::from_fn(|lane| Real::from_f64(value(lane.min(distinct - 1))));

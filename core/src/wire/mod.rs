@@ -61,8 +61,10 @@ pub enum Request<'a> {
     /// As `Begin`, with what version 1 could not say. A typed equation follows in `Table`s and `Program`s.
     BeginWith(Physics, Block, Extras),
     /// Part of a typed equation's tables, from this f64 on.
+    #[cfg_attr(all(feature = "small", target_os = "none"), serde(skip_deserializing))]
     Table(u32, &'a [u8]),
     /// One operation of a typed equation's products, after its place.
+    #[cfg_attr(all(feature = "small", target_os = "none"), serde(skip_deserializing))]
     Program(u32, Op),
 }
 

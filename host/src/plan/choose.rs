@@ -175,6 +175,8 @@ impl<'a> Weighing<'a> {
         }
         let (wavenumbers, thetas) =
             (triads::wavenumbers(at, trials, scales, self.trial.stepper)?, triads::thetas(at, scales));
+        // Waves that are hardly faster than `N` let energy pass the cut-off within a block.
+        let blur = (triads::BLUR * (scales.nonlinear / scales.typical).powi(2)).min(1.0);
         let shapes = || thetas.iter().flat_map(|&theta| [0.25, 0.5, 1.0, 2.0].map(|leeway| (theta, leeway)));
         for ((block, tolerance), (theta, leeway)) in
             self.blocks.clone().into_iter().flat_map(|block| shapes().map(move |shape| (block, shape)))
@@ -189,8 +191,8 @@ impl<'a> Weighing<'a> {
                 * f64::from(self.slices(block)))
             .min(1.0);
             let with = |contraction: f64| {
-                let first = contraction * start + LEAK * table.left_out / start.max(1e-300);
-                iterations(start, [first, f64::max(0.01, 4.0 * start)], self.slices(block).max(1), tolerance)
+                let first = contraction * start + LEAK * table.left_out / start.max(1e-300) + blur;
+                iterations(start, [first, f64::max(0.01, 4.0 * start) + blur], self.slices(block).max(1), tolerance)
             };
             // The first block has no measured contraction to trust, and may iterate only to learn it.
             let passes = with(CONTRACTION);
@@ -230,8 +232,8 @@ impl<'a> Weighing<'a> {
         for coarse in ladder {
             let (cost, spent) = (self.machine.coarse(coarse), (trials.evaluations - before) as f64);
             let trying = if truth.is_none() { stepper.work(span.steps.into()) as f64 } else { 0.0 };
-            // A plan that needs no trial is given up only for one that could halve its cost, since the rest seldom do in one pass.
-            let is_settled = matches!(self.best.coarse, Some(Coarse::Triads(_))) && self.best.expected <= Some(2);
+            // Triads that need one iteration are not worth a trial to beat.
+            let is_settled = matches!(self.best.coarse, Some(Coarse::Triads(_))) && self.best.expected <= Some(1);
             if is_settled
                 || !self.could_win(cost, 1.0)
                 || spent + trying > TRYING * self.cost * self.terms.slices as f64

@@ -42,7 +42,8 @@ pub struct Choices {
     pub(super) amplification: Option<f64>,
     /// A probed block's error over the square of its first increment, and the blocks since.
     pub(super) trust: Option<(f64, u32)>,
-    nonlinear: f64,
+    /// The latest rate of `N`.
+    pub(super) nonlinear: f64,
     pub ledger: Ledger,
 }
 
@@ -241,8 +242,8 @@ impl<'a> Planner<'a> {
         else {
             return;
         };
-        let offset = if self.choices.ledger.stepping > 0.0 { 0.0 } else { growth.offset };
-        let ratio = allowed.max(1e-16) / (offset + growth.rate * slices as f64 * self.case.timeline.slice);
+        let ripple = self.choices.ledger.ripple.min(growth.offset);
+        let ratio = (allowed.max(1e-16) + ripple) / growth.after(slices as f64 * self.case.timeline.slice);
         // A new step needs new weights, and leaves another ripple.
         if !(0.9..3.0).contains(&ratio) {
             let factor = stepping.factor(0.9 * ratio).clamp(0.02, 1.1);

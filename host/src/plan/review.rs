@@ -155,7 +155,10 @@ impl Planner<'_> {
         let is_due = known.is_none() || is_last || self.choices.ledger.credit > 0.0;
         let (mut first, mut last) = (known.unwrap_or_default(), known.unwrap_or_default());
         if is_due {
-            let scales = end.scales(&mut self.trials, block.stepper)?;
+            let mut scales = end.scales(&mut self.trials, block.stepper)?;
+            // `N` comes and goes with the waves' phases, so a lull is believed only slowly.
+            scales.nonlinear = scales.nonlinear.max(0.9 * self.choices.nonlinear).min(sample::LOST);
+            self.choices.nonlinear = scales.nonlinear;
             self.choices.ledger.typical = scales.typical;
             if known.is_none() {
                 first = self.sample(start, block, &scales, time)?;

@@ -22,6 +22,8 @@ const DRIFT: f64 = 0.04;
 /// The error after one iteration, over the size of the modes that are left out, and over the square of the coarse error.
 pub const LEAK: f64 = 0.35;
 pub const CONTRACTION: f64 = 1.0;
+/// The least contraction, over the squared ratio of the rate of `N` to that of the waves.
+pub const BLUR: f64 = 0.3;
 /// The contraction to allow for until a block has measured it.
 pub const UNTRIED: f64 = 4.0 * CONTRACTION;
 
