@@ -111,8 +111,13 @@ def main() -> None:
             silent += error > 3 * result.wanted and not is_warned
             if error > result.wanted or not is_fair or is_warned:
                 method = f"{result.report['fine']} {result.report['coarse']} {result.report['iterations']}"
-                print(f"{result.options}: error {error:.1e}, estimate {estimate:.1e}, {method}{', warned' * is_warned}", flush=True)
-    print(f"{count} cases: {missed} miss their accuracy, {silent} by over 3 times without a warning, {misjudged} are misjudged")
+                print(
+                    f"{result.options}: error {error:.1e}, estimate {estimate:.1e}, {method}{', warned' * is_warned}",
+                    flush=True,
+                )
+    print(
+        f"{count} cases: {missed} miss their accuracy, {silent} by over 3 times without a warning, {misjudged} are misjudged"
+    )
     sys.exit(missed > math.ceil(0.01 * count) or silent > 0 or misjudged > math.ceil(0.05 * count))
 
 

@@ -1,33 +1,73 @@
 #!/usr/bin/env python3
 """Prints each emulated board's sizes and counted instructions."""
 
-from common import build, report
+import tempfile
+from functools import partial
+from typing import Any
 
-CASE = "boards --measure --t-end 1.6 --coarse sweep"
+from common import build, distance, fewest, head, line, report, states
+from numpy.typing import NDArray
+
 IMAGES = [
-    ("qemu-an521", "f32", "native"),
-    ("qemu-an521", "f32", "microfft"),
-    ("qemu-an521", "f64", "native"),
-    ("qemu-rv32", "f32", "native"),
-    ("qemu-rv32", "f32", "microfft"),
-    ("qemu-rv32-nofpu", "fixed", "native"),
-    ("qemu-rv32-nofpu", "f32", "native"),
-    ("qemu-rv32-nofpu", "f32", "microfft"),
+    ("qemu-an521", "f32", ""),
+    ("qemu-an521", "f32", "--flash-kib 128"),
+    ("qemu-an521", "f32", "--flash-kib 64 --ram-kib 64"),
+    ("qemu-an521", "f64", ""),
+    ("qemu-rv32", "f32", ""),
+    ("qemu-rv32v", "f32", ""),
+    ("qemu-rv32-nofpu", "fixed", ""),
+    ("qemu-rv32-nofpu", "f32", ""),
 ]
+STIFF = "--epsilon 0.001 --t-end 1.6"
+
+
+def sizes() -> None:
+    head("Board", "Precision", "Instructions a step", "Flash", "RAM for blocks", "Deepest stack")
+    for board, precision, options in IMAGES:
+        case = f"boards --measure --board {board} --precision {precision} {options} --cores 2 --t-end 0.8 --block 8"
+        few, many = (report(f"{case} --coarse plain --iterations 1 --fine-step {0.1 / steps}") for steps in (20, 60))
+        # Each core has four slices. The difference leaves the coarse passes and the tables out.
+        step = (many["critical_path_instructions"] - few["critical_path_instructions"]) // (4 * 40)
+        figures = (step, many["image"]["flash"], many["storage_used"], many["stack_used"])
+        line(f"`{board} {options}".strip() + "`", precision, *(f"{figure:,}" for figure in figures))
+
+
+def stepping(fine: str, steps: int) -> str:
+    return f"--precision f32 --fine {fine} --fine-step {0.1 / steps}"
+
+
+def is_enough(exact: NDArray[Any], error: float, fine: str, steps: int) -> bool:
+    try:
+        return distance(states(f"{STIFF} --serial {stepping(fine, steps)}"), exact) <= error
+    except SystemExit:  # It blew up.
+        return False
+
+
+def speed_ups(image: str) -> None:
+    """The serial stepper is handed the fewest steps that reach Parareal's true error."""
+    head("Cores", "True error", "Best serial stepper", "Speed-up", "RAM for blocks")
+    report(f"boards --build --board qemu-rv32 --precision f32 --ram-kib 256 --output {image}")
+    measure, exact = (
+        f"boards --measure --board qemu-rv32 --firmware {image} {STIFF}",
+        states(f"{STIFF} --accuracy 1e-8"),
+    )
+    for cores in (2, 4, 8):
+        automatic = "--precision f32 --accuracy 2e-4"
+        error, rivals = distance(states(f"{STIFF} {automatic} --plan-for {cores}"), exact), {}
+        for fine in ("strang", "rk4", "adams --fine-order 5", "adams --fine-order 7"):
+            steps = fewest(partial(is_enough, exact, error, fine))
+            serial = report(f"{measure} --cores 2 {stepping(fine, steps)} --coarse plain --iterations 0")
+            rivals[f"`{fine}`, {steps} steps a slice"] = serial["serial_instructions"]
+        ours, best = report(f"{measure} --cores {cores} {automatic}"), min(rivals, key=rivals.__getitem__)
+        gain = rivals[best] / ours["critical_path_instructions"]
+        line(cores, f"{error:.1e}", best, f"{gain:.2f}", f"{ours['storage_used']:,}")
 
 
 def main() -> None:
     build()
-    print("| Board | Precision | Transform | Instructions a step | Flash | RAM for blocks | Deepest stack |\n|---|---|---|---|---|---|---|")
-    for board, precision, transform in IMAGES:
-        cost = report(f"{CASE} --t-end 0.8 --block 8 --nodes 64 --iterations 1 --cores 2 --board {board} --precision {precision} --transform {transform}")
-        figures = (cost["instructions_a_fine_step"], cost["image"]["flash"], cost["storage_used"], cost["stack_used"])
-        print(f"| `{board}` | {precision} | {transform} |", " | ".join(f"{figure:,}" for figure in figures), "|", flush=True)
-    print("\n| Cores | `--coarse sweep` | `--coarse auto` |\n|---|---|---|")
-    for cores in (2, 4, 8):
-        case = f"{CASE} --board qemu-rv32 --precision f32 --cores {cores}"
-        sweep, auto = (report(f"{case} --coarse {coarse}")["speed_up"] for coarse in ("sweep", "auto"))
-        print(f"| {cores} | {sweep:.2f} | {auto:.2f} |", flush=True)
+    with tempfile.TemporaryDirectory() as folder:
+        speed_ups(f"{folder}/image.elf")
+    sizes()
 
 
 if __name__ == "__main__":

@@ -16,7 +16,14 @@ from common import PARAWAVE, ROOT, Timer, build, call, distance, head, in_turn, 
 BASELINE = ROOT / "target/baseline"
 LONG = "--t-end 12.8"
 # Dimensions, ε, slices, and the fewest `rk4` steps in a slice that give a true error of 1e-6.
-CASES = [(1, 1, 128, 6), (1, 0.1, 128, 17), (1, 0.01, 128, 89), (1, 1e-3, 128, 500), (1, 1e-4, 32, 2500), (2, 0.1, 64, 13)]
+CASES = [
+    (1, 1, 128, 6),
+    (1, 0.1, 128, 17),
+    (1, 0.01, 128, 89),
+    (1, 1e-3, 128, 500),
+    (1, 1e-4, 32, 2500),
+    (2, 0.1, 64, 13),
+]
 LINE = "dt(u)+u*dx(u)+(dx(h)-v)/eps=0;dt(v)+u*dx(v)+u/eps=0;dt(h)+dx(h*u)+dx(u)/eps=0"
 PLANE = (
     "dt(u)+u*dx(u)+v*dy(u)+(dx(h)-v)/eps=0;dt(v)+u*dx(v)+v*dy(v)+(dy(h)+u)/eps=0;"

@@ -54,7 +54,9 @@ def row(case: str, options: str, solvers: dict[str, Solver], truth: Array, to_gr
     line(case, best.format(efforts[best]), f"{1e3 * theirs:.1f}", f"{1e3 * own:.1f}", f"{gain:.1f}", f"{error:.1e}")
 
 
-def against_rkstiff(case: str, options: str, linear: Array, rest: Callable[[Array], Array], start: Array, end: float) -> None:
+def against_rkstiff(
+    case: str, options: str, linear: Array, rest: Callable[[Array], Array], start: Array, end: float
+) -> None:
     def fixed(method: Any, steps: int) -> Array:
         stepper, state = method(linear, rest), start
         for _ in range(steps):

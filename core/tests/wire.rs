@@ -1,8 +1,9 @@
 //! Frames, whole and damaged.
 
-use parawave_core::coarse::{Average, Coarse, Kernel};
+use parawave_core::coarse::{Average, Coarse, Kernel, Triads};
+use parawave_core::modal::Op;
 use parawave_core::parareal::{Block, Goal};
-use parawave_core::wire::{CHUNK, FRAME, LOG, Receiver, Reply, Request, Response, encode};
+use parawave_core::wire::{CHUNK, FRAME, LOG, Receiver, Reply, Request, Response, encode, encode_as};
 use parawave_core::{Grid, Physics, Span, Stepper};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
@@ -28,6 +29,20 @@ fn received(stream: &[u8]) -> Vec<(u32, bool)> {
 #[test]
 fn version_1_keeps_its_bytes() {
     assert_eq!(encode(7, &begin(), &mut [0; FRAME]), include_bytes!("begin-v1.frame"));
+}
+
+#[test]
+fn version_2_keeps_its_bytes() {
+    let goal = Goal::Trusting { tolerance: 0.5, limit: 3, increment: 0.25 };
+    let block = Block::new(8, Span::new(0.125, 50), 0.5, Stepper::Adams7)
+        .with_coarse(Coarse::Triads(Triads::new(9, 0.75, 2)), goal);
+    let requests = [
+        Request::begin(Physics::new(Grid::rectangle(16, 32).unwrap()), block, None),
+        Request::Table(3, &[1, 2, 3, 4, 5, 6, 7, 8]),
+        Request::Program(1, Op::Fill(2, 0.5)),
+    ];
+    let frames = requests.map(|request| encode_as(request.version(), 7, &request, &mut [0; FRAME]).to_vec());
+    assert_eq!(frames.concat(), include_bytes!("requests-v2.frame"));
 }
 
 #[test]

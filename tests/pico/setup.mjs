@@ -20,6 +20,7 @@ mend('cortex-m0-core.js', /(this\.PC \+ 2 : this\.registers\[Rdn\];\s+const righ
 // `blx lr` must read its target before it writes the link.
 mend('cortex-m0-core.js', /this\.LR = (this\.PC \| 0x1);\s+this\.PC = (this\.registers\[Rm\] & ~1);/, '[this.LR, this.PC] = [$1, $2];');
 mend('cortex-m33/execute-thumb16.js', /regs\.lr = (.+);\s+regs\.pc = (\(regs\.r\[Rm\] & ~1\) >>> 0);/, '[regs.lr, regs.pc] = [$1, $2];');
+// `adr.w` aligns the program counter.
+mend('cortex-m33/execute-thumb32.js', /const base = rn === 15 \? regs\.pc(?= : regs\.r\[rn\];\s+regs\.r\[rd\] = \(base [+-] imm12)/g, '$& & ~3');
 // See fpu.mjs.
 mend('cortex-m33/execute-fpu.js', /const opc1 = /, 'if (core.executeMissing(hw0, hw1)) return 1;\n    $&');
-fs.writeFileSync(path.join(folder, 'ready'), '');

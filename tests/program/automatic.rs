@@ -79,7 +79,10 @@ fn the_summary_says_when_parareal_cannot_pay() {
     let plane = "--dims 2 --grid 128 --epsilon 1 --t-end 0.4 --fine-step 1e-3";
     assert!(summary(&format!("{plane} --coarse plain --coarse-substeps 4")).contains("beats --serial from"));
     assert!(summary(plane).contains("cannot pay on this case with 2 cores"));
-    assert!(summary("--threads 6").contains("give --plan-for 6") && !summary("--threads 6 --plan-for 6").contains("--plan-for"));
+    assert!(
+        summary("--threads 6").contains("give --plan-for 6")
+            && !summary("--threads 6 --plan-for 6").contains("--plan-for")
+    );
     assert!(summary("--coarse averaged --fine-step 0.01").contains("cannot pay"));
     assert!(summary("--fine rk4 --fine-step 0.005").contains("cannot pay on this case"));
     assert!(!summary("--epsilon 1 --t-end 6.4").contains("note"));

@@ -37,7 +37,9 @@ fn threads_and_lanes_never_change_a_bit() {
 #[test]
 fn nor_do_they_with_exponential_steppers_triads_an_accuracy_or_a_typed_equation() {
     let folder = Folder::new();
-    for (equation, precision) in EQUATIONS.iter().flat_map(|equation| ["f64", "f32"].map(|precision| (equation, precision))) {
+    for (equation, precision) in
+        EQUATIONS.iter().flat_map(|equation| ["f64", "f32"].map(|precision| (equation, precision)))
+    {
         for method in [
             "--fine adams --fine-step 1e-3 --serial",
             "--fine adams --fine-order 8 --fine-step 1e-3 --coarse triads --cutoff 5",

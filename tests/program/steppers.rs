@@ -28,22 +28,22 @@ fn each_stepper_has_its_order_on_waves() {
         let exact = folder.states(&format!("{case} --serial --fine rk4 --fine-step 1e-4"));
         for (stepper, expected) in STEPPERS {
             let (measured, leeway) =
-                (order(&folder, &case, stepper, 0.01, &exact), if expected > 4.0 { 0.5 } else { 0.1 });
+                (order(&folder, &case, stepper, 0.005, &exact), if expected > 4.0 { 0.5 } else { 0.1 });
             assert!((measured - expected).abs() < leeway, "{case} {stepper}: {measured}");
         }
     }
 }
 
-/// The top mode loses 500 e-folds in a step.
+/// The top mode loses 140 e-folds in a step. Order 8 is stable here only at steps whose error is below rounding.
 #[test]
 fn the_exponential_steppers_keep_their_order_under_stiff_damping() {
     let (folder, case) = (Folder::new(), "--model kdv --epsilon 1 --grid 64 --viscosity 0.05 --t-end 1.6");
     // After the start the state lies on its slow manifold, and is smooth in time.
     folder.run(&format!("{case} --initial u=2*cos(x) --accuracy 1e-10 --output settled.npy"));
     let case = format!("{case} --initial settled.npy");
-    let exact = folder.states(&format!("{case} --serial --fine rk4 --fine-step 1e-5"));
-    for (stepper, expected) in &STEPPERS[2..] {
-        let measured = order(&folder, &case, stepper, 0.025, &exact);
+    let exact = folder.states(&format!("{case} --serial --fine etdrk4 --fine-step 1e-4"));
+    for (stepper, expected) in &STEPPERS[2..7] {
+        let measured = order(&folder, &case, stepper, 0.003125, &exact);
         assert!((measured - expected).abs() < 0.6, "{stepper}: {measured}");
     }
 }
@@ -55,8 +55,9 @@ fn each_stepper_has_its_order_at_wavenumber_zero() {
         (Folder::new(), r#"--equation "dt(u) + dx(u,3) + u^2 = 0" --initial u=1 --grid 16 --t-end 2 --coarse-step 1"#);
     let exact: States = [1.0, 2.0, 3.0].map(|inverse| vec![1.0 / inverse; 16]).into();
     for (stepper, expected) in STEPPERS {
-        let measured = order(&folder, case, stepper, 0.025, &exact);
-        assert!((measured - expected).abs() < 0.6, "{stepper}: {measured}");
+        // The leading errors of the start-up and of the steps can cancel, so the order can look higher.
+        let measured = order(&folder, case, stepper, 0.0125, &exact);
+        assert!(measured > expected - 0.4, "{stepper}: {measured}");
     }
 }
 

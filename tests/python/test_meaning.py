@@ -92,7 +92,9 @@ def test_smoothness_tells_whether_the_last_point_repeats_the_first(points, endpo
 
 def test_what_cannot_be_read_is_named():
     in_units(length=("degrees_east", 1e3)).to_netcdf("degrees.nc")
-    xr.Dataset({"u": ("face", SWELL), "v": ("x", SWELL), "h": ("x", SWELL)}, {"x": X, "face": X + 1250}).to_netcdf("c.nc")
+    xr.Dataset({"u": ("face", SWELL), "v": ("x", SWELL), "h": ("x", SWELL)}, {"x": X, "face": X + 1250}).to_netcdf(
+        "c.nc"
+    )
     Path("forecast").write_bytes(b"GRIB\0\0\0\2" + bytes(40))
     with netCDF4.Dataset("packed.nc", "w") as file:
         file.createDimension("x", 32)
@@ -122,7 +124,9 @@ def test_a_restart_takes_the_recorded_settings(case, half):
     assert "length" in report["stderr"]
 
 
-@pytest.mark.parametrize("basin", [f"{LAKE} --length 3e6 --t-end 86400", "--coriolis 2 --gravity 9.81 --depth 0.1 --length 1"])
+@pytest.mark.parametrize(
+    "basin", [f"{LAKE} --length 3e6 --t-end 86400", "--coriolis 2 --gravity 9.81 --depth 0.1 --length 1"]
+)
 def test_defaults_follow_the_domain(basin):
     bump, report = outcome(f"{basin} --output-every 1000")
     assert report["evaluations"] < 1e6 and report["time_error"] < 1e-2 and (bump.h[0] > bump.h[0].max() / 2).sum() > 5

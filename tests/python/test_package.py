@@ -24,7 +24,9 @@ def digest(epsilon):
     return parawave.run(epsilon=epsilon).attrs["digest"]
 
 
-@pytest.mark.parametrize("case", [{"epsilon": 0.1, "accuracy": 1e-6}, {"dims": 2, "grid": 16, "grid_y": 32, "t_end": 0.2}])
+@pytest.mark.parametrize(
+    "case", [{"epsilon": 0.1, "accuracy": 1e-6}, {"dims": 2, "grid": 16, "grid_y": 32, "t_end": 0.2}]
+)
 def test_a_result_is_the_programs_output(case):
     options = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in case.items())
     ours, theirs = parawave.run(**case), run(f"{options} --output run.nc")
@@ -45,7 +47,13 @@ def test_any_dtype_order_and_container_is_one_state():
     state = np.random.default_rng(1).integers(0, 3, (3, 16, 16))
     fields = dict(zip(["u", "v", "h"], state, strict=True))
     forms = [state.astype(kind) for kind in ("f8", ">f4", "f2", "u1", np.longdouble)]
-    forms += [np.asfortranarray(state), np.repeat(state, 2, 2)[..., ::2], state[::-1].copy()[::-1], state.tolist(), fields]
+    forms += [
+        np.asfortranarray(state),
+        np.repeat(state, 2, 2)[..., ::2],
+        state[::-1].copy()[::-1],
+        state.tolist(),
+        fields,
+    ]
     forms += [xr.Dataset({name: (("x", "y"), field.T) for name, field in fields.items()})]
     with pytest.warns(parawave.ParawaveWarning, match="grid"):
         assert len({parawave.run(initial=form, t_end=0.01).attrs["digest"] for form in forms}) == 1

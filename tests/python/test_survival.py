@@ -79,8 +79,8 @@ def test_an_unfinished_run_is_moved_aside(mistake):
 def test_resuming_without_the_output_does_not_orphan_it():
     interrupt()
     end = f"--t-end {len(np.load('out.partial.npy')) // 10 + 2} --resume"
-    assert "saved.kept-1" in run(f"--serial --checkpoint saved {end}")["stderr"]
-    assert run(f"--serial --checkpoint saved.kept-1 --output out.npy {end}")["slices"] + 1 == len(np.load("out.npy"))
+    resumed = run(f"--serial --checkpoint saved {end}")
+    assert "out.npy" in resumed["stderr"] and resumed["slices"] + 1 == len(np.load("out.npy"))
 
 
 @pytest.mark.parametrize("alias", [os.symlink, os.link])
@@ -100,14 +100,16 @@ def test_tasks_under_srun_are_independent():
 def test_memory_is_checked_against_the_processs_limit():
     np.lib.format.open_memmap("large.npy", "w+", float, (3, 2048, 2048))
     for options in ("--initial large.npy --grid 16", "--dims 2 --grid 2048"):
-        done = call(f"run {options} --threads 1", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (1 << 27,) * 2))
+        done = call(
+            f"run {options} --threads 1", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (1 << 27,) * 2)
+        )
         assert done.returncode == 2 and "memory" in done.stderr, done.stderr
 
 
 def test_a_nested_header_is_refused():
     header = b"{'descr': " + b"(" * 200 + b")" * 200 + b"}"
     Path("nested.npy").write_bytes(b"\x93NUMPY\1\0" + len(header).to_bytes(2, "little") + header)
-    assert "header" in refusal("--initial nested.npy")
+    assert "records" in refusal("--initial nested.npy")
 
 
 @pytest.mark.parametrize("script,count", [("scripts/stress.py", 60), ("benches/accuracy.py", 30)])

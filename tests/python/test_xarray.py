@@ -89,7 +89,9 @@ def test_unequal_sides_make_a_rectangle():
 
 
 @pytest.mark.parametrize("engine", ["scipy", "netcdf4"])
-@pytest.mark.parametrize("case", ["--dims 2 --grid 16 --length 5 --epsilon 0:1,0.25:0.1 --coarse paper", "--model spring --serial"])
+@pytest.mark.parametrize(
+    "case", ["--dims 2 --grid 16 --length 5 --epsilon 0:1,0.25:0.1 --coarse paper", "--model spring --serial"]
+)
 def test_xarray_opens_the_output_and_its_attributes_repeat_the_run(engine, case):
     first = run(f"{case} --t-end 0.4 --output run.nc")
     run(f"{case} --t-end 0.4 --output run.npy")
@@ -99,6 +101,6 @@ def test_xarray_opens_the_output_and_its_attributes_repeat_the_run(engine, case)
         settings = dict(saved.attrs)
     assert settings.pop("source").startswith("parawave ") and settings.pop("parawave_format") == 1
     assert all(settings.pop(key) == first[key] for key in ("time_error", "grid_error"))
-    del settings["initial_digest"], settings["title"], settings["history"]
+    del settings["initial_digest"]
     options = [f"--{key.replace('_', '-')} {'' if str(value) == 'true' else value}" for key, value in settings.items()]
     assert run(" ".join(options))["digest"] == first["digest"]

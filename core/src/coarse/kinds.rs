@@ -96,6 +96,7 @@ pub enum Coarse {
         substeps: u32,
     },
     /// The first-order normal form: steps of the near triads, and the ripple of the far ones.
+    #[cfg_attr(all(feature = "small", target_os = "none"), serde(skip_deserializing))]
     Triads(Triads),
 }
 

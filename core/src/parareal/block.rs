@@ -21,6 +21,7 @@ pub enum Goal {
     Iterations(u32),
     /// As `Converge`, on the word of an earlier block like this one, which one iteration took to the tolerance.
     /// A first increment no larger than that block's needs no fine solve to check it.
+    #[cfg_attr(all(feature = "small", target_os = "none"), serde(skip_deserializing))]
     Trusting {
         /// As for `Converge`.
         tolerance: f64,
@@ -39,7 +40,7 @@ pub enum Goal {
 ///
 /// let serial = Block::new(8, Span::new(0.1, 20), 0.1, Stepper::Adams6);
 /// let parallel = serial.with_coarse(Coarse::Sweep { nodes: 16 }, Goal::Converge { tolerance: 1e-7, limit: 8 });
-/// assert_eq!((serial.serial_work(), parallel.serial_work()), (173, 264));
+/// assert_eq!((serial.serial_work(), parallel.serial_work()), (177, 296));
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]

@@ -77,6 +77,7 @@ pub struct Extras {
     /// [`Block::stride`].
     pub stride: u32,
     /// A typed equation's shape, and the length of its program.
+    #[cfg_attr(all(feature = "small", target_os = "none"), serde(skip_deserializing))]
     pub typed: Option<(Shape, u32)>,
 }
 

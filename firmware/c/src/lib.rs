@@ -33,7 +33,7 @@ const CORES: usize = 8;
 type Run = parawave_core::solver::Run<'static, Model, Scalar, CORES>;
 
 // An exported header adds this much to the plan's storage.
-const _: () = assert!(size_of::<Run>() + align_of::<Run>() <= 8192);
+const _: () = assert!(size_of::<Run>() + align_of::<Run>() <= 16384);
 
 unsafe extern "C" {
     safe fn parawave_wake(core: usize);

@@ -127,7 +127,11 @@ impl Case {
     }
 
     pub fn layout(&self) -> Layout {
-        let (equation, physics) = (&self.equation, &self.equation.physics);
+        let (equation, physics, mut settings) = (&self.equation, &self.equation.physics, self.settings.clone());
+        settings.insert("initial_digest".into(), self.start_digest().into());
+        if settings.contains_key("constants") {
+            settings.insert("constants_values".into(), serde_json::json!(self.method.constants).to_string().into());
+        }
         Layout {
             grid: physics.grid,
             axes: spectrum::axes(physics, self.origin),
@@ -136,7 +140,7 @@ impl Case {
             fixed: equation.fixed(),
             is_shallow_water: equation.is_shallow_water(),
             is_physical: self.units.physical().is_some(),
-            settings: self.settings.clone(),
+            settings,
             errors: [f64::NAN; 2],
         }
     }

@@ -27,6 +27,7 @@ pub enum Edition {
     /// Those of format 1.
     First,
     #[default]
+    #[serde(rename = "Second")]
     Current,
 }
 

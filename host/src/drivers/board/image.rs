@@ -15,7 +15,12 @@ use crate::error::{OnFile, Result, ensure, input, system};
 use crate::observer::Observer;
 
 /// With less flash than this, an image is optimised for size and leaves out `etdrk4`, `adams` and `triads`.
-const SMALL_KIB: u32 = 256;
+const SMALL_KIB: u32 = 512;
+/// With less than this, it gives up more speed for size.
+const TINY_KIB: u32 = 96;
+/// LLVM thinks these vectors dearer than they are, and would pair them up with shuffles.
+const VECTOR_FLAGS: &str = " -Ctarget-feature=+zve32f,+zvl128b -Cllvm-args=-riscv-v-vector-bits-max=128 \
+    -Cllvm-args=-slp-max-vf=4 -Cllvm-args=-slp-threshold=-100";
 
 pub struct Image {
     pub elf: Vec<u8>,
@@ -133,14 +138,20 @@ impl Image {
         ];
         let mut cargo = tools::cargo_build(board.target, observer)?;
         cargo.envs(settings.map(|(name, value)| (format!("PARAWAVE_{name}"), value)));
-        let vectors = if board.name == "qemu-rv32v" { " -Ctarget-feature=+zve32f,+zvl128b" } else { "" };
+        let vectors = if board.name == "qemu-rv32v" { VECTOR_FLAGS } else { "" };
         // cortex-m-rt's script includes the memory map, and on RISC-V the memory map includes riscv-rt's.
         let script = if board.target.starts_with("thumb") { "link.x" } else { "memory.x" };
-        cargo
-            .env_remove("CARGO_ENCODED_RUSTFLAGS")
-            .env("RUSTFLAGS", format!("-Clink-arg=-T{script} -Clink-arg=-Tdefmt.x -Clink-arg=--nmagic{vectors}"));
+        cargo.env_remove("CARGO_ENCODED_RUSTFLAGS").env(
+            "RUSTFLAGS",
+            format!("-Clink-arg=-T{script} -Clink-arg=-Tdefmt.x -Clink-arg=--nmagic -Clink-arg=--icf=all{vectors}"),
+        );
         let is_small = target.flash < SMALL_KIB && case.equation.typed().is_none();
-        cargo.env("CARGO_PROFILE_RELEASE_OPT_LEVEL", if target.flash < SMALL_KIB { "s" } else { "2" });
+        let level = match target.flash {
+            ..TINY_KIB => "z",
+            TINY_KIB..SMALL_KIB => "s",
+            _ => "3",
+        };
+        cargo.env("CARGO_PROFILE_RELEASE_OPT_LEVEL", level);
         cargo.args(is_small.then_some("--features=parawave-firmware/small"));
         cargo.env("CARGO_INCREMENTAL", "0").env("DEFMT_LOG", std::env::var_os("DEFMT_LOG").unwrap_or("info".into()));
         cargo.args([

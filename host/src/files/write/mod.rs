@@ -47,7 +47,8 @@ impl Layout {
     pub fn describe(&self, name: &str) -> Map<String, Value> {
         let is_axis = ["x", "y"][..self.grid.dims()].contains(&name);
         let (long_name, standard_name, units) = match name {
-            "time" => ("time", "time", "s"),
+            // The conventions have no time without a date.
+            "time" => ("time", "time", "seconds since 1970-01-01"),
             "x" if is_axis => ("x", "projection_x_coordinate", "m"),
             "y" if is_axis => ("y", "projection_y_coordinate", "m"),
             _ if !self.is_shallow_water => (name, "", ""),
@@ -56,7 +57,9 @@ impl Layout {
             _ => (if self.is_physical { "surface displacement (eta)" } else { "height" }, "", "m"),
         };
         let axis = if is_axis || name == "time" { name[..1].to_uppercase() } else { String::new() };
-        let physical = [("standard_name", standard_name), ("units", units)].into_iter().filter(|_| self.is_physical);
+        let calendar = if name == "time" { "proleptic_gregorian" } else { "" };
+        let physical = [("standard_name", standard_name), ("units", units), ("calendar", calendar)];
+        let physical = physical.into_iter().filter(|_| self.is_physical);
         let all = [("long_name", long_name), ("axis", &axis)].into_iter().chain(physical);
         all.filter(|entry| !entry.1.is_empty()).map(|(key, value)| (key.into(), json!(value))).collect()
     }

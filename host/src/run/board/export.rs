@@ -21,7 +21,7 @@ use crate::observer::Relay;
 use crate::run::{Request, Summary, execute};
 
 /// What the C library keeps in the storage besides the run's buffers.
-const C_RUN_BYTES: usize = 8192;
+const C_RUN_BYTES: usize = 16384;
 
 /// The host's driver, and the blocks that the run has kept, each with its count.
 struct Noting {
