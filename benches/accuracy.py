@@ -115,9 +115,7 @@ def main() -> None:
                     f"{result.options}: error {error:.1e}, estimate {estimate:.1e}, {method}{', warned' * is_warned}",
                     flush=True,
                 )
-    print(
-        f"{count} cases: {missed} miss their accuracy, {silent} by over 3 times without a warning, {misjudged} are misjudged"
-    )
+    print(f"{count} cases: {missed} miss, {silent} by over 3 times without a warning, and {misjudged} are misjudged")
     sys.exit(missed > math.ceil(0.01 * count) or silent > 0 or misjudged > math.ceil(0.05 * count))
 
 

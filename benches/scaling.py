@@ -63,7 +63,8 @@ def main() -> None:
     counts = (2, 4, 8, 16, 32)
     head("ε", *(f"{ranks} ranks" for ranks in counts), "Coarse passes lead from", "Two ranks, measured")
     for epsilon in (1e-2, 1e-3, 1e-4):
-        gains, limit = [], "over 32"
+        gains: list[str] = []
+        limit = "over 32"
         for ranks in reversed(counts):
             costs, block, iterations = measure(epsilon, ranks)
             time, coarse = model(costs, ranks, block, iterations, message)

@@ -47,8 +47,8 @@ fn main() {
     // The first core's stack holds each core's engine, and `microfft` copies a signal to the stack.
     let signal = if microfft { 8 * dims * points } else { 0 };
     let signal = signal + if is_vector { 4096 } else { 0 };
-    let stack = if is_small { 9 * 1024 + 1024 * cores } else { 18 * 1024 + 1536 * cores } + signal;
-    let other_stack = if is_small { 3584 } else { 5120 } + signal;
+    let stack = if is_small { 10 * 1024 + 1280 * cores } else { 18 * 1024 + 1536 * cores } + signal;
+    let other_stack = if is_small { 4096 } else { 5120 } + signal;
     // On RISC-V the first core starts on a stack like the others', and then moves to its own.
     let stacks = stack + (cores - usize::from(!board.contains("rv32"))) * other_stack;
     let storage =

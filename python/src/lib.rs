@@ -82,13 +82,14 @@ impl Case {
         })?;
         let fixed: Vec<_> = solution.fixed.iter().map(|fixed| &*fixed.0).collect();
         let names = solution.fields.iter().map(String::as_str).chain(fixed.iter().copied()).chain(["time", "x", "y"]);
+        let described: Map<_, _> = names.map(|name| (name.to_string(), solution.describe(name).into())).collect();
         let description = json!({
-        "fields": solution.fields,
-        "fixed": fixed,
-        "is_complex": solution.is_complex(),
-        "attributes": solution.attributes(),
-        "described": names.map(|name| (name.to_string(), solution.describe(name).into())).collect::<Map<_, _>>(),
-        "summary": solution.summary,
+            "fields": solution.fields,
+            "fixed": fixed,
+            "is_complex": solution.is_complex(),
+            "attributes": solution.attributes(),
+            "described": described,
+            "summary": solution.summary,
         });
         let Solution { values, times, x, y, fixed, .. } = solution;
         let arrays = [values, times.into_dyn(), x.into_dyn(), y.into_dyn()]

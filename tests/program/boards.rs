@@ -34,7 +34,7 @@ fn verify_every_method(board: &str, image: &str, cores: &[u32]) -> Folder {
     folder.report(&format!("boards --build --board {board} {image} --output image.elf"));
     for (method, cores) in METHODS.iter().zip(cores.iter().cycle()) {
         let board = format!("--board {board} --cores {cores} --firmware image.elf");
-        let verdict = verify(&folder, &board, &format!("{SHORT} {image} {method} --iterations 2"));
+        let verdict = verify(&folder, &board, &format!("{SHORT} {image} {method} --block 16 --iterations 2"));
         assert_eq!(verdict["iterates"], 11 + 11 + 10);
     }
     folder

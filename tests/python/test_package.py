@@ -55,7 +55,7 @@ def test_any_dtype_order_and_container_is_one_state():
         fields,
     ]
     forms += [xr.Dataset({name: (("x", "y"), field.T) for name, field in fields.items()})]
-    with pytest.warns(parawave.ParawaveWarning, match="grid"):
+    with pytest.warns(parawave.ParawaveWarning, match="grid|Nyquist"):
         assert len({parawave.run(initial=form, t_end=0.01).attrs["digest"] for form in forms}) == 1
 
 

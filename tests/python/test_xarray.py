@@ -22,7 +22,7 @@ def clean():
 
 
 def dataset():
-    return xr.Dataset({name: (("y", "x"), field) for name, field in zip(NAMES, STATE)}, {"x": X, "y": X})
+    return xr.Dataset({name: (("y", "x"), field) for name, field in zip(NAMES, STATE, strict=True)}, {"x": X, "y": X})
 
 
 @pytest.mark.parametrize("dtype", ["<f8", ">f8", "<f4", ">f4", "<i8", ">i2", "u1"])
@@ -36,8 +36,10 @@ def test_npy(dtype, order, version):
 
 def test_npz():
     np.savez("plain.npz", u=STATE[0], V=np.asfortranarray(STATE[1]), eta=STATE[2], x=X, y=X)
-    mesh = dict(zip("xy", np.meshgrid(X, X)))
-    np.savez_compressed("timed.npz", t=[0, 1], **mesh, **{name: [0 * f, f] for name, f in zip(NAMES, STATE)})
+    mesh = dict(zip("xy", np.meshgrid(X, X), strict=True))
+    np.savez_compressed(
+        "timed.npz", t=[0, 1], **mesh, **{name: [0 * f, f] for name, f in zip(NAMES, STATE, strict=True)}
+    )
     np.savez("whole.npz", STATE)
     assert digest("plain.npz") == digest("timed.npz") == digest("whole.npz --length 5") == clean()
 

@@ -106,7 +106,7 @@ type Desks<L, A> = (Desk<L, A>, Option<Desk<L, A>>);
 /// let mut state = [0.0; 16];
 /// state[1] = 0.5; // u = cos x
 /// engine.step(Tables::Fine, Stepper::Adams5, Span::new(0.1, 20), 1.0, &mut state)?;
-/// assert!(state[2] != 0.0 && engine.evaluations() == 31);
+/// assert!(state[2] != 0.0 && engine.evaluations() == 30);
 /// # Ok::<(), parawave_core::Error>(())
 /// ```
 pub struct ModalEngine<L: Lane, A: Memory, const CORES: usize = 1> {

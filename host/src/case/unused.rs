@@ -54,7 +54,12 @@ pub fn warnings(given: &Options, case: &Case) -> Vec<String> {
     let least = case.precision.least_tolerance();
     let unreachable =
         given.tolerance.filter(|&tolerance| tolerance < least && !given.serial && given.iterations.is_none());
-    let futile = unreachable.map(|_| format!("--tolerance is below the {least:e} that this --precision can reach, so Parareal will cost more than --serial"));
+    let futile = unreachable.map(|_| {
+        format!(
+            "--tolerance is below the {least:e} that this --precision can reach, \
+             so Parareal will cost more than --serial"
+        )
+    });
     table
         .into_iter()
         .filter(|row| row.1)

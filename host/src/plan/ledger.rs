@@ -60,15 +60,19 @@ impl Ledger {
         let (error, accuracy, precision) = (self.largest, case.method.accuracy(), name_of(&case.precision));
         let (stepping, rounding) = (self.stepping + self.measured[0], self.rounding + self.measured[1]);
         let has_grown = self.first_rate.zip(self.growth).is_some_and(|(first, last)| last.rate > 1e3 * first);
+        let is_rounding = rounding > stepping.max(self.iterating);
+        let (ask_less, step_less) = ("ask for less, or for a shorter run", "give --accuracy, or a smaller --fine-step");
         let cause = match accuracy {
-_ if rounding > stepping.max(self.iterating) && precision == "f64" => "rounding adds up over so many steps: ask for less, or for a shorter run".into(),
-_ if rounding > stepping.max(self.iterating) => format!("rounding in {precision} adds up over this run: use --precision f64"),
-_ if self.iterating > stepping => "Parareal's errors add up over the blocks: lower --tolerance, or allow more iterations".into(),
-Some(_) => "the flow magnifies errors faster than shorter steps can make up for: ask for less, or for a shorter run".into(),
-None if self.misses_waves => "the step misses the fast waves: give --accuracy, or a smaller --fine-step".into(),
-None if has_grown => "the step is unstable, or too long for what the flow has become: give --accuracy, or a smaller --fine-step".into(),
-None => "the step is too long: give --accuracy, or a smaller --fine-step".to_string(),
-};
+            _ if is_rounding && precision == "f64" => format!("rounding adds up over so many steps: {ask_less}"),
+            _ if is_rounding => format!("rounding in {precision} adds up over this run: use --precision f64"),
+            _ if self.iterating > stepping => {
+                "Parareal's errors add up over the blocks: lower --tolerance, or allow more iterations".into()
+            }
+            Some(_) => format!("the flow magnifies errors faster than shorter steps can make up for: {ask_less}"),
+            None if self.misses_waves => format!("the step misses the fast waves: {step_less}"),
+            None if has_grown => format!("the step is unstable, or too long for what the flow has become: {step_less}"),
+            None => format!("the step is too long: {step_less}"),
+        };
         let mut warnings = Vec::new();
         match accuracy {
             Some(accuracy) if error > accuracy => warnings.push(format!(
@@ -80,7 +84,11 @@ None => "the step is too long: give --accuracy, or a smaller --fine-step".to_str
             _ => {}
         }
         if self.grid > DOUBTFUL_GRID {
-            warnings.push(format!("the grid is too coarse: the top third of its wavenumbers holds {:.1e} of the state, so raise --grid, or damp them with --viscosity", self.grid));
+            warnings.push(format!(
+                "the grid is too coarse: the top third of its wavenumbers holds {:.1e} of the state, \
+                 so raise --grid, or damp them with --viscosity",
+                self.grid
+            ));
         }
         warnings
     }

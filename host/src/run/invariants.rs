@@ -3,7 +3,8 @@
 use crate::case::Case;
 use crate::fields::spectrum;
 
-/// The energy, the mean of the conserved field and the root mean square, in the equation's own units. A typed equation's energy is half its mean square.
+/// The energy, the mean of the conserved field and the root mean square, in the equation's own units.
+/// A typed equation's energy is half its mean square.
 pub fn measure(case: &Case, state: &[f64], epsilon: f64) -> [f64; 3] {
     let (equation, physics, grid) = (case.equation.model(), &case.equation.physics, case.grid());
     let state: Vec<_> = state.iter().map(|value| value * physics.amplitude).collect();

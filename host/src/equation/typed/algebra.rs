@@ -5,6 +5,9 @@ use std::collections::BTreeMap;
 use parawave_core::modal::Function;
 
 pub const MOST_DEGREE: usize = 7;
+const VARYING_RATE: &str = "a time derivative can only have a constant coefficient: divide the equation by this one";
+const TWO_ROUNDS: &str =
+    "invlap or symbol of a product cannot be multiplied again, which would take two rounds of transforms";
 const MOST_TERMS: usize = 512;
 const MOST_ATOMS: usize = 1024;
 /// Two coefficients that cancel to this share of their size cancel exactly.
@@ -150,13 +153,19 @@ impl Atoms {
         let mut result = Polynomial::default();
         for (atoms, &coefficient) in &expression.0 {
             let term = match (&atoms[..], atoms.first().map(|&atom| self.0[atom].clone())) {
-(_, Some(Atom::Linear(Source::Rate(_), _))) => return Err("a time derivative can only have a constant coefficient: divide the equation by this one".into()),
-([_], Some(Atom::Linear(Source::Product(inner), Operator { derivatives: [x, y], inverse_laplacians: 0, symbols }))) if symbols.is_empty() => {
-(0..x + y).try_fold(inner, |inner, count| self.differentiate(usize::from(count >= x), &inner))?
-}
-([_], Some(Atom::Linear(Source::Product(_), _))) => return Err("invlap or symbol of a product cannot be multiplied again, which would take two rounds of transforms".into()),
-_ => Polynomial::term(atoms.clone(), 1.0),
-};
+                (_, Some(Atom::Linear(Source::Rate(_), _))) => return Err(VARYING_RATE.into()),
+                (
+                    [_],
+                    Some(Atom::Linear(
+                        Source::Product(inner),
+                        Operator { derivatives: [x, y], inverse_laplacians: 0, symbols },
+                    )),
+                ) if symbols.is_empty() => {
+                    (0..x + y).try_fold(inner, |inner, count| self.differentiate(usize::from(count >= x), &inner))?
+                }
+                ([_], Some(Atom::Linear(Source::Product(_), _))) => return Err(TWO_ROUNDS.into()),
+                _ => Polynomial::term(atoms.clone(), 1.0),
+            };
             result.add(coefficient, &term);
         }
         result.checked()

@@ -44,13 +44,22 @@ impl<'a> Evaluator<'a> {
                 && ["x", "y", "t"].iter().any(|axis| !axes.is_empty() && axes.replace(axis, "").is_empty())
         });
         match (derivative, nearest(name, known)) {
-_ if name == "t" => "a coefficient cannot depend on t: for a value that changes in steps, use eps and a schedule in --epsilon".into(),
-_ if ["k", "kx", "ky"].contains(&name) => format!("{name} is a wavenumber only inside symbol(f, ...): for a constant, give --set {name}=VALUE"),
-(Some((field, axes)), _) if axes.len() == 1 => format!("{name} is unknown: write d{axes}({field})"),
-(Some((field, axes)), _) => format!("{name} is unknown: write d{}({field},{})", &axes[..1], axes.len()),
-(_, Some(nearest)) => format!("{name} is unknown: did you mean {nearest}? Otherwise give --set {name}=VALUE"),
-_ => format!("{name} is unknown: give --set {name}=VALUE for a constant, an equation with dt({name}) for a field, or its values in --initial for a fixed field"),
-}
+            _ if name == "t" => "a coefficient cannot depend on t: \
+                 for a value that changes in steps, use eps and a schedule in --epsilon"
+                .into(),
+            _ if ["k", "kx", "ky"].contains(&name) => {
+                format!("{name} is a wavenumber only inside symbol(f, ...): for a constant, give --set {name}=VALUE")
+            }
+            (Some((field, axes)), _) if axes.len() == 1 => format!("{name} is unknown: write d{axes}({field})"),
+            (Some((field, axes)), _) => format!("{name} is unknown: write d{}({field},{})", &axes[..1], axes.len()),
+            (_, Some(nearest)) => {
+                format!("{name} is unknown: did you mean {nearest}? Otherwise give --set {name}=VALUE")
+            }
+            _ => format!(
+                "{name} is unknown: give --set {name}=VALUE for a constant, an equation with dt({name}) for a field, \
+                 or its values in --initial for a fixed field"
+            ),
+        }
     }
 
     pub fn name(&mut self, name: &str, expr: &Expr) -> Result<Value> {

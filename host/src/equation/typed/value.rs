@@ -9,6 +9,8 @@ use super::algebra::{Atom, Atoms, Operator, Polynomial, Refused, Source};
 use super::numbers::{self, I, ONE, Symbol, is_finite, modulus, real};
 use crate::fields::{Z, ZERO, spectrum};
 
+const NONLINEAR_RATE: &str =
+    "what stands under dt must be linear in the fields, with constant coefficients: give a constant with --set";
 pub const SECOND_RATE: &str =
     "this is a second time derivative: give the first a name and an equation, as in dt(u) = v; dt(v) = ...";
 
@@ -277,11 +279,13 @@ impl Store {
         let mut rates = [Polynomial::default(), Polynomial::default()];
         for (rate, (atoms, coefficient)) in (0..2).flat_map(|part| parts[part].0.iter().map(move |term| (part, term))) {
             match (&atoms[..], atoms.first().map(|&atom| self.atoms.0[atom].clone())) {
-([], _) | ([_], Some(Atom::Linear(Source::Known(_), _))) => {}
-([_], Some(Atom::Linear(Source::Field(field), operator))) => rates[rate].add(*coefficient, &self.atoms.alone(Atom::Linear(Source::Rate(field), operator))?),
-([_], Some(Atom::Linear(Source::Rate(_), _))) => return Err(SECOND_RATE.into()),
-_ => return Err("what stands under dt must be linear in the fields, with constant coefficients: give a constant with --set".into()),
-}
+                ([], _) | ([_], Some(Atom::Linear(Source::Known(_), _))) => {}
+                ([_], Some(Atom::Linear(Source::Field(field), operator))) => {
+                    rates[rate].add(*coefficient, &self.atoms.alone(Atom::Linear(Source::Rate(field), operator))?)
+                }
+                ([_], Some(Atom::Linear(Source::Rate(_), _))) => return Err(SECOND_RATE.into()),
+                _ => return Err(NONLINEAR_RATE.into()),
+            }
         }
         Ok(Value::Fields(rates))
     }
