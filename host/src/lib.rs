@@ -56,9 +56,3 @@ pub use library::{Problem, Solution, run};
 pub use observer::Observer;
 pub use run::Summary;
 pub use {ndarray, num_complex, parawave_core};
-pub(crate) fn dbg(text: String) {
-    if std::env::var_os("DBG").is_some() {
-        static T: std::sync::LazyLock<std::time::Instant> = std::sync::LazyLock::new(std::time::Instant::now);
-        eprintln!("{} {text}", T.elapsed().as_micros());
-    }
-}

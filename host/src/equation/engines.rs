@@ -177,12 +177,12 @@ pub fn summer<S: Real>(simd: Simd) -> fn(Summing<S>) {
     #[cfg(target_arch = "x86_64")]
     if simd != Simd::Off && lanes::NarrowF64::detect().is_some() {
         return |summing| {
-            lanes::NarrowF64::detect().map(|lane| {
+            if let Some(lane) = lanes::NarrowF64::detect() {
                 lane.vectorize(
                     #[inline(always)]
                     || summing.run(),
-                )
-            });
+                );
+            }
         };
     }
     let _ = simd;

@@ -40,6 +40,7 @@ pub struct Equation {
 }
 
 #[derive(Clone)]
+#[allow(clippy::large_enum_variant)] // A run has only a few.
 pub enum Form {
     Compiled(Compiled),
     Typed(Arc<Typed>),

@@ -170,7 +170,8 @@ impl<'a> Weighing<'a> {
         // The modes that hold the energy now are the fewest that a table could need.
         let loosest = self.blocks.iter().map(|block| block.1).fold(0.0, f64::max);
         let least = Table::new(at, scales, &at.wavenumbers(), triads::THETA, 2.0 * loosest);
-        if !is_forced && !(least.fits() && self.could_win(least.slice + 0.5 * least.building / slices as f64, 0.0)) {
+        let is_hopeful = least.fits() && self.could_win(least.slice + 0.5 * least.building / slices as f64, 0.0);
+        if !is_forced && !is_hopeful {
             return Ok(());
         }
         let (wavenumbers, thetas) =
@@ -199,10 +200,6 @@ impl<'a> Weighing<'a> {
             let learning = (with(2.0 * UNTRIED) - passes).min(1.0) * f64::from(self.slices(block)) / slices as f64;
             if table.fits() {
                 let cost = self.cost_of(table.slice, block, passes + learning, 0.3) + table.building / slices as f64;
-                crate::dbg(format!(
-                    "  b{block} th{theta} cut {} tol {tolerance:.1e} start {start:.1e} passes {passes:.2} G {:.1} cost {cost:.1} vs {:.1}",
-                    table.triads.cutoff, table.slice, self.cost
-                ));
                 self.offer(Coarse::Triads(table.triads), block, passes, cost, table.left_out);
             }
         }

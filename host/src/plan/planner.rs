@@ -135,7 +135,6 @@ impl<'a> Planner<'a> {
         }
         let coarse = Coarse::Triads(table.triads);
         let factor = amplification::ahead(at, &mut self.trials, scales, coarse, slices)?;
-        crate::dbg(format!("amp {factor}"));
         for steps in [1, 2, 4].map(|times| method.substeps.or(times * table.triads.steps)) {
             let triads = triads::with_steps(table.triads, steps);
             let growth = triads::residual(at, &mut self.trials, scales, triads)?;
@@ -183,15 +182,6 @@ impl<'a> Planner<'a> {
             (self.choices.stepping, self.choices.ledger.growth) = (Some((stepping, at.epsilon)), Some(growth));
             self.choices.control.anchor(stepping);
         }
-        crate::dbg(format!(
-            "scales {} {} {} {:?} {:?} evals {}",
-            scales.typical,
-            scales.fastest,
-            scales.nonlinear,
-            self.stepping(),
-            self.choices.ledger.growth,
-            self.trials.evaluations
-        ));
         if is_serial {
             return Ok(Plan::serial(at.epsilon));
         }
@@ -226,7 +216,6 @@ impl<'a> Planner<'a> {
             };
             let factor = amplification::ahead(at, &mut self.trials, &scales, coarse, slices)?;
             self.choices.amplification = Some(factor);
-            crate::dbg(format!("amp {factor}"));
             if factor < 1.5 || !case.method.may_be_serial() {
                 return Ok(plan);
             }

@@ -142,7 +142,6 @@ pub fn residual(at: Situation, trials: &mut Trials, scales: &Scales, triads: Tri
         .for_each(|(_, (held, fine))| *held = *fine);
     let (stepping, averaging) = (trials.distance(&finer, &own) / slice, trials.distance(&fine, &held) / time);
     let left_out = at.wavenumbers().above(triads.cutoff.into()).max(trials.distance(&held, &brief)).min(1.0);
-    crate::dbg(format!("residual {stepping:e} {averaging:e} drift {:e}", drift(at, scales, 6.0)));
     Ok(Growth {
         offset: left_out,
         rate: (stepping

@@ -44,7 +44,6 @@ impl<'a> Blocks<'a> {
         loop {
             let proposal = planner.propose(self.progress.slices, &start, warn)?;
             self.progress.work.choosing += std::mem::take(&mut planner.trials.evaluations);
-            crate::dbg("proposed".into());
             let (block, state) = (&proposal.block, &self.progress.state);
             let solved = match proposal.is_checked {
                 true => {
@@ -54,26 +53,9 @@ impl<'a> Blocks<'a> {
                 }
                 false => driver.solve(block, state, false)?,
             };
-            crate::dbg("solved".into());
             let end = words::decode(case.precision, &solved.last);
             let review =
                 planner.review(&proposal, solved.outcome, &solved.increments, solved.probes, [&start, &end])?;
-            crate::dbg(format!(
-                "at {} {} {:?} {} /{} {:?} {:?} {:?} {:?} -> {} {:?} {:.2e} {:.2e}",
-                self.progress.slices,
-                block.slices,
-                block.stepper,
-                block.span(0).steps,
-                block.stride,
-                block.coarse,
-                block.goal,
-                solved.increments,
-                solved.outcome.estimate,
-                review as u8,
-                planner.choices.ledger.measured,
-                planner.choices.ledger.stepping,
-                planner.choices.ledger.iterating
-            ));
             self.progress.work.count(block, &solved);
             self.progress.work.checking += std::mem::take(&mut planner.trials.evaluations);
             match review {

@@ -119,7 +119,6 @@ fn advance(
     recorder: &mut Recorder,
     relay: &mut Relay,
 ) -> Result<Duration> {
-    crate::dbg("pool".into());
     let mut recording = Duration::ZERO;
     while blocks.done() < total {
         let step = blocks.solve(driver, &mut |warning| relay.warn(warning))?;
@@ -163,7 +162,6 @@ fn execute(
     let mut kept = if keeps { Kept::for_case(case)? } else { Kept::default() };
     let (mut recorder, progress) = Recorder::start(case, world, keeps.then_some(&mut kept), relay)?;
     let (threads, flag, began) = (case.hardware.threads, relay.observer.stop_flag(), Instant::now());
-    crate::dbg("begin".into());
     let pool = rayon::ThreadPoolBuilder::new()
         .num_threads(threads)
         .start_handler(move |_| flag.iter().cloned().for_each(stop::watch))
@@ -180,7 +178,6 @@ fn execute(
     });
     let seconds = (began.elapsed() - *solved.as_ref().unwrap_or(&Duration::ZERO)).as_secs_f64();
 
-    crate::dbg("end".into());
     let mut progress = blocks.progress();
     let (last, ledger) = (words::decode(case.precision, &progress.state), &mut progress.choices.ledger);
     ledger.grid = ledger.grid.max(spectrum::top_third(case.grid(), &last));

@@ -94,8 +94,8 @@ pub fn microseconds() -> u32 {
 }
 
 fn light(is_lit: bool) {
-    // SAFETY: the mask names one pin, which is an output.
     if is_lit {
+        // SAFETY: the mask names one pin, which is an output.
         sio().gpio_out_set().write(|pins| unsafe { pins.bits(LED) });
     } else {
         // SAFETY: as above.
