@@ -82,9 +82,9 @@ def itself() -> None:
     for name, equation, model, state, case in (
         ("shallow water", LINE, "shallow-water", "u=0;v=0;h=cos(x)/2", "--t-end 3.2 --fine-step 1e-3"),
         ("shallow water at 64²", PLANE, "shallow-water", "u=0;v=0;h=cos(x)*sin(y)/2", "--t-end 0.2 --fine-step 1e-3"),
-        ("KdV", KDV, "kdv", "u=cos(x)", "--grid 512 --epsilon 400 --fine-step 2e-4"),
+        ("KdV", KDV, "kdv", "u=cos(pi*x)", "--grid 512 --length 2 --epsilon 400 --t-end 0.2 --fine-step 5e-5"),
     ):
-        for fine in ("adams", "rk4"):
+        for fine in ("adams --fine-order 5", "rk4"):
             shared = f"{case} --initial {state} --viscosity 0 --serial --fine {fine} --threads 1"
             typed, compiled = seconds(f"{shared} --equation {equation}"), seconds(f"{shared} --model {model}")
             race(f"Typed and built-in {name}, `{fine}`", typed, compiled)

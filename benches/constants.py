@@ -37,8 +37,6 @@ def costs() -> dict[str, float]:
     near = terms * (0.04 + 0.15 * 60 / (100 * math.sqrt(2)))
     long, short = slice_time(triads) * SLICES, slice_time(triads, 1)
     term = (long - short) / (SLICES - 1) / (2 * (terms - near) + 2 * (4 * near + 12 * amplitudes))
-    brief = "--epsilon 1 --fine-step 0.1 --coarse plain --iterations 1 --threads 2"
-    block = (slice_time(f"{brief} --block 16") - slice_time(brief)) / (1 / 16 - 1 / 128)
     return {
         "VECTOR": 8 * in_lanes / unit,
         "NODE": node / in_lanes,
@@ -46,7 +44,6 @@ def costs() -> dict[str, float]:
         "AMPLITUDES": low - 1 - 4 * (high - low) / 3,
         "TERM": term / unit * SIZE,
         "TABULATING": short / terms / term,
-        "WAKING": block / unit * SIZE,
     }
 
 

@@ -44,7 +44,7 @@ const RUNGS: [u32; 24] =
 /// `first` and each later one by `later`. Each iteration after the first counts by the chance that the one before falls short.
 fn iterations(start: f64, [first, later]: [f64; 2], block: u32, tolerance: f64) -> f64 {
     let shortfalls = std::iter::successors(Some(start * first / tolerance), |ratio| Some(ratio * later));
-    1.0 + shortfalls.take(block as usize - 1).map(|ratio| f64::min(1.0, 0.5 * ratio.powi(3))).sum::<f64>()
+    1.0 + shortfalls.take(block as usize - 1).map(|ratio| f64::min(1.0, 0.5 * ratio.powi(4))).sum::<f64>()
 }
 
 /// A slice on which candidates are tried.
@@ -199,7 +199,8 @@ impl<'a> Weighing<'a> {
             let passes = with(CONTRACTION);
             let learning = (with(2.0 * UNTRIED) - passes).min(1.0) * f64::from(self.slices(block)) / slices as f64;
             if table.fits() {
-                let cost = self.cost_of(table.slice, block, passes + learning, 0.3) + table.building / slices as f64;
+                let probes = if passes < 1.5 { 0.3 } else { 1.0 };
+                let cost = self.cost_of(table.slice, block, passes + learning, probes) + table.building / slices as f64;
                 self.offer(Coarse::Triads(table.triads), block, passes, cost, table.left_out);
             }
         }

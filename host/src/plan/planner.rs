@@ -11,7 +11,7 @@ use super::companion::Companion;
 use super::control::{AIM, Control};
 use super::cost::Machine;
 use super::ledger::Ledger;
-use super::sample::LOST;
+use super::sample::{self, LOST};
 use super::stepping::{Demand, contest};
 use super::triads::{self, CONTRACTION, LEAK, Table, UNTRIED};
 use super::{Scales, Situation, Stepping, Trials, amplification};
@@ -23,6 +23,8 @@ pub const MOST_SETBACKS: u32 = 6;
 /// The shares of the accuracy for Parareal's steps and for its tolerances.
 pub const FOR_STEPS: f64 = 0.45;
 pub const FOR_TOLERANCE: f64 = 0.5;
+/// The most that a step grows by from one block of Parareal to the next.
+const EASING: f64 = 1.1;
 /// With a given step the end time is free to change, so a plan is made for this many slices.
 const HORIZON: u64 = 256;
 
@@ -42,8 +44,9 @@ pub struct Choices {
     pub(super) amplification: Option<f64>,
     /// A probed block's error over the square of its first increment, and the blocks since.
     pub(super) trust: Option<(f64, u32)>,
-    /// The latest rate of `N`.
-    pub(super) nonlinear: f64,
+    nonlinear: f64,
+    /// Whether a longer step would begin to alias the waves, whose error rises far faster than the order tells.
+    is_at_longest: bool,
     pub ledger: Ledger,
 }
 
@@ -181,6 +184,7 @@ impl<'a> Planner<'a> {
             let (stepping, growth) = contest(at, &mut self.trials, &scales, steppers, Demand { error, time })?;
             (self.choices.stepping, self.choices.ledger.growth) = (Some((stepping, at.epsilon)), Some(growth));
             self.choices.control.anchor(stepping);
+            self.limit_step(at, &scales);
         }
         if is_serial {
             return Ok(Plan::serial(at.epsilon));
@@ -222,6 +226,12 @@ impl<'a> Planner<'a> {
         }
     }
 
+    pub(super) fn limit_step(&mut self, at: Situation, scales: &Scales) {
+        let Stepping { stepper, step } = self.stepping();
+        let aliased = sample::aliasing(at, scales, stepper, EASING * step);
+        self.choices.is_at_longest = self.case.method.accuracy().is_some_and(|accuracy| aliased > 0.1 * accuracy);
+    }
+
     /// Sets the step of a Parareal block from the latest sample.
     fn fit_step(&mut self, first: u64) {
         let slices = self.case.timeline.left(first);
@@ -235,7 +245,8 @@ impl<'a> Planner<'a> {
         let ratio = (allowed.max(1e-16) + ripple) / growth.after(slices as f64 * self.case.timeline.slice);
         // A new step needs new weights, and leaves another ripple.
         if !(0.9..3.0).contains(&ratio) {
-            let factor = stepping.factor(0.9 * ratio).clamp(0.02, 1.1);
+            let factor =
+                stepping.factor(0.9 * ratio).clamp(0.02, if self.choices.is_at_longest { 1.0 } else { EASING });
             (stepping.step, *growth) =
                 (stepping.step * factor, growth.times(factor.powi(stepping.stepper.order() as i32)));
         }

@@ -155,10 +155,8 @@ impl Planner<'_> {
         let is_due = known.is_none() || is_last || self.choices.ledger.credit > 0.0;
         let (mut first, mut last) = (known.unwrap_or_default(), known.unwrap_or_default());
         if is_due {
-            let mut scales = end.scales(&mut self.trials, block.stepper)?;
-            // `N` comes and goes with the waves' phases, so a lull is believed only slowly.
-            scales.nonlinear = scales.nonlinear.max(0.9 * self.choices.nonlinear).min(sample::LOST);
-            self.choices.nonlinear = scales.nonlinear;
+            let scales = end.scales(&mut self.trials, block.stepper)?;
+            self.limit_step(end, &scales);
             self.choices.ledger.typical = scales.typical;
             if known.is_none() {
                 first = self.sample(start, block, &scales, time)?;
@@ -167,6 +165,10 @@ impl Planner<'_> {
             last = Some(self.sample(end, block, &scales, time)?)
                 .filter(|last| !is_last || last.rate * (to - from) < 1e20)
                 .unwrap_or(first);
+            // A ripple that the steps got wrong has shifted the slow motion for good, so a lull is believed only slowly.
+            if !block.stepper.is_modal() && first.rate * (to - from) < 1.0 {
+                last.rate = last.rate.max(0.9 * first.rate);
+            }
             self.choices.ledger.credit -= (self.trials.evaluations - before) as f64;
         }
         let factor = self.choices.amplification.unwrap_or(1.0);
@@ -192,7 +194,8 @@ impl Planner<'_> {
                 Review::Retry
             });
         } else if is_over && stepping > 1e-15 && self.choices.control.may_retry() {
-            self.choices.ledger.growth = Some(if last.rate > first.rate { last } else { first });
+            self.choices.ledger.growth =
+                Some(if last.after(to - from) > first.after(to - from) { last } else { first });
             return Ok(Review::Retry);
         }
         self.choices.control.pass();

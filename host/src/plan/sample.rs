@@ -76,14 +76,14 @@ pub fn growth(
     } else {
         steady
     };
-    // A triad that turns a whole circle in a step looks resonant to them, and gathers a step's worth over its small miss
-    // of that circle. No short sample shows it. The misses are as good as random, so this is a high quantile of the sum.
-    let aliased =
-        if stepper.is_modal() { 0.0 } else { scales.nonlinear * scales.driven.above(0.95 * PI / step) * step };
-    Ok(Growth {
-        offset: (growth.offset + aliased * ALIASING.min(at.case.timeline.duration / step)).min(LOST),
-        ..growth
-    })
+    Ok(Growth { offset: (growth.offset + aliasing(at, scales, stepper, step)).min(LOST), ..growth })
+}
+
+/// A triad that turns a whole circle in a step looks resonant to `strang` and `rk4`, and gathers a step's worth over its
+/// small miss of that circle. No short sample shows it. The misses are as good as random, so this is a high quantile of the sum.
+pub fn aliasing(at: Situation, scales: &Scales, stepper: Stepper, step: f64) -> f64 {
+    let steps = if stepper.is_modal() { 0.0 } else { ALIASING.min(at.case.timeline.duration / step) };
+    scales.nonlinear * scales.driven.above(0.95 * PI / step) * step * steps
 }
 
 /// The rounding to expect of `steps` steps in which the waves turn by `angle`: a random walk, and a drift of the phases.
