@@ -112,7 +112,7 @@ def kolmogorov() -> None:
         return np.asarray(compiled[steps](start))
 
     options = (
-        "--equation psi=invlap(q);dt(q)+J(psi,q)=0.02*lap(q)-0.1*q-4*cos(4*y) "
+        "--equation psi=invlap(q);dt(q)+J(q,psi)=0.02*lap(q)-0.1*q-4*cos(4*y) "
         "--initial q=-4*cos(4*y)+0.5*cos(x)+0.3*sin(2*x+y) --grid 128 --t-end 2"
     )
     row("Kolmogorov flow, 128²", options, {"exponax ETDRK4, {} steps": solve}, solve(1000), lambda q: q[0].T)

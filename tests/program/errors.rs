@@ -74,6 +74,14 @@ fn accuracy_covers_rounding_tolerances_and_long_runs() {
     );
 }
 
+/// Adams starts afresh in each block, and here that error is gone by the block's end.
+#[test]
+fn accuracy_covers_an_error_that_damping_soon_erases() {
+    let (folder, equation) = (Folder::new(), "--equation dt(u)+u*dx(u)+dx(u,2)+dx(u,4)=0");
+    let case = format!("{equation} --initial u=sin(pi*x/10) --length 20 --grid 128 --t-end 10");
+    assert!(judged(&folder, &case, "--accuracy 1e-6", "--fine etdrk4 --fine-step 2e-3").1 < 1e-6);
+}
+
 #[test]
 fn frequent_output_does_not_shorten_the_step() {
     let folder = Folder::new();

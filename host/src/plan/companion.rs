@@ -9,6 +9,7 @@ use parawave_core::parareal::Block;
 
 use super::{Situation, Trials};
 use crate::error::Result;
+use crate::fields::largest;
 
 /// Large enough to measure, and small enough that the companion is stable where the run is.
 const RATIO: f64 = 4.0;
@@ -29,6 +30,21 @@ pub struct Companion {
     end: Vec<f64>,
     /// The same steps in f64, for a run in another precision.
     twin: Option<Vec<f64>>,
+    /// The error of the first few steps.
+    pub early: f64,
+}
+
+/// The error of the start-up of Adams, where an output falls within it. Damping can erase it before the block's end.
+fn early(at: Situation, trials: &mut Trials, block: &Block) -> Result<f64> {
+    let (span, steps) = (block.span(0), (block.stepper.order() - 1) & !1);
+    let duration = span.duration * f64::from(block.stride * steps) / f64::from(span.steps);
+    let is_within = span.duration <= duration && 2.0 * duration < span.duration * f64::from(block.slices);
+    if !block.stepper.is_adams() || !is_within || largest(&at.case.equation.dampings(at.epsilon)?) * duration < 1.0 {
+        return Ok(0.0);
+    }
+    let [own, finer] =
+        [steps, 2 * steps].map(|steps| trials.fine(block.stepper, Span::new(duration, steps), at.epsilon, at.state));
+    Ok((MARGIN * trials.distance(&finer?, &own?)).min(super::sample::LOST))
 }
 
 fn moved(state: &[f64], factor: f64, by: &[f64]) -> Vec<f64> {
@@ -53,11 +69,17 @@ impl Companion {
             moved(&exact, ratio - 1.0, &before.stepping),
             [other, steps.ceil()].map(|steps| Span::new(duration, steps as u32)),
         );
+        let early = early(at, trials, block)?;
         if at.case.precision == Precision::F64 {
-            return Ok(Self { ratio, end: trials.fine(block.stepper, spans[0], at.epsilon, &start)?, twin: None });
+            return Ok(Self {
+                ratio,
+                end: trials.fine(block.stepper, spans[0], at.epsilon, &start)?,
+                twin: None,
+                early,
+            });
         }
         let [end, twin] = trials.pair(block.stepper, at.epsilon, [(spans[0], &start), (spans[1], &exact)])?;
-        Ok(Self { ratio, end, twin: Some(twin) })
+        Ok(Self { ratio, end, twin: Some(twin), early })
     }
 
     /// Whether the same steps hold in f64.

@@ -25,13 +25,28 @@ pub struct Control {
     ceiling: f64,
     floor: f64,
     retries: u32,
-    /// The error of the last try at this block.
+    /// The error of the last try at this block, and its step.
     tried: Option<f64>,
+    tried_step: f64,
+    /// What to go back to if `rk4` does no better, and whether it has had its try.
+    fallback: Option<Stepping>,
+    has_raced: bool,
 }
 
 impl Default for Control {
     fn default() -> Self {
-        Self { tightness: 1.0, restarts: 0, is_resigned: false, ceiling: f64::MAX, floor: 0.0, retries: 0, tried: None }
+        Self {
+            tightness: 1.0,
+            restarts: 0,
+            is_resigned: false,
+            ceiling: f64::MAX,
+            floor: 0.0,
+            retries: 0,
+            tried: None,
+            tried_step: 0.0,
+            fallback: None,
+            has_raced: false,
+        }
     }
 }
 
@@ -58,17 +73,38 @@ impl Control {
     }
 
     pub fn pass(&mut self) {
-        (self.retries, self.tried) = (0, None);
+        (self.retries, self.tried, self.fallback) = (0, None, None);
     }
 
     /// Shortens or changes a stepping that blew up. It returns whether another try is worth making.
     pub fn steady(&mut self, stepping: &mut Stepping, steppers: &[Stepper]) -> bool {
-        match stepping.steadier(steppers) {
+        match self.fallback.take().or(stepping.steadier(steppers)) {
             Some(steadier) => *stepping = steadier,
             None => (self.ceiling, stepping.step) = (0.8 * stepping.step, 0.6 * stepping.step),
         }
         (self.retries, self.tried, self.floor) = (self.retries + 1, None, self.floor.min(stepping.step));
         self.retries <= MOST_RETRIES
+    }
+
+    /// Changes a stepping whose error is `error`, and must be `ratio` times that.
+    ///
+    /// Adams loses its order where `N` turns faster than the steps can follow. `rk4` may not, so it gets one try at half the work.
+    fn shorten(&mut self, stepping: &mut Stepping, error: f64, ratio: f64, may_race: bool) {
+        let (taken, nominal) = (*stepping, f64::from(stepping.stepper.order()));
+        let seen = self.tried.map(|tried| libm::log(tried / error) / libm::log(self.tried_step / taken.step));
+        let order = seen.filter(|order| order.is_finite()).map_or(nominal, |order| order.clamp(0.5 * nominal, nominal));
+        let needed = Stepping { step: taken.step * libm::pow(ratio, order.recip()), ..taken };
+        stepping.step = needed.step.clamp(0.4 * taken.step, 0.88 * taken.step);
+        (self.retries, self.tried, self.tried_step) = (self.retries + 1, Some(error), taken.step);
+
+        let rate = |stepping: Stepping| stepping.stepper.evaluations() as f64 / stepping.step;
+        let has_lost_order = taken.stepper.is_adams() && order < 0.7 * nominal && needed.step < 0.5 * taken.step;
+        if let Some(fallback) = self.fallback.take().filter(|&fallback| rate(fallback) < rate(needed)) {
+            (*stepping, self.tried) = (fallback, None);
+        } else if may_race && has_lost_order && !self.has_raced {
+            (self.fallback, self.has_raced, self.tried) = (Some(needed), true, None);
+            *stepping = Stepping { stepper: Stepper::Rk4, step: 8.0 * needed.step };
+        }
     }
 
     pub fn review(&mut self, stepping: &mut Stepping, steppers: &[Stepper], measured: Measured) -> Review {
@@ -89,8 +125,8 @@ impl Control {
             // If shorter steps in this block changed little, the flow is magnifying the errors of earlier ones.
             let is_inherited = from > 0.0 && self.tried.is_some_and(|tried| after > 0.7 * tried);
             if !is_inherited && self.retries < MOST_RETRIES {
-                stepping.step *= stepping.factor((aim - before).max(0.1 * aim) / gain).clamp(0.4, 0.88);
-                (self.retries, self.tried) = (self.retries + 1, Some(after));
+                let may_race = from == 0.0 && steppers.contains(&Stepper::Rk4);
+                self.shorten(stepping, after, (aim - before).max(0.1 * aim) / gain, may_race);
                 self.floor = self.floor.min(stepping.step * stepping.factor(0.1));
                 return Review::Retry;
             } else if self.restarts < MOST_RESTARTS {

@@ -81,7 +81,8 @@ impl Planner<'_> {
     fn measure(&mut self, proposal: &Proposal, at: Situation, companion: &Companion) -> Result<Review> {
         let (deviation, done) =
             (companion.deviation(at.state), self.duration(proposal).map(|time| time / self.case.timeline.duration));
-        let (sizes, ledger) = (deviation.sizes(&self.trials, at.state), &self.choices.ledger);
+        let (mut sizes, ledger) = (deviation.sizes(&self.trials, at.state), &self.choices.ledger);
+        sizes[0] = sizes[0].max(companion.early);
         let (Steps::ForAccuracy(accuracy, steppers), Some((stepping, _))) =
             (self.case.method.steps, &mut self.choices.stepping)
         else {
