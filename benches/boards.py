@@ -1,6 +1,10 @@
 #!/usr/bin/env python3
-"""Prints each emulated board's sizes and counted instructions."""
+"""Prints each emulated board's sizes and counted instructions.
 
+boards.py [sizes|speed_ups]
+"""
+
+import sys
 import tempfile
 from functools import partial
 from typing import Any
@@ -18,7 +22,8 @@ IMAGES = [
     ("qemu-rv32-nofpu", "fixed", ""),
     ("qemu-rv32-nofpu", "f32", ""),
 ]
-STIFF = "--epsilon 0.001 --t-end 1.6"
+STIFF = "--epsilon 0.001 --t-end 3.2"
+ERROR = 3e-4
 
 
 def sizes() -> None:
@@ -36,38 +41,41 @@ def stepping(fine: str, steps: int) -> str:
     return f"--precision f32 --fine {fine} --fine-step {0.1 / steps}"
 
 
-def is_enough(exact: NDArray[Any], error: float, fine: str, steps: int) -> bool:
+def is_enough(exact: NDArray[Any], fine: str, steps: int) -> bool:
     try:
-        return distance(states(f"{STIFF} --serial {stepping(fine, steps)}"), exact) <= error
+        return distance(states(f"{STIFF} --serial {stepping(fine, steps)}"), exact) <= ERROR
     except SystemExit:  # It blew up.
         return False
 
 
 def speed_ups(image: str) -> None:
-    """The serial stepper is handed the fewest steps that reach Parareal's true error."""
+    """The serial stepper is handed the fewest steps that reach the error that Parareal is asked for."""
     head("Cores", "True error", "Best serial stepper", "Speed-up", "RAM for blocks")
     report(f"boards --build --board qemu-rv32 --precision f32 --ram-kib 256 --output {image}")
     measure, exact = (
         f"boards --measure --board qemu-rv32 --firmware {image} {STIFF}",
         states(f"{STIFF} --accuracy 1e-8"),
     )
+    rivals = {}
+    for fine in ("strang", "rk4", "adams --fine-order 7"):
+        steps = fewest(partial(is_enough, exact, fine))
+        serial = report(f"{measure} --cores 2 {stepping(fine, steps)} --coarse plain --iterations 0")
+        rivals[f"`{fine}`, {steps} steps a slice"] = serial["serial_instructions"]
+    best, automatic = min(rivals, key=rivals.__getitem__), f"--precision f32 --accuracy {ERROR}"
     for cores in (2, 4, 8):
-        automatic = "--precision f32 --accuracy 2e-4"
-        error, rivals = distance(states(f"{STIFF} {automatic} --plan-for {cores}"), exact), {}
-        for fine in ("strang", "rk4", "adams --fine-order 5", "adams --fine-order 7"):
-            steps = fewest(partial(is_enough, exact, error, fine))
-            serial = report(f"{measure} --cores 2 {stepping(fine, steps)} --coarse plain --iterations 0")
-            rivals[f"`{fine}`, {steps} steps a slice"] = serial["serial_instructions"]
-        ours, best = report(f"{measure} --cores {cores} {automatic}"), min(rivals, key=rivals.__getitem__)
+        error = distance(states(f"{STIFF} {automatic} --plan-for {cores}"), exact)
+        ours = report(f"{measure} --cores {cores} {automatic}")
         gain = rivals[best] / ours["critical_path_instructions"]
         line(cores, f"{error:.1e}", best, f"{gain:.2f}", f"{ours['storage_used']:,}")
 
 
 def main() -> None:
     build()
-    with tempfile.TemporaryDirectory() as folder:
-        speed_ups(f"{folder}/image.elf")
-    sizes()
+    if "sizes" not in sys.argv:
+        with tempfile.TemporaryDirectory() as folder:
+            speed_ups(f"{folder}/image.elf")
+    if "speed_ups" not in sys.argv:
+        sizes()
 
 
 if __name__ == "__main__":

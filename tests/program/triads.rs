@@ -94,6 +94,13 @@ fn auto_takes_triads_for_stiff_waves_and_their_solution_alone_where_that_is_enou
 }
 
 #[test]
+fn energy_that_passes_the_cut_off_within_a_block_is_noticed() {
+    let (folder, case) = (Folder::new(), "--model kdv --grid 32 --epsilon 0.69 --t-end 3.95");
+    let exact = folder.states(&format!("{case} --serial --fine rk4 --fine-step 1e-4"));
+    assert!(distance(&folder.states(&format!("{case} --accuracy 3.7e-4")), &exact) < 3.7e-4);
+}
+
+#[test]
 fn what_cannot_be_tabulated_is_refused_and_auto_does_without() {
     let folder = Folder::new();
     let cubic = r#"--equation "dt(u) + u^2*dx(u) + dx(u,3)/eps = 0" --initial u=cos(x) --grid 32"#;

@@ -44,7 +44,7 @@ pub struct Triad {
 ///
 /// let (system, mut storage) = (OfModel::<Kdv>::new(Physics::new(Grid::of::<1, 16>())), Storage::<4096>::new());
 /// let mut mismatches = Vec::new();
-/// Interactions::new(&system, 2, &mut storage.arena())?.each((2, 0), u32::MAX, true, |triad| mismatches.push(triad.mismatch));
+/// Interactions::new(&system, 2, &mut storage.arena())?.each((2, 0), u32::MAX, |_| true, |triad| mismatches.push(triad.mismatch));
 /// assert_eq!(mismatches, [0.0, -6.0]); // 0 + 2 and 1 + 1
 /// # Ok::<(), parawave_core::Error>(())
 /// ```
@@ -146,9 +146,9 @@ impl<A: Memory> Interactions<A> {
     }
 
     /// Visits every triad that ends in `k` and stays within `cutoff`, with each pair of waves in one order only.
-    /// The coefficients are zero unless it is asked to `weigh` them.
+    /// A coefficient is dear, and is left zero unless `weighs` wants it for its mismatch.
     #[inline(always)]
-    pub fn each(&self, k: Wavenumbers, cutoff: u32, weigh: bool, mut visit: impl FnMut(Triad)) {
+    pub fn each(&self, k: Wavenumbers, cutoff: u32, weighs: impl Fn(f64) -> bool, mut visit: impl FnMut(Triad)) {
         let (Shape { fields, products, .. }, (x, y)) = (self.shape, self.reach);
         let Some(third) = self.find(k, cutoff) else { return };
         let mirrored = |value: Z, is_mirror: bool| if is_mirror { value.conj() } else { value };
@@ -174,19 +174,24 @@ impl<A: Memory> Interactions<A> {
             let (first_lift, second_lift) = (self.part(first.0, Part::Lift), self.part(second.0, Part::Lift));
             for a in 0..fields {
                 for b in if one == other { a } else { 0 }..fields {
-                    made[..products].fill(ZERO);
-                    for &(product, left, right, weight) in &self.form[..if weigh { self.form.len() } else { 0 }] {
-                        let left = mirrored(first_lift[usize::from(left) * fields + a], first.1);
-                        let right = mirrored(second_lift[usize::from(right) * fields + b], second.1);
-                        made[usize::from(product)] = made[usize::from(product)] + left * right * weight;
-                    }
-                    let pair = [wave(one, first, first_rates, a), wave(other, second, second_rates, b)];
+                    let (pair, mut is_made) =
+                        ([wave(one, first, first_rates, a), wave(other, second, second_rates, b)], false);
                     for c in 0..fields {
-                        let terms = shares[c * products..][..if weigh { products } else { 0 }].iter().zip(&made);
+                        let waves = [pair[0], pair[1], wave(k, third, rates, c)];
+                        let mismatch = waves[0].omega + waves[1].omega - waves[2].omega;
+                        let is_weighed = weighs(mismatch);
+                        if is_weighed && !core::mem::replace(&mut is_made, true) {
+                            made[..products].fill(ZERO);
+                            for &(product, left, right, weight) in self.form.iter() {
+                                let left = mirrored(first_lift[usize::from(left) * fields + a], first.1);
+                                let right = mirrored(second_lift[usize::from(right) * fields + b], second.1);
+                                made[usize::from(product)] = made[usize::from(product)] + left * right * weight;
+                            }
+                        }
+                        let terms = shares[c * products..][..if is_weighed { products } else { 0 }].iter().zip(&made);
                         let coefficient =
                             terms.fold(ZERO, |sum, (&share, &made)| sum + mirrored(share, third.1) * made);
-                        let waves = [pair[0], pair[1], wave(k, third, rates, c)];
-                        visit(Triad { waves, mismatch: waves[0].omega + waves[1].omega - waves[2].omega, coefficient });
+                        visit(Triad { waves, mismatch, coefficient });
                     }
                 }
             }

@@ -37,13 +37,12 @@ impl<S: Real, A: Memory> NormalForm<S, A> {
         let all = Interactions::new(system, triads.cutoff, memory)?;
         let (places, zero) = (Places::new(&all, memory)?, Complex::new(Quad::ZERO, Quad::ZERO));
         let is_near = |mismatch: f64| mismatch.abs() <= triads.near;
-        let near = |mismatch| is_near(mismatch).then_some(Complex::new(1.0, 0.0));
-        let far = |mismatch: f64| (!is_near(mismatch)).then(|| Complex::new(0.0, mismatch.recip()));
+        let ripple = |mismatch: f64| Complex::new(0.0, mismatch.recip());
         Ok(Self {
             triads: *triads,
             gain: system.gain(),
-            near: Sums::new(&all, &places, u32::MAX, near, memory)?,
-            far: Sums::new(&all, &places, triads.ripple, far, memory)?,
+            near: Sums::new(&all, &places, u32::MAX, is_near, |_| Complex::new(1.0, 0.0), memory)?,
+            far: Sums::new(&all, &places, triads.ripple, |mismatch| !is_near(mismatch), ripple, memory)?,
             sum: |summing| summing.run(),
             flow: memory.take(places.len(), zero)?,
             flow_for: None,

@@ -72,6 +72,7 @@ fn walk<A: Memory>(
     all: &Interactions<A>,
     places: &Places<A>,
     (cutoff, weighs): (u32, bool),
+    is_wanted: &impl Fn(f64) -> bool,
     terms: &mut [u32],
     mut visit: impl FnMut(Triad, usize, &mut u32),
 ) {
@@ -82,29 +83,35 @@ fn walk<A: Memory>(
         }
         let size = |part| all.part(target, part).iter().map(|value| value.norm_sqr()).sum::<f64>();
         let least = ROUNDING * ROUNDING * size(Part::Project) * size(Part::Lift) * size(Part::Lift);
-        all.each(all.physics.grid.wavenumbers(mode as usize), cutoff, weighs, |triad| {
-            if !weighs || triad.coefficient.norm_sqr() > least {
-                let [held, other, made] = triad.waves;
-                let term = &mut terms[(held.index * fields + other.branch) * fields + made.branch];
-                visit(triad, places.of(target, made.branch), term);
-            }
-        });
+        all.each(
+            all.physics.grid.wavenumbers(mode as usize),
+            cutoff,
+            |mismatch| weighs && is_wanted(mismatch),
+            |triad| {
+                if is_wanted(triad.mismatch) && (!weighs || triad.coefficient.norm_sqr() > least) {
+                    let [held, other, made] = triad.waves;
+                    let term = &mut terms[(held.index * fields + other.branch) * fields + made.branch];
+                    visit(triad, places.of(target, made.branch), term);
+                }
+            },
+        );
     }
 }
 
 impl<S: Real, A: Memory> Sums<S, A> {
-    /// The terms of the triads within `cutoff` that `factor` gives a factor for.
+    /// The terms of the triads within `cutoff` whose mismatch `is_wanted`, each times a `factor` of it.
     pub fn new(
         all: &Interactions<A>,
         places: &Places<A>,
         cutoff: u32,
-        factor: impl Fn(f64) -> Option<Complex<f64>>,
+        is_wanted: impl Fn(f64) -> bool,
+        factor: impl Fn(f64) -> Complex<f64>,
         memory: &mut A,
     ) -> Result<Self, Error> {
         let mut terms = memory.take((2 * all.modes.len()).saturating_mul(all.shape.fields.pow(3)), UNSEEN)?;
         let (mut spans, mut total, mut count) = (memory.take(places.len(), [0u32; 2])?, 0u32, 0);
-        walk(all, places, (cutoff, false), &mut terms, |triad, target, term| {
-            if *term == UNSEEN && factor(triad.mismatch).is_some() {
+        walk(all, places, (cutoff, false), &is_wanted, &mut terms, |_, target, term| {
+            if *term == UNSEEN {
                 (*term, spans[target / 4][1]) = (0, spans[target / 4][1] + 1);
             }
         });
@@ -117,9 +124,9 @@ impl<S: Real, A: Memory> Sums<S, A> {
             all,
             places,
             (cutoff, true),
+            &is_wanted,
             &mut terms,
             |Triad { waves: [a, b, _], mismatch, coefficient }, target, term| {
-                let Some(factor) = factor(mismatch) else { return };
                 if *term == UNSEEN {
                     (*term, spans[target / 4][1]) = (spans[target / 4][1], spans[target / 4][1] + 1);
                     waves[*term as usize] =
@@ -127,7 +134,11 @@ impl<S: Real, A: Memory> Sums<S, A> {
                     waves[*term as usize][1] -= target as u16 % 4;
                 }
                 let orders = if a.index == b.index { 1.0 } else { 2.0 };
-                set(&mut coefficients, 4 * *term as usize + target % 4, (coefficient * factor * orders).narrow());
+                set(
+                    &mut coefficients,
+                    4 * *term as usize + target % 4,
+                    (coefficient * factor(mismatch) * orders).narrow(),
+                );
                 count += 1;
             },
         );

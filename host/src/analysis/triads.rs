@@ -148,26 +148,31 @@ pub fn census(request: Request, list: usize) -> Result<Census> {
     let parts = targets.par_chunks(targets.len().div_ceil(32)).map(|targets| {
         let (mut sets, mut bins) = (BTreeMap::<Key, Set>::new(), Mismatches::default());
         for &k in targets {
-            all.each(k, u32::MAX, true, |found| {
-                let ([a, b, c], mismatch) = (found.waves, found.mismatch.abs());
-                let is_resonant = mismatch <= ROUNDING * (a.omega.abs() + b.omega.abs() + c.omega.abs());
-                // The two orders of a pair count as two triads.
-                for waves in
-                    [[a, b, c], [b, a, c]].into_iter().take(if (a.k, a.index) == (b.k, b.index) { 1 } else { 2 })
-                {
-                    let key = match is_resonant {
-                        true => {
-                            Key::Resonant(waves.map(|wave| i8::from(wave.omega < 0.0) - i8::from(wave.omega > 0.0)))
-                        }
-                        false => Key::Shell(libm::ilogb(mismatch / epsilon)),
-                    };
-                    sets.entry(key).or_default().add(
-                        &Triad { waves, mismatch: 0.0 - found.mismatch, coefficient: found.coefficient * gain },
-                        list,
-                    );
-                }
-                bins.add(mismatch);
-            });
+            all.each(
+                k,
+                u32::MAX,
+                |_| true,
+                |found| {
+                    let ([a, b, c], mismatch) = (found.waves, found.mismatch.abs());
+                    let is_resonant = mismatch <= ROUNDING * (a.omega.abs() + b.omega.abs() + c.omega.abs());
+                    // The two orders of a pair count as two triads.
+                    for waves in
+                        [[a, b, c], [b, a, c]].into_iter().take(if (a.k, a.index) == (b.k, b.index) { 1 } else { 2 })
+                    {
+                        let key = match is_resonant {
+                            true => {
+                                Key::Resonant(waves.map(|wave| i8::from(wave.omega < 0.0) - i8::from(wave.omega > 0.0)))
+                            }
+                            false => Key::Shell(libm::ilogb(mismatch / epsilon)),
+                        };
+                        sets.entry(key).or_default().add(
+                            &Triad { waves, mismatch: 0.0 - found.mismatch, coefficient: found.coefficient * gain },
+                            list,
+                        );
+                    }
+                    bins.add(mismatch);
+                },
+            );
         }
         (sets, bins)
     });

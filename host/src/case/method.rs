@@ -49,7 +49,7 @@ fn steppers(options: &Options) -> &'static [Stepper] {
     match (options.fine, options.fine_order.and_then(Stepper::adams)) {
         (None | Some(Adams), Some(stepper)) => alone(stepper),
         (None, None) if options.plan_with == Some(Methods::Basic) => alone(Rk4),
-        (None, None) => &ALL[..7],
+        (None, None) => &ALL,
         (Some(Adams), None) => &[Adams6, Adams7, Adams5, Adams8, Adams4],
         (Some(stepper), _) => alone(stepper),
     }

@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 use super::{Review, Stepping};
 
 /// The share of the accuracy that the error is steered to, and the share that it may never pass. The estimate is good to about their ratio.
-pub const AIM: f64 = 0.55;
-const LIMIT: f64 = 0.8;
+pub const AIM: f64 = 0.47;
+const LIMIT: f64 = 0.7;
 /// The part of the aim that is granted at once, for an error that does not grow with time.
 const GRANTED: f64 = 0.3;
 const MOST_RESTARTS: u32 = 4;

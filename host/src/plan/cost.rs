@@ -98,7 +98,7 @@ impl Machine {
     /// The sizes of block that are worth weighing, for states of `len` numbers.
     pub fn blocks(self, len: usize) -> Vec<u32> {
         let unit = self.cores * self.lanes;
-        let most = if self.is_desktop { ((1 << 25) / len as u32).clamp(16, 128.max(unit)) } else { 16.max(unit) };
+        let most = if self.is_desktop { ((1 << 25) / len as u32).clamp(16, 128.max(unit)) } else { 16.max(4 * unit) };
         let mut blocks: Vec<_> = [1, 2, 4, 8, 16]
             .into_iter()
             .map(|rounds| (rounds * unit).min(most))

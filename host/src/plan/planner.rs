@@ -21,7 +21,7 @@ use crate::error::{Error, ErrorKind, Result};
 /// After this many setbacks, `auto` gives up on Parareal until ε changes.
 pub const MOST_SETBACKS: u32 = 6;
 /// The shares of the accuracy for Parareal's steps and for its tolerances.
-pub const FOR_STEPS: f64 = 0.45;
+pub const FOR_STEPS: f64 = 0.33;
 pub const FOR_TOLERANCE: f64 = 0.5;
 /// The most that a step grows by from one block of Parareal to the next.
 const EASING: f64 = 1.1;
@@ -235,7 +235,9 @@ impl<'a> Planner<'a> {
     /// Sets the step of a Parareal block from the latest sample.
     fn fit_step(&mut self, first: u64) {
         let slices = self.case.timeline.left(first);
-        let allowed = self.allowance(first, slices, FOR_STEPS, self.choices.ledger.stepping);
+        // Samples understate the error of Adams more often, and at its order a margin costs few steps.
+        let share = if self.stepping().stepper.is_adams() { 0.4 * FOR_STEPS } else { FOR_STEPS };
+        let allowed = self.allowance(first, slices, share, self.choices.ledger.stepping);
         let (Some(allowed), Some((stepping, _)), Some(growth)) =
             (allowed, &mut self.choices.stepping, &mut self.choices.ledger.growth)
         else {

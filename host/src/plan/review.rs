@@ -16,12 +16,15 @@ use crate::error::Result;
 /// The share of a serial run's work that may go on samples. Parareal is several times sooner, so it has less.
 const SAMPLING: [f64; 2] = [0.05, 0.015];
 
+/// A contraction that is too old to be trusted.
+const DISTRUST: Option<(f64, u32)> = Some((0.0, u32::MAX));
+
 impl Planner<'_> {
     /// Judges a block from its outcome, its increments, the fine solves that probed it, and its first and last states.
     pub fn review(
         &mut self,
         proposal: &Proposal,
-        outcome: Outcome,
+        mut outcome: Outcome,
         increments: &[f64],
         probes: u32,
         [start, end]: [&[f64]; 2],
@@ -42,6 +45,18 @@ impl Planner<'_> {
                 return Ok(self.set_back());
             }
             _ => return Ok(Review::Fail),
+        }
+        // A block that was taken on trust can have sent energy past the cut-off, where one iteration leaves as much error.
+        if let (Goal::Trusting { tolerance, .. }, Some(Coarse::Triads(triads)), 1, 0) =
+            (block.goal, block.coarse, outcome.iterations, probes)
+        {
+            let left_out = at.wavenumbers().above(triads.cutoff.into());
+            if block.slices > 1 && left_out > tolerance * if self.choices.trust.is_some() { 2.0 } else { 0.8 } {
+                let choices = &mut self.choices;
+                (choices.plan, choices.trust, choices.setbacks) = (None, DISTRUST, choices.setbacks + 1);
+                return Ok(Review::Retry);
+            }
+            outcome.estimate = outcome.estimate.map(|estimate| estimate.max(0.7 * left_out));
         }
         let review = match companion {
             Some(companion) => self.measure(proposal, at, &companion)?,
@@ -226,7 +241,7 @@ impl Planner<'_> {
             (_, [_]) => choices.trust.map(|(contraction, blocks)| (contraction, blocks.saturating_add(1))),
             // The second increment is the error that the first iteration left.
             (_, &[first, second, ..]) if first > 0.0 => Some((1.3 * second / (first * first), 0)),
-            _ => Some((0.0, u32::MAX)),
+            _ => DISTRUST,
         };
         let expected = plan.expected.unwrap_or(outcome.iterations + 1);
         // An iteration that only confirmed the first says that the next block needs no check.

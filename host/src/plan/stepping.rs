@@ -105,6 +105,8 @@ pub fn contest(
     let (slice, before) = (at.case.timeline.slice.min(demand.time), trials.evaluations);
     // Fast waves favour a high order, and very fast ones `rk4`, which is exact on the resonant triads.
     let likeliest: &[_] = match scales.typical / scales.nonlinear {
+        // Where following the waves sets the step, the cheapest step wins.
+        1e2.. if demand.error > 2e-5 => &[Stepper::Rk4, Stepper::Strang, Stepper::Adams7],
         1e3.. => &[Stepper::Rk4, Stepper::Adams7, Stepper::Adams8],
         10.0.. => &[Stepper::Adams7, Stepper::Rk4, Stepper::Adams8],
         _ => &[],
@@ -117,7 +119,8 @@ pub fn contest(
     let mut best = fit(at, trials, scales, for_each_evaluation(steppers[0], guess), demand)?;
     for (rank, &stepper) in (1..).zip(&steppers[1..]) {
         let work = best.0.evaluations(slice) * demand.time / slice;
-        if (trials.evaluations - before) as f64 > CONTEST * work / f64::from(rank) {
+        let is_cheap = stepper == Stepper::Strang && rank == 1;
+        if !is_cheap && (trials.evaluations - before) as f64 > CONTEST * work / f64::from(rank) {
             break;
         }
         let rival = fit(

@@ -53,6 +53,8 @@ pub fn drift(at: Situation, scales: &Scales, theta: f64) -> f64 {
 pub fn thetas(at: Situation, scales: &Scales) -> Vec<f64> {
     let turn = scales.typical * at.case.timeline.slice;
     let larger = [12.0, 24.0, 48.0, 96.0].into_iter().filter(|theta| (0.15..1.0).contains(&(theta / turn)));
+    let larger =
+        larger.filter(|&theta| at.case.method.substeps.given().is_none_or(|steps| theta <= 3.0 * f64::from(steps)));
     at.case.method.theta.given().map_or_else(|| larger.chain([THETA]).collect(), |theta| vec![theta])
 }
 
