@@ -50,7 +50,8 @@ fn the_standard_cases_take_a_known_number_of_evaluations() {
     ];
     let counts = cases.map(|case| folder.run(case)["evaluations"].as_u64().unwrap());
     assert_eq!(counts, [11_216, 10_240, 134_780, 144_486, 146_426, 69_969]);
-    let by_hand = 10 * 158 + (10 + 9) * 1000 + (9 + 8) * 158;
+    // Two evaluations measure the rate of `N`.
+    let by_hand = 2 + 10 * 158 + (10 + 9) * 1000 + (9 + 8) * 158;
     let report = folder.run("--coarse paper --window 1 --nodes 80 --iterations 2");
     assert_eq!(number(&report, "evaluations") - number(&report, "check_evaluations"), f64::from(by_hand));
     let solitons = "--model kdv --initial u=cos(pi*x) --grid 512 --epsilon 400 --length 2 --accuracy 1e-6";

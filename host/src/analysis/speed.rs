@@ -48,10 +48,7 @@ pub fn error_against_work(models: &Models) -> Result<Figure> {
                 (2..9).map(|power| 1 << power).map(point).collect::<Result<Vec<_>>>()?,
             ));
         }
-        lines.push(Series::new(
-            "serial strang, the fine solver",
-            [(2.0 * f64::from(slices * span.steps), error(&study.truth))],
-        ));
+        lines.push(Series::new("serial strang", [(2.0 * f64::from(slices * span.steps), error(&study.truth))]));
 
         let mut averaging = |kind| study.averaging(kind, window::measured(&study.trial(), &mut trials, kind)?);
         let (sweep, triads) = (

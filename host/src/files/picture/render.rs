@@ -13,9 +13,10 @@ type Chart<'a, B> = ChartContext<'a, B, Cartesian2d<Axis, Axis>>;
 
 const PANEL: (u32, u32) = (640, 500);
 const FONT: &str = "sans-serif";
-/// Okabe and Ito's colours, which stay distinct under colour blindness.
-const COLOURS: [(u8, u8, u8); 7] =
-    [(0, 114, 178), (213, 94, 0), (0, 158, 115), (204, 121, 167), (230, 159, 0), (86, 180, 233), (0, 0, 0)];
+/// Okabe and Ito's colours, which stay distinct under colour blindness, and then a grey and an indigo.
+const COLOURS: [u32; 9] = [0x0072b2, 0xd55e00, 0x009e73, 0xcc79a7, 0xe69f00, 0x56b4e9, 0x000000, 0x999999, 0x5522aa];
+/// The legend's columns, and the height of a row.
+const LEGEND: (usize, u32) = (3, 20);
 
 fn size(figure: &Figure) -> (u32, u32) {
     (PANEL.0 * figure.0.len() as u32, PANEL.1)
@@ -85,29 +86,24 @@ fn lines<'e, B: DrawingBackend<ErrorType: 'e>>(
     let is_shown = |point: &(f64, f64)| (point.0 + point.1).is_finite();
     let all: Vec<_> = series.iter().flat_map(placed).filter(is_shown).collect();
     let x = Axis::covering(panel.x, all.iter().map(|point| point.0), 0.04);
-    let mut y = Axis::covering(panel.y, all.iter().map(|point| point.1), 0.05);
-    let has_legend = series.iter().any(|line| !line.name.is_empty());
-    if has_legend {
-        // Room above the data, so that the legend hides none of it.
-        y.range.end += (y.range.end - y.range.start) * 0.075 * series.len() as f64;
-    }
-    let mut chart = frame(panel, area, x, y)?;
-    for (line, &(red, green, blue)) in series.iter().zip(COLOURS.iter().cycle()) {
-        let (points, colour) = (placed(line), RGBColor(red, green, blue));
+    let y = Axis::covering(panel.y, all.iter().map(|point| point.1), 0.05);
+    // The legend goes under the axes, where it hides no data.
+    let rows = series.iter().filter(|line| !line.name.is_empty()).count().div_ceil(LEGEND.0);
+    let (area, legend) = area.split_vertically(area.dim_in_pixel().1.saturating_sub(LEGEND.1 * rows.min(6) as u32));
+    let (mut chart, mut slots) = (frame(panel, &area, x, y)?, legend.split_evenly((rows.max(1), LEGEND.0)).into_iter());
+    for (line, colour) in series.iter().zip(COLOURS.iter().cycle()) {
+        let (points, [_, red, green, blue]) = (placed(line), colour.to_be_bytes());
+        let colour = RGBColor(red, green, blue);
         let runs = points.split(|point| !is_shown(point)).map(|run| PathElement::new(run, colour.stroke_width(2)));
-        let swatch = move |(x, y)| PathElement::new([(x, y), (x + 18, y)], colour.stroke_width(3));
-        chart.draw_series(runs)?.label(&line.name).legend(swatch);
+        chart.draw_series(runs)?;
         let marked = points.iter().filter(|point| is_shown(point) && points.len() <= 40);
         chart.draw_series(marked.map(|&point| Circle::new(point, 3, colour.filled())))?;
-    }
-    if has_legend {
-        let mut legend = chart.configure_series_labels();
-        legend
-            .position(SeriesLabelPosition::UpperRight)
-            .label_font((FONT, 15))
-            .background_style(WHITE.mix(0.9))
-            .margin(5)
-            .draw()?;
+        if !line.name.is_empty()
+            && let Some(slot) = slots.next()
+        {
+            slot.draw(&PathElement::new([(24, 9), (42, 9)], colour.stroke_width(3)))?;
+            slot.draw(&Text::new(&*line.name, (48, 2), (FONT, 15)))?;
+        }
     }
     Ok(())
 }
