@@ -10,10 +10,12 @@ mod program;
 mod schemes;
 mod system;
 mod table;
+mod tabulated;
 mod weights;
 
 pub use engine::ModalEngine;
 pub use of_model::OfModel;
 pub use program::{Function, Op, Products};
-pub use system::{Part, Shape, System, Tabulated};
+pub use system::{Part, Shape, System};
+pub use tabulated::Tabulated;
 pub(crate) use weights::exp_minus_one;

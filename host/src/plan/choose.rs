@@ -2,13 +2,12 @@
 
 use parawave_core::coarse::{Average, Coarse};
 use parawave_core::window::nodes_for;
-use parawave_core::{Span, Stepper};
 use serde::{Deserialize, Serialize};
 
 use super::cost::Machine;
 use super::scales::ENERGETIC;
 use super::triads::{self, CONTRACTION, LEAK, Table, UNTRIED};
-use super::{Scales, Situation, Trials, window};
+use super::{Scales, Trial, Trials, window};
 use crate::case::{CoarseName, Methods};
 use crate::error::{Result, ensure};
 
@@ -45,14 +44,6 @@ const RUNGS: [u32; 24] =
 fn iterations(start: f64, [first, later]: [f64; 2], block: u32, tolerance: f64) -> f64 {
     let shortfalls = std::iter::successors(Some(start * first / tolerance), |ratio| Some(ratio * later));
     1.0 + shortfalls.take(block as usize - 1).map(|ratio| f64::min(1.0, 0.5 * ratio.powi(4))).sum::<f64>()
-}
-
-/// A slice on which candidates are tried.
-#[derive(Clone, Copy)]
-pub struct Trial<'a> {
-    pub at: Situation<'a>,
-    pub stepper: Stepper,
-    pub span: Span,
 }
 
 /// What a plan is weighed by.

@@ -16,11 +16,10 @@ mod triads;
 mod trials;
 pub mod window;
 
-pub use choose::Trial;
 pub use cost::VECTOR;
 pub use planner::{Choices, Planner, Proposal};
 use scales::Scales;
-pub use scales::Situation;
+pub use scales::{Situation, Trial};
 pub use stepping::Stepping;
 pub use trials::Trials;
 

@@ -6,7 +6,7 @@ use parawave_core::parareal::{Block, Goal};
 use parawave_core::{Span, Stepper, whole_steps};
 use serde::{Deserialize, Serialize};
 
-use super::choose::{self, Plan, Terms, Trial};
+use super::choose::{self, Plan, Terms};
 use super::companion::Companion;
 use super::control::{AIM, Control};
 use super::cost::Machine;
@@ -14,7 +14,7 @@ use super::ledger::Ledger;
 use super::sample::{self, LOST};
 use super::stepping::{Demand, contest};
 use super::triads::{self, CONTRACTION, LEAK, Table, UNTRIED};
-use super::{Scales, Situation, Stepping, Trials, amplification};
+use super::{Scales, Situation, Stepping, Trial, Trials, amplification};
 use crate::case::{Case, CoarseName, Methods, Steps, limits};
 use crate::error::{Error, ErrorKind, Result};
 

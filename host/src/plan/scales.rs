@@ -18,6 +18,14 @@ pub struct Situation<'a> {
     pub state: &'a [f64],
 }
 
+/// A slice on which candidates are tried.
+#[derive(Clone, Copy)]
+pub struct Trial<'a> {
+    pub at: Situation<'a>,
+    pub stepper: Stepper,
+    pub span: Span,
+}
+
 /// A value for each mode, from the highest down, with the share of the energy in that mode and those before it.
 #[derive(Clone)]
 pub struct Tail(Vec<(f64, f64)>);

@@ -3,7 +3,7 @@
 use parawave_core::coarse::{Average, Coarse};
 use parawave_core::window::{nodes_for, scaling};
 
-use super::choose::Trial;
+use super::scales::Trial;
 use super::stiffness::{Stiffness, minimiser};
 use super::{Situation, Trials};
 use crate::case::{Case, Window};

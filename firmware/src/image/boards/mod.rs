@@ -4,6 +4,8 @@
 
 #[cfg(feature = "pico")]
 mod pico;
+#[cfg(feature = "pico")]
+mod pico_chip;
 #[cfg(feature = "qemu-an521")]
 mod qemu_an521;
 #[cfg(feature = "qemu-rv32")]

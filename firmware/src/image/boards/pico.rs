@@ -11,11 +11,8 @@ use hal::Clock;
 use hal::fugit::RateExtU32;
 use hal::multicore::{Multicore, Stack};
 use hal::uart::{DataBits, StopBits, UartConfig, UartPeripheral};
-#[cfg(feature = "rp2350")]
-pub(super) use rp235x_hal as hal;
-#[cfg(feature = "rp2040")]
-pub(super) use rp2040_hal as hal;
 
+use super::pico_chip::{hal, microseconds};
 use super::{Board, Status, This, usb};
 use crate::image::config::OTHER_STACK;
 
@@ -82,15 +79,6 @@ fn uart() -> &'static hal::pac::uart0::RegisterBlock {
 fn sio() -> &'static hal::pac::sio::RegisterBlock {
     // SAFETY: its set and clear registers can be used from either core.
     unsafe { &*hal::pac::SIO::ptr() }
-}
-
-pub fn microseconds() -> u32 {
-    #[cfg(feature = "rp2040")]
-    let timer = hal::pac::TIMER::ptr();
-    #[cfg(feature = "rp2350")]
-    let timer = hal::pac::TIMER0::ptr();
-    // SAFETY: reading the raw count changes nothing.
-    unsafe { &*timer }.timerawl().read().bits()
 }
 
 fn light(is_lit: bool) {

@@ -7,8 +7,8 @@ use usb_device::bus::UsbBusAllocator;
 use usb_device::prelude::*;
 use usbd_serial::{SerialPort, USB_CLASS_CDC};
 
-use super::pico::hal::usb::UsbBus;
-use super::pico::microseconds;
+use super::pico_chip::hal::usb::UsbBus;
+use super::pico_chip::microseconds;
 
 /// Raspberry Pi's numbers for a Pico with a serial port, which systems know.
 const IDENTITY: UsbVidPid = UsbVidPid(0x2e8a, 0x000a);
