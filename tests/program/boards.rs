@@ -133,8 +133,9 @@ fn the_default_grid_runs_in_64_kib_of_flash_and_of_ram() {
 
 #[test]
 fn a_bit_flipped_on_the_board_is_located() {
+    let method = "--coarse sweep --block 16 --iterations 2";
     let command =
-        format!("verify --board qemu-an521 --flash-kib 128 --precision f32 --grid 32 {SHORT} --coarse sweep --json");
+        format!("verify --board qemu-an521 --flash-kib 128 --precision f32 --grid 32 {SHORT} {method} --json");
     let output = Folder::new().command(&command).env("PARAWAVE_FLIP_BIT", "1").output().unwrap();
     assert_eq!(output.status.code(), Some(1));
     assert!(

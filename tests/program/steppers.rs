@@ -34,7 +34,7 @@ fn each_stepper_has_its_order_on_waves() {
     }
 }
 
-/// The top mode loses 140 e-folds in a step. Order 8 is stable here only at steps whose error is below rounding.
+/// The top mode loses 230 e-folds in a step. Order 8 is stable here only at steps whose error is below rounding.
 #[test]
 fn the_exponential_steppers_keep_their_order_under_stiff_damping() {
     let (folder, case) = (Folder::new(), "--model kdv --epsilon 1 --grid 64 --viscosity 0.05 --t-end 1.6");
@@ -43,7 +43,7 @@ fn the_exponential_steppers_keep_their_order_under_stiff_damping() {
     let case = format!("{case} --initial settled.npy");
     let exact = folder.states(&format!("{case} --serial --fine etdrk4 --fine-step 1e-4"));
     for (stepper, expected) in &STEPPERS[2..7] {
-        let measured = order(&folder, &case, stepper, 0.003125, &exact);
+        let measured = order(&folder, &case, stepper, 0.005, &exact);
         assert!((measured - expected).abs() < 0.6, "{stepper}: {measured}");
     }
 }

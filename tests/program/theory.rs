@@ -108,6 +108,7 @@ fn every_figure_has_its_picture_and_its_table() {
     assert_eq!(pictures.lines().count(), 8);
     for picture in pictures.lines() {
         assert!(folder.read(picture).starts_with(b"\x89PNG"));
-        assert!(text(&folder.read(&picture.replace(".png", ".csv"))).lines().count() > 40, "{picture}");
+        let rows = text(&folder.read(&picture.replace(".png", ".csv"))).lines().count();
+        assert!(if picture.contains("h-time") { rows == 1 + 2 * 11 } else { rows > 40 }, "{picture}");
     }
 }

@@ -38,8 +38,9 @@ pub struct Companion {
 fn early(at: Situation, trials: &mut Trials, block: &Block) -> Result<f64> {
     let (span, steps) = (block.span(0), (block.stepper.order() - 1) & !1);
     let duration = span.duration * f64::from(block.stride * steps) / f64::from(span.steps);
-    let is_within = span.duration <= duration && 2.0 * duration < span.duration * f64::from(block.slices);
-    if !block.stepper.is_adams() || !is_within || largest(&at.case.equation.dampings(at.epsilon)?) * duration < 1.0 {
+    let whole = span.duration * f64::from(block.slices);
+    let is_within = span.duration <= duration && 2.0 * duration < whole;
+    if !block.stepper.is_adams() || !is_within || largest(&at.case.equation.dampings(at.epsilon)?) * whole < 1.0 {
         return Ok(0.0);
     }
     let [own, finer] =
