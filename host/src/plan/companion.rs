@@ -43,9 +43,14 @@ fn early(at: Situation, trials: &mut Trials, block: &Block) -> Result<f64> {
     if !block.stepper.is_adams() || !is_within || largest(&at.case.equation.dampings(at.epsilon)?) * whole < 1.0 {
         return Ok(0.0);
     }
-    let [own, finer] =
-        [steps, 2 * steps].map(|steps| trials.fine(block.stepper, Span::new(duration, steps), at.epsilon, at.state));
-    Ok((MARGIN * trials.distance(&finer?, &own?)).min(super::sample::LOST))
+    let mut error = 0.0f64;
+    for taken in [1, steps] {
+        let span = |count| Span::new(duration * f64::from(taken) / f64::from(steps), count);
+        let [own, finer] =
+            [taken, 2 * taken].map(|count| trials.fine(block.stepper, span(count), at.epsilon, at.state));
+        error = error.max(trials.distance(&finer?, &own?));
+    }
+    Ok((MARGIN * error).min(super::sample::LOST))
 }
 
 fn moved(state: &[f64], factor: f64, by: &[f64]) -> Vec<f64> {

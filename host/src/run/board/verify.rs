@@ -88,6 +88,10 @@ impl Driver for Both<'_> {
             .find_map(|(board, host)| locate(self.case, self.slices, board, host));
         self.is_identical =
             self.difference.is_none() && board.outcome == host.outcome && board.iterates.len() == host.iterates.len();
+        if !self.is_identical {
+            // The verdict's digests include the block that differs, if it has ends.
+            let _ = self.ends(&mut |_, _| {});
+        }
         match &self.difference {
             _ if self.is_identical => Ok(board),
             Some(Difference { iteration, slice, field, mode, part, board, host, board_bits, host_bits }) => {
