@@ -11,13 +11,6 @@ emulator.CortexM33Core.prototype.executeMissing = executeMissing;
 const chip = name === 'rp2040' ? new emulator.RP2040() : new emulator.RP2350({ coreArch: 'arm' });
 chip.logger = { debug() {}, info() {}, warn() {}, error() {} };
 addDevices(emulator, chip, name);
-if (name === 'rp2350') {
-  // A Cortex-M33 can load and store a word at any address of its memory.
-  const [read, write, lanes] = [chip.readUint32.bind(chip), chip.writeUint32.bind(chip), [0, 1, 2, 3]];
-  chip.readUint32 = (at) => (at & 3 ? Buffer.from(lanes.map((lane) => chip.readUint8(at + lane))).readUInt32LE() : read(at));
-  chip.writeUint32 = (at, word) =>
-    at & 3 ? lanes.forEach((lane) => chip.writeUint8(at + lane, (word >>> (8 * lane)) & 255)) : write(at, word);
-}
 
 const uf2 = fs.readFileSync(image);
 for (let block = 0; block < uf2.length; block += 512) {
