@@ -34,7 +34,8 @@ export function addDevices(emulator, chip, name) {
       const core = chip.core[1];
       if (name === 'rp2040') core.VTOR = 0;
       core.reset();
-      Object.assign(core, { waiting: false, cycles: chip.cycles });
+      // A head start lets its ROM greet first. Otherwise its echoes stay one behind, since every retry has the same timing.
+      Object.assign(core, { waiting: false, cycles: chip.cycles - 20000 });
     },
   });
   if (name === 'rp2040') addFlash(chip, device);
