@@ -1,7 +1,7 @@
 //! The products on the grid, fused with the radix-3 passes on either side of them.
 
 use crate::model::Model;
-use crate::number::{Array, Complex, Lane, array, vectorized};
+use crate::number::{Array, Complex, Lane, array, each, vectorized};
 use crate::transform::{parts_of, points_of};
 
 /// Whether signals of `pairs` values have a radix-3 pass. The model's constants let the compiler drop it.
@@ -57,8 +57,9 @@ fn multiply_parts<M: Model, L: Lane, const ODD: bool>(
         let (real, complex) = (grid[signal * pairs + real], grid[signal * pairs + complex]);
         [if ODD { real.im } else { real.re }, complex.re, complex.im]
     }));
-    for (signal, &[part, re, im]) in products.as_ref().iter().enumerate() {
+    each!(0..<M::Products<f64>>::LEN, |signal| {
+        let [part, re, im] = products.as_ref()[signal];
         *grid[signal * pairs + real].part_mut(ODD) = part;
         grid[signal * pairs + complex] = Complex::new(re, im);
-    }
+    });
 }

@@ -7,7 +7,7 @@ use crate::error::Error;
 use crate::grid::Physics;
 use crate::memory::Memory;
 use crate::model::Model;
-use crate::number::{Array, Complex, Lane, array, vectorized};
+use crate::number::{Array, Complex, Lane, array, each, vectorized};
 
 /// All fields of one cell.
 pub type Cell<M, L> = <M as Model>::Fields<Complex<L>>;
@@ -125,14 +125,14 @@ impl<M: Model, L: Lane, A: Memory> Cells<M, L, A> {
                     };
                     let next = update(At { index: first + cell, symbols, state: &mut state, spare: &mut spare, rate });
                     // The compiler drops the stores of what `update` left alone.
-                    for field in 0..fields {
+                    each!(0..fields, |field| {
                         (own[field], own[fields + field]) = (state.as_ref()[field], spare.as_ref()[field]);
-                    }
+                    });
                     if GIVES {
                         let factors = M::lift(symbols, next);
-                        for signal in 0..<M::Factors<f64>>::LEN {
+                        each!(0..<M::Factors<f64>>::LEN, |signal| {
                             spectra[signal * cells + cell] = factors.as_ref()[signal];
-                        }
+                        });
                     }
                 }
             });

@@ -14,9 +14,41 @@ impl<T: Item, const N: usize> Array<T> for [T; N] {
 
     #[inline(always)]
     fn filled(value: T) -> Self {
-        [value; N]
+        // A repeat is a loop too: see `each`.
+        match [value, value, value].first_chunk() {
+            Some(&few) if cfg!(all(feature = "small", target_os = "none")) => few,
+            _ => [value; N],
+        }
     }
 }
+
+/// A loop over a few fields or signals.
+#[cfg(not(all(feature = "small", target_os = "none")))]
+macro_rules! each {
+    ($first:literal..$len:expr, |$index:ident| $body:expr) => {
+        for $index in $first..$len {
+            $body;
+        }
+    };
+}
+
+/// A build for size unrolls nothing, which would leave the arrays in memory. Unrolled by hand, they are smaller and faster.
+#[cfg(all(feature = "small", target_os = "none"))]
+macro_rules! each {
+    ($first:literal..$len:expr, |$index:ident| $body:expr) => {{
+        $crate::number::each!(@ $first, $len, $index, $body, 0 1 2);
+        for $index in 3..$len {
+            $body;
+        }
+    }};
+    (@ $first:literal, $len:expr, $index:ident, $body:expr, $($value:literal)*) => {$(
+        if $value >= $first && $value < $len {
+            let $index: usize = $value;
+            $body;
+        }
+    )*};
+}
+pub(crate) use each;
 
 /// Builds an [`Array`] from an expression in its index.
 ///
@@ -27,9 +59,7 @@ macro_rules! array {
             let $index = 0usize;
             $value
         });
-        for $index in 1..<$array as $crate::number::Array<_>>::LEN {
-            built.as_mut()[$index] = $value;
-        }
+        $crate::number::each!(1..<$array as $crate::number::Array<_>>::LEN, |$index| built.as_mut()[$index] = $value);
         built
     }};
 }

@@ -1,7 +1,7 @@
 //! A firmware image: building one, and what it holds.
 
 use std::path::{Path, PathBuf};
-use std::process::Stdio;
+use std::process::{Output, Stdio};
 use std::{fmt, fs};
 
 use object::read::elf::{ElfFile32, ProgramHeader};
@@ -14,9 +14,9 @@ use crate::case::{Case, name_of};
 use crate::error::{OnFile, Result, ensure, input, system};
 use crate::observer::Observer;
 
-/// With less flash than this, an image is optimised for size and leaves out `etdrk4`, `adams` and `triads`.
+/// With less flash than this, an image leaves out `etdrk4`, `adams` and `triads`.
 const SMALL_KIB: u32 = 512;
-/// With less than this, it gives up more speed for size.
+/// With less than this, it is not worth trying to optimise it for speed.
 const TINY_KIB: u32 = 96;
 /// LLVM thinks these vectors dearer than they are, and would pair them up with shuffles.
 const VECTOR_FLAGS: &str = " -Ctarget-feature=+zve32f,+zvl128b -Cllvm-args=-riscv-v-vector-bits-max=128 \
@@ -146,12 +146,6 @@ impl Image {
             format!("-Clink-arg=-T{script} -Clink-arg=-Tdefmt.x -Clink-arg=--nmagic -Clink-arg=--icf=all{vectors}"),
         );
         let is_small = target.flash < SMALL_KIB && case.equation.typed().is_none();
-        let level = match target.flash {
-            ..TINY_KIB => "z",
-            TINY_KIB..SMALL_KIB => "s",
-            _ => "3",
-        };
-        cargo.env("CARGO_PROFILE_RELEASE_OPT_LEVEL", level);
         cargo.args(is_small.then_some("--features=parawave-firmware/small"));
         cargo.env("CARGO_INCREMENTAL", "0").env("DEFMT_LOG", std::env::var_os("DEFMT_LOG").unwrap_or("info".into()));
         cargo.args([
@@ -167,28 +161,36 @@ impl Image {
 
         observer.log("build", &format!("{} for {}", super::describe(case), board.name));
         let _only_one = tools::exclusive("firmware")?;
-        let output = cargo.stdin(Stdio::null()).output().on("run cargo for", &source)?;
-        let executable = |line: &str| {
-            Some(PathBuf::from(serde_json::from_str::<serde_json::Value>(line).ok()?["executable"].as_str()?))
-        };
-        let Some(elf) = String::from_utf8_lossy(&output.stdout)
-            .lines()
-            .rev()
-            .find_map(executable)
-            .filter(|_| output.status.success())
-        else {
+        // The fastest that fits.
+        let mut misfit = String::new();
+        for level in ["3", "s", "z"].into_iter().skip(usize::from(target.flash < TINY_KIB)) {
+            let output = cargo
+                .env("CARGO_PROFILE_RELEASE_OPT_LEVEL", level)
+                .stdin(Stdio::null())
+                .output()
+                .on("run cargo for", &source)?;
+            if let Some(elf) = executable(&output) {
+                let image = Self::read(&elf, board)?;
+                observer.log("build", &image.size.to_string());
+                return Ok(image);
+            }
             let log = String::from_utf8_lossy(&output.stderr);
-            return Err(match log.lines().find(|line| line.contains("not fit")) {
-                Some(line) => system!(
-                    "the image does not fit {}: {}",
-                    board.name,
-                    line.rsplit("error: ").next().unwrap_or(line).trim()
-                ),
-                None => system!("the firmware did not build:\n{}", log.trim_end()),
-            });
-        };
-        let image = Self::read(&elf, board)?;
-        observer.log("build", &image.size.to_string());
-        Ok(image)
+            let line = log
+                .lines()
+                .find(|line| line.contains("not fit"))
+                .ok_or_else(|| system!("the firmware did not build:\n{}", log.trim_end()))?;
+            misfit = line.rsplit("error: ").next().unwrap_or(line).trim().into();
+            if !misfit.contains("FLASH") {
+                break;
+            }
+        }
+        Err(system!("the image does not fit {}: {misfit}", board.name))
     }
+}
+
+/// What Cargo has built, if it succeeded.
+fn executable(output: &Output) -> Option<PathBuf> {
+    let path =
+        |line: &str| Some(PathBuf::from(serde_json::from_str::<serde_json::Value>(line).ok()?["executable"].as_str()?));
+    String::from_utf8_lossy(&output.stdout).lines().rev().find_map(path).filter(|_| output.status.success())
 }
