@@ -4,7 +4,7 @@ use crate::error::{Error, require};
 use crate::grid::Physics;
 use crate::memory::Memory;
 use crate::modal::{Part, Shape, System};
-use crate::number::Complex;
+use crate::number::{Complex, Precision, Real};
 
 type Z = Complex<f64>;
 type Wavenumbers = (i32, i32);
@@ -28,16 +28,16 @@ pub struct Wave {
 /// `N` of the first two waves, projected on the third.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
-pub struct Triad {
+pub struct Triad<W = f64> {
     /// The two waves that meet, and the one that they make.
     pub waves: [Wave; 3],
     /// `Ω = ω1 + ω2 - ω`.
     pub mismatch: f64,
     /// Without the system's gain. Two different waves give it once in each order.
-    pub coefficient: Z,
+    pub coefficient: Complex<W>,
 }
 
-/// The waves of a [`System`] up to a cut-off, and the triads among them.
+/// The waves of a [`System`] up to a cut-off, and the triads among them, with coefficients in `W`.
 ///
 /// ```
 /// use parawave_core::{Grid, Physics, coarse::Interactions, memory::Storage, modal::OfModel, models::Kdv};
@@ -48,7 +48,7 @@ pub struct Triad {
 /// assert_eq!(mismatches, [0.0, -6.0]); // 0 + 2 and 1 + 1
 /// # Ok::<(), parawave_core::Error>(())
 /// ```
-pub struct Interactions<A: Memory> {
+pub struct Interactions<A: Memory, W: Real = f64> {
     pub(super) physics: Physics,
     pub(super) shape: Shape,
     reach: Wavenumbers,
@@ -57,12 +57,21 @@ pub struct Interactions<A: Memory> {
     pub(super) modes: A::Buffer<u32>,
     /// Each mode's values, as the system gives them.
     values: A::Buffer<Z>,
+    /// Each mode's [`Part::Lift`] and [`Part::Project`].
+    weights: A::Buffer<Complex<W>>,
     /// The products as symmetric forms: product, first factor, second factor, weight.
-    form: A::Buffer<(u8, u8, u8, f64)>,
+    form: A::Buffer<(u8, u8, u8, W)>,
 }
 
 /// The most products of a system.
 const PRODUCTS: usize = 32;
+
+/// In f32, a sum that is this much smaller than its terms is rounding.
+const CANCELLED: f64 = 2.0 * f32::EPSILON as f64;
+
+pub fn square<W: Real>(value: Complex<W>) -> W {
+    value.re * value.re + value.im * value.im
+}
 
 fn is_within(physics: &Physics, k: Wavenumbers, cutoff: u32) -> bool {
     let mode = physics.mode(k);
@@ -85,8 +94,14 @@ impl<A: Memory> Interactions<A> {
 
     /// The waves with `|k|` up to `cutoff`.
     pub fn new(system: &dyn System, cutoff: u32, memory: &mut A) -> Result<Self, Error> {
+        Self::narrowed(system, cutoff, memory)
+    }
+}
+
+impl<A: Memory, W: Real> Interactions<A, W> {
+    pub(super) fn narrowed(system: &dyn System, cutoff: u32, memory: &mut A) -> Result<Self, Error> {
         require(
-            Self::is_quadratic(system, memory)?,
+            Interactions::is_quadratic(system, memory)?,
             Error::Setting("degree of N, which triads need to be quadratic,"),
         )?;
         let (physics, shape) = (*system.physics(), system.shape());
@@ -122,10 +137,16 @@ impl<A: Memory> Interactions<A> {
         };
         let mut count = 0;
         terms(&mut |_| count += 1);
-        let mut form = memory.take(count, (0, 0, 0, 0.0))?;
+        let mut form = memory.take(count, (0, 0, 0, W::ZERO))?;
         let mut slots = form.iter_mut();
-        terms(&mut |term| slots.next().into_iter().for_each(|slot| *slot = term));
-        Ok(Self { physics, shape, reach, places, modes, values, form })
+        terms(&mut |(product, a, b, weight)| {
+            slots.next().into_iter().for_each(|slot| *slot = (product, a, b, W::from_f64(weight)))
+        });
+        let both = shape.place(Part::Lift).start..shape.place(Part::Project).end;
+        let mut weights = memory.take(modes.len() * both.len(), ZERO.narrow())?;
+        let wide = values.chunks_exact(shape.values()).flat_map(|values| &values[both.clone()]);
+        weights.iter_mut().zip(wide).for_each(|(slot, value)| *slot = value.narrow());
+        Ok(Self { physics, shape, reach, places, modes, values, weights, form })
     }
 
     /// The largest wavenumbers in x and y.
@@ -135,6 +156,11 @@ impl<A: Memory> Interactions<A> {
 
     pub(super) fn part(&self, place: usize, part: Part) -> &[Z] {
         &self.values[place * self.shape.values()..][self.shape.place(part)]
+    }
+
+    fn lift_and_project(&self, place: usize) -> (&[Complex<W>], &[Complex<W>]) {
+        let Shape { fields, factors, products, .. } = self.shape;
+        self.weights[place * fields * (factors + products)..].split_at(fields * factors)
     }
 
     /// The place of a wavenumber's stored mode, and whether it is that mode's mirror image.
@@ -148,18 +174,20 @@ impl<A: Memory> Interactions<A> {
     /// Visits every triad that ends in `k` and stays within `cutoff`, with each pair of waves in one order only.
     /// A coefficient is dear, and is left zero unless `weighs` wants it for its mismatch.
     #[inline(always)]
-    pub fn each(&self, k: Wavenumbers, cutoff: u32, weighs: impl Fn(f64) -> bool, mut visit: impl FnMut(Triad)) {
+    pub fn each(&self, k: Wavenumbers, cutoff: u32, weighs: impl Fn(f64) -> bool, mut visit: impl FnMut(Triad<W>)) {
         let (Shape { fields, products, .. }, (x, y)) = (self.shape, self.reach);
         let Some(third) = self.find(k, cutoff) else { return };
-        let mirrored = |value: Z, is_mirror: bool| if is_mirror { value.conj() } else { value };
+        let (zero, is_narrow) = (ZERO.narrow(), W::PRECISION == Precision::F32);
+        let mirrored = |value: Complex<W>, is_mirror: bool| if is_mirror { value.conj() } else { value };
         let wave = |k, (place, is_mirror): (usize, bool), rates: &[Z], branch: usize| Wave {
             k,
-            omega: mirrored(rates[branch], is_mirror).im,
+            omega: if is_mirror { -rates[branch].im } else { rates[branch].im },
             index: 2 * (place * fields + branch) + usize::from(is_mirror),
             branch,
         };
-        let (rates, shares) = (self.part(third.0, Part::Rates), self.part(third.0, Part::Project));
-        let mut made = [ZERO; PRODUCTS];
+        let (rates, shares) = (self.part(third.0, Part::Rates), self.lift_and_project(third.0).1);
+        // Each product, and the squared size of its terms.
+        let mut made = [(zero, W::ZERO); PRODUCTS];
         for one in (-x..=x).flat_map(|i| (-y..=y).map(move |j| (i, j))) {
             let other = (k.0 - one.0, k.1 - one.1);
             if one > other {
@@ -171,26 +199,34 @@ impl<A: Memory> Interactions<A> {
                 continue;
             };
             let (first_rates, second_rates) = (self.part(first.0, Part::Rates), self.part(second.0, Part::Rates));
-            let (first_lift, second_lift) = (self.part(first.0, Part::Lift), self.part(second.0, Part::Lift));
+            let (first_lift, second_lift) = (self.lift_and_project(first.0).0, self.lift_and_project(second.0).0);
             for a in 0..fields {
                 for b in if one == other { a } else { 0 }..fields {
                     let (pair, mut is_made) =
                         ([wave(one, first, first_rates, a), wave(other, second, second_rates, b)], false);
+                    let omega = pair[0].omega + pair[1].omega;
                     for c in 0..fields {
                         let waves = [pair[0], pair[1], wave(k, third, rates, c)];
-                        let mismatch = waves[0].omega + waves[1].omega - waves[2].omega;
+                        let mismatch = omega - waves[2].omega;
                         let is_weighed = weighs(mismatch);
                         if is_weighed && !core::mem::replace(&mut is_made, true) {
-                            made[..products].fill(ZERO);
+                            made[..products].fill((zero, W::ZERO));
                             for &(product, left, right, weight) in self.form.iter() {
                                 let left = mirrored(first_lift[usize::from(left) * fields + a], first.1);
                                 let right = mirrored(second_lift[usize::from(right) * fields + b], second.1);
-                                made[usize::from(product)] = made[usize::from(product)] + left * right * weight;
+                                let (term, (sum, size)) = (left * right * weight, &mut made[usize::from(product)]);
+                                (*sum, *size) = (*sum + term, if is_narrow { *size + square(term) } else { *size });
                             }
                         }
                         let terms = shares[c * products..][..if is_weighed { products } else { 0 }].iter().zip(&made);
-                        let coefficient =
-                            terms.fold(ZERO, |sum, (&share, &made)| sum + mirrored(share, third.1) * made);
+                        let mut coefficient =
+                            terms.clone().fold(zero, |sum, (&share, made)| sum + mirrored(share, third.1) * made.0);
+                        if is_narrow && is_weighed {
+                            let size = terms.fold(W::ZERO, |size, (&share, made)| size + square(share) * made.1);
+                            if (square(coefficient) - size.times(CANCELLED * CANCELLED)).to_f64() < 0.0 {
+                                coefficient = zero;
+                            }
+                        }
                         visit(Triad { waves, mismatch, coefficient });
                     }
                 }

@@ -4,7 +4,9 @@ mod interactions;
 mod kinds;
 mod normal_form;
 mod propagator;
+mod stored;
 mod sums;
+mod table;
 
 pub use interactions::{Interactions, Triad, Wave};
 pub use kinds::{Average, Coarse, Kernel, Triads};

@@ -4,58 +4,95 @@
 //! integrating the term by parts leaves only a ripple `iε C z1 z2 / Ω` on `z`, and an error of order ε in the rate. So
 //! with `B` the sum of the ripples and `R` the sum of the other terms, `w = z - B(z)` follows `w' = (iω/ε - D) w - R(w)`.
 
-use super::interactions::Interactions;
 use super::kinds::Triads;
-use super::sums::{Amplitudes, Places, Summing, Sums, get, set};
-use crate::engine::{Flow, Kernels};
+use super::sums::{self, Amplitudes, Summing, get, set};
+use super::table::{FAR, NEAR, Table};
+use crate::engine::{Flow, Fork, Kernels};
 use crate::error::{Error, require};
+use crate::grid::Grid;
 use crate::memory::Memory;
 use crate::modal::{Part, System, exp_minus_one};
-use crate::number::{Complex, Lane, Quad, Real};
+use crate::number::{Complex, Lane, Precision, Quad, Real};
+
+/// Who does a sum.
+#[derive(Clone, Copy)]
+struct Summer<S> {
+    sum: fn(Summing<S>),
+    cores: Option<(Fork, usize)>,
+}
+
+impl<S: Real> Summer<S> {
+    fn run(self, summing: Summing<S>) {
+        match self.cores {
+            Some((fork, cores)) => summing.share(self.sum, fork, cores),
+            None => (self.sum)(summing),
+        }
+    }
+}
+
+/// A flow's change in `S`, and what the factor `1 + change` then lacks, as a share of itself.
+fn rounded<S: Real>(change: Complex<f64>) -> [Complex<S>; 2] {
+    let zero = change.zero().narrow();
+    if S::PRECISION == Precision::F64 {
+        return [change.narrow(), zero];
+    }
+    // A change of a few last digits would be rounded the same way at every step.
+    let kept: Complex<S> = if change.norm_sqr() < 1e-12 { zero } else { change.narrow() };
+    let (gap, factor) =
+        (change - Complex::new(kept.re.to_f64(), kept.im.to_f64()), Complex::new(1.0 + change.re, change.im));
+    // A mode that is damped hard has no drift to mend.
+    [kept, if factor.norm_sqr() > 0.25 { (gap * factor.recip()).narrow() } else { zero }]
+}
 
 /// The table of [`Coarse::Triads`](super::Coarse::Triads), and its working space.
 ///
 /// [`Propagator`](super::Propagator) has an example.
 pub struct NormalForm<S: Real, A: Memory> {
     triads: Triads,
-    all: Interactions<A>,
-    places: Places<A>,
+    table: Table<S, A>,
+    grid: Grid,
     gain: f64,
-    near: Sums<S, A>,
-    far: Sums<S, A>,
-    sum: fn(Summing<S>),
+    summer: Summer<S>,
     /// Each amplitude's flow over half a step, less one, and the step and ε that it is for.
     flow: A::Buffer<Amplitudes<S>>,
     flow_for: Option<(f64, f64)>,
+    /// The share of an amplitude that the rounding of its flow loses each time. It is put back once a slice.
+    lost: A::Buffer<Amplitudes<S>>,
     /// The amplitudes, and three registers.
     registers: A::Buffer<Amplitudes<S>>,
     waves: A::Buffer<S>,
 }
 
 impl<S: Real, A: Memory> NormalForm<S, A> {
-    pub(super) fn new(system: &dyn System, triads: &Triads, memory: &mut A) -> Result<Self, Error> {
-        let all = Interactions::new(system, triads.cutoff, memory)?;
-        let (places, zero) = (Places::new(&all, memory)?, Complex::new(Quad::ZERO, Quad::ZERO));
-        let is_near = |mismatch: f64| mismatch.abs() <= triads.near;
-        let ripple = |mismatch: f64| Complex::new(0.0, mismatch.recip());
+    pub(super) fn new(system: &dyn System, triads: &Triads, table: Table<S, A>, memory: &mut A) -> Result<Self, Error> {
+        let (len, zero) = (table.modes.len(), Complex::new(Quad::ZERO, Quad::ZERO));
         Ok(Self {
             triads: *triads,
+            table,
+            grid: system.physics().grid,
             gain: system.gain(),
-            near: Sums::new(&all, &places, u32::MAX, is_near, |_| Complex::new(1.0, 0.0), memory)?,
-            far: Sums::new(&all, &places, triads.ripple, |mismatch| !is_near(mismatch), ripple, memory)?,
-            sum: |summing| summing.run(),
-            flow: memory.take(places.len(), zero)?,
+            summer: Summer { sum: |summing| summing.run(), cores: None },
+            flow: memory.take(len, zero)?,
             flow_for: None,
-            registers: memory.take(4 * places.len(), zero)?,
-            waves: memory.take(2 * places.waves(), S::ZERO)?,
-            places,
-            all,
+            lost: memory.take(len, zero)?,
+            registers: memory.take(4 * len, zero)?,
+            waves: memory.take(2 * sums::waves(len), S::ZERO)?,
         })
     }
 
     /// Has `sum` run each sum, so that a caller can enable wider vectors for it. The bits stay the same.
     pub fn sum_with(&mut self, sum: fn(Summing<S>)) {
-        self.sum = sum;
+        self.summer.sum = sum;
+    }
+
+    /// Shares each sum among so many cores. The bits stay the same.
+    pub fn share(&mut self, fork: Fork, cores: usize) {
+        self.summer.cores = (cores > 1).then_some((fork, cores));
+    }
+
+    /// Hands out the table's bytes, for [`Propagator::load`](super::Propagator::load).
+    pub fn write(&self, put: &mut dyn FnMut(&[u8])) {
+        self.table.write(put);
     }
 
     pub(super) fn triads(&self) -> &Triads {
@@ -64,25 +101,25 @@ impl<S: Real, A: Memory> NormalForm<S, A> {
 
     /// The terms of the near and of the far triads. Each symmetric pair counts once, for half the spectrum.
     pub fn terms(&self) -> [usize; 2] {
-        [self.near.count, self.far.count]
+        [NEAR, FAR].map(|sum| self.table.count(sum))
     }
 
     /// Sets the first register from the state's modes under the cut-off, or the other way.
     fn convert(&mut self, part: Part, state: &mut [S]) {
-        let (fields, modes) = (self.all.shape.fields, self.all.physics.grid.modes());
+        let (table, modes, fields) = (&self.table.modes, self.grid.modes(), self.table.modes.fields);
         let (z, zero) = (&mut *self.registers, Complex::new(S::ZERO, S::ZERO));
-        for (place, &mode) in self.all.modes.iter().enumerate() {
+        let matrices = table.matrices.chunks_exact(fields * fields).skip(usize::from(part == Part::Inverse)).step_by(2);
+        for (place, (&[mode, _], matrix)) in table.places.iter().zip(matrices).enumerate() {
             let at = |field: usize| 2 * field * modes + mode as usize;
-            for (row, entries) in self.all.part(place, part).chunks_exact(fields).enumerate() {
+            for (row, entries) in matrix.chunks_exact(fields).enumerate() {
                 let value = |column| match part {
-                    Part::Basis => get(z, self.places.of(place, column)),
+                    Part::Basis => get(z, table.of(place, column)),
                     _ => Complex::new(state[at(column)], state[at(column) + modes]),
                 };
-                let sum =
-                    entries.iter().enumerate().fold(zero, |sum, (column, entry)| sum + entry.narrow() * value(column));
+                let sum = entries.iter().enumerate().fold(zero, |sum, (column, &entry)| sum + entry * value(column));
                 match part {
                     Part::Basis => Complex { re: state[at(row)], im: state[at(row) + modes] } = sum,
-                    _ => set(z, self.places.of(place, row), sum),
+                    _ => set(z, table.of(place, row), sum),
                 }
             }
         }
@@ -90,13 +127,14 @@ impl<S: Real, A: Memory> NormalForm<S, A> {
 
     fn add_ripple(&mut self, epsilon: f64) {
         let (z, ripple) = self.registers.split_at_mut(self.flow.len());
-        (self.sum)(self.far.at(z, S::from_f64(epsilon * self.gain), &mut self.waves, ripple));
+        let (parts, ripple) = (sums::spread(z, &mut self.waves), &mut ripple[..z.len()]);
+        self.summer.run(self.table.at(FAR, parts, S::from_f64(epsilon * self.gain), ripple));
         z.iter_mut().zip(ripple).for_each(|(z, ripple)| *z = *z + *ripple);
     }
 
     /// Adds `B` of a state to it. A negative ε takes it away.
     pub fn ripple(&mut self, epsilon: f64, state: &mut [S]) -> Result<(), Error> {
-        require(state.len() == self.all.physics.grid.state_len(self.all.shape.fields), Error::Length)?;
+        require(state.len() == self.grid.state_len(self.table.modes.fields), Error::Length)?;
         self.convert(Part::Inverse, state);
         self.add_ripple(epsilon);
         self.convert(Part::Basis, state);
@@ -107,10 +145,13 @@ impl<S: Real, A: Memory> NormalForm<S, A> {
     fn steps(&mut self, dt: f64, steps: u32, epsilon: f64) {
         let len = self.flow.len();
         if self.flow_for.replace((dt, epsilon)) != Some((dt, epsilon)) {
-            for place in 0..self.all.modes.len() {
-                for (branch, rate) in self.all.part(place, Part::Rates).iter().enumerate() {
+            let modes = &self.table.modes;
+            for (place, rates) in modes.rates.chunks_exact(modes.fields).enumerate() {
+                for (branch, rate) in rates.iter().enumerate() {
                     let change = exp_minus_one(Complex::new(rate.re * 0.5 * dt, rate.im * (0.5 * dt / epsilon)));
-                    set(&mut self.flow, self.places.of(place, branch), change.narrow());
+                    let [kept, lost] = rounded(change);
+                    set(&mut self.flow, modes.of(place, branch), kept);
+                    set(&mut self.lost, modes.of(place, branch), lost);
                 }
             }
         }
@@ -118,8 +159,9 @@ impl<S: Real, A: Memory> NormalForm<S, A> {
         let (rate, rest) = rest.split_at_mut(len);
         let (turned, sum) = rest.split_at_mut(len);
         let [sixth, third, half] = [1.0 / 6.0, 1.0 / 3.0, 0.5].map(|share| Quad::ZERO.splat(S::from_f64(share)));
+        let scale = S::from_f64(dt * self.gain);
         for stage in (0..steps).flat_map(|_| 0..4) {
-            (self.sum)(self.near.at(z, S::from_f64(dt * self.gain), &mut self.waves, rate));
+            self.summer.run(self.table.at(NEAR, sums::spread(z, &mut self.waves), scale, rate));
             for (at, &change) in self.flow.iter().enumerate() {
                 let (flow, k) = (|z: Amplitudes<S>| z + change * z, rate[at]);
                 match stage {
@@ -133,6 +175,10 @@ impl<S: Real, A: Memory> NormalForm<S, A> {
                 }
             }
         }
+        if S::PRECISION != Precision::F64 {
+            let flows = Quad::ZERO.splat(S::from_f64(2.0 * f64::from(steps)));
+            z.iter_mut().zip(self.lost.iter()).for_each(|(z, &lost)| *z = *z + *z * (lost * flows));
+        }
     }
 
     pub(super) fn propagate(
@@ -144,7 +190,7 @@ impl<S: Real, A: Memory> NormalForm<S, A> {
         u: &mut [S],
     ) -> Result<(), Error> {
         require(self.triads.has_table_of(triads), Error::Setting("table of triads"))?;
-        require(u.len() == self.all.physics.grid.state_len(self.all.shape.fields), Error::Length)?;
+        require(u.len() == self.grid.state_len(self.table.modes.fields), Error::Length)?;
         self.convert(Part::Inverse, u);
         self.add_ripple(-epsilon);
         self.steps(dt / f64::from(triads.steps), triads.steps, epsilon);

@@ -5,6 +5,7 @@
 
 use super::kinds::{Average, Coarse, Kernel, SWEEPS, Triads};
 use super::normal_form::NormalForm;
+use super::table::Table;
 use crate::engine::{Flow, Kernels, Nodes, Tables};
 use crate::error::{Error, require};
 use crate::memory::Memory;
@@ -70,11 +71,32 @@ impl<S: Real, A: Memory> Propagator<S, A> {
         triads: &Triads,
         memory: &mut A,
     ) -> Result<&mut NormalForm<S, A>, Error> {
+        self.hold(system, triads, memory, |memory| Table::new(system, triads, memory))
+    }
+
+    /// As [`prepare`](Self::prepare), from what [`NormalForm::write`] gave for the same system, triads and precision.
+    pub fn load(
+        &mut self,
+        system: &dyn System,
+        triads: &Triads,
+        bytes: &[u8],
+        memory: &mut A,
+    ) -> Result<&mut NormalForm<S, A>, Error> {
+        self.hold(system, triads, memory, |memory| Table::read(system, bytes, memory))
+    }
+
+    fn hold(
+        &mut self,
+        system: &dyn System,
+        triads: &Triads,
+        memory: &mut A,
+        table: impl FnOnce(&mut A) -> Result<Table<S, A>, Error>,
+    ) -> Result<&mut NormalForm<S, A>, Error> {
         self.normal_form.take_if(|form| !form.triads().has_table_of(triads));
         self.by_triads = Some(NormalForm::propagate);
         match &mut self.normal_form {
             Some(form) => Ok(form),
-            empty => Ok(empty.insert(NormalForm::new(system, triads, memory)?)),
+            empty => Ok(empty.insert(NormalForm::new(system, triads, table(memory)?, memory)?)),
         }
     }
 

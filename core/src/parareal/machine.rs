@@ -85,6 +85,12 @@ pub struct Parareal<S: Real, A: Memory> {
     measures: Measures,
 }
 
+/// Whether no square overflows in `S` itself, which spares a board a distance in software f64.
+fn is_plainly_finite<S: Real>(state: &[S]) -> bool {
+    let sum = state.iter().fold(S::ZERO, |sum, &value| sum + value * value);
+    sum.to_f64() < 1e300
+}
+
 impl<S: Real, A: Memory> Parareal<S, A> {
     /// A machine for the `owned` slices of a block that begins at `start`.
     ///
@@ -371,7 +377,11 @@ impl<S: Real, A: Memory> Parareal<S, A> {
             }
             None => {}
         }
-        let increment = grid.distance(fine, if self.pass == 0 { fine } else { end });
+        let increment = if self.pass == 0 && is_plainly_finite(fine) {
+            0.0
+        } else {
+            grid.distance(fine, if self.pass == 0 { fine } else { end })
+        };
         // A defect scales with how poor `G` is on the slice, and with how far the slice's start moved.
         let moved = coarse.filter(|_| self.pass > 0).map_or(0.0, |coarse| grid.distance(coarse, old_coarse));
         let lost = increment.is_nan().then_some((self.pass, slice));

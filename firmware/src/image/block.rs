@@ -164,7 +164,7 @@ fn iterate(
         (Propagator::new(len, width, nodes, memory)?, memory.take(len * width, Scalar::ZERO)?);
     let mut machine = Parareal::new(block, GRID, start, 0..block.slices, memory)?;
     if let (true, Some(Coarse::Triads(triads)), Some(system)) = (HAS_ALL_METHODS, &block.coarse, system) {
-        propagator.prepare(system, triads, memory)?;
+        propagator.prepare(system, triads, memory)?.share(roster::fork, roster::with(|roster| roster.cores));
     }
     note_storage(memory);
     defmt::info!("{} slices, {} at a time, in {} bytes", block.slices, width, STORAGE - memory.remaining());

@@ -1,10 +1,11 @@
 //! An engine with a share for each core. Each kind is built in a frame of its own, to spare the stack.
 
+use parawave_core::coarse::Coarse;
 use parawave_core::engine::{Engine, Kernels, Setup, Team};
 use parawave_core::memory::Arena;
 use parawave_core::modal::{ModalEngine, OfModel, Products, System, Tabulated};
 use parawave_core::model::Model;
-use parawave_core::parareal::Block;
+use parawave_core::parareal::{Block, Goal};
 use parawave_core::{Error, Physics};
 
 use super::config::{CORES, RADIX2, Scalar, Vector, ZERO};
@@ -32,9 +33,13 @@ fn setup(Order { physics, block, .. }: &Order) -> Setup<Vector> {
     setup
 }
 
-/// A serial block needs one core.
+/// A serial block needs one engine, and so do triads alone.
 fn cores(order: &Order) -> usize {
-    if order.block.coarse.is_some() { roster::with(|roster| roster.cores) } else { 1 }
+    match (order.block.coarse, order.block.goal) {
+        (None, _) => 1,
+        (Some(Coarse::Triads(_)), Goal::Iterations(0)) if HAS_ALL_METHODS => 1,
+        _ => roster::with(|roster| roster.cores),
+    }
 }
 
 #[inline(never)]

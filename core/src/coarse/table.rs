@@ -1,0 +1,184 @@
+//! The table of triads: all that the normal form needs to know of an equation.
+
+use super::interactions::{Interactions, Triad, square};
+use super::kinds::Triads;
+use super::sums::{self, Amplitudes, MARGIN, Summing, set};
+use crate::error::{Error, require};
+use crate::memory::Memory;
+use crate::modal::{Part, System};
+use crate::number::{Complex, Precision, Quad, Real};
+
+/// A coefficient this small, against the largest of its target's, is rounding.
+const ROUNDING: f64 = 1e-14;
+const UNSEEN: u32 = u32::MAX;
+
+/// The two sums: the near triads' terms, and the far ones' ripples.
+pub const NEAR: usize = 0;
+pub const FAR: usize = 1;
+
+/// The modes under the cut-off. Their amplitudes are indexed `[branch][quad][lane]`, and each row of modes begins a quad.
+pub struct Modes<S: Real, A: Memory> {
+    pub fields: usize,
+    /// In one branch.
+    pub quads: usize,
+    /// Each mode's place in a state, and among one branch's amplitudes.
+    pub places: A::Buffer<[u32; 2]>,
+    pub rates: A::Buffer<Complex<f64>>,
+    /// Each mode's [`Part::Basis`] and [`Part::Inverse`].
+    pub matrices: A::Buffer<Complex<S>>,
+}
+
+impl<S: Real, A: Memory> Modes<S, A> {
+    pub fn empty(count: usize, fields: usize, memory: &mut A) -> Result<Self, Error> {
+        Ok(Self {
+            fields,
+            quads: 0,
+            places: memory.take(count, [0; 2])?,
+            rates: memory.take(count * fields, Complex::new(0.0, 0.0))?,
+            matrices: memory.take(2 * count * fields * fields, Complex::new(S::ZERO, S::ZERO))?,
+        })
+    }
+
+    fn new<W: Real>(all: &Interactions<A, W>, memory: &mut A) -> Result<Self, Error> {
+        let (count, mut next) = (all.modes.len(), 0u32);
+        let mut modes = Self::empty(count, all.shape.fields, memory)?;
+        for (place, &mode) in modes.places.iter_mut().zip(all.modes.iter()) {
+            next = if all.physics.grid.wavenumbers(mode as usize).0 == 0 { next.next_multiple_of(4) } else { next };
+            (*place, next) = ([mode, next], next + 1);
+        }
+        modes.quads = next.div_ceil(4) as usize;
+        let rates = (0..count).flat_map(|mode| all.part(mode, Part::Rates));
+        modes.rates.iter_mut().zip(rates).for_each(|(slot, rate)| *slot = *rate);
+        let entries =
+            (0..count).flat_map(|mode| all.part(mode, Part::Basis).iter().chain(all.part(mode, Part::Inverse)));
+        modes.matrices.iter_mut().zip(entries).for_each(|(slot, entry)| *slot = entry.narrow());
+        require(sums::waves(modes.len()) <= usize::from(u16::MAX), Error::Memory).map(|()| modes)
+    }
+
+    /// The quads of all branches.
+    pub fn len(&self) -> usize {
+        self.fields * self.quads
+    }
+
+    pub fn of(&self, mode: usize, branch: usize) -> usize {
+        4 * self.quads * branch + self.places[mode][1] as usize
+    }
+
+    fn of_wave(&self, index: usize) -> usize {
+        MARGIN + self.of(index / 2 / self.fields, index / 2 % self.fields) + index % 2 * 4 * self.len()
+    }
+}
+
+pub struct Table<S: Real, A: Memory> {
+    pub modes: Modes<S, A>,
+    /// Where each quad's terms begin and end, in one sum and then the other.
+    pub spans: A::Buffer<[u32; 2]>,
+    /// Each term's held wave, and the first of its neighbours.
+    pub waves: A::Buffer<[u16; 2]>,
+    pub coefficients: A::Buffer<Amplitudes<S>>,
+}
+
+/// Visits the triads a quad of targets at a time, each with its sum, its target's place, and its term if it has been given one.
+fn walk<S: Real, W: Real, A: Memory>(
+    (all, modes, triads): (&Interactions<A, W>, &Modes<S, A>, &Triads),
+    weighs: bool,
+    terms: &mut [u32],
+    mut visit: impl FnMut(Triad<W>, usize, usize, &mut u32),
+) {
+    let (fields, is_whole) = (modes.fields, triads.ripple >= triads.cutoff);
+    let sum_of = |mismatch: f64| if mismatch.abs() <= triads.near { NEAR } else { FAR };
+    // The two sums share their dear products, unless the far one has a cut-off of its own.
+    let passes = [(u32::MAX, (!is_whole).then_some(NEAR)), (triads.ripple, Some(FAR))];
+    for (target, &mode) in all.modes.iter().enumerate() {
+        if modes.of(target, 0).is_multiple_of(4) {
+            terms.fill(UNSEEN);
+        }
+        let size = |part| all.part(target, part).iter().map(|value| value.norm_sqr()).sum::<f64>();
+        let least = weighs.then(|| ROUNDING * ROUNDING * size(Part::Project) * size(Part::Lift) * size(Part::Lift));
+        for &(cutoff, only) in &passes[..2 - usize::from(is_whole)] {
+            let is_wanted = |mismatch| only.is_none_or(|only| only == sum_of(mismatch));
+            let k = all.physics.grid.wavenumbers(mode as usize);
+            all.each(
+                k,
+                cutoff,
+                |mismatch| weighs && is_wanted(mismatch),
+                |triad| {
+                    if is_wanted(triad.mismatch) && least.is_none_or(|least| square(triad.coefficient).to_f64() > least)
+                    {
+                        let ([held, other, made], sum) = (triad.waves, sum_of(triad.mismatch));
+                        let term = &mut terms[2 * ((held.index * fields + other.branch) * fields + made.branch) + sum];
+                        visit(triad, sum, modes.of(target, made.branch), term);
+                    }
+                },
+            );
+        }
+    }
+}
+
+impl<S: Real, A: Memory> Table<S, A> {
+    /// One with room for so many terms.
+    pub fn empty(modes: Modes<S, A>, spans: A::Buffer<[u32; 2]>, terms: usize, memory: &mut A) -> Result<Self, Error> {
+        let coefficients = memory.take(terms, Complex::new(Quad::ZERO, Quad::ZERO))?;
+        Ok(Self { modes, spans, waves: memory.take(terms, [0; 2])?, coefficients })
+    }
+
+    pub fn new(system: &dyn System, triads: &Triads, memory: &mut A) -> Result<Self, Error> {
+        // A board that works in f32 does f64 in software.
+        match S::PRECISION {
+            Precision::F32 => Self::weighed_in::<f32>(system, triads, memory),
+            _ => Self::weighed_in::<f64>(system, triads, memory),
+        }
+    }
+
+    fn weighed_in<W: Real>(system: &dyn System, triads: &Triads, memory: &mut A) -> Result<Self, Error> {
+        let all = Interactions::<A, W>::narrowed(system, triads.cutoff, memory)?;
+        let modes = Modes::new(&all, memory)?;
+        let mut terms = memory.take((4 * all.modes.len()).saturating_mul(modes.fields.pow(3)), UNSEEN)?;
+        let (len, mut total) = (modes.len(), 0u32);
+        let mut spans = memory.take(2 * len, [0u32; 2])?;
+        walk((&all, &modes, triads), false, &mut terms, |_, sum, target, term| {
+            spans[sum * len + target / 4][1] += u32::from(core::mem::replace(term, 0) == UNSEEN);
+        });
+        for span in spans.iter_mut() {
+            (*span, total) = ([total; 2], total.checked_add(span[1]).ok_or(Error::Memory)?);
+        }
+        let mut table = Self::empty(modes, spans, total as usize, memory)?;
+        let Self { modes, spans, waves, coefficients } = &mut table;
+        walk((&all, modes, triads), true, &mut terms, |triad, sum, target, term| {
+            let (Triad { waves: [a, b, _], mismatch, coefficient }, end) =
+                (triad, &mut spans[sum * len + target / 4][1]);
+            if *term == UNSEEN {
+                (*term, *end) = (*end, *end + 1);
+                waves[*term as usize] = [modes.of_wave(a.index) as u16, (modes.of_wave(b.index) - target % 4) as u16];
+            }
+            let orders = if a.index == b.index { 1.0 } else { 2.0 };
+            let (value, factor) =
+                if sum == NEAR { (coefficient, orders) } else { (coefficient.times_i(), orders / mismatch) };
+            let Complex { re, im } = value * W::from_f64(factor);
+            set(coefficients, 4 * *term as usize + target % 4, Complex::new(re.to_f64(), im.to_f64()).narrow());
+        });
+        Ok(table)
+    }
+
+    fn spans(&self, sum: usize) -> &[[u32; 2]] {
+        &self.spans[sum * self.modes.len()..][..self.modes.len()]
+    }
+
+    /// The coefficients of a sum that are not zero.
+    pub fn count(&self, sum: usize) -> usize {
+        let terms = self.spans(sum).iter().flat_map(|span| &self.coefficients[span[0] as usize..span[1] as usize]);
+        let values = terms.flat_map(|term| term.re.0.into_iter().zip(term.im.0));
+        values.filter(|(re, im)| re.to_f64() != 0.0 || im.to_f64() != 0.0).count()
+    }
+
+    /// The work of setting `sums` to `scale` times a sum, at amplitudes that have been [spread](sums::spread).
+    pub fn at<'a>(
+        &'a self,
+        sum: usize,
+        parts: [&'a [S]; 2],
+        scale: S,
+        sums: &'a mut [Amplitudes<S>],
+    ) -> Summing<'a, S> {
+        Summing { coefficients: &self.coefficients, waves: &self.waves, spans: self.spans(sum), parts, scale, sums }
+    }
+}
