@@ -7,6 +7,7 @@ mod checkpoints;
 mod determinism;
 mod equations;
 mod errors;
+mod export;
 mod files;
 mod layout;
 mod library;

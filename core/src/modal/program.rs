@@ -64,7 +64,7 @@ impl Op {
         .map(usize::from)
     }
 
-    pub(super) fn rows(program: &[Self], shape: &Shape) -> usize {
+    pub(crate) fn rows(program: &[Self], shape: &Shape) -> usize {
         let least = shape.factors.max(shape.products) + shape.products;
         program.iter().flat_map(|op| op.operands()).fold(least, |rows, row| rows.max(row + 1))
     }

@@ -9,21 +9,32 @@ use crate::number::Complex;
 pub struct Tabulated<'a> {
     physics: Physics,
     shape: Shape,
-    values: &'a [Complex<f64>],
+    values: Values<'a>,
     program: &'a [Op],
+}
+
+#[derive(Clone, Copy)]
+enum Values<'a> {
+    Numbers(&'a [Complex<f64>]),
+    /// Little-endian, so that they can stay in flash at any alignment.
+    Bytes(&'a [[[u8; 8]; 2]]),
 }
 
 impl<'a> Tabulated<'a> {
     /// A system from the values of each stored mode in turn, or `None` if their number is wrong.
     pub fn new(physics: Physics, shape: Shape, values: &'a [Complex<f64>], program: &'a [Op]) -> Option<Self> {
-        let counts = [shape.fields, shape.factors, shape.products];
-        let is_sound = counts.iter().all(|count| (1..256).contains(count));
-        (is_sound && Some(values.len()) == shape.values().checked_mul(physics.grid.modes())).then_some(Self {
-            physics,
-            shape,
-            values,
-            program,
-        })
+        Self { physics, shape, values: Values::Numbers(values), program }.checked(values.len())
+    }
+
+    pub(crate) fn of_bytes(physics: Physics, shape: Shape, bytes: &'a [u8], program: &'a [Op]) -> Option<Self> {
+        let values = bytes.as_chunks().0.as_chunks().0;
+        Self { physics, shape, values: Values::Bytes(values), program }.checked(values.len())
+    }
+
+    fn checked(self, len: usize) -> Option<Self> {
+        let (shape, modes) = (self.shape, self.physics.grid.modes());
+        let is_sound = [shape.fields, shape.factors, shape.products].iter().all(|count| (1..256).contains(count));
+        (is_sound && Some(len) == shape.values().checked_mul(modes)).then_some(self)
     }
 }
 
@@ -41,7 +52,15 @@ impl System for Tabulated<'_> {
     }
 
     fn mode(&self, mode: usize, values: &mut [Complex<f64>]) {
-        values.copy_from_slice(&self.values[mode * values.len()..][..values.len()]);
+        let place = mode * values.len()..(mode + 1) * values.len();
+        match self.values {
+            Values::Numbers(numbers) => values.copy_from_slice(&numbers[place]),
+            Values::Bytes(bytes) => {
+                for (value, &[re, im]) in values.iter_mut().zip(&bytes[place]) {
+                    *value = Complex::new(f64::from_le_bytes(re), f64::from_le_bytes(im));
+                }
+            }
+        }
     }
 
     fn multiply(&self, point: &mut [f64]) {

@@ -24,20 +24,21 @@
 //! # Ok::<(), parawave_core::Error>(())
 //! ```
 
+mod equation;
 mod plan;
 mod run;
 mod samples;
 
 use core::marker::PhantomData;
 
-pub use plan::Plan;
+pub use equation::{Equation, Typed};
+pub use plan::{Plan, Table};
 pub use run::Run;
 
 use crate::engine::{Fork, in_turn};
 use crate::error::{Error, require};
 use crate::grid::Grid;
 use crate::memory::Storage;
-use crate::model::Model;
 use crate::number::Real;
 
 /// The cores that an application lends.
@@ -62,7 +63,7 @@ impl Cores {
     }
 }
 
-/// The storage of runs of model `M` in precision `S`, on `POINTS` along x, with up to `BLOCK` slices a block on up to `CORES`.
+/// The storage of runs of equation `M` in precision `S`, on `POINTS` along x, with up to `BLOCK` slices a block on up to `CORES`.
 ///
 /// [`Plan::bytes`] gives `BYTES`, and `parawave boards --export` writes the whole type. The [module](self) has an example.
 ///
@@ -76,15 +77,15 @@ pub struct Solver<M, S, const POINTS: usize, const BLOCK: usize, const CORES: us
     kinds: PhantomData<fn() -> (M, S)>,
 }
 
-impl<M: Model, S: Real, const POINTS: usize, const BLOCK: usize, const CORES: usize, const BYTES: usize>
+impl<M: Equation, S: Real, const POINTS: usize, const BLOCK: usize, const CORES: usize, const BYTES: usize>
     Solver<M, S, POINTS, BLOCK, CORES, BYTES>
 {
     /// A solver that needs no initial image in flash.
     pub const fn new() -> Self {
         const {
-            assert!(Grid::new(M::DIMS, POINTS).is_ok(), "unsupported grid");
-            let least =
-                M::FIELDS.len() * POINTS * if M::DIMS == 2 { 16 } else { 1 } * size_of::<S>() * (BLOCK + 8 * CORES);
+            let (dims, fields) = if let Some(size) = M::SIZE { size } else { (1, 1) };
+            assert!(Grid::new(dims, POINTS).is_ok(), "unsupported grid");
+            let least = fields * POINTS * if dims == 2 { 16 } else { 1 } * size_of::<S>() * (BLOCK + 8 * CORES);
             assert!(CORES > 0 && BYTES >= least, "BYTES is too small for this grid, block and cores");
         }
         Self { storage: Storage::new(), kinds: PhantomData }
@@ -103,7 +104,7 @@ impl<M: Model, S: Real, const POINTS: usize, const BLOCK: usize, const CORES: us
     }
 }
 
-impl<M: Model, S: Real, const POINTS: usize, const BLOCK: usize, const CORES: usize, const BYTES: usize> Default
+impl<M: Equation, S: Real, const POINTS: usize, const BLOCK: usize, const CORES: usize, const BYTES: usize> Default
     for Solver<M, S, POINTS, BLOCK, CORES, BYTES>
 {
     fn default() -> Self {

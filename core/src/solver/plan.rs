@@ -1,12 +1,14 @@
 use serde::{Deserialize, Serialize};
 
+use crate::coarse::Triads;
 use crate::error::{Error, require};
 use crate::grid::Physics;
-use crate::modal::Shape;
+use crate::modal::{Op, Shape};
 use crate::number::Precision;
 use crate::parareal::Block;
 
-const FORMAT: u8 = 1;
+/// A header, and then entries. Format 2 has tables and the count of entries between them.
+const FORMAT: u8 = 2;
 
 /// A block, its stride, and how many times it comes.
 type Entry = (Block, u32, u64);
@@ -21,18 +23,32 @@ struct Header<'a> {
     height: f64,
 }
 
-/// A case's constants and its blocks. `parawave boards --export` writes one with the desktop's choices, as bytes.
+/// What the desktop has worked out, so that an application need not.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Table<'a> {
+    /// What [`NormalForm::write`](crate::coarse::NormalForm::write) gives for these triads.
+    Triads(Triads, &'a [u8]),
+    /// A typed equation's values for each mode, as little-endian f64s.
+    Equation(Shape, &'a [u8]),
+    /// The next operation of its products.
+    Op(Op),
+}
+
+/// A case's constants, its tables and its blocks. `parawave boards --export` writes one with the desktop's choices, as bytes.
 ///
 /// The [module](super) has an example.
 #[derive(Clone, Copy)]
 #[non_exhaustive]
 pub struct Plan<'a> {
-    /// The equation's constants. The amplitude comes from the samples.
+    /// The equation's constants. The amplitude comes from the samples. Changing another sets the plan's tables aside.
     pub physics: Physics,
     /// What the model's height is multiplied by on the way in: `sqrt(g/H)` in physical units.
     pub height: f64,
     /// The model and the precision that the choices were made for.
     pub(super) made_for: Option<(&'a str, Precision)>,
+    /// With the constants that they hold for.
+    tables: (&'a [u8], Physics),
     first: Entry,
     rest: &'a [u8],
 }
@@ -40,38 +56,87 @@ pub struct Plan<'a> {
 impl<'a> Plan<'a> {
     /// One block, `count` times over.
     pub const fn new(physics: Physics, block: Block, count: u64) -> Self {
-        Self { physics, height: 1.0, made_for: None, first: (block, block.stride, count), rest: &[] }
+        Self {
+            physics,
+            height: 1.0,
+            made_for: None,
+            tables: (&[], physics),
+            first: (block, block.stride, count),
+            rest: &[],
+        }
     }
 
     /// The plan in these bytes.
     pub fn from_bytes(bytes: &'a [u8]) -> Result<Self, Error> {
         let damaged = Error::Setting("plan");
-        require(bytes.first() == Some(&FORMAT), Error::Setting("plan's format"))?;
-        let (Header { model, precision, physics, aspect, height, .. }, bytes) =
+        require(matches!(bytes.first(), Some(1..=FORMAT)), Error::Setting("plan's format"))?;
+        let (Header { format, model, precision, physics, aspect, height }, mut bytes) =
             postcard::take_from_bytes(bytes).or(Err(damaged))?;
-        let (first, rest) = postcard::take_from_bytes(bytes).or(Err(damaged))?;
-        let mut left = rest;
-        while !left.is_empty() {
-            left = postcard::take_from_bytes::<Entry>(left).or(Err(damaged))?.1;
+        let (tables, mut count) = (if format > 1 { bytes } else { &[] }, None);
+        while format > 1 && count.is_none() {
+            let table: Option<Table>;
+            (table, bytes) = postcard::take_from_bytes(bytes).or(Err(damaged))?;
+            if table.is_none() {
+                (count, bytes) =
+                    postcard::take_from_bytes(bytes).map(|(count, rest)| (Some(count), rest)).or(Err(damaged))?;
+            }
         }
-        Ok(Self { physics: Physics { aspect, ..physics }, height, made_for: Some((model, precision)), first, rest })
+        let (first, rest) = postcard::take_from_bytes(bytes).or(Err(damaged))?;
+        let (mut left, mut found) = (rest, 1usize);
+        while !left.is_empty() {
+            (left, found) = (postcard::take_from_bytes::<Entry>(left).or(Err(damaged))?.1, found + 1);
+        }
+        require(count.is_none_or(|count: usize| count == found), damaged)?;
+        let physics = Physics { aspect, ..physics };
+        Ok(Self { physics, height, made_for: Some((model, precision)), tables: (tables, physics), first, rest })
     }
 
-    /// Writes a plan of blocks, each with its count, into the front of `bytes`, and returns that part.
+    /// Writes a plan of tables and of blocks, each with its count, into the front of `bytes`, and returns that part.
     pub fn write<'b>(
         model: &str,
         precision: Precision,
         physics: Physics,
         height: f64,
+        tables: &[Table],
         blocks: &[(Block, u64)],
         bytes: &'b mut [u8],
     ) -> Result<&'b [u8], Error> {
         let header = Header { format: FORMAT, model, precision, physics, aspect: physics.aspect, height };
         let mut len = postcard::to_slice(&header, bytes).or(Err(Error::Memory))?.len();
+        for table in tables {
+            len += postcard::to_slice(&Some(table), &mut bytes[len..]).or(Err(Error::Memory))?.len();
+        }
+        len += postcard::to_slice(&(None::<Table>, blocks.len()), &mut bytes[len..]).or(Err(Error::Memory))?.len();
         for &(block, count) in blocks {
             len += postcard::to_slice(&(block, block.stride, count), &mut bytes[len..]).or(Err(Error::Memory))?.len();
         }
         Ok(&bytes[..len])
+    }
+
+    fn tables(&self) -> impl Iterator<Item = Table<'a>> + use<'a> {
+        let (bytes, physics) = self.tables;
+        let mut bytes = if physics == (Physics { amplitude: physics.amplitude, ..self.physics }) { bytes } else { &[] };
+        core::iter::from_fn(move || {
+            let table: Option<Table>;
+            (table, bytes) = postcard::take_from_bytes(bytes).ok()?;
+            table
+        })
+    }
+
+    pub(super) fn triads(&self, wanted: &Triads) -> Option<&'a [u8]> {
+        self.tables().find_map(|table| match table {
+            Table::Triads(triads, bytes) if triads.has_table_of(wanted) => Some(bytes),
+            _ => None,
+        })
+    }
+
+    pub(super) fn equation(&self) -> Option<(Shape, &'a [u8])> {
+        self.tables()
+            .find_map(|table| if let Table::Equation(shape, values) = table { Some((shape, values)) } else { None })
+    }
+
+    pub(super) fn program(&self) -> impl Iterator<Item = Op> + use<'a> {
+        self.tables().filter_map(|table| if let Table::Op(op) = table { Some(op) } else { None })
     }
 
     fn entries(&self) -> impl Iterator<Item = Entry> + use<'a> {
@@ -112,14 +177,16 @@ impl<'a> Plan<'a> {
         let (grid, Shape { fields, factors, products, degree, .. }) = (self.physics.grid, shape);
         let (field, [parareal, serial], nodes) = (grid.state_len(1) * scalar, self.longest(), self.nodes() as usize);
         // In fields' worth: a core's transforms, the tables of nodes, the engine's own tables and registers, and the slices.
-        let route = (factors + products + 2) * (degree.max(2) + 1) * grid.dims().max(1) / 2 + 4;
+        let rows = self.program().map(|op| Op::rows(&[op], &shape)).fold(factors + products, usize::max);
+        let route = (rows + 2) * (degree.max(2) + 1) * grid.dims().max(1) / 2 + 4;
         let turns = if nodes > 0 { (17 + nodes / 16) * fields } else { 0 };
-        let engines = match self.blocks().any(|block| block.stepper.is_modal()) {
-            true => fields * (2 * fields + factors + products + 26) + turns + cores * (10 * fields + route),
+        let engines = match self.equation().is_some() || self.blocks().any(|block| block.stepper.is_modal()) {
+            true => shape.values() + 25 * fields + turns + cores * (10 * fields + route),
             false => cores * (9 * fields + turns + route),
         };
         let slices = fields * (3 * parareal + serial.max(cores) + cores + 5);
         ((engines + slices) * field
+            + 2 * size_of::<Op>() * self.program().count()
             + 8 * nodes
             + 9 * parareal
             + 96 * (grid.points() + grid.rows())

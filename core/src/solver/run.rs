@@ -1,50 +1,21 @@
+use super::equation::Engines;
 use super::samples::Sampler;
-use super::{Cores, Plan};
+use super::{Cores, Equation, Plan};
 use crate::coarse::{Coarse, Propagator};
 use crate::digest::digest;
-use crate::engine::{Engine, Kernels, Setup, Team};
 use crate::error::{Error, require};
 use crate::grid::Physics;
 use crate::memory::{Arena, Memory};
-use crate::modal::{ModalEngine, OfModel, Products};
-use crate::model::Model;
 use crate::number::Real;
 use crate::parareal::{Block, Goal, Parareal, Verdict};
 
-#[allow(clippy::large_enum_variant)] // There is no heap to put the larger in.
-enum Engines<'a, M: Model, S: Real, const CORES: usize> {
-    Fields(Team<Engine<M, S, Arena<'a>>, CORES>),
-    Modal(ModalEngine<S, Arena<'a>, CORES>),
-}
-
-impl<'a, M: Model, S: Real, const CORES: usize> Engines<'a, M, S, CORES> {
-    #[inline(never)]
-    fn new(plan: &Plan, cores: Cores, memory: &mut Arena<'a>) -> Result<Self, Error> {
-        let (mut setup, count) = (Setup::new(plan.physics, plan.nodes()), cores.count.clamp(1, CORES));
-        (setup.pulse, setup.strides) = (cores.pulse, plan.blocks().any(|block| block.stride > 1));
-        if plan.blocks().any(|block| block.stepper.is_modal()) {
-            let mut engine =
-                ModalEngine::new(&setup, &OfModel::<M>::new(plan.physics), Products::of::<M>(), S::ZERO, memory)?;
-            return (1..count).try_for_each(|_| engine.add_core(cores.fork, memory)).map(|()| Self::Modal(engine));
-        }
-        let mut team = Team::new(cores.fork);
-        (0..count).try_for_each(|_| team.join(Engine::new(&setup, S::ZERO, memory)?)).map(|()| Self::Fields(team))
-    }
-
-    fn kernels(&mut self) -> &mut dyn Kernels<S> {
-        match self {
-            Self::Fields(team) => team,
-            Self::Modal(engine) => engine,
-        }
-    }
-}
-
 /// A run in progress. The [module](super) has an example.
-pub struct Run<'a, M: Model, S: Real, const CORES: usize> {
+pub struct Run<'a, M: Equation, S: Real, const CORES: usize> {
     plan: Plan<'a>,
     memory: Arena<'a>,
     sampler: Sampler<'a>,
-    engines: Engines<'a, M, S, CORES>,
+    cores: Cores,
+    engines: M::Engines<'a, S, CORES>,
     propagator: Propagator<S, Arena<'a>>,
     machine: Option<Parareal<S, Arena<'a>>>,
     /// What is left of the block in hand.
@@ -56,42 +27,33 @@ pub struct Run<'a, M: Model, S: Real, const CORES: usize> {
     digest: u64,
 }
 
-fn unit<M: Model>(plan: &Plan, field: usize) -> f64 {
-    M::unit(field) * if field == M::HEIGHT { plan.height } else { 1.0 }
-}
-
-fn check<M: Model, S: Real>(plan: &Plan) -> Result<(), Error> {
+fn check<M: Equation, S: Real>(plan: &Plan) -> Result<(), Error> {
     require(
         plan.made_for.is_none_or(|made_for| made_for == (M::NAME, S::PRECISION)),
         Error::Setting("plan's model or precision"),
     )?;
-    require(plan.physics.grid.dims() == M::DIMS, Error::Grid)?;
+
     let is_reachable = |block: Block| match block.goal {
         Goal::Converge { tolerance, .. } | Goal::Trusting { tolerance, .. } => {
             tolerance >= S::PRECISION.least_tolerance()
         }
         Goal::Iterations(_) => true,
     };
-    require(plan.blocks().all(is_reachable), Error::Tolerance)?;
-    // The two kinds of engine round differently, and there is room for one.
-    require(
-        plan.blocks().all(|block| block.stepper.is_modal()) || plan.blocks().all(|block| !block.stepper.is_modal()),
-        Error::Setting("mix of steppers"),
-    )
+    require(plan.blocks().all(is_reachable), Error::Tolerance)
 }
 
-impl<'a, M: Model, S: Real, const CORES: usize> Run<'a, M, S, CORES> {
+impl<'a, M: Equation, S: Real, const CORES: usize> Run<'a, M, S, CORES> {
     /// What [`Solver::start`](super::Solver::start) does, in memory of any size.
     pub fn new<T: Real>(mut plan: Plan<'a>, samples: &[T], cores: Cores, mut memory: Arena<'a>) -> Result<Self, Error> {
         check::<M, S>(&plan)?;
-        let (grid, [parareal, serial]) = (plan.physics.grid, plan.longest());
-        let (cells, len) = (grid.points() * grid.rows(), grid.state_len(M::FIELDS.len()));
-        require(samples.len() == cells * M::FIELDS.len(), Error::Length)?;
+        let (grid, fields, [parareal, serial]) = (plan.physics.grid, M::fields(&plan)?, plan.longest());
+        let (cells, len) = (grid.points() * grid.rows(), grid.state_len(fields));
+        require(samples.len() == cells * fields, Error::Length)?;
         require(samples.iter().all(|sample| sample.to_f64().abs() < 1e100), Error::Setting("size of a sample"))?;
         let largest = samples.iter().enumerate().fold(0.0, |largest: f64, (index, sample)| {
-            largest.max((sample.to_f64() * unit::<M>(&plan, index / cells)).abs())
+            largest.max((sample.to_f64() * M::unit(&plan, index / cells)).abs())
         });
-        let is_scaled = largest > 1e-100 && M::gain(&plan.physics).is_some();
+        let is_scaled = largest > 1e-100 && M::has_gain(&plan);
         plan.physics = Physics {
             amplitude: if is_scaled { libm::exp2(libm::round(libm::log2(largest))) } else { 1.0 },
             ..plan.physics
@@ -100,11 +62,12 @@ impl<'a, M: Model, S: Real, const CORES: usize> Run<'a, M, S, CORES> {
         let (mut sampler, state) = (Sampler::new(grid, &mut memory)?, memory.take(len, S::ZERO)?);
         for (field, (samples, spectrum)) in samples.chunks(cells).zip(state.chunks_mut(grid.state_len(1))).enumerate() {
             sampler.analyse(
-                |cell| samples[cell].to_f64() * unit::<M>(&plan, field) * plan.physics.amplitude.recip(),
+                |cell| samples[cell].to_f64() * M::unit(&plan, field) * plan.physics.amplitude.recip(),
                 spectrum,
             );
         }
-        let mut engines = Engines::new(&plan, cores, &mut memory)?;
+        let cores = Cores { count: cores.count.clamp(1, CORES), ..cores };
+        let mut engines = M::engines(&plan, cores, &mut memory)?;
         let longest = plan.blocks().find(|block| block.coarse.is_some() && block.slices as usize == parareal);
         let (machine, width) = (
             longest.map(|block| Parareal::new(&block, grid, state, 0..block.slices, &mut memory)).transpose()?,
@@ -116,6 +79,7 @@ impl<'a, M: Model, S: Real, const CORES: usize> Run<'a, M, S, CORES> {
             plan,
             memory,
             sampler,
+            cores,
             engines,
             propagator,
             machine,
@@ -138,7 +102,12 @@ impl<'a, M: Model, S: Real, const CORES: usize> Run<'a, M, S, CORES> {
                 let Some(block) = self.plan.pop() else { return Ok(true) };
                 self.block = Some(block);
                 if let Some(Coarse::Triads(triads)) = &block.coarse {
-                    self.propagator.prepare(&OfModel::<M>::new(self.plan.physics), triads, &mut self.memory)?;
+                    let (system, memory) = (self.engines.system(), &mut self.memory);
+                    let form = match self.plan.triads(triads) {
+                        Some(bytes) => self.propagator.load(system, triads, bytes, memory)?,
+                        None => self.propagator.prepare(system, triads, memory)?,
+                    };
+                    form.share(self.cores.fork, self.cores.count);
                 }
                 self.machine
                     .as_mut()
@@ -196,12 +165,12 @@ impl<'a, M: Model, S: Real, const CORES: usize> Run<'a, M, S, CORES> {
     pub fn samples<T: Real>(&mut self, samples: &mut [T]) -> Result<(), Error> {
         let (grid, plan) = (self.plan.physics.grid, &self.plan);
         let cells = grid.points() * grid.rows();
-        require(samples.len() == cells * M::FIELDS.len(), Error::Length)?;
+        require(samples.len() == cells * (self.state.len() / grid.state_len(1)), Error::Length)?;
         for (field, (samples, spectrum)) in
             samples.chunks_mut(cells).zip(self.state.chunks(grid.state_len(1))).enumerate()
         {
             self.sampler.synthesise(spectrum, |cell, value| {
-                samples[cell] = T::from_f64(value / (unit::<M>(plan, field) / plan.physics.amplitude))
+                samples[cell] = T::from_f64(value / (M::unit(plan, field) / plan.physics.amplitude))
             });
         }
         Ok(())

@@ -8,18 +8,26 @@ use core::slice;
 use parawave_firmware::Team;
 use parawave_firmware::parawave_core::memory::Arena;
 use parawave_firmware::parawave_core::solver::{Cores, Plan};
-use parawave_firmware::parawave_core::{self, Error, models};
+use parawave_firmware::parawave_core::{self, Error};
 
-#[cfg(not(any(feature = "shallow-water-2d", feature = "kdv", feature = "klein-gordon", feature = "spring")))]
-type Model = models::ShallowWater;
+#[cfg(not(any(
+    feature = "shallow-water-2d",
+    feature = "kdv",
+    feature = "klein-gordon",
+    feature = "spring",
+    feature = "typed"
+)))]
+type Model = parawave_core::models::ShallowWater;
 #[cfg(feature = "shallow-water-2d")]
-type Model = models::ShallowWater2d;
+type Model = parawave_core::models::ShallowWater2d;
 #[cfg(feature = "kdv")]
-type Model = models::Kdv;
+type Model = parawave_core::models::Kdv;
 #[cfg(feature = "klein-gordon")]
-type Model = models::KleinGordon;
+type Model = parawave_core::models::KleinGordon;
 #[cfg(feature = "spring")]
-type Model = models::Spring;
+type Model = parawave_core::models::Spring;
+#[cfg(feature = "typed")]
+type Model = parawave_core::solver::Typed;
 
 #[cfg(not(any(feature = "f64", feature = "fixed")))]
 type Scalar = f32;

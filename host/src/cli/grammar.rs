@@ -54,7 +54,7 @@ pub enum Command {
         /// Build the image for --board and the case's model, grid and precision, and report its size
         #[arg(long, requires = "board")]
         build: bool,
-        /// Write the case's plan to a .rs or .h file, for an application that solves it alone
+        /// Write the case's plan and tables to a .rs or .h file, for an application that solves it alone
         #[arg(long, value_name = "FILE", conflicts_with_all = ["build", "measure"])]
         export: Option<PathBuf>,
         /// Count instructions on an emulated --board

@@ -28,7 +28,7 @@ use crate::error::{Result, lock};
 use crate::fields::{PARTS, Z, check_memory};
 
 /// What reports and images call a typed equation.
-pub const NAME: &str = "equation";
+pub const NAME: &str = parawave_core::solver::Typed::NAME;
 
 /// What the names in a text can stand for.
 #[derive(Clone)]

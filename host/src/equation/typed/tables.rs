@@ -158,7 +158,7 @@ impl System for Tables {
     }
 
     fn mode(&self, mode: usize, values: &mut [Z]) {
-        values.copy_from_slice(&self.values[mode * values.len()..][..values.len()]);
+        self.view().inspect(|view| view.mode(mode, values));
     }
 
     fn multiply(&self, point: &mut [f64]) {

@@ -1,19 +1,18 @@
-//! `parawave boards --export`: a case's plan as constants, for an application that solves it alone.
+//! `parawave boards --export`: a case's plan and tables as constants, for an application that solves it alone.
 
 use std::path::Path;
 
-use parawave_core::coarse::{Coarse, Propagator};
+use parawave_core::coarse::{Coarse, Propagator, Triads};
 use parawave_core::memory::Memory;
-use parawave_core::modal::System;
 use parawave_core::number::{Item, Precision, Real};
 use parawave_core::parareal::{Block, Goal};
-use parawave_core::solver::Plan;
+use parawave_core::solver::{Plan, Table};
 
 use crate::case::{Case, Options};
 use crate::drivers::board::Target;
 use crate::drivers::{self, Driver, Solved, World};
 use crate::equation::Transform;
-use crate::error::{Result, ensure, input};
+use crate::error::{Result, ensure};
 use crate::fields::Heap;
 use crate::fields::words::with_scalar;
 use crate::files::paths;
@@ -61,36 +60,56 @@ impl Memory for Tally {
     }
 }
 
-/// The storage that a plan's tables of triads take.
-fn tables<S: Real>(plan: &Plan, system: &dyn System) -> Result<usize> {
-    let mut tally = Tally(0);
-    let mut propagator = Propagator::<S, _>::new(0, 0, 0, &mut tally)?;
-    for block in plan.blocks() {
-        if let Some(Coarse::Triads(triads)) = &block.coarse {
-            propagator.prepare(system, triads, &mut tally)?;
+/// The tables of the blocks' triads, and the storage that loading them takes at each change.
+fn tables_of_triads<S: Real>(case: &Case, blocks: &[(Block, u64)]) -> Result<(Vec<(Triads, Vec<u8>)>, usize)> {
+    let (mut tables, mut tally) = (Vec::<(Triads, Vec<u8>)>::new(), Tally(0));
+    let (mut builder, mut loader) =
+        (Propagator::<S, _>::new(0, 0, 0, &mut Heap)?, Propagator::<S, _>::new(0, 0, 0, &mut tally)?);
+    for (block, _) in blocks {
+        let Some(Coarse::Triads(triads)) = &block.coarse else { continue };
+        let (system, mut bytes) = (case.equation.system(block.epsilon)?, Vec::new());
+        builder.prepare(&*system, triads, &mut Heap)?.write(&mut |part| bytes.extend(part));
+        loader.load(&*system, triads, &bytes, &mut tally)?;
+        if !tables.iter().any(|known| known.0.has_table_of(triads)) {
+            tables.push((*triads, bytes));
         }
     }
-    Ok(tally.0.next_multiple_of(1024))
+    Ok((tables, tally.0.next_multiple_of(1024)))
+}
+
+/// The plan's bytes, and the storage that it needs.
+fn plan<S: Real>(case: &Case, blocks: &[(Block, u64)]) -> Result<(Vec<u8>, usize)> {
+    let (equation, epsilon, (triads, loading)) =
+        (&case.equation, case.timeline.epsilon(0), tables_of_triads::<S>(case, blocks)?);
+    let typed = equation.typed().map(|typed| typed.tables(epsilon)).transpose()?;
+    let values = typed.iter().flat_map(|typed| &typed.values);
+    let values: Vec<_> = values.flat_map(|value| [value.re, value.im]).flat_map(f64::to_le_bytes).collect();
+    let mut tables: Vec<_> = triads.iter().map(|(triads, bytes)| Table::Triads(*triads, bytes)).collect();
+    if let Some(typed) = &typed {
+        tables.push(Table::Equation(typed.shape, &values));
+        tables.extend(typed.program.iter().copied().map(Table::Op));
+    }
+    let stored = values.len() + triads.iter().map(|table| table.1.len()).sum::<usize>();
+    let mut room = vec![0; 256 * (blocks.len() + tables.len() + 1) + stored];
+    let height = case.units.physical().map_or(1.0, |physical| (physical.gravity / physical.depth).sqrt());
+    let bytes = Plan::write(equation.name, case.precision, equation.physics, height, &tables, blocks, &mut room)?;
+    let storage =
+        Plan::from_bytes(bytes)?.bytes(equation.system(epsilon)?.shape(), size_of::<S>(), case.method.cores as usize);
+    Ok((bytes.to_vec(), storage + loading))
 }
 
 fn listed(items: impl Iterator<Item = String>, each: usize) -> String {
     items.collect::<Vec<_>>().chunks(each).map(|line| format!("    {},\n", line.join(", "))).collect()
 }
 
-fn source(case: &Case, summary: &Summary, bytes: &[u8], samples: &[f32], is_c: bool) -> Result<String> {
-    let (plan, cores) = (Plan::from_bytes(bytes)?, case.method.cores as usize);
-    let (system, scalar) = (
-        case.equation.system(1.0)?,
-        match case.precision {
-            Precision::F32 => "f32",
-            Precision::Fixed => "parawave_core::number::Fixed",
-            _ => "f64",
-        },
-    );
-    let (storage, block) = (
-        with_scalar!(case.precision, plan.bytes(system.shape(), size_of::<S>(), cores) + tables::<S>(&plan, &*system)?),
-        plan.blocks().map(|block| block.slices).max().unwrap_or(1),
-    );
+fn source(case: &Case, summary: &Summary, blocks: &[(Block, u64)], samples: &[f32], is_c: bool) -> Result<String> {
+    let (bytes, storage) = with_scalar!(case.precision, plan::<S>(case, blocks))?;
+    let (cores, block) = (case.method.cores, blocks.iter().map(|entry| entry.0.slices).max().unwrap_or(1));
+    let scalar = match case.precision {
+        Precision::F32 => "f32",
+        Precision::Fixed => "parawave_core::number::Fixed",
+        _ => "f64",
+    };
     let Summary { model, precision, slices, fine, digest, grid, .. } = summary;
     let about = format!(
         "Written by `parawave boards --export`: {model} in {precision}, {slices} slices of {fine}, coarse {}, for {cores} cores.",
@@ -106,9 +125,9 @@ fn source(case: &Case, summary: &Summary, bytes: &[u8], samples: &[f32], is_c: b
             storage + C_RUN_BYTES
         ),
         false => format!(
-            "// {about}\n\n/// The solver that the plan needs, for its model.\n\
+            "// {about}\n\n/// The solver that the plan needs, for its model or `solver::Typed`.\n\
              pub type Solver<M> = parawave_core::solver::Solver<M, {scalar}, {grid}, {block}, {cores}, {storage}>;\n\n\
-             /// For `Plan::from_bytes`.\npub const PLAN: &[u8] = &[\n{bytes}];\n\n\
+             /// For `Plan::from_bytes`.\npub static PLAN: &[u8] = &[\n{bytes}];\n\n\
              /// The case's initial state.\n#[allow(dead_code)]\npub static SAMPLES: [f32; {count}] = [\n{samples}];\n\n\
              /// The digest of a run from `SAMPLES`.\n#[allow(dead_code)]\npub const DIGEST: u64 = 0x{digest};\n"
         ),
@@ -123,9 +142,6 @@ pub fn export(request: Request, path: &Path, relay: &mut Relay) -> Result<Summar
     let cores = given.board.as_ref().map(|_| Target::new(given)).transpose()?.map(|target| target.cores as u32);
     let options = &Options { plan_for: given.plan_for.or(cores), ..given.clone() };
     let mut case = Request { options, ..request }.case(relay)?;
-    case.equation.model().ok_or_else(|| {
-        input!("an application needs a model that is compiled in: a typed --equation runs on a board through --board")
-    })?;
     ensure!(
         case.hardware.transform == Transform::Native && !options.resume,
         "--export cannot be used with --transform microfft or --resume"
@@ -135,7 +151,6 @@ pub fn export(request: Request, path: &Path, relay: &mut Relay) -> Result<Summar
         "--export plans for at most {} cores",
         parawave_core::wire::CORES
     );
-    let height = case.units.physical().map_or(1.0, |physical| (physical.gravity / physical.depth).sqrt());
     let samples = case.round_start()?;
 
     let mut noting =
@@ -147,12 +162,15 @@ pub fn export(request: Request, path: &Path, relay: &mut Relay) -> Result<Summar
         blocks.iter().all(|entry| is_reachable(&entry.0)),
         "this --precision cannot reach a --tolerance below {least:e}"
     );
+    let is_typed = case.equation.typed().is_some();
     ensure!(
-        blocks.iter().all(|entry| entry.0.stepper.is_modal() == blocks[0].0.stepper.is_modal()),
+        is_typed || blocks.iter().all(|entry| entry.0.stepper.is_modal() == blocks[0].0.stepper.is_modal()),
         "the plan mixes rk4 with exponential steppers, and an application has room for one engine: give --fine"
     );
-    let mut room = vec![0; 256 * (blocks.len() + 1)];
-    let bytes = Plan::write(case.equation.name, case.precision, case.equation.physics, height, &blocks, &mut room)?;
-    paths::write_whole(path, source(&case, &summary, bytes, &samples, extension == "h")?.as_bytes())?;
+    ensure!(
+        !is_typed || blocks.iter().all(|entry| entry.0.epsilon == blocks[0].0.epsilon),
+        "an application holds a typed equation's tables for one epsilon: export each stretch of the schedule apart"
+    );
+    paths::write_whole(path, source(&case, &summary, &blocks, &samples, extension == "h")?.as_bytes())?;
     Ok(summary)
 }
