@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Runs seeded cases under `--accuracy`, and judges each by a much finer run.
 
-    accuracy.py [CASES [FIRST_SEED]]
+    accuracy.py [CASES [FIRST_SEED]] [boards]
 
 It fails unless 99% meet their accuracy, none misses it by more than 3 times without a warning, and in 95% `time_error`
 is between a third of the true error and 30 times it.
@@ -12,6 +12,7 @@ import json
 import math
 import os
 import random
+import re
 import subprocess
 import sys
 import tempfile
@@ -64,6 +65,15 @@ def draw(seed: int) -> tuple[str, str, float]:
     return f"{problem} --t-end {end}", method, wanted
 
 
+def draw_for_a_board(seed: int) -> tuple[str, str, float]:
+    """The same problems in f32, with fast waves and an accuracy that it can reach."""
+    chance = random.Random(-seed)
+    epsilon, wanted = (float(f"{10 ** chance.uniform(*powers):.2g}") for powers in ((-3.2, -2), (-3.7, -2)))
+    problem = re.sub(r"--epsilon \S+", f"--epsilon {epsilon}", draw(seed)[0]).split(" --t-end")[0]
+    end = chance.choice([0.8, 1.6, 3.2] if "kdv" in problem or "dims 2" in problem else [1.6, 3.2, 6.4, 12.8])
+    return f"{problem} --t-end {end}", f"--precision f32 --plan-for {chance.choice([2, 8])}", wanted
+
+
 def solve(options: str) -> tuple[States | None, dict[str, Any]]:
     with tempfile.TemporaryDirectory() as folder:
         output = Path(folder) / "out.npy"
@@ -89,7 +99,7 @@ def reference(problem: str, wanted: float, step: float) -> States:
 
 
 def judge(seed: int) -> Result:
-    problem, method, wanted = draw(seed)
+    problem, method, wanted = (draw_for_a_board if "boards" in sys.argv else draw)(seed)
     options = f"{problem} {method} --accuracy {wanted}"
     run, report = solve(options)
     if run is None:
@@ -99,7 +109,8 @@ def judge(seed: int) -> Result:
 
 
 def main() -> None:
-    count, first = [*map(int, sys.argv[1:]), 0][:2] if sys.argv[1:] else (1000, 0)
+    numbers = [int(word) for word in sys.argv[1:] if word != "boards"]
+    count, first = [*numbers, 0][:2] if numbers else (1000, 0)
     REFERENCES.mkdir(parents=True, exist_ok=True)
     missed = silent = misjudged = 0
     with ThreadPoolExecutor(os.cpu_count()) as pool:

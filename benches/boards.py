@@ -7,6 +7,7 @@ boards.py [sizes|speed_ups]
 import sys
 import tempfile
 from functools import partial
+from itertools import product
 from typing import Any
 
 from common import build, distance, fewest, head, line, report, states
@@ -49,8 +50,8 @@ def is_enough(exact: NDArray[Any], fine: str, steps: int) -> bool:
 
 
 def speed_ups(image: str) -> None:
-    """The serial stepper is handed the fewest steps that reach the error that Parareal is asked for."""
-    head("Cores", "True error", "Best serial stepper", "Speed-up", "RAM for blocks")
+    """The serial stepper is handed the fewest steps that reach the error that the run is asked for."""
+    head("Choices", "Cores", "Iterations", "True error", "Best serial stepper", "Speed-up", "RAM for blocks")
     report(f"boards --build --board qemu-rv32 --precision f32 --ram-kib 256 --output {image}")
     measure, exact = (
         f"boards --measure --board qemu-rv32 --firmware {image} {STIFF}",
@@ -59,14 +60,15 @@ def speed_ups(image: str) -> None:
     rivals = {}
     for fine in ("strang", "rk4", "adams --fine-order 7"):
         steps = fewest(partial(is_enough, exact, fine))
-        serial = report(f"{measure} --cores 2 {stepping(fine, steps)} --coarse plain --iterations 0")
+        # As one slice, so that the board sets its tables up once.
+        serial = report(f"{measure} --cores 2 {stepping(fine, steps)} --coarse-step 3.2 --coarse plain --iterations 0")
         rivals[f"`{fine}`, {steps} steps a slice"] = serial["serial_instructions"]
     best, automatic = min(rivals, key=rivals.__getitem__), f"--precision f32 --accuracy {ERROR}"
-    for cores in (2, 4, 8):
-        error = distance(states(f"{STIFF} {automatic} --plan-for {cores}"), exact)
-        ours = report(f"{measure} --cores {cores} {automatic}")
+    for (name, given), cores in product((("Automatic", ""), ("`--theta 6`", "--theta 6")), (2, 4, 8)):
+        error = distance(states(f"{STIFF} {automatic} {given} --plan-for {cores}"), exact)
+        ours = report(f"{measure} --cores {cores} {automatic} {given}")
         gain = rivals[best] / ours["critical_path_instructions"]
-        line(cores, f"{error:.1e}", best, f"{gain:.2f}", f"{ours['storage_used']:,}")
+        line(name, cores, ours["iterations"], f"{error:.1e}", best, f"{gain:.2f}", f"{ours['storage_used']:,}")
 
 
 def main() -> None:

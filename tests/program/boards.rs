@@ -43,8 +43,12 @@ fn verify_every_method(board: &str, image: &str, cores: &[u32]) -> Folder {
 #[test]
 fn two_cortex_m33_give_the_hosts_bits() {
     let folder = verify_every_method("qemu-an521", "--precision f32", &[2]);
-    let case = "--precision f32 --epsilon 0.003 --t-end 0.8 --accuracy 1e-3";
-    verify(&folder, "--board qemu-an521 --firmware image.elf", case);
+    let (board, case) =
+        ("--board qemu-an521 --firmware image.elf", "--precision f32 --epsilon 0.003 --t-end 0.8 --accuracy 1e-3");
+    verify(&folder, board, &format!("{case} --tolerance 1e-4"));
+    // Here the cores share nothing but the sums of triads.
+    let alone = folder.report(&format!("verify {board} {case}")).0;
+    assert!(alone["identical"] == true && alone["iterations"] == 0 && alone["iterates"] == 8, "{alone}");
     verify_every_method("qemu-an521", "--dims 2 --grid 16", &[2]);
 }
 
@@ -112,7 +116,7 @@ fn the_standalone_forecasts_in_rust_and_c_give_the_hosts_digest() {
     let output =
         std::process::Command::new(in_project("examples/forecast/run")).env("PARAWAVE", PROGRAM).output().unwrap();
     assert!(output.status.success(), "{}{}", text(&output.stdout), text(&output.stderr));
-    assert!(text(&output.stdout).contains("on 2 cores") && text(&output.stdout).matches("digest").count() == 2);
+    assert!(text(&output.stdout).contains("on 2 cores") && text(&output.stdout).matches("digest").count() == 3);
 }
 
 #[test]

@@ -94,6 +94,24 @@ fn auto_takes_triads_for_stiff_waves_and_their_solution_alone_where_that_is_enou
 }
 
 #[test]
+fn in_f32_a_larger_theta_lets_the_coarse_solution_stand_alone() {
+    let (folder, case) = (Folder::new(), "--epsilon 0.001 --t-end 3.2");
+    let report = folder.run(&format!("{case} --precision f32 --accuracy 3e-4 --output coarse.npy"));
+    let error = distance(&folder.load("coarse.npy"), &folder.states(&format!("{case} --accuracy 1e-7")));
+    assert!(report["coarse"] == "triads" && report["iterations"] == 0 && report["warnings"][0].is_null(), "{report}");
+    assert!(error < number(&report, "time_error") && number(&report, "time_error") < 3e-4, "{error}: {report}");
+}
+
+/// The waves turn by 18,000 radians, and an f32 holds each step's turn to some 3e-8.
+#[test]
+fn rounding_does_not_make_the_phases_drift() {
+    let folder = Folder::new();
+    let case = "--epsilon 0.001 --t-end 12.8 --coarse triads --theta 72 --cutoff 9 --coarse-substeps 36 --iterations 0";
+    let gap = distance(&folder.states(&format!("{case} --precision f32")), &folder.states(case));
+    assert!(gap < 3e-5, "{gap}");
+}
+
+#[test]
 fn energy_that_passes_the_cut_off_within_a_block_is_noticed() {
     let (folder, case) = (Folder::new(), "--model kdv --grid 32 --epsilon 0.69 --t-end 3.95");
     let exact = folder.states(&format!("{case} --serial --fine rk4 --fine-step 1e-4"));

@@ -35,7 +35,7 @@ pub struct Machine {
     modes: f64,
     /// The size of `N`, in points times passes of a transform.
     size: f64,
-    is_desktop: bool,
+    pub is_desktop: bool,
     is_typed: bool,
     dims: usize,
 }
@@ -93,6 +93,12 @@ impl Machine {
         let waiting = if self.is_desktop { WAKING / self.size } else { 0.0 };
         let sequential = (passes + 1.0) * coarse;
         (passes * pass + exposed * sequential).max(sequential) + (probes * fine + passes * waiting) / slices
+    }
+
+    /// The block of a coarse solution alone. A board builds its table for each, so it is as long as RAM allows.
+    pub fn block_alone(self, len: usize) -> u32 {
+        let longest = self.blocks(len).pop().unwrap_or(16);
+        if self.is_desktop { longest } else { longest.max(((1 << 13) / len as u32).min(32)) }
     }
 
     /// The sizes of block that are worth weighing, for states of `len` numbers.

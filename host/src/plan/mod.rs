@@ -1,5 +1,6 @@
 //! The stepper, step, propagator, window and block, and the estimate of the error.
 
+mod alone;
 mod amplification;
 mod choose;
 mod companion;

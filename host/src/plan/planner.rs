@@ -3,19 +3,18 @@
 use parawave_core::coarse::Coarse;
 use parawave_core::number::Precision;
 use parawave_core::parareal::{Block, Goal};
-use parawave_core::{Span, Stepper, whole_steps};
+use parawave_core::{Span, whole_steps};
 use serde::{Deserialize, Serialize};
 
 use super::choose::{self, Plan, Terms};
 use super::companion::Companion;
 use super::control::{AIM, Control};
-use super::cost::Machine;
 use super::ledger::Ledger;
 use super::sample::{self, LOST};
 use super::stepping::{Demand, contest};
-use super::triads::{self, CONTRACTION, LEAK, Table, UNTRIED};
+use super::triads::{CONTRACTION, LEAK, UNTRIED};
 use super::{Scales, Situation, Stepping, Trial, Trials, amplification};
-use crate::case::{Case, CoarseName, Methods, Steps, limits};
+use crate::case::{Case, CoarseName, Steps, limits};
 use crate::error::{Error, ErrorKind, Result};
 
 /// After this many setbacks, `auto` gives up on Parareal until ε changes.
@@ -102,61 +101,6 @@ impl<'a> Planner<'a> {
         self.case.method.tolerance.or(shared.unwrap_or(0.0) / self.trials.spread)
     }
 
-    /// The coarse solution as the answer, if its own error is small enough and it is the cheaper.
-    fn coarse_alone(&mut self, at: Situation, first: u64, scales: &Scales, stepper: Stepper) -> Result<Option<Plan>> {
-        let (case, method, slices) = (self.case, &self.case.method, self.case.timeline.left(first));
-        let is_allowed = matches!(method.coarse, Some(CoarseName::Auto | CoarseName::Triads))
-            && method.is_open_ended()
-            && method.tolerance.given().is_none()
-            && method.methods == Methods::All;
-        let (time, spent) = (slices as f64 * case.timeline.slice, self.choices.ledger.summed());
-        let Some(allowed) = self
-            .allowance(first, slices, FOR_STEPS + FOR_TOLERANCE, spent)
-            .filter(|_| is_allowed && self.choices.setbacks == 0)
-        else {
-            return Ok(None);
-        };
-        let theta = method.theta.or(triads::THETA);
-        let least_fine = 2.0 * scales.typical * case.timeline.slice;
-        if least_fine < 8.0
-            || !(triads::drift(at, scales, theta) * time).le(&(0.6 * allowed))
-            || !triads::is_possible(at)?
-        {
-            return Ok(None);
-        }
-        let table = Table::new(
-            at,
-            scales,
-            &triads::wavenumbers(at, &mut self.trials, scales, stepper)?,
-            theta,
-            (1e-3 * allowed).min(1e-7),
-        );
-        if !table.fits()
-            || table.slice + 2.0 * table.building / slices as f64 > Machine::new(case).serial(least_fine, true)
-        {
-            return Ok(None);
-        }
-        let coarse = Coarse::Triads(table.triads);
-        let factor = amplification::ahead(at, &mut self.trials, scales, coarse, slices)?;
-        for steps in [1, 2, 4].map(|times| method.substeps.or(times * table.triads.steps)) {
-            let triads = triads::with_steps(table.triads, steps);
-            let growth = triads::residual(at, &mut self.trials, scales, triads)?;
-            if factor * growth.after(time) <= 0.8 * allowed {
-                (self.choices.amplification, self.choices.ledger.growth) = (Some(factor), Some(growth));
-                self.choices.stepping = Some((Stepping { stepper, step: 0.25 / scales.fastest }, 0.0));
-                let block = method.block.or(Machine::new(case).blocks(at.state.len()).pop().unwrap_or(16));
-                return Ok(Some(Plan {
-                    epsilon: at.epsilon,
-                    coarse: Some(Coarse::Triads(triads)),
-                    block,
-                    expected: Some(0),
-                    left_out: table.left_out,
-                }));
-            }
-        }
-        Ok(None)
-    }
-
     fn plan(&mut self, at: Situation, first: u64, warn: &mut dyn FnMut(String)) -> Result<Plan> {
         let (case, timeline) = (self.case, &self.case.timeline);
         let is_serial = case.method.coarse.is_none()
@@ -177,7 +121,9 @@ impl<'a> Planner<'a> {
             && self.choices.stepping.is_none_or(|chosen| chosen.1 != at.epsilon)
         {
             self.choices.amplification = None;
-            if let Some(plan) = self.coarse_alone(at, first, &scales, usual)? {
+            // It takes no fine step, and on a board the engine of the exponential steppers is dear to set up.
+            let plain = steppers.iter().find(|stepper| !stepper.is_modal() && case.precision != Precision::F64);
+            if let Some(plan) = self.coarse_alone(at, first, &scales, *plain.unwrap_or(&usual))? {
                 return Ok(plan);
             }
             let error = (AIM * accuracy * self.choices.control.tightness * time / timeline.duration).max(1e-16);

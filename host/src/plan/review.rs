@@ -1,6 +1,7 @@
 //! What a solved block adds to the error, and what it teaches about the next.
 
 use parawave_core::coarse::Coarse;
+use parawave_core::number::Precision;
 use parawave_core::parareal::{Block, Goal, Outcome, Verdict};
 
 use super::choose::Plan;
@@ -82,10 +83,14 @@ impl Planner<'_> {
     /// The rounding that a block adds.
     fn rounding(&mut self, at: Situation, block: &Block, angle: f64) -> f64 {
         let ledger = &mut self.choices.ledger;
-        let steps = if block.goal == Goal::Iterations(0) {
-            8 * u64::from(block.slices)
-        } else {
-            block.serial_work() / block.stepper.evaluations()
+        let (steps, angle) = match (block.goal, block.coarse) {
+            // The phases do not drift within a slice, since the normal form puts back what its flows lose.
+            (Goal::Iterations(0), Some(Coarse::Triads(triads))) if at.case.precision != Precision::F64 => {
+                let flows = 2 * u64::from(triads.steps) * u64::from(block.slices);
+                (8 * u64::from(block.slices) + 2 * flows, angle.min(8.0 * f64::from(block.slices)))
+            }
+            (Goal::Iterations(0), _) => (8 * u64::from(block.slices), angle),
+            _ => (block.serial_work() / block.stepper.evaluations(), angle),
         };
         (ledger.steps, ledger.angle) = (ledger.steps + steps as f64, ledger.angle + angle);
         let expected = sample::rounding(at, ledger.steps, ledger.angle).max(ledger.expected_rounding);

@@ -58,6 +58,18 @@ pub fn thetas(at: Situation, scales: &Scales) -> Vec<f64> {
     at.case.method.theta.given().map_or_else(|| larger.chain([THETA]).collect(), |theta| vec![theta])
 }
 
+/// The values of θ to try for the coarse solution alone. The trials of the larger ones would cost a desktop what they save.
+pub fn thetas_alone(at: Situation, scales: &Scales) -> Vec<f64> {
+    let (method, turn) = (&at.case.method, scales.typical * at.case.timeline.slice);
+    let is_tried = |&theta: &f64| {
+        !Machine::new(at.case).is_desktop
+            && (0.15..1.0).contains(&(theta / turn))
+            && method.substeps.given().is_none_or(|steps| theta <= 3.0 * f64::from(steps))
+    };
+    let larger = [12.0, 24.0, 48.0, 72.0, 96.0].into_iter().filter(is_tried);
+    method.theta.given().map_or_else(|| [THETA].into_iter().chain(larger).collect(), |theta| vec![theta])
+}
+
 /// The state's wavenumbers once its waves have had a few turns to make their harmonics.
 pub fn wavenumbers(at: Situation, trials: &mut Trials, scales: &Scales, stepper: Stepper) -> Result<Tail> {
     let time = (12.0 / scales.typical).min(2.0 * at.case.timeline.slice);
@@ -126,7 +138,8 @@ pub fn residual(at: Situation, trials: &mut Trials, scales: &Scales, triads: Tri
     let slice = at.case.timeline.slice.min(at.case.timeline.duration);
     let mut through =
         |time: f64, steps: u32| trials.coarse(Coarse::Triads(with_steps(triads, steps)), time, at.epsilon, at.state);
-    let time = slice.min(40.0 / scales.typical);
+    let theta = triads.near * at.case.timeline.slice / at.epsilon.abs();
+    let time = slice.min((2.0 * theta).max(40.0) / scales.typical);
     let [own, finer, brief] =
         [through(slice, triads.steps)?, through(slice, 2 * triads.steps)?, through(time, triads.steps)?];
     let steps = (time * scales.fastest / 0.18).clamp(8.0, 4000.0) as u32;
@@ -146,10 +159,8 @@ pub fn residual(at: Situation, trials: &mut Trials, scales: &Scales, triads: Tri
     let left_out = at.wavenumbers().above(triads.cutoff.into()).max(trials.distance(&held, &brief)).min(1.0);
     Ok(Growth {
         offset: left_out,
-        rate: (stepping
-            + left_out * scales.nonlinear
-            + (2.0 * averaging).max(drift(at, scales, at.case.method.theta.or(THETA))))
-        .min(super::sample::LOST),
+        rate: (stepping + left_out * scales.nonlinear + (2.0 * averaging).max(drift(at, scales, theta)))
+            .min(super::sample::LOST),
     })
 }
 

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use parawave_core::parareal::Block;
+use parawave_core::parareal::{Block, Goal};
 use serde::Serialize;
 
 use super::{Session, with_board};
@@ -77,9 +77,18 @@ fn locate(case: &Case, first: u64, board: &Iterate, host: &Iterate) -> Option<Di
     })
 }
 
+/// The ends of a coarse solution that is never corrected are its iteration 0.
+fn with_iterates(driver: &mut dyn Driver, block: &Block, start: &[u64]) -> Result<Solved> {
+    let mut solved = driver.solve(block, start, true)?;
+    if block.coarse.is_some() && block.goal == Goal::Iterations(0) {
+        driver.ends(&mut |slice, words| solved.iterates.push(Iterate { iteration: 0, slice, words }))?;
+    }
+    Ok(solved)
+}
+
 impl Driver for Both<'_> {
     fn solve(&mut self, block: &Block, start: &[u64], _: bool) -> Result<Solved> {
-        let (board, host) = (self.board.solve(block, start, true)?, self.host.solve(block, start, true)?);
+        let (board, host) = (with_iterates(self.board, block, start)?, with_iterates(&mut *self.host, block, start)?);
         self.iterates += host.iterates.len() as u64;
         self.difference = board
             .iterates
@@ -166,7 +175,12 @@ impl fmt::Display for Verdict {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let place = if self.emulated { " in QEMU" } else { "" };
         writeln!(f, "identical   every bit of {} iterates, on {}{place} and on the host", self.iterates, self.board)?;
-        writeln!(f, "cores       {}, which solved {:?} fine slices", self.cores, self.counts.slices_by_core)?;
+        match &self.counts.slices_by_core {
+            slices if slices.iter().all(|&solved| solved == 0) => {
+                writeln!(f, "cores       {}, with no fine slice to solve", self.cores)?
+            }
+            slices => writeln!(f, "cores       {}, which solved {slices:?} fine slices", self.cores)?,
+        }
         writeln!(
             f,
             "memory      {} bytes of storage, and at most {} of a stack",
