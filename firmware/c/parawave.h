@@ -1,6 +1,6 @@
 /* Parawave's solver, for C firmware. It needs no heap, and calls nothing but the two hooks at the end.
  *
- * `parawave boards --export plan.h` writes a case's plan, and the size of its storage. */
+ * `parawave boards --export plan.h` writes a case's plan with its tables, and the size of its storage. */
 #ifndef PARAWAVE_H
 #define PARAWAVE_H
 

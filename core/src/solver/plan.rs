@@ -172,7 +172,7 @@ impl<'a> Plan<'a> {
 
     /// Storage that is enough for it, on `cores`, with a model of this shape and numbers of `scalar` bytes.
     ///
-    /// Each change of [`Triads`](crate::coarse::Triads) takes room for a table besides. `parawave boards --export` counts those.
+    /// Each change of [`Triads`](crate::coarse::Triads) takes room for a table besides, stored or not. `parawave boards --export` counts those.
     pub fn bytes(&self, shape: Shape, scalar: usize, cores: usize) -> usize {
         let (grid, Shape { fields, factors, products, degree, .. }) = (self.physics.grid, shape);
         let (field, [parareal, serial], nodes) = (grid.state_len(1) * scalar, self.longest(), self.nodes() as usize);

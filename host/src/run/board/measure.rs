@@ -17,7 +17,9 @@ use crate::run::{Request, execute};
 pub struct Cost {
     cores: usize,
     instructions_a_fine_step: u64,
+    /// Of the same options with `--serial`, whose stepper need not be the best.
     serial_instructions: u64,
+    total_instructions: u64,
     critical_path_instructions: u64,
     speed_up: f64,
     coarse: Option<&'static str>,
@@ -47,6 +49,7 @@ pub fn measure(request: Request, relay: &mut Relay) -> Result<Cost> {
         cores: counts.slices_by_core.len(),
         instructions_a_fine_step: serial.ticks / steps,
         serial_instructions: serial.ticks,
+        total_instructions: counts.ticks,
         critical_path_instructions: critical,
         speed_up: serial.ticks as f64 / critical as f64,
         coarse: summary.coarse,
@@ -59,11 +62,11 @@ pub fn measure(request: Request, relay: &mut Relay) -> Result<Cost> {
 impl fmt::Display for Cost {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         writeln!(f, "fine step   {} instructions", self.instructions_a_fine_step)?;
-        writeln!(f, "serial      {} instructions on one core", self.serial_instructions)?;
+        writeln!(f, "serial      {} instructions on one core, with --serial", self.serial_instructions)?;
         writeln!(
             f,
-            "parareal    {} on the critical path of {} cores: {:.2} times fewer",
-            self.critical_path_instructions, self.cores, self.speed_up
+            "parareal    {} on the critical path of {} cores, of {} in all: {:.2} times fewer than --serial",
+            self.critical_path_instructions, self.cores, self.total_instructions, self.speed_up
         )?;
         write!(
             f,
