@@ -1,8 +1,15 @@
 //! The products on the grid, fused with the radix-3 passes on either side of them.
 
 use crate::model::Model;
-use crate::number::{Array, Complex, Lane, array, each, vectorized};
-use crate::transform::{parts_of, points_of};
+use crate::number::{Array, Complex, Lane, array, each, specialized, vectorized};
+use crate::transform::{LEAF, parts_of, points_of};
+
+/// The signals that share a buffer, on the way up or down.
+#[inline(always)]
+pub fn signals<M: Model>() -> usize {
+    let (up, down) = (<M::Factors<f64>>::LEN, <M::Products<f64>>::LEN);
+    if up > down { up } else { down }
+}
 
 /// Whether signals of `pairs` values have a radix-3 pass. The model's constants let the compiler drop it.
 #[inline(always)]
@@ -25,12 +32,13 @@ fn at_three_points<M: Model, L: Lane>(parts: M::Factors<[L; 3]>) -> M::Products<
 pub fn multiply<M: Model, L: Lane>(grid: &mut [Complex<L>], pairs: usize) {
     vectorized!(grid[0].re, {
         if is_in_thirds::<M>(pairs) {
-            let third = pairs / 3;
-            for pair in 0..third {
-                multiply_parts::<M, L, false>(grid, pairs, pair, third + pair);
-                multiply_parts::<M, L, true>(grid, pairs, pair, 2 * third + pair);
-            }
-            return;
+            return specialized!(pairs, 3 * LEAF, {
+                let (third, grid) = (pairs / 3, &mut grid[..signals::<M>() * pairs]);
+                for pair in 0..third {
+                    multiply_parts::<M, L, false>(grid, pairs, pair, third + pair);
+                    multiply_parts::<M, L, true>(grid, pairs, pair, 2 * third + pair);
+                }
+            });
         }
         for pair in 0..pairs {
             let factors = array!(M::Factors<Complex<L>>, |signal| grid[signal * pairs + pair]);

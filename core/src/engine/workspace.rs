@@ -1,13 +1,14 @@
 use super::kernels::{Flow, Setup};
 use super::layout::Layout;
 use super::linear::Linear;
-use super::products::multiply;
+use super::products::{multiply, signals};
 use super::route::{Route, Signals};
 use crate::error::Error;
 use crate::grid::Physics;
 use crate::memory::Memory;
 use crate::model::Model;
-use crate::number::{Array, Complex, Lane, array, each, vectorized};
+use crate::number::{Array, Complex, Lane, array, each, specialized, vectorized};
+use crate::transform::LEAF;
 
 /// All fields of one cell.
 pub type Cell<M, L> = <M as Model>::Fields<Complex<L>>;
@@ -114,27 +115,34 @@ impl<M: Model, L: Lane, A: Memory> Cells<M, L, A> {
         let pointwise = |first: usize, registers: &mut [Complex<L>], spectra: &mut [Complex<L>]| {
             vectorized!(spectra[0].re, {
                 let (fields, cells) = (<M::Fields<f64>>::LEN, registers.len() / (2 * fields));
-                let symbols = &symbols[first..][..cells];
-                for (cell, (own, &symbols)) in registers.chunks_exact_mut(2 * fields).zip(symbols).enumerate() {
-                    let mut state = array!(Cell<M, L>, |field| own[field]);
-                    let mut spare = array!(Cell<M, L>, |field| own[fields + field]);
-                    let rate = if TAKES {
-                        M::project(symbols, array!(M::Products<Complex<L>>, |signal| spectra[signal * cells + cell]))
-                    } else {
-                        state
-                    };
-                    let next = update(At { index: first + cell, symbols, state: &mut state, spare: &mut spare, rate });
-                    // The compiler drops the stores of what `update` left alone.
-                    each!(0..fields, |field| {
-                        (own[field], own[fields + field]) = (state.as_ref()[field], spare.as_ref()[field]);
-                    });
-                    if GIVES {
-                        let factors = M::lift(symbols, next);
-                        each!(0..<M::Factors<f64>>::LEN, |signal| {
-                            spectra[signal * cells + cell] = factors.as_ref()[signal];
+                specialized!(cells, 2 * LEAF, {
+                    let (symbols, registers) = (&symbols[first..][..cells], &mut registers[..2 * fields * cells]);
+                    let spectra = &mut spectra[..signals::<M>() * cells];
+                    for (cell, (own, &symbols)) in registers.chunks_exact_mut(2 * fields).zip(symbols).enumerate() {
+                        let mut state = array!(Cell<M, L>, |field| own[field]);
+                        let mut spare = array!(Cell<M, L>, |field| own[fields + field]);
+                        let rate = if TAKES {
+                            M::project(
+                                symbols,
+                                array!(M::Products<Complex<L>>, |signal| spectra[signal * cells + cell]),
+                            )
+                        } else {
+                            state
+                        };
+                        let next =
+                            update(At { index: first + cell, symbols, state: &mut state, spare: &mut spare, rate });
+                        // The compiler drops the stores of what `update` left alone.
+                        each!(0..fields, |field| {
+                            (own[field], own[fields + field]) = (state.as_ref()[field], spare.as_ref()[field]);
                         });
+                        if GIVES {
+                            let factors = M::lift(symbols, next);
+                            each!(0..<M::Factors<f64>>::LEN, |signal| {
+                                spectra[signal * cells + cell] = factors.as_ref()[signal];
+                            });
+                        }
                     }
-                }
+                });
             });
         };
         self.route.pass(M::DIMS, (TAKES, GIVES), threads, &mut self.registers, &pointwise, &multiply::<M, L>);

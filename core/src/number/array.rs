@@ -65,6 +65,19 @@ macro_rules! array {
 }
 pub(crate) use array;
 
+/// Runs a block that depends on a length. A board with flash to spare has a copy for the `usual` one, free of index sums and checks.
+macro_rules! specialized {
+    ($len:ident, $usual:expr, $body:block) => {
+        if cfg!(all(target_os = "none", not(feature = "small"))) && $len == $usual {
+            let $len = $usual;
+            $body
+        } else {
+            $body
+        }
+    };
+}
+pub(crate) use specialized;
+
 /// Runs a block with a lane type's vector instructions enabled.
 macro_rules! vectorized {
     ($lane:expr, $body:block) => {

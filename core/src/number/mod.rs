@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 pub use self::fixed::Fixed;
 pub use array::Array;
-pub(crate) use array::{array, each, vectorized};
+pub(crate) use array::{array, each, specialized, vectorized};
 pub use complex::Complex;
 pub use quad::Quad;
 

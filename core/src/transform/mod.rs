@@ -18,6 +18,7 @@ pub(crate) use butterfly::{parts_of, points_of};
 pub(crate) use column::ColumnFft;
 pub use micro::Radix2;
 pub use power::Fourier;
+pub(crate) use power::LEAF;
 pub(crate) use real::RealFft;
 
 use crate::number::{Complex, Lane};

@@ -5,7 +5,7 @@ use crate::memory::Memory;
 use crate::number::{Complex, Lane, Real, vectorized};
 
 /// The longest transform that is held in registers.
-pub(super) const LEAF: usize = 16;
+pub(crate) const LEAF: usize = 16;
 
 /// A complex transform of power-of-two length, without scaling: radix-4 passes over a short leaf.
 pub struct Fourier<L: Lane, A: Memory> {
