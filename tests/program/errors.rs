@@ -74,6 +74,15 @@ fn accuracy_covers_rounding_tolerances_and_long_runs() {
     );
 }
 
+/// The slow drift of the first mode is under half of its last digit in each step, so f32 never makes it.
+#[test]
+fn changes_too_small_for_f32_are_owned_up_to() {
+    let (case, exact) = ("--model kdv --grid 32 --epsilon 0.0012 --t-end 3.2", "--fine adams --fine-step 1e-5");
+    let (report, error) = judged(&Folder::new(), case, "--precision f32 --plan-for 2 --accuracy 7.7e-4", exact);
+    assert!(error < 7.7e-4 || warns(&report, "rounding in f32"), "{error} {report}");
+    assert!(error < 1.5 * number(&report, "time_error"), "{error} {report}");
+}
+
 /// Adams starts afresh in each block, and here that error is gone by the block's end.
 #[test]
 fn accuracy_covers_an_error_that_damping_soon_erases() {

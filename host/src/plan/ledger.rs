@@ -35,6 +35,9 @@ pub struct Ledger {
     pub angle: f64,
     pub typical: f64,
     pub expected_rounding: f64,
+    /// The largest rate so far at which f32 has dropped small changes. A sample can fall in a lull.
+    #[serde(default)]
+    pub swamped: f64,
     /// Evaluations that samples may still take.
     pub credit: f64,
     pub misses_waves: bool,

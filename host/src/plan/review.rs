@@ -179,6 +179,11 @@ impl Planner<'_> {
             let scales = end.scales(&mut self.trials, block.stepper)?;
             self.limit_step(end, &scales);
             self.choices.ledger.typical = scales.typical;
+            if self.case.precision == Precision::F32 && block.goal != Goal::Iterations(0) {
+                let span = block.span(0);
+                let swamped = scales.swamped(span.duration / f64::from(span.steps), f32::EPSILON.into());
+                self.choices.ledger.swamped = self.choices.ledger.swamped.max(swamped);
+            }
             if known.is_none() {
                 first = self.sample(start, block, &scales, time)?;
             }
@@ -220,7 +225,8 @@ impl Planner<'_> {
             return Ok(Review::Retry);
         }
         self.choices.control.pass();
-        let rounding = self.rounding(end, block, self.choices.ledger.typical * (to - from));
+        let rounding = self.rounding(end, block, self.choices.ledger.typical * (to - from))
+            + self.choices.ledger.swamped * (to - from);
         let ledger = &mut self.choices.ledger;
         // Without an estimate, the iterations were cut short on request. The last increment bounds what is left.
         let distance = outcome.estimate.or(increments.last().copied());

@@ -68,6 +68,19 @@ pub struct Scales {
     pub nonlinear: f64,
     /// The frequencies of the modes that those terms drive.
     pub driven: Tail,
+    /// Each mode's share of the state's size, and how fast those terms change that share.
+    modes: Vec<[f64; 2]>,
+}
+
+impl Scales {
+    /// The error in a unit of time from changes by `N` that are too small for the last digit of a mode, and are dropped.
+    pub fn swamped(&self, step: f64, digit: f64) -> f64 {
+        let dropped = |&[size, rate]: &[f64; 2]| {
+            let digits = step * rate / (digit * size).max(f64::MIN_POSITIVE);
+            rate / (1.0 + digits * digits)
+        };
+        self.modes.iter().map(dropped).map(|rate| rate * rate).sum::<f64>().sqrt()
+    }
 }
 
 impl Situation<'_> {
@@ -101,7 +114,11 @@ impl Situation<'_> {
         let stepped = trials.fine(stepper, Span::new(instant, 1), self.epsilon, &turned)?;
         let drifted = trials.flow(instant, instant, self.epsilon, &turned)?;
         let rate: Vec<_> = stepped.iter().zip(&drifted).map(|(stepped, drifted)| stepped - drifted).collect();
+        let grid = self.case.grid();
+        let all = (0..grid.modes()).map(|mode| spectrum::energy(grid, &turned, mode)).sum::<f64>();
+        let share = |values, mode| (spectrum::energy(grid, values, mode) / all.max(f64::MIN_POSITIVE)).sqrt();
         Ok(Scales {
+            modes: (0..grid.modes()).map(|mode| [share(&turned, mode), share(&rate, mode) / instant]).collect(),
             typical,
             fastest,
             driven: Situation { state: &rate, ..self }.frequencies()?,
