@@ -51,7 +51,16 @@ def is_enough(exact: NDArray[Any], fine: str, steps: int) -> bool:
 
 def speed_ups(image: str) -> None:
     """The serial stepper is handed the fewest steps that reach the error that the run is asked for."""
-    head("Choices", "Cores", "Iterations", "True error", "Best serial stepper", "Speed-up", "From the cores", "RAM for blocks")
+    head(
+        "Choices",
+        "Cores",
+        "Iterations",
+        "True error",
+        "Best serial stepper",
+        "Speed-up",
+        "From the cores",
+        "RAM for blocks",
+    )
     report(f"boards --build --board qemu-rv32 --precision f32 --ram-kib 256 --output {image}")
     measure, exact = (
         f"boards --measure --board qemu-rv32 --firmware {image} {STIFF}",
@@ -67,7 +76,9 @@ def speed_ups(image: str) -> None:
     for (name, given), cores in product((("Automatic", ""), ("`--theta 6`", "--theta 6")), (2, 4, 8)):
         error = distance(states(f"{STIFF} {automatic} {given} --plan-for {cores}"), exact)
         ours = report(f"{measure} --cores {cores} {automatic} {given}")
-        gains = (f"{work / ours['critical_path_instructions']:.2f}" for work in (rivals[best], ours["total_instructions"]))
+        gains = (
+            f"{work / ours['critical_path_instructions']:.2f}" for work in (rivals[best], ours["total_instructions"])
+        )
         line(name, cores, ours["iterations"], f"{error:.1e}", best, *gains, f"{ours['storage_used']:,}")
 
 
