@@ -60,9 +60,12 @@ impl Memory for Tally {
     }
 }
 
+/// Triads, and the bytes of their table.
+type Stored = (Triads, Vec<u8>);
+
 /// The tables of the blocks' triads, and the storage that loading them takes at each change.
-fn tables_of_triads<S: Real>(case: &Case, blocks: &[(Block, u64)]) -> Result<(Vec<(Triads, Vec<u8>)>, usize)> {
-    let (mut tables, mut tally) = (Vec::<(Triads, Vec<u8>)>::new(), Tally(0));
+fn tables_of_triads<S: Real>(case: &Case, blocks: &[(Block, u64)]) -> Result<(Vec<Stored>, usize)> {
+    let (mut tables, mut tally) = (Vec::<Stored>::new(), Tally(0));
     let (mut builder, mut loader) =
         (Propagator::<S, _>::new(0, 0, 0, &mut Heap)?, Propagator::<S, _>::new(0, 0, 0, &mut tally)?);
     for (block, _) in blocks {
