@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use parawave_core::parareal::{Block, Goal};
+use parawave_core::parareal::Block;
 use serde::Serialize;
 
 use super::{Session, with_board};
@@ -77,18 +77,9 @@ fn locate(case: &Case, first: u64, board: &Iterate, host: &Iterate) -> Option<Di
     })
 }
 
-/// The ends of a coarse solution that is never corrected are its iteration 0.
-fn with_iterates(driver: &mut dyn Driver, block: &Block, start: &[u64]) -> Result<Solved> {
-    let mut solved = driver.solve(block, start, true)?;
-    if block.coarse.is_some() && block.goal == Goal::Iterations(0) {
-        driver.ends(&mut |slice, words| solved.iterates.push(Iterate { iteration: 0, slice, words }))?;
-    }
-    Ok(solved)
-}
-
 impl Driver for Both<'_> {
     fn solve(&mut self, block: &Block, start: &[u64], _: bool) -> Result<Solved> {
-        let (board, host) = (with_iterates(self.board, block, start)?, with_iterates(&mut *self.host, block, start)?);
+        let (board, host) = (self.board.solve(block, start, true)?, self.host.solve(block, start, true)?);
         self.iterates += host.iterates.len() as u64;
         self.difference = board
             .iterates
