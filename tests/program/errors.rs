@@ -11,7 +11,9 @@ fn warns(report: &Value, of: &str) -> bool {
 /// The report of a run, and its true error.
 fn judged(folder: &Folder, case: &str, method: &str, exact: &str) -> (Value, f64) {
     let report = folder.run(&format!("{case} {method} --output run.npy"));
-    (report, distance(&folder.load("run.npy"), &folder.states(&format!("{case} --serial {exact}"))))
+    let reference = folder.run(&format!("{case} --serial {exact} --output exact.npy"));
+    assert!(!warns(&reference, "the error in time"), "the reference is not to be trusted: {reference}");
+    (report, distance(&folder.load("run.npy"), &folder.load("exact.npy")))
 }
 
 #[test]
@@ -52,6 +54,13 @@ fn a_step_that_misses_the_waves_or_is_unstable_draws_a_warning() {
 }
 
 #[test]
+fn a_coarse_solution_that_nothing_checks_draws_a_warning() {
+    let (case, method) = ("--epsilon 0.1 --t-end 0.8", "--coarse plain --iterations 0");
+    let (report, error) = judged(&Folder::new(), case, method, "--fine rk4 --fine-step 1e-3");
+    assert!(error > 1e-2 && report["time_error"].is_null() && warns(&report, "is unknown"), "{error} {report}");
+}
+
+#[test]
 fn the_grids_error_is_the_size_of_the_top_third() {
     let folder = Folder::new();
     let report = folder.run(r#"--equation dt(u)+dx(u)=0 --initial "u = 4*cos(21*x) + 3*sin(22*x)" --grid 64"#);
@@ -77,7 +86,7 @@ fn accuracy_covers_rounding_tolerances_and_long_runs() {
 /// The slow drift of the first mode is under half of its last digit in each step, so f32 never makes it.
 #[test]
 fn changes_too_small_for_f32_are_owned_up_to() {
-    let (case, exact) = ("--model kdv --grid 32 --epsilon 0.0012 --t-end 3.2", "--fine adams --fine-step 1e-5");
+    let (case, exact) = ("--model kdv --grid 32 --epsilon 0.0012 --t-end 3.2", "--fine rk4 --fine-step 1e-5");
     let (report, error) = judged(&Folder::new(), case, "--precision f32 --plan-for 2 --accuracy 7.7e-4", exact);
     assert!(error < 7.7e-4 || warns(&report, "rounding in f32"), "{error} {report}");
     assert!(error < 1.5 * number(&report, "time_error"), "{error} {report}");

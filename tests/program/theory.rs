@@ -61,7 +61,8 @@ fn too_few_nodes_draw_a_warning_and_the_default_does_not() {
     let folder = Folder::new();
     for coarse in ["paper --window 1", "sweep"] {
         assert!(folder.report(&format!("run --coarse {coarse} --nodes 12 --iterations 0")).1.contains("alias"));
-        assert_eq!(folder.report(&format!("run --coarse {coarse} --iterations 0")).1, "");
+        let log = folder.report(&format!("run --coarse {coarse} --iterations 0")).1;
+        assert!(log.lines().count() == 1 && log.contains("leaves the coarse solution unchecked"), "{log}");
     }
 }
 

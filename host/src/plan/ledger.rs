@@ -1,5 +1,6 @@
 //! A run's errors, by cause.
 
+use parawave_core::parareal::Goal;
 use serde::{Deserialize, Serialize};
 
 use super::companion::Deviation;
@@ -78,6 +79,11 @@ impl Ledger {
         };
         let mut warnings = Vec::new();
         match accuracy {
+            _ if !self.is_complete && case.method.goal == Goal::Iterations(0) => warnings.push(
+                "the error in time is unknown, because --iterations 0 leaves the coarse solution unchecked: \
+                 leave that option out"
+                    .into(),
+            ),
             Some(accuracy) if error > accuracy => warnings.push(format!(
                 "--accuracy {accuracy:e} is not met, and the error is about {error:.1e}, because {cause}"
             )),
