@@ -1,15 +1,9 @@
 //! The products on the grid, fused with the radix-3 passes on either side of them.
 
+use super::tiles::Signals;
 use crate::model::Model;
 use crate::number::{Array, Complex, Lane, array, each, specialized, vectorized};
 use crate::transform::{LEAF, parts_of, points_of};
-
-/// The signals that share a buffer, on the way up or down.
-#[inline(always)]
-pub fn signals<M: Model>() -> usize {
-    let (up, down) = (<M::Factors<f64>>::LEN, <M::Products<f64>>::LEN);
-    if up > down { up } else { down }
-}
 
 /// Whether signals of `pairs` values have a radix-3 pass. The model's constants let the compiler drop it.
 #[inline(always)]
@@ -33,7 +27,7 @@ pub fn multiply<M: Model, L: Lane>(grid: &mut [Complex<L>], pairs: usize) {
     vectorized!(grid[0].re, {
         if is_in_thirds::<M>(pairs) {
             return specialized!(pairs, 3 * LEAF, {
-                let (third, grid) = (pairs / 3, &mut grid[..signals::<M>() * pairs]);
+                let (third, grid) = (pairs / 3, &mut grid[..Signals::of::<M>().on_grid() * pairs]);
                 for pair in 0..third {
                     multiply_parts::<M, L, false>(grid, pairs, pair, third + pair);
                     multiply_parts::<M, L, true>(grid, pairs, pair, 2 * third + pair);

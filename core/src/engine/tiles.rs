@@ -1,6 +1,7 @@
 //! What the ways to the grid share: their callers' work, and squares of values turned on their side.
 
-use crate::number::{Complex, Lane, array};
+use crate::model::Model;
+use crate::number::{Array, Complex, Lane, array};
 
 /// A pass's work on a run of cells: the first one's index, their registers and their signals' spectra.
 pub type Pointwise<'a, L> = &'a (dyn Fn(usize, &mut [Complex<L>], &mut [Complex<L>]) + Sync);
@@ -19,6 +20,12 @@ pub struct Signals {
 }
 
 impl Signals {
+    #[inline(always)]
+    pub fn of<M: Model>() -> Self {
+        Self { up: <M::Factors<f64>>::LEN, down: <M::Products<f64>>::LEN, rows: 0, degree: M::DEGREE }
+    }
+
+    #[inline(always)]
     pub fn on_grid(&self) -> usize {
         self.up.max(self.down).max(self.rows)
     }

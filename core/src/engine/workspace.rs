@@ -1,7 +1,7 @@
 use super::kernels::{Flow, Setup};
 use super::layout::Layout;
 use super::linear::Linear;
-use super::products::{multiply, signals};
+use super::products::multiply;
 use super::route::{Route, Signals};
 use crate::error::Error;
 use crate::grid::Physics;
@@ -54,8 +54,7 @@ impl<M: Model, L: Lane, A: Memory> Workspace<M, L, A> {
                 *slot = layout.vector(layout.breadth(), |lane| values[lane].as_ref()[symbol]);
             }
         }
-        let (up, down) = (<M::Factors<f64>>::LEN, <M::Products<f64>>::LEN);
-        let route = Route::new(M::DIMS, Signals { up, down, rows: 0, degree: M::DEGREE }, setup, layout, memory)?;
+        let route = Route::new(M::DIMS, Signals::of::<M>(), setup, layout, memory)?;
         let registers = memory.take(layout.cells() * 2 * Self::FIELDS, zero)?;
         Ok(Self {
             physics,
@@ -117,7 +116,7 @@ impl<M: Model, L: Lane, A: Memory> Cells<M, L, A> {
                 let (fields, cells) = (<M::Fields<f64>>::LEN, registers.len() / (2 * fields));
                 specialized!(cells, 2 * LEAF, {
                     let (symbols, registers) = (&symbols[first..][..cells], &mut registers[..2 * fields * cells]);
-                    let spectra = &mut spectra[..signals::<M>() * cells];
+                    let spectra = &mut spectra[..Signals::of::<M>().on_grid() * cells];
                     for (cell, (own, &symbols)) in registers.chunks_exact_mut(2 * fields).zip(symbols).enumerate() {
                         let mut state = array!(Cell<M, L>, |field| own[field]);
                         let mut spare = array!(Cell<M, L>, |field| own[fields + field]);
