@@ -181,7 +181,8 @@ impl Planner<'_> {
             self.choices.ledger.typical = scales.typical;
             if self.case.precision == Precision::F32 && block.goal != Goal::Iterations(0) {
                 let span = block.span(0);
-                let swamped = scales.swamped(span.duration / f64::from(span.steps), f32::EPSILON.into());
+                let step = span.duration / f64::from(span.steps);
+                let swamped = scales.nudge.swamped(self.case.grid(), step, f32::EPSILON.into());
                 self.choices.ledger.swamped = self.choices.ledger.swamped.max(swamped);
             }
             if known.is_none() {

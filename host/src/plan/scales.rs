@@ -1,6 +1,6 @@
 //! How fast a state's waves and its nonlinear terms are, and how far its energy reaches.
 
-use parawave_core::{Span, Stepper};
+use parawave_core::{Grid, Span, Stepper};
 
 use super::Trials;
 use crate::case::Case;
@@ -68,18 +68,29 @@ pub struct Scales {
     pub nonlinear: f64,
     /// The frequencies of the modes that those terms drive.
     pub driven: Tail,
-    /// Each mode's share of the state's size, and how fast those terms change that share.
-    modes: Vec<[f64; 2]>,
+    pub nudge: Nudge,
 }
 
-impl Scales {
+/// A state, and the change that `N` makes to it in an instant.
+#[derive(Clone)]
+pub struct Nudge {
+    state: Vec<f64>,
+    change: Vec<f64>,
+    instant: f64,
+}
+
+impl Nudge {
     /// The error in a unit of time from changes by `N` that are too small for the last digit of a mode, and are dropped.
-    pub fn swamped(&self, step: f64, digit: f64) -> f64 {
-        let dropped = |&[size, rate]: &[f64; 2]| {
+    pub fn swamped(&self, grid: Grid, step: f64, digit: f64) -> f64 {
+        let energies: Vec<_> = (0..grid.modes()).map(|mode| spectrum::energy(grid, &self.state, mode)).collect();
+        let all = energies.iter().sum::<f64>().max(f64::MIN_POSITIVE);
+        let dropped = |(mode, energy): (usize, &f64)| {
+            let size = (energy / all).sqrt();
+            let rate = (spectrum::energy(grid, &self.change, mode) / all).sqrt() / self.instant;
             let digits = step * rate / (digit * size).max(f64::MIN_POSITIVE);
             rate / (1.0 + digits * digits)
         };
-        self.modes.iter().map(dropped).map(|rate| rate * rate).sum::<f64>().sqrt()
+        energies.iter().enumerate().map(dropped).map(|rate| rate * rate).sum::<f64>().sqrt()
     }
 }
 
@@ -114,15 +125,12 @@ impl Situation<'_> {
         let stepped = trials.fine(stepper, Span::new(instant, 1), self.epsilon, &turned)?;
         let drifted = trials.flow(instant, instant, self.epsilon, &turned)?;
         let rate: Vec<_> = stepped.iter().zip(&drifted).map(|(stepped, drifted)| stepped - drifted).collect();
-        let grid = self.case.grid();
-        let all = (0..grid.modes()).map(|mode| spectrum::energy(grid, &turned, mode)).sum::<f64>();
-        let share = |values, mode| (spectrum::energy(grid, values, mode) / all.max(f64::MIN_POSITIVE)).sqrt();
         Ok(Scales {
-            modes: (0..grid.modes()).map(|mode| [share(&turned, mode), share(&rate, mode) / instant]).collect(),
             typical,
             fastest,
             driven: Situation { state: &rate, ..self }.frequencies()?,
             nonlinear: trials.distance(&drifted, &stepped) / instant,
+            nudge: Nudge { state: turned, change: rate, instant },
         })
     }
 }
