@@ -4,8 +4,7 @@
     accuracy.py [CASES [FIRST_SEED]] [boards]
 
 It fails unless 99% meet their accuracy, none misses it by more than 3 times without a warning, and in 95% `time_error`
-is between a third of the true error and 30 times it. With `boards` the cases are in f32, whose rounding can put an
-accuracy out of reach, so there the 99% may warn instead.
+is between a third of the true error and 30 times it. With `boards` the cases are in f32.
 """
 
 import hashlib
@@ -130,8 +129,7 @@ def main() -> None:
                 )
     print(f"{count} cases: {missed} miss, {owned} with a warning and {silent} by over 3 times without one")
     print(f"{misjudged} are misjudged")
-    failed = missed - owned if "boards" in sys.argv else missed
-    sys.exit(failed > math.ceil(0.01 * count) or silent > 0 or misjudged > math.ceil(0.05 * count))
+    sys.exit(missed > math.ceil(0.01 * count) or silent > 0 or misjudged > math.ceil(0.05 * count))
 
 
 if __name__ == "__main__":
