@@ -28,7 +28,7 @@ fn is_some<S: serde::Serializer>(emulator: &Option<&str>, serializer: S) -> Resu
 
 const WITH_FPU: [&str; 3] = ["f32", "fixed", "f64"];
 const WITHOUT_FPU: [&str; 3] = ["fixed", "f32", "f64"];
-const CORTEX_M33: &str = "thumbv8m.main-none-eabihf";
+pub const CORTEX_M33: &str = "thumbv8m.main-none-eabihf";
 
 static BOARDS: [Board; 6] = [
     Board {

@@ -6,9 +6,10 @@ use std::{fmt, fs};
 
 use object::read::elf::{ElfFile32, ProgramHeader};
 use object::{Object, ObjectSymbol};
+use parawave_core::number::Precision;
 use serde::Serialize;
 
-use super::catalogue::Board;
+use super::catalogue::{Board, CORTEX_M33};
 use super::{Target, tools};
 use crate::case::{Case, name_of};
 use crate::error::{OnFile, Result, ensure, input, system};
@@ -21,6 +22,8 @@ const TINY_KIB: u32 = 96;
 /// LLVM thinks these vectors dearer than they are, and would pair them up with shuffles.
 const VECTOR_FLAGS: &str = " -Ctarget-feature=+zve32f,+zvl128b -Cllvm-args=-riscv-v-vector-bits-max=128 \
     -Cllvm-args=-slp-max-vf=4 -Cllvm-args=-slp-threshold=-100";
+/// LLVM's usual order for a Cortex-M33 spills a transform's leaf. This one does not, but is worse for integers and for size.
+const FEWER_SPILLS: &str = " -Cllvm-args=-pre-RA-sched=list-ilp";
 
 pub struct Image {
     pub elf: Vec<u8>,
@@ -138,13 +141,7 @@ impl Image {
         ];
         let mut cargo = tools::cargo_build(board.target, observer)?;
         cargo.envs(settings.map(|(name, value)| (format!("PARAWAVE_{name}"), value)));
-        let vectors = if board.name == "qemu-rv32v" { VECTOR_FLAGS } else { "" };
-        // cortex-m-rt's script includes the memory map, and on RISC-V the memory map includes riscv-rt's.
-        let script = if board.target.starts_with("thumb") { "link.x" } else { "memory.x" };
-        cargo.env_remove("CARGO_ENCODED_RUSTFLAGS").env(
-            "RUSTFLAGS",
-            format!("-Clink-arg=-T{script} -Clink-arg=-Tdefmt.x -Clink-arg=--nmagic -Clink-arg=--icf=all{vectors}"),
-        );
+        cargo.env_remove("CARGO_ENCODED_RUSTFLAGS");
         let is_small = target.flash < SMALL_KIB && case.equation.typed().is_none();
         cargo.args(is_small.then_some("--features=parawave-firmware/small"));
         cargo.env("CARGO_INCREMENTAL", "0").env("DEFMT_LOG", std::env::var_os("DEFMT_LOG").unwrap_or("info".into()));
@@ -166,6 +163,7 @@ impl Image {
         for level in ["3", "s", "z"].into_iter().skip(usize::from(target.flash < TINY_KIB)) {
             let output = cargo
                 .env("CARGO_PROFILE_RELEASE_OPT_LEVEL", level)
+                .env("RUSTFLAGS", rust_flags(board, case.precision, level))
                 .stdin(Stdio::null())
                 .output()
                 .on("run cargo for", &source)?;
@@ -186,6 +184,17 @@ impl Image {
         }
         Err(system!("the image does not fit {}: {misfit}", board.name))
     }
+}
+
+fn rust_flags(board: &Board, precision: Precision, level: &str) -> String {
+    // cortex-m-rt's script includes the memory map, and on RISC-V the memory map includes riscv-rt's.
+    let script = if board.target.starts_with("thumb") { "link.x" } else { "memory.x" };
+    let tuning = match (board.name, board.target, precision, level) {
+        ("qemu-rv32v", ..) => VECTOR_FLAGS,
+        (_, CORTEX_M33, Precision::F32, "3") => FEWER_SPILLS,
+        _ => "",
+    };
+    format!("-Clink-arg=-T{script} -Clink-arg=-Tdefmt.x -Clink-arg=--nmagic -Clink-arg=--icf=all{tuning}")
 }
 
 /// What Cargo has built, if it succeeded.
