@@ -105,6 +105,12 @@ impl Span {
     pub const fn new(duration: f64, steps: u32) -> Self {
         Self { duration, steps }
     }
+
+    /// The length of one step.
+    #[inline]
+    pub fn step(self) -> f64 {
+        self.duration / f64::from(self.steps)
+    }
 }
 
 /// How many steps of at most `step` cover `duration`: at least one.

@@ -27,7 +27,7 @@ macro_rules! pass {
 impl<M: Model, L: Lane, A: Memory> Workspace<M, L, A> {
     /// The half-steps of the linear flow that meet between two steps are taken as one.
     pub fn strang(&mut self, slot: usize, span: Span, epsilon: f64) {
-        let dt = span.duration / f64::from(span.steps);
+        let dt = span.step();
         self.linear.prepare(slot, &self.physics, Flow::new(0.5 * dt, 0.5 * dt, epsilon));
         self.linear.prepare(slot + 1, &self.physics, Flow::new(dt, dt, epsilon));
         let (half_flow, whole_flow) = (self.linear.table(slot), self.linear.table(slot + 1));
@@ -53,7 +53,7 @@ impl<M: Model, L: Lane, A: Memory> Workspace<M, L, A> {
 
     /// Within a step the state is `E u`, and the spare gathers the result.
     pub fn rk4(&mut self, slot: usize, span: Span, epsilon: f64) {
-        let dt = span.duration / f64::from(span.steps);
+        let dt = span.step();
         self.linear.prepare(slot, &self.physics, Flow::new(0.5 * dt, 0.5 * dt, epsilon));
         let flow = self.linear.table(slot);
         let [sixth, third, half, whole] = [6.0, 3.0, 2.0, 1.0].map(|parts| L::Scalar::from_f64(dt * self.gain / parts));

@@ -189,7 +189,7 @@ impl<L: Lane, A: Memory, const CORES: usize> ModalEngine<L, A, CORES> {
     fn prepare(&mut self, place: usize, stepper: Stepper, span: Span, epsilon: f64) -> Result<f64, Error> {
         require(span.steps > 0, Error::Setting("number of steps"))?;
         require(registers(stepper) <= registers(self.setup.stepper).max(2), Error::Memory)?;
-        let dt = span.duration / f64::from(span.steps);
+        let dt = span.step();
         self.weights.prepare(place, Held::Step(stepper, dt, epsilon)).map(|()| dt)
     }
 

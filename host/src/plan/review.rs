@@ -139,8 +139,7 @@ impl Planner<'_> {
         {
             return triads::residual(at, &mut self.trials, scales, triads);
         }
-        let span = block.span(block.slices / 2);
-        let step = span.duration / f64::from(span.steps);
+        let step = block.span(block.slices / 2).step();
         let steps = sampled(block.stepper, time / step);
         self.choices.ledger.misses_waves |= sample::misses_the_waves(scales, step);
         sample::growth(at, &mut self.trials, scales, block.stepper, step, steps)
@@ -180,9 +179,7 @@ impl Planner<'_> {
             self.limit_step(end, &scales);
             self.choices.ledger.typical = scales.typical;
             if self.case.precision == Precision::F32 && block.goal != Goal::Iterations(0) {
-                let span = block.span(0);
-                let step = span.duration / f64::from(span.steps);
-                let swamped = scales.nudge.swamped(self.case.grid(), step, f32::EPSILON.into());
+                let swamped = scales.nudge.swamped(self.case.grid(), block.span(0).step(), f32::EPSILON.into());
                 self.choices.ledger.swamped = self.choices.ledger.swamped.max(swamped);
             }
             if known.is_none() {

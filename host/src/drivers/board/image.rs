@@ -22,7 +22,7 @@ const TINY_KIB: u32 = 96;
 /// LLVM thinks these vectors dearer than they are, and would pair them up with shuffles.
 const VECTOR_FLAGS: &str = " -Ctarget-feature=+zve32f,+zvl128b -Cllvm-args=-riscv-v-vector-bits-max=128 \
     -Cllvm-args=-slp-max-vf=4 -Cllvm-args=-slp-threshold=-100";
-/// LLVM's usual order for a Cortex-M33 spills a transform's leaf. This one does not, but is worse for integers and for size.
+/// LLVM's usual order for a Cortex-M33 spills much of a transform's leaf. This one spills little, but slows fixed point and builds for size.
 const FEWER_SPILLS: &str = " -Cllvm-args=-pre-RA-sched=list-ilp";
 
 pub struct Image {
