@@ -5,6 +5,7 @@
 extern crate std;
 
 pub mod coarse;
+pub mod control;
 mod digest;
 pub mod engine;
 mod error;

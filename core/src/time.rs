@@ -62,6 +62,12 @@ impl Stepper {
         }
     }
 
+    /// The power of the step by which the estimate of a step's own error grows.
+    pub const fn estimate_order(self) -> u32 {
+        // Each estimate is the error of one step of a scheme whose order is one less.
+        self.order()
+    }
+
     /// Whether it is Adams of any order.
     pub const fn is_adams(self) -> bool {
         self.evaluations() == 1

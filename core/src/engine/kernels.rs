@@ -1,5 +1,6 @@
 //! What every engine offers, whatever its model and lanes.
 
+use super::stepwise::Stepwise;
 use crate::error::{Error, require};
 use crate::grid::Physics;
 use crate::number::{Lane, Real, vectorized};
@@ -27,12 +28,23 @@ pub struct Setup<L> {
     pub stepper: Stepper,
     /// For a `ModalEngine`: whether to keep room for steps that are longer than a slice.
     pub strides: bool,
+    /// For a `ModalEngine`: whether to keep room for each step's own error, which [`Kernels::stepwise`] needs.
+    pub estimates: bool,
 }
 
 impl<L> Setup<L> {
     /// One thread and the built-in transform.
     pub const fn new(physics: Physics, nodes: u32) -> Self {
-        Self { physics, nodes, radix2: None, threads: None, pulse: None, stepper: Stepper::Adams8, strides: true }
+        Self {
+            physics,
+            nodes,
+            radix2: None,
+            threads: None,
+            pulse: None,
+            stepper: Stepper::Adams8,
+            strides: true,
+            estimates: false,
+        }
     }
 }
 
@@ -90,6 +102,26 @@ pub trait Kernels<S: Real>: Send {
             previous = Some(state);
         }
         Ok(())
+    }
+
+    /// Carries the last call of [`chain`](Self::chain) on through more slices, with the bits of one longer call.
+    ///
+    /// The arguments must be the same, and the first of `states` that call's last end.
+    fn chain_on(
+        &mut self,
+        stepper: Stepper,
+        span: Span,
+        stride: u32,
+        epsilon: f64,
+        states: &mut [S],
+    ) -> Result<(), Error> {
+        require(!stepper.is_adams(), Error::Setting("stepper"))?;
+        self.chain(stepper, span, stride, epsilon, states)
+    }
+
+    /// The same engine, for steps that give their own error, if it has room for that.
+    fn stepwise(&mut self) -> Option<&mut dyn Stepwise<S>> {
+        None
     }
 
     /// Applies a linear flow to one state. The last two flows are kept in tables.

@@ -10,10 +10,12 @@ mod plane;
 pub(crate) mod products;
 pub(crate) mod route;
 mod steppers;
+mod stepwise;
 pub(crate) mod team;
 mod tiles;
 mod workspace;
 
 pub use fields::Engine;
 pub use kernels::{Flow, Join, Kernels, Nodes, Setup, Tables};
+pub use stepwise::{Origin, Stepwise};
 pub use team::{Fork, Team, in_turn};

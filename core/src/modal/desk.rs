@@ -1,5 +1,6 @@
 //! One core's states in amplitudes, and the order of each stepper's stages.
 
+use super::estimate::RECORDS;
 use super::program::Op;
 use super::schemes::{Refinement, Stage, Strip, registers};
 use super::system::{Part, Shape};
@@ -36,8 +37,9 @@ impl<L: Lane, A: Memory> Shared<L, A> {
 pub struct Desk<L: Lane, A: Memory> {
     layout: Layout<L>,
     route: Route<L, A>,
-    /// For each strip: what was given to `N`, its rate, and the registers.
+    /// For each strip: what was given to `N`, its rate, the registers, and any records of the step's error.
     values: A::Buffer<Complex<L>>,
+    records: usize,
     pub threads: usize,
 }
 
@@ -52,9 +54,11 @@ pub struct Work<'a, L: Lane, A: Memory> {
 impl<L: Lane, A: Memory> Desk<L, A> {
     pub fn new(setup: &Setup<L>, layout: Layout<L>, shape: Shape, rows: usize, memory: &mut A) -> Result<Self, Error> {
         let signals = Signals { up: shape.factors, down: shape.products, rows, degree: shape.degree };
-        let len = layout.cells().saturating_mul(shape.fields * (2 + registers(setup.stepper).max(2)));
+        let records = if setup.estimates && !layout.batched { RECORDS } else { 0 };
+        let len = layout.cells().saturating_mul(shape.fields * (2 + registers(setup.stepper).max(2) + records));
         let route = Route::new(layout.grid.dims(), signals, setup, layout, memory)?;
-        Ok(Self { layout, route, values: memory.take(len, Complex::new(layout.lane, layout.lane).zero())?, threads: 1 })
+        let values = memory.take(len, Complex::new(layout.lane, layout.lane).zero())?;
+        Ok(Self { layout, route, values, records, threads: 1 })
     }
 }
 
@@ -63,15 +67,18 @@ impl<L: Lane, A: Memory> Work<'_, L, A> {
     fn strip(&self) -> (usize, usize, usize) {
         let layout = self.desk.layout;
         let cells = if layout.grid.dims() == 2 { layout.grid.rows() } else { layout.cells() };
-        (cells, cells * self.shared.shape.fields, cells * self.shared.shape.fields * (2 + registers(self.stepper)))
+        let amplitudes = cells * self.shared.shape.fields;
+        (cells, amplitudes, amplitudes * (2 + registers(self.stepper) + self.desk.records))
     }
 
-    /// Changes the basis, from the rate to `given` or the other way.
-    fn convert(&mut self, part: Part, from_rate: bool) {
+    /// Changes the basis, between the rate and another copy of the amplitudes. `given` is copy 0, and the rate is copy 1.
+    fn convert(&mut self, part: Part, copy: usize) {
         let ((cells, amplitudes, len), layout) = (self.strip(), self.desk.layout);
         for (index, strip) in self.desk.values.chunks_exact_mut(len).take(layout.cells() / cells).enumerate() {
-            let (given, rate) = strip.split_at_mut(amplitudes);
-            let (input, output) = if from_rate { (rate, given) } else { (given, rate) };
+            let (given, rest) = strip.split_at_mut(amplitudes);
+            let (rate, rest) = rest.split_at_mut(amplitudes);
+            let other = copy.checked_sub(2).map_or(given, |later| &mut rest[later * amplitudes..]);
+            let (input, output) = if part == Part::Inverse { (rate, other) } else { (other, rate) };
             self.shared.matrix(part, index * cells, cells, layout.batched).inspect(|m| m.apply(input, output, false));
         }
     }
@@ -88,13 +95,22 @@ impl<L: Lane, A: Memory> Work<'_, L, A> {
                 values[(cell >> shift) * len + amplitudes + field * cells + (cell & mask)] = value;
             },
         );
-        self.convert(Part::Inverse, true);
+        self.convert(Part::Inverse, 0);
     }
 
     /// Writes `given` as fields. The rate is lost.
-    #[inline(never)]
     pub fn store(&mut self, states: &mut [L::Scalar]) {
-        self.convert(Part::Basis, false);
+        self.store_copy(0, states);
+    }
+
+    /// Writes one of the records of the step's error as fields. The rate is lost.
+    pub fn store_record(&mut self, record: usize, state: &mut [L::Scalar]) {
+        self.store_copy(2 + registers(self.stepper) + record, state);
+    }
+
+    #[inline(never)]
+    fn store_copy(&mut self, copy: usize, states: &mut [L::Scalar]) {
+        self.convert(Part::Basis, copy);
         let ((cells, amplitudes, len), values) = (self.strip(), &*self.desk.values);
         let (shift, mask) = (cells.trailing_zeros(), cells - 1);
         let layout = self.desk.layout;
@@ -171,8 +187,13 @@ impl<L: Lane, A: Memory> Work<'_, L, A> {
         }
     }
 
+    /// A sixth, a third, a half and the whole of a step, times the gain of `N`.
+    pub fn parts_of(&self, dt: f64) -> [L::Scalar; 4] {
+        [6.0, 3.0, 2.0, 1.0].map(|parts| L::Scalar::from_f64(dt * self.shared.gain / parts))
+    }
+
     pub fn steps(&mut self, dt: f64, steps: u32) {
-        let parts = [6.0, 3.0, 2.0, 1.0].map(|parts| L::Scalar::from_f64(dt * self.shared.gain / parts));
+        let parts = self.parts_of(dt);
         let stepper = self.stepper;
         let first: &[_] = match stepper {
             Stepper::Strang => &[Stage::Flow(0)],

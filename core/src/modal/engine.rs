@@ -5,6 +5,7 @@ use heapless::Vec;
 use super::desk::{Desk, Shared, Work};
 use super::program::{Op, Products};
 use super::schemes::{Stage, registers};
+use super::stepwise::Stance;
 use super::system::{Part, System};
 use super::table::Table;
 use super::weights::{self, exp_minus_one};
@@ -12,7 +13,7 @@ use crate::engine::kernels::{accumulate, count};
 use crate::engine::layout::Layout;
 use crate::engine::nodes::GROUP;
 use crate::engine::team::share_out;
-use crate::engine::{Flow, Fork, Kernels, Nodes, Setup, Tables, in_turn};
+use crate::engine::{Flow, Fork, Kernels, Nodes, Setup, Stepwise, Tables, in_turn};
 use crate::error::{Error, require};
 use crate::memory::Memory;
 use crate::number::{Complex, Lane};
@@ -29,7 +30,7 @@ enum Held {
 }
 
 /// The tables of weights, by their place.
-const FINE: usize = 0;
+pub(super) const FINE: usize = 0;
 const COARSE: usize = 1;
 const FLOWS: usize = 2;
 const NODES: usize = 4;
@@ -90,6 +91,15 @@ impl<L: Lane, A: Memory> Weights<L, A> {
     }
 }
 
+/// The arguments of [`Kernels::chain`], and whether Adams keeps the past that the last call left.
+struct Chain {
+    stepper: Stepper,
+    span: Span,
+    stride: u32,
+    epsilon: f64,
+    is_carried_on: bool,
+}
+
 /// A core's desk for one state, and one for a state in each lane.
 type Desks<L, A> = (Desk<L, A>, Option<Desk<L, A>>);
 
@@ -116,7 +126,9 @@ pub struct ModalEngine<L: Lane, A: Memory, const CORES: usize = 1> {
     setup: Setup<L>,
     rows: usize,
     fork: Fork,
-    evaluations: u64,
+    pub(super) evaluations: u64,
+    /// Set by [`Stepwise::begin`].
+    pub(super) stance: Option<Stance>,
 }
 
 impl<L: Lane, A: Memory, const CORES: usize> ModalEngine<L, A, CORES> {
@@ -165,8 +177,16 @@ impl<L: Lane, A: Memory, const CORES: usize> ModalEngine<L, A, CORES> {
             let _ = weights.tables.push((Table::new(&layout, room.saturating_mul(shape.fields), memory)?, room, None));
         }
         let rows = system.rows();
-        let mut engine =
-            Self { shared, weights, desks: Vec::new(), setup: *setup, rows, fork: in_turn, evaluations: 0 };
+        let mut engine = Self {
+            shared,
+            weights,
+            desks: Vec::new(),
+            setup: *setup,
+            rows,
+            fork: in_turn,
+            evaluations: 0,
+            stance: None,
+        };
         engine.add_core(in_turn, memory)?;
         Ok(engine)
     }
@@ -186,14 +206,46 @@ impl<L: Lane, A: Memory, const CORES: usize> ModalEngine<L, A, CORES> {
         if self.desks[0].1.is_some() { L::WIDTH } else { 1 }
     }
 
-    fn prepare(&mut self, place: usize, stepper: Stepper, span: Span, epsilon: f64) -> Result<f64, Error> {
+    pub(super) fn prepare(&mut self, place: usize, stepper: Stepper, span: Span, epsilon: f64) -> Result<f64, Error> {
         require(span.steps > 0, Error::Setting("number of steps"))?;
         require(registers(stepper) <= registers(self.setup.stepper).max(2), Error::Memory)?;
         let dt = span.step();
         self.weights.prepare(place, Held::Step(stepper, dt, epsilon)).map(|()| dt)
     }
 
-    fn alone(&mut self, place: usize, stepper: Stepper) -> Work<'_, L, A> {
+    fn step_through(&mut self, chain: Chain, states: &mut [L::Scalar]) -> Result<(), Error> {
+        let Chain { stepper, span, stride, epsilon, is_carried_on } = chain;
+        let len = self.state_len();
+        let slices = count(states, len, usize::MAX)? as u64;
+        require(stride == 1 || (stride > 1 && span.steps == 1 && stepper.is_adams()), Error::Setting("stride"))?;
+        let dt = self.prepare(FINE, stepper, Span::new(span.duration * f64::from(stride), span.steps), epsilon)?;
+        if stride > 1 {
+            self.prepare(COARSE, stepper, span, epsilon)?;
+        }
+        self.evaluations += stepper.work(slices.div_ceil(stride.into()) * u64::from(span.steps));
+        self.evaluations -= if is_carried_on { stepper.work(0) } else { 0 };
+        let [(weights, ..), (parts, ..), ..] = &self.weights.tables[..] else { return Err(Error::Memory) };
+        let mut work = Work { desk: &mut self.desks[0].0, shared: &self.shared, stepper, weights };
+        if !is_carried_on {
+            work.load(&states[..len]);
+            work.start_up();
+        }
+        for ends in states.chunks_mut(len.saturating_mul(stride as usize)) {
+            work.steps(dt, span.steps);
+            if stride > 1 {
+                work.between(parts, stride, ends);
+            } else {
+                work.store(ends);
+                // A one-step method has the bits of slices that are solved apart.
+                if !stepper.is_adams() {
+                    work.load(ends);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn alone(&mut self, place: usize, stepper: Stepper) -> Work<'_, L, A> {
         Work { desk: &mut self.desks[0].0, shared: &self.shared, stepper, weights: &self.weights.tables[place].0 }
     }
 }
@@ -251,31 +303,22 @@ impl<L: Lane, A: Memory, const CORES: usize> Kernels<L::Scalar> for ModalEngine<
         epsilon: f64,
         states: &mut [L::Scalar],
     ) -> Result<(), Error> {
-        let len = self.state_len();
-        let slices = count(states, len, usize::MAX)? as u64;
-        require(stride == 1 || (stride > 1 && span.steps == 1 && stepper.is_adams()), Error::Setting("stride"))?;
-        let dt = self.prepare(FINE, stepper, Span::new(span.duration * f64::from(stride), span.steps), epsilon)?;
-        if stride > 1 {
-            self.prepare(COARSE, stepper, span, epsilon)?;
-        }
-        self.evaluations += stepper.work(slices.div_ceil(stride.into()) * u64::from(span.steps));
-        let [(weights, ..), (parts, ..), ..] = &self.weights.tables[..] else { return Err(Error::Memory) };
-        let mut work = Work { desk: &mut self.desks[0].0, shared: &self.shared, stepper, weights };
-        work.load(&states[..len]);
-        work.start_up();
-        for ends in states.chunks_mut(len.saturating_mul(stride as usize)) {
-            work.steps(dt, span.steps);
-            if stride > 1 {
-                work.between(parts, stride, ends);
-            } else {
-                work.store(ends);
-                // A one-step method has the bits of slices that are solved apart.
-                if !stepper.is_adams() {
-                    work.load(ends);
-                }
-            }
-        }
-        Ok(())
+        self.step_through(Chain { stepper, span, stride, epsilon, is_carried_on: false }, states)
+    }
+
+    fn chain_on(
+        &mut self,
+        stepper: Stepper,
+        span: Span,
+        stride: u32,
+        epsilon: f64,
+        states: &mut [L::Scalar],
+    ) -> Result<(), Error> {
+        self.step_through(Chain { stepper, span, stride, epsilon, is_carried_on: stepper.is_adams() }, states)
+    }
+
+    fn stepwise(&mut self) -> Option<&mut dyn Stepwise<L::Scalar>> {
+        if self.setup.estimates { Some(self) } else { None }
     }
 
     fn flow(&mut self, flow: Flow, state: &mut [L::Scalar]) -> Result<(), Error> {

@@ -5,9 +5,11 @@
 
 mod desk;
 mod engine;
+mod estimate;
 mod of_model;
 mod program;
 mod schemes;
+mod stepwise;
 mod system;
 mod table;
 mod tabulated;

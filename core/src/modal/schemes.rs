@@ -2,6 +2,7 @@
 //!
 //! `given` is the value that `N` is taken of, and the state at either end of a run of steps.
 
+use super::estimate::{Note, Notes};
 use super::table::{Entries, Run};
 use super::weights::{MOST, count};
 use crate::number::{Complex, Lane, vectorized};
@@ -48,12 +49,15 @@ pub enum Stage<'a, S> {
     Adopt,
     /// Turns by this weight, forwards or backwards.
     Turn(usize, bool),
+    /// Gathers the step's own error.
+    Note(Note<S>),
 }
 
 /// The amplitudes of a strip, indexed `[amplitude][cell]`.
 pub struct Strip<'a, L: Lane> {
     pub given: &'a mut [Complex<L>],
     pub rate: &'a mut [Complex<L>],
+    /// The registers, and after them any records of the step's error.
     pub registers: &'a mut [Complex<L>],
     pub cells: usize,
     pub batched: bool,
@@ -79,6 +83,11 @@ fn predict<L: Lane, const B: bool>(w: Run<L, B>, u: Complex<L>, differences: &[C
 impl<L: Lane> Strip<'_, L> {
     #[inline(never)]
     pub fn work(self, stepper: Stepper, stage: Stage<L::Scalar>, weights: Entries<L>) {
+        if let Stage::Note(note) = stage {
+            let Self { given, rate, cells, .. } = self;
+            let (registers, records) = self.registers.split_at_mut(given.len() * registers(stepper));
+            return Notes { given, rate, registers, records, cells }.take(stepper, note, weights);
+        }
         vectorized!(self.given[0].re, {
             if L::WIDTH > 1 && self.batched {
                 self.stage::<true>(stepper, stage, weights);
@@ -210,6 +219,7 @@ impl<L: Lane> Strip<'_, L> {
             }),
             Stage::Exchange => each!(0, 1, |_, given, _, r| core::mem::swap(given, &mut r[0])),
             Stage::Adopt => each!(0, 0, |_, given, &mut rate, _| *given = rate),
+            Stage::Note(_) => {}
             Stage::Turn(weight, forwards) => {
                 for (index, given) in given.iter_mut().enumerate() {
                     let change = weights.run::<B>(lane, index % cells, weight * fields + index / cells, 1).get(0);
