@@ -33,7 +33,7 @@ pub trait Observer: Send {
     }
     /// The fields at the start and at each slice end, indexed `[field][y][x]`.
     ///
-    /// Under a given accuracy the run may start again, so its states are held until it ends.
+    /// Under a given accuracy the run may start again, so its states wait in a temporary file until it ends.
     fn state(&mut self, _time: f64, _values: &[f64]) {}
     /// Asked after each block. A run that is stopped saves its files, and fails as interrupted.
     fn should_stop(&mut self) -> bool {

@@ -9,10 +9,13 @@ from numpy.typing import NDArray
 
 
 def _attributes(settings: dict[str, Any], summary: dict[str, Any]) -> dict[str, Any]:
-    """Only what netCDF can hold: no `None`, no list, and 0 or 1 for a truth."""
+    """Only what netCDF can hold: no `None`, no list, JSON for a dict, and 0 or 1 for a truth."""
     schedule = {"epsilon_schedule": settings["epsilon"]} if isinstance(settings.get("epsilon"), str) else {}
     found = {name: value for part in (settings, schedule, summary) for name, value in part.items() if value is not None}
-    found.setdefault("time_error", np.nan)
+    for unknown in ("time_error", "energy_drift"):
+        found.setdefault(unknown, np.nan)
+    if "field_errors" in found:
+        found["field_errors"] = json.dumps(found["field_errors"])
     scalars = ((name, value) for name, value in found.items() if not isinstance(value, list))
     return {name: int(value) if isinstance(value, bool) else value for name, value in scalars}
 

@@ -7,8 +7,8 @@ use crate::modal::{Op, Shape};
 use crate::number::Precision;
 use crate::parareal::Block;
 
-/// A header, and then entries. Format 2 has tables and the count of entries between them.
-const FORMAT: u8 = 2;
+/// A header, and then entries. Format 2 has tables and the count of entries between them. Format 3 adds [`Table::Unfinished`].
+const FORMAT: u8 = 3;
 
 /// A block, its stride, and how many times it comes.
 type Entry = (Block, u32, u64);
@@ -33,6 +33,8 @@ pub enum Table<'a> {
     Equation(Shape, &'a [u8]),
     /// The next operation of its products.
     Op(Op),
+    /// The block at this place among the plan's ends within a slice, which the next block carries on.
+    Unfinished(u32),
 }
 
 /// A case's constants, its tables and its blocks. `parawave boards --export` writes one with the desktop's choices, as bytes.
@@ -51,6 +53,16 @@ pub struct Plan<'a> {
     tables: (&'a [u8], Physics),
     first: Entry,
     rest: &'a [u8],
+    /// The place of the first among the plan's entries.
+    place: u32,
+}
+
+fn tables_in(mut bytes: &[u8]) -> impl Iterator<Item = Table<'_>> {
+    core::iter::from_fn(move || {
+        let table: Option<Table>;
+        (table, bytes) = postcard::take_from_bytes(bytes).ok()?;
+        table
+    })
 }
 
 impl<'a> Plan<'a> {
@@ -63,6 +75,7 @@ impl<'a> Plan<'a> {
             tables: (&[], physics),
             first: (block, block.stride, count),
             rest: &[],
+            place: 0,
         }
     }
 
@@ -88,7 +101,15 @@ impl<'a> Plan<'a> {
         }
         require(count.is_none_or(|count: usize| count == found), damaged)?;
         let physics = Physics { aspect, ..physics };
-        Ok(Self { physics, height, made_for: Some((model, precision)), tables: (tables, physics), first, rest })
+        Ok(Self {
+            physics,
+            height,
+            made_for: Some((model, precision)),
+            tables: (tables, physics),
+            first,
+            rest,
+            place: 0,
+        })
     }
 
     /// Writes a plan of tables and of blocks, each with its count, into the front of `bytes`, and returns that part.
@@ -101,7 +122,9 @@ impl<'a> Plan<'a> {
         blocks: &[(Block, u64)],
         bytes: &'b mut [u8],
     ) -> Result<&'b [u8], Error> {
-        let header = Header { format: FORMAT, model, precision, physics, aspect: physics.aspect, height };
+        // A plan takes the oldest format that can hold it, so that more libraries read it.
+        let format = if tables.iter().any(|table| matches!(table, Table::Unfinished(_))) { FORMAT } else { 2 };
+        let header = Header { format, model, precision, physics, aspect: physics.aspect, height };
         let mut len = postcard::to_slice(&header, bytes).or(Err(Error::Memory))?.len();
         for table in tables {
             len += postcard::to_slice(&Some(table), &mut bytes[len..]).or(Err(Error::Memory))?.len();
@@ -115,12 +138,12 @@ impl<'a> Plan<'a> {
 
     fn tables(&self) -> impl Iterator<Item = Table<'a>> + use<'a> {
         let (bytes, physics) = self.tables;
-        let mut bytes = if physics == (Physics { amplitude: physics.amplitude, ..self.physics }) { bytes } else { &[] };
-        core::iter::from_fn(move || {
-            let table: Option<Table>;
-            (table, bytes) = postcard::take_from_bytes(bytes).ok()?;
-            table
-        })
+        tables_in(if physics == (Physics { amplitude: physics.amplitude, ..self.physics }) { bytes } else { &[] })
+    }
+
+    /// Whether the block that was taken off it last ends a slice.
+    pub(super) fn ends_slice(&self) -> bool {
+        !tables_in(self.tables.0).any(|table| matches!(table, Table::Unfinished(place) if place == self.place))
     }
 
     pub(super) fn triads(&self, wanted: &Triads) -> Option<&'a [u8]> {
@@ -153,6 +176,7 @@ impl<'a> Plan<'a> {
     pub(super) fn pop(&mut self) -> Option<Block> {
         while self.first.2 == 0 {
             (self.first, self.rest) = postcard::take_from_bytes(self.rest).ok()?;
+            self.place += 1;
         }
         self.first.2 -= 1;
         Some(Block { stride: self.first.1, ..self.first.0 })

@@ -125,8 +125,10 @@ impl<'a, M: Equation, S: Real, const CORES: usize> Run<'a, M, S, CORES> {
         ends[..len].copy_from_slice(self.state);
         require(Block { slices, ..block }.chain(self.engines.kernels(), ends)?.converged(), Error::Diverged)?;
         self.state.copy_from_slice(&ends[ends.len() - len..]);
-        (self.digest, self.slices) =
-            (digest(self.digest, ends.iter().map(|value| value.to_word())), self.slices + u64::from(slices));
+        if self.plan.ends_slice() {
+            self.digest = digest(self.digest, ends.iter().map(|value| value.to_word()));
+            self.slices += u64::from(slices);
+        }
         self.block = Some(Block { slices: block.slices - slices, ..block }).filter(|rest| rest.slices > 0);
         Ok(())
     }

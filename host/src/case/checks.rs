@@ -1,7 +1,8 @@
 //! What can be said of the options before anything is read or computed.
 
-use parawave_core::whole_steps;
+use parawave_core::{Stepper, whole_steps};
 
+use super::method::names_a_propagator;
 use super::{Options, Window, limits};
 use crate::error::{Result, ensure};
 
@@ -26,6 +27,7 @@ pub fn check(options: &Options) -> Result<()> {
         ("coarse-step", options.coarse_step),
         ("fine-step", options.fine_step),
         ("accuracy", options.accuracy),
+        ("step-tolerance", options.step_tolerance),
         ("tolerance", options.tolerance),
         ("window", window),
     ] {
@@ -74,9 +76,21 @@ pub fn check(options: &Options) -> Result<()> {
         ("coriolis", "wave-speed", physical > 0 && options.wave_speed.is_some()),
         ("equation", "model", options.equation.is_some() && options.model.is_some()),
         ("accuracy", "fine-step", options.accuracy.is_some() && options.fine_step.is_some()),
+        ("step-tolerance", "fine-step", options.step_tolerance.is_some() && options.fine_step.is_some()),
+        ("step-tolerance", "accuracy", options.step_tolerance.is_some() && options.accuracy.is_some()),
         ("iterations", "max-iterations", options.iterations.is_some() && options.max_iterations.is_some()),
     ] {
         ensure!(!clash, "--{first} takes the place of --{second}: give only one of them");
+    }
+    if options.step_tolerance.is_some() {
+        ensure!(
+            options.serial || !names_a_propagator(options),
+            "--step-tolerance steps serially, so it takes no --coarse or setting of one: leave that out, or give --accuracy"
+        );
+        ensure!(
+            options.fine != Some(Stepper::Strang),
+            "--step-tolerance needs --fine rk4, etdrk4 or adams, because strang cannot see all of its own error"
+        );
     }
     ensure!(!options.resume || options.checkpoint.is_some(), "--resume needs --checkpoint FILE");
     let for_a_board = options.cores.is_some() || options.port.is_some() || options.firmware.is_some();

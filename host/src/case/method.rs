@@ -18,6 +18,8 @@ pub enum Steps {
     Given,
     /// This error, with one of the steppers.
     ForAccuracy(f64, &'static [Stepper]),
+    /// This error in each step, with one of the steppers.
+    ForStepTolerance(f64, &'static [Stepper]),
 }
 
 #[derive(Clone, Copy)]
@@ -55,7 +57,51 @@ fn steppers(options: &Options) -> &'static [Stepper] {
     }
 }
 
+/// The least accuracy or step tolerance that rounding leaves within reach.
+pub fn least_error(precision: Option<Precision>) -> f64 {
+    match precision {
+        Some(Precision::F32) => 2e-5,
+        Some(Precision::Fixed) => 1e-5,
+        _ => 1e-13,
+    }
+}
+
+/// Whether the options select a coarse propagator, by its name or by one of its settings.
+pub fn names_a_propagator(options: &Options) -> bool {
+    propagator(options) != CoarseName::Auto
+}
+
+/// A setting of one propagator, given alone, selects that propagator.
+fn propagator(options: &Options) -> CoarseName {
+    let window_given = options.window.is_some_and(|window| window != Window::Auto);
+    match options.coarse.unwrap_or(CoarseName::Auto) {
+        CoarseName::Auto if window_given || options.kernel.is_some() => CoarseName::Averaged,
+        CoarseName::Auto if options.nodes.is_some() => CoarseName::Sweep,
+        CoarseName::Auto if options.cutoff.is_some() || options.theta.is_some() => CoarseName::Triads,
+        CoarseName::Auto if options.coarse_substeps.is_some() => CoarseName::Plain,
+        named => named,
+    }
+}
+
+/// A typed equation has no step that suits every time scale, so it runs under an accuracy unless it is told otherwise.
+pub fn default_accuracy(options: &mut Options) {
+    let has_stepper = options.fine.is_some() || options.fine_order.is_some();
+    let has_steps = options.fine_step.or(options.accuracy).or(options.step_tolerance).is_some();
+    if !has_stepper && !has_steps && !names_a_propagator(options) {
+        let is_double = options.precision.is_none_or(|precision| precision == Precision::F64);
+        options.accuracy = Some(if is_double { 1e-6 } else { 1e-4 });
+    }
+}
+
 impl Method {
+    /// The steppers that may be chosen among. There are none where the step is given.
+    pub fn steppers(&self) -> &'static [Stepper] {
+        match self.steps {
+            Steps::Given => &[],
+            Steps::ForAccuracy(_, steppers) | Steps::ForStepTolerance(_, steppers) => steppers,
+        }
+    }
+
     pub fn accuracy(&self) -> Option<f64> {
         if let Steps::ForAccuracy(accuracy, _) = self.steps { Some(accuracy) } else { None }
     }
@@ -70,29 +116,25 @@ impl Method {
         self.coarse == Some(CoarseName::Auto) && self.is_open_ended()
     }
 
-    /// Fills in the defaults that apply. A setting of one propagator, given alone, selects that propagator.
+    /// Fills in the defaults that apply.
     pub(super) fn new(options: &mut Options, edition: Edition) -> Result<Self> {
-        let window_given = options.window.is_some_and(|window| window != Window::Auto);
-        let coarse = match options.coarse.unwrap_or(CoarseName::Auto) {
-            CoarseName::Auto if window_given || options.kernel.is_some() => CoarseName::Averaged,
-            CoarseName::Auto if options.nodes.is_some() => CoarseName::Sweep,
-            CoarseName::Auto if options.cutoff.is_some() || options.theta.is_some() => CoarseName::Triads,
-            CoarseName::Auto if options.coarse_substeps.is_some() => CoarseName::Plain,
-            named => named,
-        };
+        let coarse = propagator(options);
         let (window, kernel) = (options.window.unwrap_or(Window::Auto), options.kernel.unwrap_or(Kernel::Gaussian));
         if matches!(coarse, CoarseName::Paper | CoarseName::Averaged) {
             (options.window, options.kernel) = (Some(window), Some(kernel));
             ensure!(options.nodes != Some(1), "--nodes is 1, but --coarse {} needs 2 or more", name_of(&coarse));
         }
-        let reachable = match options.precision {
-            Some(Precision::F32) => 2e-5,
-            Some(Precision::Fixed) => 1e-5,
-            _ => 1e-7,
-        };
-        let floor = if reachable > 1e-7 { reachable } else { 1e-13 };
-        let accuracy = options.accuracy.unwrap_or(floor);
-        ensure!(accuracy >= floor, "--accuracy is {accuracy:e}, but this --precision reaches only {floor:e}");
+        let least = least_error(options.precision);
+        let accuracy = options.accuracy.unwrap_or(least);
+        ensure!(accuracy >= least, "--accuracy is {accuracy:e}, but this --precision reaches only {least:e}");
+        // One step gathers far less rounding than a whole run.
+        let least_in_a_step = least / 100.0;
+        let step_tolerance = options.step_tolerance.unwrap_or(least);
+        ensure!(
+            step_tolerance >= least_in_a_step,
+            "--step-tolerance is {step_tolerance:e}, but this --precision reaches only {least_in_a_step:.0e}"
+        );
+        let reachable = least.max(1e-7);
         let wanted = options.accuracy.map_or(reachable, |accuracy| accuracy / 10.0);
         let tolerance = options.tolerance.unwrap_or(wanted);
         if options.accuracy.is_none() || edition == Edition::First {
@@ -101,11 +143,15 @@ impl Method {
         let limit = options.max_iterations.unwrap_or(u32::MAX);
         options.coarse = Some(coarse);
         Ok(Self {
-            coarse: (!options.serial).then_some(coarse),
+            coarse: (!options.serial && options.step_tolerance.is_none()).then_some(coarse),
             window,
             kernel,
             constants: constants::load(options.constants.as_deref())?,
-            steps: options.accuracy.map_or(Steps::Given, |accuracy| Steps::ForAccuracy(accuracy, steppers(options))),
+            steps: match (options.accuracy, options.step_tolerance) {
+                (Some(accuracy), _) => Steps::ForAccuracy(accuracy, steppers(options)),
+                (None, Some(tolerance)) => Steps::ForStepTolerance(tolerance, steppers(options)),
+                (None, None) => Steps::Given,
+            },
             nodes: options.nodes.into(),
             substeps: options.coarse_substeps.into(),
             cutoff: options.cutoff.into(),

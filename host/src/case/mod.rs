@@ -49,6 +49,8 @@ pub struct Case {
     /// What each field of a file is multiplied by to give the stored one.
     pub scales: Vec<f64>,
     pub edition: Edition,
+    /// The steps in a slice that a checkpoint of format 1 chose for its accuracy.
+    pub kept_steps: Option<u32>,
     pub hardware: Hardware,
     pub spreads_nodes: bool,
     pub files: Files,
@@ -103,7 +105,7 @@ impl Case {
         let block = u64::from(block).min(self.timeline.slices()) as f64;
         let lanes = if grid.dims() < 2 { 8.0 } else { 1.0 };
         let is_modal =
-            self.timeline.stepper.is_modal() || method.accuracy().is_some() || self.equation.typed().is_some();
+            self.timeline.stepper.is_modal() || !method.steppers().is_empty() || self.equation.typed().is_some();
         let engine = lanes * (16.0 + f64::from(method.nodes.or(0)) / 48.0)
             + if is_modal { 30.0 + 4.0 * self.scales.len() as f64 } else { 0.0 };
         let engines = block.min(self.hardware.threads as f64) + 2.0;
@@ -141,7 +143,7 @@ impl Case {
             is_shallow_water: equation.is_shallow_water(),
             is_physical: self.units.physical().is_some(),
             settings,
-            errors: [f64::NAN; 2],
+            errors: [f64::NAN; 3],
         }
     }
 }

@@ -21,7 +21,7 @@ pub fn values(case: &Case, name: &str, seed: u32) -> Result<Vec<f64>> {
     };
     if name == "gaussian" {
         // In physical units it covers the share of the domain that it does in the paper's, and leaves the bottom wet.
-        let physical = case.units.physical().filter(|_| case.edition == Edition::Current);
+        let physical = case.units.physical().filter(|_| case.edition != Edition::First);
         let (length, size) = physical.map_or((length, 1.0), |physical| (TAU, f64::min(1.0, 0.1 * physical.depth)));
         let value = |field, squared: f64| match case.equation.model() {
             Some(model) => size * (model.initial)(field, squared),

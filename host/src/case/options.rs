@@ -101,9 +101,12 @@ pub struct Options {
     /// The order of --fine adams, 4 to 8 (default: 6, or the cheapest for --accuracy)
     #[arg(long, value_name = "P", help_heading = "Time")]
     pub fine_order: Option<u32>,
-    /// Choose the method for this relative error in every output, from all causes but the grid
+    /// Choose the method for this relative error in every output, from all causes but the grid (default for --equation: 1e-6; f32 and fixed 1e-4)
     #[arg(long, value_name = "E", allow_hyphen_values = true, help_heading = "Time")]
     pub accuracy: Option<f64>,
+    /// Hold each step's relative error to this, and promise nothing of the whole: for statistics of chaotic flows
+    #[arg(long, value_name = "R", allow_hyphen_values = true, help_heading = "Time")]
+    pub step_tolerance: Option<f64>,
 
     /// The coarse propagator (default: auto)
     #[arg(long, help_heading = "Parareal")]

@@ -8,7 +8,8 @@ use serde_json::{Map, Value};
 
 use super::source::{self, Source};
 use super::{
-    Case, Files, Method, Options, Schedule, Steps, Timeline, Units, checks, domain, named, restart, start, unused,
+    Case, Files, Method, Options, Schedule, Steps, Timeline, Units, checks, domain, method, named, restart, start,
+    unused,
 };
 use crate::equation::typed::{Setting, Text, Typed};
 use crate::equation::{Compiled, Equation, Hardware, Models, Simd, Transform};
@@ -106,7 +107,7 @@ fn timeline(options: &mut Options, schedule: &Schedule, defaults: Option<(f64, f
         options.fine.get_or_insert(Stepper::Adams);
     }
     let usual = if defaults.is_some() && options.fine_step.is_none() { Stepper::Rk4 } else { Stepper::Strang };
-    let (stepper, step) = match options.accuracy {
+    let (stepper, step) = match options.accuracy.or(options.step_tolerance) {
         Some(_) => (options.fine.unwrap_or(Stepper::Rk4), slice),
         None => (*options.fine.get_or_insert(usual), *options.fine_step.get_or_insert(step)),
     };
@@ -147,8 +148,12 @@ impl Case {
         checks::check(given)?;
         let (mut options, mut source) = (given.clone(), Source::new(given.initial.as_deref(), state)?);
         let mut taken = Vec::new();
-        if let (Source::Values(input), Edition::Current) = (&source, edition) {
-            taken = restart::inherit(&mut options, &input.recorded());
+        if let (Source::Values(input), Edition::Second | Edition::Current) = (&source, edition) {
+            let recorded = input.recorded();
+            taken = restart::inherit(&mut options, &recorded);
+            if edition == Edition::Current {
+                taken.extend(restart::inherit_control(&mut options, &recorded));
+            }
             checks::check(&options).map_err(|error| error.of(input.name))?;
         }
         options.set = options.set.into_iter().collect::<BTreeMap<_, _>>().into_iter().collect();
@@ -199,7 +204,7 @@ impl Case {
         check_memory(8.0 * 8.0 * physics.grid.state_len(wanted.fields.len()) as f64, "this case", "lower --grid")?;
 
         let model = if let Family::Model(model) = &family { Some(*model) } else { None };
-        let own = units.physical().filter(|_| edition == Edition::Current);
+        let own = units.physical().filter(|_| edition != Edition::First);
         physics.viscosity_order = *options.viscosity_order.get_or_insert(4.0);
         // The paper's damping, for a flow at a tenth of the wave speed across this domain.
         let scale = own.map_or(1.0, |physical| {
@@ -224,6 +229,9 @@ impl Case {
             physics.wave_speed = options.wave_speed.unwrap_or(1.0);
             options.epsilon.clone().unwrap_or(Schedule::from(1.0))
         };
+        if model.is_none() && edition == Edition::Current {
+            method::default_accuracy(&mut options);
+        }
         let timeline = timeline(&mut options, &schedule, own.map(|physical| physical.slice_and_step(&physics)))?;
 
         let origin = values.as_ref().map_or([0.0; 2], |file| file.origin);
@@ -288,6 +296,7 @@ impl Case {
             origin,
             scales,
             edition,
+            kept_steps: None,
             has_length,
             start: Vec::new(),
             hardware: Hardware { simd: options.simd.unwrap_or(Simd::Auto), transform, threads },
@@ -314,5 +323,6 @@ impl Case {
     pub fn keep_steps(&mut self, steps: u32) {
         self.timeline.fine_step = self.timeline.slice.min(self.timeline.duration) / f64::from(steps);
         self.method.steps = Steps::Given;
+        self.kept_steps = Some(steps);
     }
 }

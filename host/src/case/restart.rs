@@ -1,7 +1,9 @@
 //! The settings that an earlier run's output carries.
 
+use parawave_core::Stepper;
 use serde_json::{Map, Value};
 
+use super::method::{least_error, names_a_propagator};
 use super::values::constant;
 use super::{Options, Schedule};
 
@@ -53,4 +55,20 @@ pub fn inherit(options: &mut Options, recorded: &Map<String, Value>) -> Vec<&'st
     taken.extend((!constants.is_empty()).then_some("set"));
     options.set.splice(0..0, constants);
     taken
+}
+
+/// Keeps the earlier run's accuracy or step tolerance, unless the user chose the steps. It returns the option's name.
+pub fn inherit_control(options: &mut Options, recorded: &Map<String, Value>) -> Option<&'static str> {
+    if options.fine_step.or(options.accuracy).or(options.step_tolerance).is_some() {
+        return None;
+    }
+    let least = least_error(options.precision);
+    let reachable = |key: &str| recorded.get(key)?.as_f64().filter(|&error| error >= least);
+    options.accuracy = reachable("accuracy");
+    if options.accuracy.is_some() {
+        return Some("accuracy");
+    }
+    let is_allowed = !names_a_propagator(options) && options.fine != Some(Stepper::Strang);
+    options.step_tolerance = reachable("step_tolerance").filter(|_| is_allowed);
+    options.step_tolerance.map(|_| "step-tolerance")
 }

@@ -61,7 +61,7 @@ pub fn read(
 ) -> Result<(Periodic, Option<f64>)> {
     let (mut snapshot, path) = (input.last(wanted)?, input.name);
     let (time, mut said) = (snapshot.time, Vec::new());
-    if edition == Edition::Current && options.coriolis.is_some() {
+    if edition != Edition::First && options.coriolis.is_some() {
         units::to_si(&mut snapshot, &mut |note| relay.note(format!("{}: {note}", path.display())))
             .map_err(|error| error.of(path))?;
     }

@@ -103,6 +103,14 @@ impl Timeline {
         if regular { self.slice } else { end - start }
     }
 
+    /// The slices of the full length that follow one another from this one, at one ε.
+    pub fn regular(&self, slice: u64) -> u64 {
+        match self.bounds(slice) {
+            (_, _, true) => self.left(slice) - u64::from(self.stretch(slice).end.is_some()),
+            (_, _, false) => 0,
+        }
+    }
+
     /// Up to `most` slices from `first`, at one ε, in steps of at most `step`.
     pub fn block(&self, first: u64, most: u32, stepper: Stepper, step: f64) -> Block {
         let span = |duration: f64| Span::new(duration, whole_steps(duration, step).min(u32::MAX.into()) as u32);

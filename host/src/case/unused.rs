@@ -7,17 +7,22 @@ pub fn warnings(given: &Options, case: &Case) -> Vec<String> {
     use CoarseName::{Auto, Averaged, Paper, Plain, Sweep, Triads};
     let (equation, method, dims) = (&case.equation, &case.method, case.grid().dims());
     let under = |names: &[CoarseName]| method.coarse.is_some_and(|coarse| names.contains(&coarse));
-    let propagator = if given.serial { "with --serial" } else { "with this --coarse" };
+    let is_serial = method.coarse.is_none();
+    let propagator = match (given.serial, is_serial) {
+        (true, _) => "with --serial",
+        (false, true) => "with --step-tolerance",
+        (false, false) => "with this --coarse",
+    };
     let has_speed = equation.typed().is_none() && !["kdv", "klein-gordon", "spring"].contains(&equation.name);
     let has_rule = matches!(method.window, Window::Simple | Window::Full | Window::Hybrid);
     let is_turbulence = given.initial.as_deref() == Some("turbulence".as_ref());
     let has_choices = method.accuracy().is_some() || under(&[Auto, Sweep, Triads]);
     let table = [
-        ("coarse", given.coarse.is_some_and(|coarse| coarse != Auto) && given.serial, propagator),
-        ("block", given.block.is_some() && given.serial, propagator),
-        ("tolerance", given.tolerance.is_some() && given.serial, propagator),
-        ("iterations", given.iterations.is_some() && given.serial, propagator),
-        ("max-iterations", given.max_iterations.is_some() && given.serial, propagator),
+        ("coarse", given.coarse.is_some_and(|coarse| coarse != Auto) && is_serial, propagator),
+        ("block", given.block.is_some() && is_serial, propagator),
+        ("tolerance", given.tolerance.is_some() && is_serial, propagator),
+        ("iterations", given.iterations.is_some() && is_serial, propagator),
+        ("max-iterations", given.max_iterations.is_some() && is_serial, propagator),
         ("window", given.window.is_some() && !under(&[Paper, Averaged]), propagator),
         ("kernel", given.kernel.is_some() && !under(&[Paper, Averaged]), propagator),
         ("nodes", given.nodes.is_some() && !under(&[Paper, Averaged, Sweep]), propagator),
@@ -53,7 +58,7 @@ pub fn warnings(given: &Options, case: &Case) -> Vec<String> {
     ];
     let least = case.precision.least_tolerance();
     let unreachable =
-        given.tolerance.filter(|&tolerance| tolerance < least && !given.serial && given.iterations.is_none());
+        given.tolerance.filter(|&tolerance| tolerance < least && !is_serial && given.iterations.is_none());
     let futile = unreachable.map(|_| {
         format!(
             "--tolerance is below the {least:e} that this --precision can reach, \

@@ -12,6 +12,7 @@ pub use self::mpi::World;
 use crate::case::Case;
 use crate::error::Result;
 use crate::fields::words::with_scalar;
+use crate::plan::Leg;
 
 /// A slice's end after some iteration.
 #[derive(Clone, PartialEq)]
@@ -40,6 +41,19 @@ pub trait Driver: Send {
     /// Shows the last block's slice ends in order. Under MPI only the first rank sees them.
     fn ends(&mut self, visit: &mut dyn FnMut(u32, Vec<u64>)) -> Result<()>;
 
+    /// Takes the legs of a march in turn, and returns the ends of their slices.
+    fn follow(&mut self, legs: &mut dyn Iterator<Item = Leg>, start: &[u64]) -> Result<Vec<Vec<u64>>> {
+        block_by_block(legs, start, &mut |block, start, _| self.solve(block, start, true))
+    }
+
+    /// The run keeps the legs that were last followed, which had these slice ends.
+    fn keep(&mut self, _legs: &[Leg], _ends: &[Vec<u64>]) {}
+
+    /// Whether steps that this machine has already taken need not be taken again.
+    fn is_this_machine(&self) -> bool {
+        false
+    }
+
     /// The run is back at its start.
     fn restart(&mut self) {}
 
@@ -47,6 +61,21 @@ pub trait Driver: Send {
     fn lanes(&self) -> usize {
         1
     }
+}
+
+/// Follows legs as serial blocks. `solve` is also told how many slices lie before each, and must keep its iterates.
+pub fn block_by_block(
+    legs: &mut dyn Iterator<Item = Leg>,
+    start: &[u64],
+    solve: &mut dyn FnMut(&Block, &[u64], usize) -> Result<Solved>,
+) -> Result<Vec<Vec<u64>>> {
+    let (mut state, mut ends) = (start.to_vec(), Vec::new());
+    for leg in Leg::joined(legs) {
+        let solved = solve(&leg.block, &state, ends.len())?;
+        state = solved.last;
+        ends.extend(solved.iterates.into_iter().filter(|_| leg.ends_slice).map(|iterate| iterate.words));
+    }
+    Ok(ends)
 }
 
 /// The driver for up to `threads` of the thread pool that it is called in, on each rank.

@@ -7,15 +7,14 @@ use parawave_core::parareal::{Block, Parareal};
 use super::jobs::{Engines, Jobs};
 use super::{Driver, Iterate, Solved};
 use crate::case::Case;
-use crate::equation::{Hardware, Scalar, Stage, sharers};
+use crate::equation::{Hardware, Scalar, Stage};
 use crate::error::{Result, lock};
 use crate::fields::Heap;
 use crate::fields::words::{from_words, to_words};
+use crate::plan::{Leg, follow};
 
 pub struct Threads<S: Scalar> {
     pub(super) engines: Engines<S>,
-    /// The threads that a serial step can use, beside any companion.
-    serial_threads: usize,
     lanes: usize,
     /// The last block: its machine, or the ends of its serial slices.
     pub(super) jobs: Option<Mutex<Jobs<S>>>,
@@ -24,13 +23,9 @@ pub struct Threads<S: Scalar> {
 
 impl<S: Scalar> Threads<S> {
     pub fn new(case: &Case, threads: usize) -> Self {
-        // Threads that wait for one another inside a step must each have a core.
-        let cores = || std::thread::available_parallelism().map_or(1, usize::from);
-        let sharers =
-            Some(threads.min(sharers(case.grid()))).filter(|&many| many > 1).map_or(1, |many| many.min(cores()));
-        let engines = Engines::new(&case.equation, Hardware { threads: sharers, ..case.hardware }, threads);
-        let serial_threads = (threads - usize::from(case.method.accuracy().is_some())).max(1);
-        Self { engines, serial_threads, lanes: 1, jobs: None, ends: Vec::new() }
+        let engines =
+            Engines::new(&case.equation, Hardware { threads, ..case.hardware }.for_one_step(case.grid()), threads);
+        Self { engines, lanes: 1, jobs: None, ends: Vec::new() }
     }
 
     /// Sets up a machine for some of a block's slices.
@@ -56,7 +51,7 @@ impl<S: Scalar> Threads<S> {
         (self.jobs, self.lanes) = (None, kernels.width());
         self.ends.resize(len * block.slices as usize, S::ZERO);
         self.ends.iter_mut().zip(start).for_each(|(value, &word)| *value = S::from_word(word));
-        kernels.share(self.serial_threads);
+        kernels.share(self.engines.threads);
         let outcome = block.chain(kernels, &mut self.ends)?;
         lock(&self.engines.idle).push(worker);
         let ends = (0..).zip(self.ends.chunks(len)).take_while(|_| keep_iterates);
@@ -93,6 +88,18 @@ impl<S: Scalar> Driver for Threads<S> {
             }
         }
         Ok(())
+    }
+
+    fn follow(&mut self, legs: &mut dyn Iterator<Item = Leg>, start: &[u64]) -> Result<Vec<Vec<u64>>> {
+        let mut worker = self.engines.worker();
+        // The march that leaves the legs has a thread of its own.
+        let ends = follow(&mut worker, (self.engines.threads - 1).max(1), legs, &from_words::<S>(start))?;
+        lock(&self.engines.idle).push(worker);
+        Ok(ends.iter().map(|end| to_words(end)).collect())
+    }
+
+    fn is_this_machine(&self) -> bool {
+        true
     }
 
     fn lanes(&self) -> usize {

@@ -50,6 +50,16 @@ pub struct Hardware {
     pub threads: usize,
 }
 
+impl Hardware {
+    /// The same, with as many of its threads as can share one step. Those wait for one another, so each needs a core.
+    pub fn for_one_step(self, grid: Grid) -> Self {
+        let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+        let threads =
+            Some(self.threads.min(sharers(grid))).filter(|&many| many > 1).map_or(1, |many| many.min(cores()));
+        Self { threads, ..self }
+    }
+}
+
 /// How many threads can share one step with profit.
 pub fn sharers(grid: Grid) -> usize {
     if grid.dims() == 2 { (grid.points().min(grid.rows()) / 64).max(1) } else { 1 }
@@ -63,6 +73,8 @@ pub struct Order {
     pub stepper: Stepper,
     pub epsilon: f64,
     pub nodes: u32,
+    /// Whether its steps are to give their own error.
+    pub estimates: bool,
 }
 
 type Built<S> = Result<Box<dyn Kernels<S>>>;
@@ -120,6 +132,7 @@ impl Build for Typed {
 fn on<L: HostLane>(equation: &impl Build, order: &Order, lane: L, radix2: Option<Radix2<L>>) -> Built<L::Scalar> {
     let mut setup = Setup::new(order.physics, order.nodes);
     setup.radix2 = radix2;
+    setup.estimates = order.estimates;
     setup.pulse = Some(super::stop::pulse);
     setup.threads = Some((|first, second| (_, _) = rayon::join(first, second), order.hardware.threads));
     if !order.stepper.is_modal() {

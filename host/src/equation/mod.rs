@@ -2,6 +2,7 @@
 
 pub mod check;
 mod compiled;
+mod controlled;
 mod engines;
 #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 mod lanes;
@@ -15,10 +16,11 @@ mod worker;
 use std::sync::Arc;
 
 pub use compiled::Compiled;
+pub use controlled::{Controlled, controlled};
 pub use engines::{Hardware, Scalar, Simd, Transform, sharers};
 pub use models::Models;
 use parawave_core::Physics;
-use parawave_core::modal::System;
+use parawave_core::modal::{Op, System};
 use parawave_core::model::Model;
 use parawave_core::models::ShallowWater;
 pub use worker::{Coarsener, Stage, Worker};
@@ -133,6 +135,17 @@ impl Equation {
                 .map(|rates| rates.iter().fold(f64::MAX, |least, rate| least.min(-rate.re)).max(0.0))
                 .collect(),
         })
+    }
+
+    /// Whether `N` holds a function of a field, and is no polynomial. Such a term can switch on without warning.
+    pub fn has_functions(&self, epsilon: f64) -> Result<bool> {
+        let tables = self.typed().map(|typed| typed.tables(epsilon)).transpose()?;
+        Ok(tables.is_some_and(|tables| tables.program.iter().any(|op| matches!(op, Op::Apply(..)))))
+    }
+
+    /// The fields as the user names them. A complex one stands for two real ones.
+    pub fn named_fields(&self) -> &[String] {
+        self.typed().map_or(&self.fields, |typed| &typed.text.fields)
     }
 
     /// The factor that `N` lacks, if states may be scaled.

@@ -1,4 +1,4 @@
-use parawave_core::engine::{Flow, Kernels, Nodes, Tables};
+use parawave_core::engine::{Flow, Kernels, Nodes, Stepwise, Tables};
 use parawave_core::number::Real;
 use parawave_core::{Error, Span, Stepper};
 
@@ -40,7 +40,19 @@ impl<S: Real> Kernels<S> for Paired<S> {
     ) -> Result<(), Error> {
         self.narrow.chain(stepper, span, stride, epsilon, states)
     }
-
+    fn chain_on(
+        &mut self,
+        stepper: Stepper,
+        span: Span,
+        stride: u32,
+        epsilon: f64,
+        states: &mut [S],
+    ) -> Result<(), Error> {
+        self.narrow.chain_on(stepper, span, stride, epsilon, states)
+    }
+    fn stepwise(&mut self) -> Option<&mut dyn Stepwise<S>> {
+        self.narrow.stepwise()
+    }
     fn flow(&mut self, flow: Flow, state: &mut [S]) -> Result<(), Error> {
         self.wide.flow(flow, state)
     }

@@ -34,12 +34,18 @@ impl Stage {
 pub struct Worker<S> {
     equation: Equation,
     hardware: Hardware,
+    estimates: bool,
     built: Option<(Order, Box<dyn Kernels<S>>)>,
 }
 
 impl<S: Scalar> Worker<S> {
     pub fn new(equation: &Equation, hardware: Hardware) -> Self {
-        Self { equation: equation.clone(), hardware, built: None }
+        Self { equation: equation.clone(), hardware, estimates: false, built: None }
+    }
+
+    /// One whose steps can give their own error.
+    pub fn estimating(equation: &Equation, hardware: Hardware) -> Self {
+        Self { estimates: true, ..Self::new(equation, hardware) }
     }
 
     pub fn kernels(&mut self, stage: Stage) -> Result<&mut dyn Kernels<S>> {
@@ -55,7 +61,7 @@ impl<S: Scalar> Worker<S> {
                 // On a small grid, room for more nodes is cheaper than building the engine twice.
                 let spare = if physics.grid.modes() <= 128 { 256 } else { 0 };
                 let nodes = if stage.nodes() > 0 { stage.nodes().next_power_of_two().max(spare) } else { 0 };
-                let order = Order { physics, hardware, stepper, epsilon, nodes };
+                let order = Order { physics, hardware, stepper, epsilon, nodes, estimates: self.estimates };
                 (order, S::engine(self.equation.engines(), &order)?)
             }
         };

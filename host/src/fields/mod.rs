@@ -26,8 +26,10 @@ pub const ZERO: Z = Z { re: 0.0, im: 0.0 };
 pub enum Edition {
     /// Those of format 1.
     First,
+    /// Those of format 2. A typed equation takes the paper's scheme, and a restart does not keep an accuracy.
+    Second,
     #[default]
-    #[serde(rename = "Second")]
+    #[serde(rename = "Third")]
     Current,
 }
 

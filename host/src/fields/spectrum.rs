@@ -29,17 +29,49 @@ pub fn energy(grid: Grid, state: &[f64], mode: usize) -> f64 {
     (0..state.len() / grid.state_len(1)).map(|field| power(grid, state, field, mode)).sum()
 }
 
-/// The relative L2 size of the top third of the wavenumbers, on either axis.
-pub fn top_third(grid: Grid, state: &[f64]) -> f64 {
-    let (mut top, mut all, columns) = (0.0, 0.0, grid.columns());
-    for (row, values) in state.chunks_exact(columns).enumerate() {
-        let is_high = 3 * grid.wavenumbers(row * columns).1.unsigned_abs() as usize > grid.rows();
-        let (low, high) = values.split_at(if is_high { 0 } else { grid.points() / 3 + 1 });
-        let squares = |values: &[f64]| 2.0 * values.iter().map(|value| value * value).sum::<f64>();
-        let (once, high) = (values[0] * values[0], squares(high));
-        (top, all) = (top + high - if is_high { once } else { 0.0 }, all + high + squares(low) - once);
+/// A sum of squares, in an order that lets the compiler use vectors and that is the same on every machine.
+fn squares(values: &[f64]) -> f64 {
+    let (groups, rest) = values.as_chunks::<8>();
+    let mut sums = [0.0; 8];
+    for group in groups {
+        sums.iter_mut().zip(group).for_each(|(sum, value)| *sum += value * value);
     }
-    if all > 0.0 { (top / all).sqrt() } else { 0.0 }
+    sums.into_iter().chain(rest.iter().map(|value| value * value)).sum()
+}
+
+/// The mean square of one real field, without its mean.
+pub fn variance(grid: Grid, field: &[f64]) -> f64 {
+    // Every column but the first also stands for its mirror image.
+    let first_column: f64 = field.iter().step_by(grid.columns()).skip(1).map(|value| value * value).sum();
+    2.0 * squares(&field[1..]) - first_column
+}
+
+/// The mean square of the top third of one real field's wavenumbers, on either axis.
+pub fn top_third(grid: Grid, field: &[f64]) -> f64 {
+    let columns = grid.columns();
+    let of_row = |(row, values): (usize, &[f64])| {
+        if 3 * grid.wavenumbers(row * columns).1.unsigned_abs() as usize > grid.rows() {
+            2.0 * squares(values) - values[0] * values[0]
+        } else {
+            2.0 * squares(&values[grid.points() / 3 + 1..])
+        }
+    };
+    field.chunks_exact(columns).enumerate().map(of_row).sum()
+}
+
+/// Makes any numbers the spectrum of one real field. The column kx = 0 must mirror itself, and the Nyquist row be empty.
+pub fn make_real(grid: Grid, field: &mut [f64]) {
+    let (modes, columns) = (grid.modes(), grid.columns());
+    let (re, im) = field.split_at_mut(modes);
+    im[0] = 0.0;
+    for up in (columns..modes / 2).step_by(columns) {
+        re[modes - up] = re[up];
+        im[modes - up] = -im[up];
+    }
+    if grid.rows() > 1 {
+        re[modes / 2..][..columns].fill(0.0);
+        im[modes / 2..][..columns].fill(0.0);
+    }
 }
 
 /// The spectrum of fields sampled on `grid` itself.

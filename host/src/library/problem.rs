@@ -187,6 +187,12 @@ impl Problem {
         self.configure(|options| options.accuracy = Some(accuracy))
     }
 
+    /// The relative error of each step, with no promise of the whole: for statistics of chaotic flows.
+    #[must_use]
+    pub fn step_tolerance(self, step_tolerance: f64) -> Self {
+        self.configure(|options| options.step_tolerance = Some(step_tolerance))
+    }
+
     /// The fine stepper.
     #[must_use]
     pub fn fine(self, fine: Stepper) -> Self {

@@ -92,7 +92,8 @@ impl Solution {
             ("time_error".into(), json!(self.summary.time_error)),
             ("grid_error".into(), json!(self.summary.grid_error)),
         ];
-        self.layout.attributes().into_iter().chain(errors).collect()
+        let trusted = self.summary.trusted_until.map(|time| ("trusted_until".into(), json!(time)));
+        self.layout.attributes().into_iter().chain(errors).chain(trusted).collect()
     }
 
     /// The attributes that a `.nc` output gives a field or a coordinate.

@@ -1,11 +1,10 @@
 //! The coarse solution as the answer, with no fine step.
 
-use parawave_core::Stepper;
 use parawave_core::coarse::Coarse;
 
-use super::choose::Plan;
+use super::constants::{FOR_STEPS, FOR_TOLERANCE};
 use super::cost::Machine;
-use super::planner::{FOR_STEPS, FOR_TOLERANCE};
+use super::strategy::Plan;
 use super::triads::{self, Table};
 use super::{Planner, Scales, Situation, Stepping, amplification};
 use crate::case::{CoarseName, Methods};
@@ -13,19 +12,14 @@ use crate::error::Result;
 
 impl Planner<'_> {
     /// Its plan, if its own error is small enough and it is the cheaper.
-    pub(super) fn coarse_alone(
-        &mut self,
-        at: Situation,
-        first: u64,
-        scales: &Scales,
-        stepper: Stepper,
-    ) -> Result<Option<Plan>> {
+    pub(super) fn coarse_alone(&mut self, at: Situation, first: u64, scales: &Scales) -> Result<Option<Plan>> {
         let (case, method, slices) = (self.case, &self.case.method, self.case.timeline.left(first));
         let is_allowed = matches!(method.coarse, Some(CoarseName::Auto | CoarseName::Triads))
             && method.is_open_ended()
             && method.tolerance.given().is_none()
             && method.methods == Methods::All;
-        let (time, spent) = (slices as f64 * case.timeline.slice, self.choices.ledger.summed());
+        let (time, spent) = (slices as f64 * case.timeline.slice, self.choices.ledger.latest);
+        let stepper = self.plainest_stepper();
         let Some(allowed) = self
             .allowance(first, slices, FOR_STEPS + FOR_TOLERANCE, spent)
             .filter(|_| is_allowed && self.choices.setbacks == 0)
@@ -61,15 +55,11 @@ impl Planner<'_> {
                 let triads = triads::with_steps(table.triads, steps);
                 let growth = triads::residual(at, &mut self.trials, scales, triads)?;
                 if factor * growth.after(time) <= 0.8 * allowed {
-                    (self.choices.amplification, self.choices.ledger.growth) = (Some(factor), Some(growth));
-                    self.choices.stepping = Some((Stepping { stepper, step: 0.25 / scales.fastest }, 0.0));
-                    return Ok(Some(Plan {
-                        epsilon: at.epsilon,
-                        coarse: Some(Coarse::Triads(triads)),
-                        block: method.block.or(machine.block_alone(at.state.len())),
-                        expected: Some(0),
-                        left_out: table.left_out,
-                    }));
+                    self.choices.amplification = Some(factor);
+                    self.choices.ledger.sums.growth = Some(growth);
+                    self.choices.stepping = Some(Stepping { stepper, step: 0.25 / scales.fastest });
+                    let block = method.block.or(machine.block_alone(at.state.len()));
+                    return Ok(Some(Plan { left_out: table.left_out, ..Plan::new(Coarse::Triads(triads), block) }));
                 }
             }
         }

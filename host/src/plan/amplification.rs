@@ -1,52 +1,89 @@
-//! How much the flow will magnify an error, by the coarse propagator.
+//! How much the flow magnifies an error, by the coarse propagator.
 
 use parawave_core::coarse::{Coarse, Triads};
 
+use super::constants::{LOST, NUDGE};
+use super::gauge::moved;
 use super::{Scales, Situation, Trials};
 use crate::error::Result;
 use crate::fields::random::Random;
 
-const NUDGE: f64 = 1e-7;
 /// Slices between two rescalings of the nudge.
 const LEG: u64 = 16;
 
-/// The factor on a sum of errors that are made evenly over the next `slices`: half of what the earliest meets, and at least one.
-pub fn ahead(at: Situation, trials: &mut Trials, scales: &Scales, coarse: Coarse, slices: u64) -> Result<f64> {
-    let (grid, slice) = (at.case.grid(), at.case.timeline.slice);
-    // Each mode is scaled at random, and its mirror image alike.
-    let nudge = |(index, value): (usize, &f64)| {
-        let (i, j) = grid.wavenumbers(index % grid.modes());
-        let seed =
-            (index / grid.state_len(1)) as u64 | u64::from(i.unsigned_abs()) << 8 | u64::from(j.unsigned_abs()) << 24;
-        value * (1.0 + NUDGE * (0.5 + Random::new(seed).signed()))
+/// A small change to a state.
+#[derive(Clone, Default, PartialEq)]
+pub struct Nudge(pub Vec<f64>);
+
+impl Nudge {
+    /// Each mode is scaled at random, and its mirror image alike.
+    pub fn new(at: Situation) -> Self {
+        let grid = at.case.grid();
+        let change = |(index, value): (usize, &f64)| {
+            let (i, j) = grid.wavenumbers(index % grid.modes());
+            let field = (index / grid.state_len(1)) as u64;
+            let seed = field | u64::from(i.unsigned_abs()) << 8 | u64::from(j.unsigned_abs()) << 24;
+            value * NUDGE * (0.5 + Random::new(seed).signed())
+        };
+        Self(at.state.iter().enumerate().map(change).collect())
+    }
+}
+
+/// The factor by which a nudge has grown: in the end, and at most.
+#[derive(Clone, Copy)]
+pub struct Amplification {
+    pub last: f64,
+    pub most: f64,
+}
+
+/// A state after some slices. Under triads only the slow motion is followed, in steps as long as it allows.
+fn propagate(at: Situation, trials: &mut Trials, scales: &Scales, coarse: Coarse, slices: u32) -> Result<Vec<f64>> {
+    let slice = at.case.timeline.slice;
+    let Coarse::Triads(own) = coarse else {
+        return (0..slices).try_fold(at.state.to_vec(), |state, _| trials.coarse(coarse, slice, at.epsilon, &state));
     };
-    let (mut state, mut nudged): (_, Vec<_>) = (at.state.to_vec(), at.state.iter().enumerate().map(nudge).collect());
-    let (size, mut factor, mut most) = (trials.distance(&state, &nudged), 1.0, 2.0f64);
-    for first in (0..slices).step_by(LEG as usize).take_while(|_| size > 0.0) {
-        let leg = LEG.min(slices - first) as u32;
+    let slices_in_a_step = (0.3 / (scales.nonlinear * slice)).clamp(0.01, 4.0);
+    let near = 2.0 * at.epsilon.abs() / (slices_in_a_step * slice);
+    let mut slow = Triads::new(own.ripple, near, (f64::from(slices) / slices_in_a_step).ceil() as u32);
+    slow.ripple = 0;
+    trials.coarse(Coarse::Triads(slow), slice * f64::from(slices), at.epsilon, at.state)
+}
+
+/// Carries a nudge through the next `slices`, and leaves it at its old size. It stops early if the growth is past counting.
+pub fn through(
+    at: Situation,
+    trials: &mut Trials,
+    scales: &Scales,
+    coarse: Coarse,
+    slices: u64,
+    nudge: &mut Nudge,
+) -> Result<Amplification> {
+    let (mut state, mut growth) = (at.state.to_vec(), Amplification { last: 1.0, most: 1.0 });
+    for first in (0..slices).step_by(LEG as usize) {
+        let mut nudged = moved(&state, 1.0, &nudge.0);
+        let size = trials.distance(&state, &nudged);
         for state in [&mut state, &mut nudged] {
-            *state = match coarse {
-                // The slow motion alone, in steps as long as it allows.
-                Coarse::Triads(own) => {
-                    let each = (0.3 / (scales.nonlinear * slice)).clamp(0.01, 4.0);
-                    let mut slow = Triads::new(
-                        own.ripple,
-                        2.0 * at.epsilon.abs() / (each * slice),
-                        (f64::from(leg) / each).ceil() as u32,
-                    );
-                    slow.ripple = 0;
-                    trials.coarse(Coarse::Triads(slow), slice * f64::from(leg), at.epsilon, state)?
-                }
-                _ => (0..leg).try_fold(state.clone(), |state, _| trials.coarse(coarse, slice, at.epsilon, &state))?,
-            };
+            *state = propagate(Situation { state, ..at }, trials, scales, coarse, LEG.min(slices - first) as u32)?;
         }
         let grown = trials.distance(&state, &nudged) / size;
         if !grown.is_normal() {
-            return Ok(f64::max(0.5 * most, 1.0 + scales.nonlinear * slice * slices as f64));
+            // There was nothing to nudge, or the propagator has failed. An error in an amplitude becomes one in a phase.
+            let shear = 1.0 + scales.nonlinear * at.case.timeline.slice * slices as f64;
+            *nudge = Nudge::new(at);
+            return Ok(Amplification { last: growth.last.max(shear), most: growth.most.max(shear) });
         }
-        factor = (factor * grown).min(1e15);
-        most = most.max(factor);
-        nudged.iter_mut().zip(&state).for_each(|(nudged, state)| *nudged = state + (*nudged - state) / grown);
+        nudge.0 = nudged.iter().zip(&state).map(|(nudged, state)| (nudged - state) / grown).collect();
+        growth.last *= grown;
+        growth.most = growth.most.max(growth.last);
+        if growth.most > LOST.sqrt() {
+            break;
+        }
     }
-    Ok(0.5 * most)
+    Ok(growth)
+}
+
+/// The factor on a sum of errors that are made evenly over the next `slices`: half of what the earliest meets, and at least one.
+pub fn ahead(at: Situation, trials: &mut Trials, scales: &Scales, coarse: Coarse, slices: u64) -> Result<f64> {
+    let growth = through(at, trials, scales, coarse, slices, &mut Nudge::new(at))?;
+    Ok((0.5 * growth.most).max(1.0))
 }

@@ -2,43 +2,19 @@
 
 use parawave_core::coarse::{Average, Coarse};
 use parawave_core::window::nodes_for;
-use serde::{Deserialize, Serialize};
 
+use super::constants::{BLOCK, BLUR, CONTRACTION, ENERGETIC, LEAK, MARGIN, THETA, TRYING, UNTRIED};
 use super::cost::Machine;
-use super::scales::ENERGETIC;
-use super::triads::{self, CONTRACTION, LEAK, Table, UNTRIED};
+use super::strategy::Plan;
+use super::triads::{self, Table};
 use super::{Scales, Trial, Trials, window};
 use crate::case::{CoarseName, Methods};
 use crate::error::{Result, ensure};
 
-/// How blocks are solved until ε changes or convergence slows.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Plan {
-    pub epsilon: f64,
-    /// `None` for serial steps.
-    pub coarse: Option<Coarse>,
-    pub block: u32,
-    /// The iterations that a block should need, where that is known. Zero takes the coarse solution itself.
-    pub expected: Option<u32>,
-    /// The relative size of the modes that `triads` leaves out.
-    #[serde(default)]
-    pub left_out: f64,
-}
-
-impl Plan {
-    pub fn serial(epsilon: f64) -> Self {
-        Self { epsilon, coarse: None, block: 1, expected: None, left_out: 0.0 }
-    }
-}
-
-const BLOCK: u32 = 16;
-/// Parareal must promise to take less than this share of a serial run's time, since its cost is the less certain.
-const MARGIN: f64 = 0.85;
-/// The share of a run that may go on trying propagators.
-const TRYING: f64 = 0.05;
 /// Sizes of propagator. They are close where one more iteration costs less than one more size.
 const RUNGS: [u32; 24] =
     [1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 40, 48, 56, 64, 80, 96, 128, 160, 192, 256, 384, 512, 768, 1024];
+
 /// The iterations to expect of a block whose coarse solution has the error `start`, which the first multiplies by
 /// `first` and each later one by `later`. Each iteration after the first counts by the chance that the one before falls short.
 fn iterations(start: f64, [first, later]: [f64; 2], block: u32, tolerance: f64) -> f64 {
@@ -59,8 +35,8 @@ pub struct Terms<'a> {
     pub caution: f64,
 }
 
-/// The plan for the blocks from `trial` on.
-pub fn plan(trial: &Trial, terms: &Terms, trials: &mut Trials, warn: &mut dyn FnMut(String)) -> Result<Plan> {
+/// The plan for the blocks from `trial` on. There is none if serial steps are cheaper.
+pub fn plan(trial: &Trial, terms: &Terms, trials: &mut Trials, warn: &mut dyn FnMut(String)) -> Result<Option<Plan>> {
     let (at, method) = (trial.at, &trial.at.case.method);
     let mut average = |kind: fn(Average) -> Coarse| -> Result<Coarse> {
         let average = window::average(at, window::length(trial, trials, kind)?)?;
@@ -68,7 +44,7 @@ pub fn plan(trial: &Trial, terms: &Terms, trials: &mut Trials, warn: &mut dyn Fn
         Ok(kind(average))
     };
     let coarse = match (method.coarse, method.nodes.given()) {
-        (None, _) => return Ok(Plan::serial(at.epsilon)),
+        (None, _) => return Ok(None),
         (Some(CoarseName::Plain), _) => Coarse::Plain { substeps: method.substeps.or(1) },
         (Some(CoarseName::Paper), _) => average(Coarse::Paper)?,
         (Some(CoarseName::Averaged), _) => average(Coarse::Averaged)?,
@@ -79,7 +55,7 @@ pub fn plan(trial: &Trial, terms: &Terms, trials: &mut Trials, warn: &mut dyn Fn
         }
         _ => return Weighing::new(trial, terms).cheapest(trials),
     };
-    Ok(Plan { coarse: Some(coarse), block: method.block.or(BLOCK), ..Plan::serial(at.epsilon) })
+    Ok(Some(Plan::new(coarse, method.block.or(BLOCK))))
 }
 
 struct Weighing<'a> {
@@ -88,9 +64,10 @@ struct Weighing<'a> {
     machine: Machine,
     /// Each size of block, with its tolerance.
     blocks: Vec<(u32, f64)>,
-    /// The cost of a slice under the best plan so far.
+    /// The cost of a serial slice, and of a slice under the best plan so far.
+    serial: f64,
     cost: f64,
-    best: Plan,
+    best: Option<Plan>,
 }
 
 impl<'a> Weighing<'a> {
@@ -99,12 +76,12 @@ impl<'a> Weighing<'a> {
         let sizes = method.block.given().map_or_else(|| machine.blocks(trial.at.state.len()), |block| vec![block]);
         let tolerance = |block| (terms.tolerance)(block).or((!method.may_be_serial()).then_some(1e-14));
         let blocks = sizes.into_iter().filter_map(|block| Some((block, tolerance(block)?))).collect();
-        let cost = if method.may_be_serial() {
-            MARGIN * machine.serial(terms.serial * machine.evaluation(trial.stepper), method.accuracy().is_some())
+        let serial = if method.may_be_serial() {
+            machine.serial(terms.serial * machine.evaluation(trial.stepper), method.accuracy().is_some())
         } else {
             f64::INFINITY
         };
-        Self { trial, terms, machine, blocks, cost, best: Plan::serial(trial.at.epsilon) }
+        Self { trial, terms, machine, blocks, serial, cost: MARGIN * serial, best: None }
     }
 
     fn slices(&self, block: u32) -> u32 {
@@ -125,16 +102,21 @@ impl<'a> Weighing<'a> {
         self.blocks.iter().any(|&(block, _)| self.cost_of(coarse, block, 1.0, probes) < self.cost)
     }
 
-    fn offer(&mut self, coarse: Coarse, block: u32, passes: f64, cost: f64, left_out: f64) {
-        if cost < self.cost {
-            (self.cost, self.best) = (
-                cost,
-                Plan { coarse: Some(coarse), block, expected: Some(passes.round() as u32), left_out, ..self.best },
-            );
+    /// Takes a plan that needs so many `passes`, if it is the cheapest so far. A slice costs `cost`, and its propagator `coarse`.
+    ///
+    /// The count of passes is only a guess until a block has been solved. So a plan must still beat serial steps if its first
+    /// block takes one more, which rules Parareal out where it gains little and the run is too short to learn from.
+    fn offer(&mut self, plan: Plan, coarse: f64, passes: f64, cost: f64) {
+        let pass = self.cost_of(coarse, plan.block, 2.0, 0.0) - self.cost_of(coarse, plan.block, 1.0, 0.0);
+        let first_block = f64::from(self.slices(plan.block)) / self.terms.slices as f64;
+        if cost < self.cost && cost + pass * first_block <= self.serial {
+            let paying = self.serial.is_finite().then(|| (passes + (self.serial - cost) / pass) as u32);
+            self.cost = cost;
+            self.best = Some(Plan { expected: Some(passes.round() as u32), paying, ..plan });
         }
     }
 
-    fn cheapest(mut self, trials: &mut Trials) -> Result<Plan> {
+    fn cheapest(mut self, trials: &mut Trials) -> Result<Option<Plan>> {
         let (at, method) = (self.trial.at, &self.trial.at.case.method);
         if method.coarse == Some(CoarseName::Triads) {
             ensure!(
@@ -160,7 +142,7 @@ impl<'a> Weighing<'a> {
         let (at, &Terms { scales, caution, slices, .. }) = (self.trial.at, self.terms);
         // The modes that hold the energy now are the fewest that a table could need.
         let loosest = self.blocks.iter().map(|block| block.1).fold(0.0, f64::max);
-        let least = Table::new(at, scales, &at.wavenumbers(), triads::THETA, 2.0 * loosest);
+        let least = Table::new(at, scales, &at.wavenumbers(), THETA, 2.0 * loosest);
         let is_hopeful = least.fits() && self.could_win(least.slice + 0.5 * least.building / slices as f64, 0.0);
         if !is_forced && !is_hopeful {
             return Ok(());
@@ -168,7 +150,7 @@ impl<'a> Weighing<'a> {
         let (wavenumbers, thetas) =
             (triads::wavenumbers(at, trials, scales, self.trial.stepper)?, triads::thetas(at, scales));
         // Waves that are hardly faster than `N` let energy pass the cut-off within a block.
-        let blur = (triads::BLUR * (scales.nonlinear / scales.typical).powi(2)).min(1.0);
+        let blur = (BLUR * (scales.nonlinear / scales.typical).powi(2)).min(1.0);
         let shapes = || thetas.iter().flat_map(|&theta| [0.25, 0.5, 1.0, 2.0].map(|leeway| (theta, leeway)));
         for ((block, tolerance), (theta, leeway)) in
             self.blocks.clone().into_iter().flat_map(|block| shapes().map(move |shape| (block, shape)))
@@ -192,7 +174,8 @@ impl<'a> Weighing<'a> {
             if table.fits() {
                 let probes = if passes < 1.5 { 0.3 } else { 1.0 };
                 let cost = self.cost_of(table.slice, block, passes + learning, probes) + table.building / slices as f64;
-                self.offer(Coarse::Triads(table.triads), block, passes, cost, table.left_out);
+                let plan = Plan { left_out: table.left_out, ..Plan::new(Coarse::Triads(table.triads), block) };
+                self.offer(plan, table.slice, passes, cost);
             }
         }
         Ok(())
@@ -211,9 +194,8 @@ impl<'a> Weighing<'a> {
             .filter(|&rung| follows(8 * rung) || (!is_auto && rung == 1024))
             .map(|rung| Coarse::Sweep { nodes: 8 * rung });
         let averages = [32, 64, 128, 256].map(|nodes| window::resolved_by(at, fastest, nodes));
-        let averages = averages
-            .into_iter()
-            .filter(|average| is_auto && self.best.coarse.is_none() && average.window < span.duration);
+        let averages =
+            averages.into_iter().filter(|average| is_auto && self.best.is_none() && average.window < span.duration);
         let mut ladder: Vec<_> = plain.chain(sweeps).chain(averages.map(Coarse::Averaged)).collect();
         ladder.sort_by(|&a, &b| self.machine.coarse(a).total_cmp(&self.machine.coarse(b)));
 
@@ -222,7 +204,8 @@ impl<'a> Weighing<'a> {
             let (cost, spent) = (self.machine.coarse(coarse), (trials.evaluations - before) as f64);
             let trying = if truth.is_none() { stepper.work(span.steps.into()) as f64 } else { 0.0 };
             // Triads that need one iteration are not worth a trial to beat.
-            let is_settled = matches!(self.best.coarse, Some(Coarse::Triads(_))) && self.best.expected <= Some(1);
+            let is_settled =
+                self.best.is_some_and(|plan| matches!(plan.coarse, Coarse::Triads(_)) && plan.expected <= Some(1));
             if is_settled
                 || !self.could_win(cost, 1.0)
                 || spent + trying > TRYING * self.cost * self.terms.slices as f64
@@ -244,7 +227,7 @@ impl<'a> Weighing<'a> {
                     self.slices(block).max(1),
                     tolerance,
                 );
-                self.offer(coarse, block, passes, self.cost_of(cost, block, passes, 1.0), 0.0);
+                self.offer(Plan::new(coarse, block), cost, passes, self.cost_of(cost, block, passes, 1.0));
             }
         }
         Ok(())

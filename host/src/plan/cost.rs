@@ -7,23 +7,9 @@ use parawave_core::Stepper;
 use parawave_core::coarse::Coarse;
 use parawave_core::number::Precision;
 
+use super::constants::{AMPLITUDES, LANES, NODE, TERM, VECTOR, WAKING, WEIGHT};
 use crate::case::Case;
 use crate::equation::sharers;
-
-const LANES: u32 = 8;
-/// What a full vector of states costs against one state.
-pub const VECTOR: f64 = 3.6;
-/// The cost of turning and summing a node, against its `N`.
-const NODE: f64 = 1.8;
-/// The cost of one weight of Adams, and of changing a model's fields to amplitudes and back.
-const WEIGHT: f64 = 0.07;
-const AMPLITUDES: f64 = 0.45;
-/// The cost of a triad's term, in points times passes of a transform.
-const TERM: f64 = 6.5;
-/// Waking a thread takes some 20 µs, which is 25 evaluations of 4,000 such units on the default grid.
-const WAKING: f64 = 1e5;
-/// The terms that could be summed in the time that it takes to tabulate one.
-pub const TABULATING: f64 = 100.0;
 
 #[derive(Clone, Copy)]
 pub struct Machine {

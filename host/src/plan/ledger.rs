@@ -1,104 +1,179 @@
-//! A run's errors, by cause.
+//! What is known of a run's errors.
 
 use parawave_core::parareal::Goal;
-use serde::{Deserialize, Serialize};
 
-use super::companion::Deviation;
-use super::sample::Growth;
-use crate::case::{Case, name_of};
+use super::constants::{DOUBTFUL_GRID, DOUBTFUL_TIME};
+use super::estimate::{Deviation, Estimate, Sums, Tracker};
+use super::gauge::{Errors, Gauge, Noise, Sizes};
+use super::recovery::Phase;
+use crate::case::{Case, Steps, name_of};
+use crate::fields::spectrum;
 
-/// With a given step, a run is quiet up to this error in time.
-const DOUBTFUL_TIME: f64 = 1e-3;
-/// A top third of this size means that the modes beyond the grid would change the picture.
-const DOUBTFUL_GRID: f64 = 1e-2;
-
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Default)]
 pub struct Ledger {
-    /// Whether it has been kept from the start. A checkpoint of format 1 has none.
-    pub is_complete: bool,
-    /// Summed over the blocks without a companion: the steps, Parareal's distance from them, and rounding.
-    pub stepping: f64,
-    pub iterating: f64,
-    pub rounding: f64,
-    /// The part of `stepping` that does not grow with time.
-    pub ripple: f64,
-    /// The sizes of `deviation`.
-    pub measured: [f64; 2],
-    #[serde(skip)]
-    pub deviation: Deviation,
-    /// The latest sample.
-    pub growth: Option<Growth>,
-    /// The largest sum so far.
-    pub largest: f64,
-    pub grid: f64,
-    /// The steps so far, the angle and the latest frequency of the waves, and the rounding to expect of those.
+    /// The largest errors so far, unless the error of some slice is unknown.
+    pub peak: Option<Errors>,
+    /// The least accuracy that the last slice end meets, and the same for the worst one, with the slices up to it.
+    pub latest: f64,
+    pub worst: (f64, u64),
+    /// The slices up to which the accuracy is met.
+    pub trusted: u64,
+    /// The sum of the steps' own errors, unless that of some slice is unknown.
+    pub step_error: Option<f64>,
     pub steps: f64,
-    pub angle: f64,
-    pub typical: f64,
-    pub expected_rounding: f64,
-    /// The largest rate so far at which f32 has dropped small changes. A sample can fall in a lull.
-    #[serde(default)]
-    pub swamped: f64,
-    /// Evaluations that samples may still take.
-    pub credit: f64,
-    pub misses_waves: bool,
-    /// The first sample's rate.
-    pub first_rate: Option<f64>,
+    pub sizes: Sizes,
+    /// What each estimator carries from block to block.
+    pub deviation: Deviation,
+    pub sums: Sums,
+    pub tracker: Tracker,
+    /// The largest share of a field in the top third of the grid, and each field's largest norm without its mean.
+    pub grid: f64,
+    pub variations: Vec<f64>,
 }
 
 impl Ledger {
-    pub fn summed(&self) -> f64 {
-        self.stepping + self.iterating
+    pub fn new(case: &Case, gauge: &Gauge) -> Self {
+        let fields = vec![0.0; case.equation.named_fields().len()];
+        let mut ledger = Self { peak: Some(Errors { all: 0.0, fields }), step_error: Some(0.0), ..Self::default() };
+        gauge.observe(&mut ledger.sizes, &case.start);
+        ledger.variations = gauge.gather(&case.start, |_, field| spectrum::variance(case.grid(), field)).0;
+        ledger
     }
 
-    pub fn total(&self) -> f64 {
-        self.summed() + self.rounding + self.measured[0] + self.measured[1]
+    /// Enters the estimate of a block that begins after `first` slices. It returns the least accuracy that the block meets.
+    pub fn enter(&mut self, first: u64, estimate: &Estimate, accuracy: Option<f64>) -> f64 {
+        if estimate.is_empty() {
+            self.peak = None;
+        }
+        let (mut level, mut is_trusted) = (0.0f64, self.trusted == first);
+        for (slices, errors) in estimate {
+            let slices = first + u64::from(*slices);
+            self.latest = errors.level();
+            level = level.max(self.latest);
+            self.peak.iter_mut().for_each(|peak| peak.raise(errors));
+            if self.latest > self.worst.0 {
+                self.worst = (self.latest, slices);
+            }
+            is_trusted &= accuracy.is_some_and(|accuracy| self.latest <= accuracy);
+            if is_trusted {
+                self.trusted = slices;
+            }
+        }
+        level
+    }
+
+    /// Stops measuring the error of the whole.
+    pub fn give_up(&mut self) {
+        self.peak = None;
+        self.deviation = Deviation { shares: self.deviation.shares, ..Deviation::default() };
+    }
+
+    pub fn add_step_error(&mut self, error: f64) {
+        self.step_error = self.step_error.map(|sum| sum + error);
+    }
+
+    /// Counts an output in the error of the grid. A top third at the level of rounding counts as empty.
+    pub fn watch_grid(&mut self, case: &Case, gauge: &Gauge, state: &[f64]) {
+        let (grid, norms) = (case.grid(), gauge.norms(state));
+        let variations = gauge.gather(state, |_, field| spectrum::variance(grid, field));
+        let tops = gauge.gather(state, |_, field| spectrum::top_third(grid, field));
+        let noise = Noise::of_a_run(case.precision, 1.0, self.steps);
+        self.variations.resize(tops.0.len(), 0.0);
+        for (field, (top, variation)) in tops.0.into_iter().zip(variations.0).enumerate() {
+            self.variations[field] = self.variations[field].max(variation);
+            if top > noise.in_field(&self.sizes, &norms, field) {
+                self.grid = self.grid.max(top / self.variations[field]);
+            }
+        }
     }
 
     pub fn time_error(&self) -> Option<f64> {
-        self.is_complete.then_some(self.largest)
+        self.peak.as_ref().map(|peak| peak.all)
     }
 
-    /// What the user should change, if the result is not to be trusted.
-    pub fn warnings(&self, case: &Case) -> Vec<String> {
-        let (error, accuracy, precision) = (self.largest, case.method.accuracy(), name_of(&case.precision));
-        let (stepping, rounding) = (self.stepping + self.measured[0], self.rounding + self.measured[1]);
-        let has_grown = self.first_rate.zip(self.growth).is_some_and(|(first, last)| last.rate > 1e3 * first);
-        let is_rounding = rounding > stepping.max(self.iterating);
+    /// The time of the last output up to which the accuracy is met.
+    pub fn trusted_until(&self, case: &Case) -> Option<f64> {
+        let is_all = self.trusted == case.timeline.slices();
+        let output = if is_all { self.trusted } else { self.trusted - self.trusted % case.files.every };
+        case.method.accuracy().map(|_| case.timeline.time(output))
+    }
+
+    /// The main cause of the error, and what the user can do about it.
+    fn cause(&self, case: &Case) -> String {
+        let (sums, precision) = (&self.sums, name_of(&case.precision));
+        let [stepping, other] = self.deviation.shares;
+        let (rounding, iterating) = if precision == "f64" { (0.0, other) } else { (other, 0.0) };
+        let (stepping, rounding, iterating) =
+            (sums.stepping + stepping, sums.rounding + rounding, sums.iterating + iterating);
+        let is_rounding = rounding > stepping.max(iterating);
+        let has_grown = sums.first_rate.zip(sums.growth).is_some_and(|(first, last)| last.rate > 1e3 * first);
+        let is_magnified = self.time_error().zip(self.step_error).is_some_and(|(whole, own)| whole > 10.0 * own);
         let (ask_less, step_less) = ("ask for less, or for a shorter run", "give --accuracy, or a smaller --fine-step");
-        let cause = match accuracy {
+        match case.method.accuracy() {
             _ if is_rounding && precision == "f64" => format!("rounding adds up over so many steps: {ask_less}"),
             _ if is_rounding => format!("rounding in {precision} adds up over this run: use --precision f64"),
-            _ if self.iterating > stepping => {
+            _ if iterating > stepping => {
                 "Parareal's errors add up over the blocks: lower --tolerance, or allow more iterations".into()
             }
             Some(_) => format!("the flow magnifies errors faster than shorter steps can make up for: {ask_less}"),
-            None if self.misses_waves => format!("the step misses the fast waves: {step_less}"),
+            None if sums.misses_waves => format!("the step misses the fast waves: {step_less}"),
+            None if is_magnified => format!("the flow magnifies the steps' errors: {step_less}"),
             None if has_grown => format!("the step is unstable, or too long for what the flow has become: {step_less}"),
             None => format!("the step is too long: {step_less}"),
-        };
-        let mut warnings = Vec::new();
-        match accuracy {
-            _ if !self.is_complete && case.method.goal == Goal::Iterations(0) => warnings.push(
-                "the error in time is unknown, because --iterations 0 leaves the coarse solution unchecked: \
-                 leave that option out"
+        }
+    }
+
+    /// The error that misses `limit`, in words.
+    fn excess(&self, case: &Case, limit: f64) -> Option<String> {
+        let peak = self.peak.as_ref().filter(|peak| peak.level() > limit)?;
+        let fields = case.equation.named_fields().iter().zip(&peak.fields);
+        Some(match fields.max_by(|a, b| a.1.total_cmp(b.1)).filter(|_| peak.all <= limit) {
+            Some((name, error)) => format!("about {error:.1e} of the size of {name}"),
+            None => format!("about {:.1e}", peak.all),
+        })
+    }
+
+    fn warning_of_time(&self, case: &Case, phase: Phase) -> Option<String> {
+        let cause = self.cause(case);
+        if self.peak.is_none() && case.method.goal == Goal::Iterations(0) && case.method.coarse.is_some() {
+            let reason = "--iterations 0 leaves the coarse solution unchecked: leave that option out";
+            return Some(format!("the error in time is unknown, because {reason}"));
+        }
+        match case.method.steps {
+            Steps::ForStepTolerance(..) => None,
+            Steps::ForAccuracy(accuracy, _) => {
+                let missed = format!("--accuracy {accuracy:e} is not met after t = {}", self.trusted_until(case)?);
+                match phase {
+                    Phase::OutOfReach => Some(format!(
+                        "{missed}, because {cause}. Each later step was controlled by itself, which suits statistics, \
+                         and --step-tolerance does that from the start"
+                    )),
+                    _ => Some(format!("{missed}, and the error is {}, because {cause}", self.excess(case, accuracy)?)),
+                }
+            }
+            Steps::Given if self.peak.is_some() => {
+                Some(format!("the error in time is {}, because {cause}", self.excess(case, DOUBTFUL_TIME)?))
+            }
+            Steps::Given if self.tracker == Tracker::Diverged => Some(
+                "the error in time is unknown, and the flow magnifies errors so much that the run may have lost its trajectory: \
+                 give --accuracy to learn how far it holds, or --step-tolerance for statistics"
                     .into(),
             ),
-            Some(accuracy) if error > accuracy => warnings.push(format!(
-                "--accuracy {accuracy:e} is not met, and the error is about {error:.1e}, because {cause}"
-            )),
-            None if error > DOUBTFUL_TIME => {
-                warnings.push(format!("the error in time is about {error:.1e}, because {cause}"))
-            }
-            _ => {}
+            Steps::Given => (self.sums.level > DOUBTFUL_TIME).then(|| {
+                format!("the error in time is unknown, and the steps' own come to {:.1e}, because {cause}", self.sums.level)
+            }),
         }
-        if self.grid > DOUBTFUL_GRID {
-            warnings.push(format!(
-                "the grid is too coarse: the top third of its wavenumbers holds {:.1e} of the state, \
+    }
+
+    /// What the user should change, if the result is not to be trusted.
+    pub fn warnings(&self, case: &Case, phase: Phase) -> Vec<String> {
+        let of_the_grid = (self.grid > DOUBTFUL_GRID).then(|| {
+            format!(
+                "the grid is too coarse: the top third of its wavenumbers holds {:.1e} of a field, \
                  so raise --grid, or damp them with --viscosity",
                 self.grid
-            ));
-        }
-        warnings
+            )
+        });
+        self.warning_of_time(case, phase).into_iter().chain(of_the_grid).collect()
     }
 }

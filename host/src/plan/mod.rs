@@ -1,36 +1,60 @@
 //! The stepper, step, propagator, window and block, and the estimate of the error.
+//!
+//! | Part | Files | Job |
+//! |---|---|---|
+//! | The planner | `planner`, `serial`, `blocks` | Proposes each block, and reviews it |
+//! | The march | `march`, `leg` | Takes serial steps under the core's controller |
+//! | Estimators | `estimate`, `gauge`, `ledger` | Find the error of the whole, and keep it |
+//! | The budget | `budget` | Turns an accuracy into a tolerance for steps |
+//! | The strategy | `strategy`, `choose`, `alone`, `cost` | Serial, Parareal or the coarse solution alone, by counted work |
+//! | Recovery | `recovery` | What to do when the accuracy is missed |
+//!
+//! docs/control.md describes the method.
 
 mod alone;
 mod amplification;
+mod blocks;
+mod budget;
 mod choose;
-mod companion;
-mod control;
+mod constants;
 mod cost;
+mod estimate;
+mod gauge;
 mod ledger;
+mod leg;
+mod march;
 mod planner;
-mod review;
+mod recovery;
 mod sample;
 mod scales;
+mod serial;
 mod stepping;
 pub mod stiffness;
+mod strategy;
 mod triads;
 mod trials;
 pub mod window;
 
-pub use cost::VECTOR;
+pub use blocks::Report;
+pub use constants::VECTOR;
+pub use leg::{Leg, follow};
+pub use march::Halt;
 pub use planner::{Choices, Planner, Proposal};
+pub use recovery::Review;
 use scales::Scales;
 pub use scales::{Situation, Trial};
 pub use stepping::Stepping;
 pub use trials::Trials;
 
-/// What is to become of a block that has been solved.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Review {
-    Accept,
-    /// Solve it again, with the choices as they now are.
-    Retry,
-    /// Solve the whole run again.
-    Restart,
-    Fail,
+/// The parts of [`Choices`], for a checkpoint to store.
+pub mod state {
+    pub use super::amplification::Nudge;
+    pub use super::budget::{Budget, Reading};
+    pub use super::estimate::{Companion, Deviation, Sums, Tracker};
+    pub use super::gauge::{Errors, Sizes};
+    pub use super::ledger::Ledger;
+    pub use super::march::Pace;
+    pub use super::recovery::{Phase, Recovery, Rung};
+    pub use super::sample::Growth;
+    pub use super::strategy::{Plan, Strategy, Trust};
 }

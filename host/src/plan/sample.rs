@@ -4,19 +4,14 @@ use std::f64::consts::PI;
 
 use parawave_core::number::{Fixed, Precision, Real};
 use parawave_core::{Span, Stepper};
-use serde::{Deserialize, Serialize};
 
+use super::constants::{ALIASING, LOST};
+use super::gauge::{Gauge, last_digit};
 use super::{Scales, Situation, Trials};
 use crate::error::Result;
 
-/// An error this large stands for one that is not finite, which a checkpoint could not hold.
-pub const LOST: f64 = 1e30;
-
-/// In steps. `benches/accuracy.py` shows what another value does.
-const ALIASING: f64 = 30.0;
-
 /// An error of `offset + rate t` after a time `t`.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Growth {
     pub offset: f64,
     pub rate: f64,
@@ -51,7 +46,28 @@ fn lasting(at: Situation, own: &[f64], finer: &[f64]) -> Result<f64> {
     Ok(if all.is_normal() { (kept / all).sqrt() } else { 1.0 })
 }
 
-/// Measures the error of `steps` steps, an even number, against half as many again.
+/// The relative error of `steps` steps, an even number, from half as many again. It also returns the ends of both.
+pub fn error(
+    at: Situation,
+    trials: &mut Trials,
+    stepper: Stepper,
+    step: f64,
+    steps: u32,
+) -> Result<(f64, [Vec<f64>; 2])> {
+    let spans = [steps, steps / 2 * 3].map(|count| (Span::new(step * f64::from(steps), count), at.state));
+    let [own, finer] = trials.pair(stepper, at.epsilon, spans)?;
+    let rounding = f64::EPSILON * f64::from(steps).sqrt();
+    let seen = 1.0 - 1.5f64.powi(-(stepper.order() as i32));
+    Ok((((trials.distance(&finer, &own) - rounding).max(0.0) / seen).min(LOST), [own, finer]))
+}
+
+pub struct Sample {
+    pub growth: Growth,
+    /// The share of the error that is in each field.
+    pub directions: Vec<f64>,
+}
+
+/// How the error of such steps grows with time.
 pub fn growth(
     at: Situation,
     trials: &mut Trials,
@@ -59,13 +75,11 @@ pub fn growth(
     stepper: Stepper,
     step: f64,
     steps: u32,
-) -> Result<Growth> {
+) -> Result<Sample> {
     let duration = step * f64::from(steps);
-    let [own, finer] =
-        trials.pair(stepper, at.epsilon, [steps, steps / 2 * 3].map(|steps| (Span::new(duration, steps), at.state)))?;
-    let rounding = f64::EPSILON * f64::from(steps).sqrt();
-    let error = ((trials.distance(&finer, &own) - rounding).max(0.0) / (1.0 - 1.5f64.powi(-(stepper.order() as i32))))
-        .min(LOST);
+    let (error, [own, finer]) = error(at, trials, stepper, step, steps)?;
+    let gap = Gauge::new(at.case).gap(&own, &finer);
+    let directions = gap.0.iter().map(|part| if gap.all().is_normal() { part / gap.all() } else { 0.0 }).collect();
     // `strang` and `rk4` are exact on a resonant triad. They err in the ripple that the others leave, which stays bounded
     // and feeds the slow motion at the rate of `N`. The exponential steppers err in every term, and that adds up.
     let ripple = error * (2.0 / (scales.typical * duration)).max(1.0);
@@ -76,7 +90,8 @@ pub fn growth(
     } else {
         steady
     };
-    Ok(Growth { offset: (growth.offset + aliasing(at, scales, stepper, step)).min(LOST), ..growth })
+    let offset = (growth.offset + aliasing(at, scales, stepper, step)).min(LOST);
+    Ok(Sample { growth: Growth { offset, ..growth }, directions })
 }
 
 /// A triad that turns a whole circle in a step looks resonant to `strang` and `rk4`, and gathers a step's worth over its
@@ -93,7 +108,11 @@ pub fn rounding(at: Situation, steps: f64, angle: f64) -> f64 {
             let (unit, size) = (Fixed::from_word(1).to_f64(), at.state.iter().map(|value| value * value).sum::<f64>());
             if size > 0.0 { 0.3 * unit * ((steps * at.state.len() as f64 / size).sqrt() + steps) } else { 0.0 }
         }
-        Precision::F32 => 0.25 * f64::from(f32::EPSILON) * (2.0 * steps.sqrt() + angle),
-        _ => 0.25 * f64::EPSILON * (2.0 * steps.sqrt() + angle),
+        floating => rounding_in(floating, steps, angle),
     }
+}
+
+/// The same in a floating-point format, where it does not depend on the state.
+pub fn rounding_in(precision: Precision, steps: f64, angle: f64) -> f64 {
+    0.25 * last_digit(precision) * (2.0 * steps.sqrt() + angle)
 }

@@ -3,12 +3,10 @@
 use parawave_core::{Grid, Span, Stepper};
 
 use super::Trials;
+use super::constants::ENERGETIC;
 use crate::case::Case;
 use crate::error::Result;
 use crate::fields::spectrum;
-
-/// Waves carry energy unless they, with all faster ones, hold less than this share of it.
-pub const ENERGETIC: f64 = 1e-4;
 
 /// A state at one ε, from which choices are made.
 #[derive(Clone, Copy)]
@@ -48,6 +46,11 @@ impl Tail {
         self.0.iter().find(|mode| mode.1 > share).map_or(0.0, |mode| mode.0)
     }
 
+    /// The value that bounds half of the energy, unless a tenth of it lies far higher.
+    pub fn typical(&self) -> f64 {
+        self.bound(0.5).max(self.bound(0.1) / 4.0)
+    }
+
     /// The relative L2 size of the modes above a value.
     pub fn above(&self, value: f64) -> f64 {
         self.0.iter().take_while(|mode| mode.0 > value).last().map_or(0.0, |mode| mode.1.sqrt())
@@ -68,25 +71,32 @@ pub struct Scales {
     pub nonlinear: f64,
     /// The frequencies of the modes that those terms drive.
     pub driven: Tail,
-    pub nudge: Nudge,
+    pub instant: Instant,
+}
+
+impl Scales {
+    /// The state after its waves have turned by a radian.
+    pub fn turned(&self) -> &[f64] {
+        &self.instant.state
+    }
 }
 
 /// A state, and the change that `N` makes to it in an instant.
 #[derive(Clone)]
-pub struct Nudge {
+pub struct Instant {
     state: Vec<f64>,
     change: Vec<f64>,
-    instant: f64,
+    duration: f64,
 }
 
-impl Nudge {
+impl Instant {
     /// The error in a unit of time from changes by `N` that are too small for the last digit of a mode, and are dropped.
     pub fn swamped(&self, grid: Grid, step: f64, digit: f64) -> f64 {
         let energies: Vec<_> = (0..grid.modes()).map(|mode| spectrum::energy(grid, &self.state, mode)).collect();
         let all = energies.iter().sum::<f64>().max(f64::MIN_POSITIVE);
         let dropped = |(mode, energy): (usize, &f64)| {
             let size = (energy / all).sqrt();
-            let rate = (spectrum::energy(grid, &self.change, mode) / all).sqrt() / self.instant;
+            let rate = (spectrum::energy(grid, &self.change, mode) / all).sqrt() / self.duration;
             let digits = step * rate / (digit * size).max(f64::MIN_POSITIVE);
             rate / (1.0 + digits * digits)
         };
@@ -110,8 +120,7 @@ impl Situation<'_> {
     /// `N` is measured after the waves have turned by a radian, since it is zero in a state at rest.
     pub fn scales(self, trials: &mut Trials, stepper: Stepper) -> Result<Scales> {
         let frequencies = self.frequencies()?;
-        let (typical, fastest) =
-            (frequencies.bound(0.5).max(frequencies.bound(0.1) / 4.0), frequencies.bound(ENERGETIC));
+        let (typical, fastest) = (frequencies.typical(), frequencies.bound(ENERGETIC));
         let turned = trials.flow(
             typical.recip().min(self.case.timeline.duration.max(self.case.timeline.slice) * 1e6),
             0.0,
@@ -130,7 +139,7 @@ impl Situation<'_> {
             fastest,
             driven: Situation { state: &rate, ..self }.frequencies()?,
             nonlinear: trials.distance(&drifted, &stepped) / instant,
-            nudge: Nudge { state: turned, change: rate, instant },
+            instant: Instant { state: turned, change: rate, duration: instant },
         })
     }
 }

@@ -1,26 +1,23 @@
 //! The stepper and the step that reach an error for the least work.
 
 use parawave_core::{Stepper, whole_steps};
-use serde::{Deserialize, Serialize};
 
+use super::constants::CONTEST;
 use super::cost::Machine;
 use super::sample::{self, Growth};
 use super::{Scales, Situation, Trials};
 use crate::error::Result;
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Stepping {
     pub stepper: Stepper,
     pub step: f64,
 }
 
-/// The share of a run's work that may go on trying further steppers.
-const CONTEST: f64 = 0.03;
-
 /// The steps in a sample of a run of `steps`. Most must come after the start-up of Adams, and aliasing shows slowly.
 pub fn sampled(stepper: Stepper, steps: f64) -> u32 {
-    let (least, share) = if stepper.is_adams() { (12.0, 1000.0) } else { (4.0, 1000.0) };
-    (steps / share).clamp(least, if stepper.is_modal() { 48.0 } else { 128.0 }).min(steps).max(2.0) as u32 & !1
+    let least = if stepper.is_adams() { 12.0 } else { 4.0 };
+    (steps / 1000.0).clamp(least, if stepper.is_modal() { 48.0 } else { 128.0 }).min(steps).max(2.0) as u32 & !1
 }
 
 impl Stepping {
@@ -39,15 +36,6 @@ impl Stepping {
     pub fn evaluations(self, slice: f64) -> f64 {
         let (steps, stride) = self.across(slice);
         (steps * self.stepper.evaluations()) as f64 / stride as f64
-    }
-
-    /// The next of `steppers` that stays stable at this cost a unit of time, where this one did not.
-    pub fn steadier(self, steppers: &[Stepper]) -> Option<Self> {
-        let (stepper, step) = match Stepper::adams(self.stepper.order() - 1) {
-            Some(lower) => (lower, self.step),
-            None => (Stepper::Etdrk4, 2.0 * self.step),
-        };
-        (self.stepper.is_adams() && steppers.contains(&stepper)).then_some(Self { stepper, step })
     }
 }
 
@@ -72,7 +60,7 @@ fn fit(
     for _ in 0..24 {
         trial.step = trial.step.min(longest);
         let steps = sampled(trial.stepper, demand.time / trial.step);
-        growth = sample::growth(at, trials, scales, trial.stepper, trial.step, steps)?;
+        growth = sample::growth(at, trials, scales, trial.stepper, trial.step, steps)?.growth;
         let error = growth.after(demand.time);
         let factor = if error > 0.0 {
             trial.factor(demand.error / error)

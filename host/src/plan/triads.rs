@@ -3,29 +3,13 @@
 use parawave_core::coarse::{Coarse, Interactions, Triads};
 use parawave_core::{Span, Stepper};
 
-use super::cost::{Machine, TABULATING};
+use super::constants::{DRIFT, LOST, TABLE_BYTES, TABULATING, TERM_BYTES, THETA};
+use super::cost::Machine;
 use super::sample::Growth;
 use super::scales::Tail;
 use super::{Scales, Situation, Trials};
 use crate::error::{Result, ensure};
 use crate::fields::Heap;
-
-/// The most bytes of a table.
-const MOST_BYTES: f64 = (64 << 20) as f64;
-/// Four terms share 68 bytes, and about half of those places are filled.
-const TERM_BYTES: f64 = 34.0;
-/// The paper's.
-pub const THETA: f64 = 6.0;
-/// The coarse error, over `ρ T` times the size of the ripple. `benches/constants.py` measures it, and the next two.
-const DRIFT: f64 = 0.04;
-
-/// The error after one iteration, over the size of the modes that are left out, and over the square of the coarse error.
-pub const LEAK: f64 = 0.35;
-pub const CONTRACTION: f64 = 1.0;
-/// The least contraction, over the squared ratio of the rate of `N` to that of the waves.
-pub const BLUR: f64 = 0.3;
-/// The contraction to allow for until a block has measured it.
-pub const UNTRIED: f64 = 4.0 * CONTRACTION;
 
 pub fn is_possible(at: Situation) -> Result<bool> {
     Ok(Interactions::is_quadratic(&*at.case.equation.system(at.epsilon)?, &mut Heap)?)
@@ -114,7 +98,7 @@ impl Table {
     }
 
     pub fn fits(&self) -> bool {
-        self.bytes <= MOST_BYTES
+        self.bytes <= TABLE_BYTES
     }
 
     /// The same, with the highest cut-off that fits unless the user gave one.
@@ -159,8 +143,7 @@ pub fn residual(at: Situation, trials: &mut Trials, scales: &Scales, triads: Tri
     let left_out = at.wavenumbers().above(triads.cutoff.into()).max(trials.distance(&held, &brief)).min(1.0);
     Ok(Growth {
         offset: left_out,
-        rate: (stepping + left_out * scales.nonlinear + (2.0 * averaging).max(drift(at, scales, theta)))
-            .min(super::sample::LOST),
+        rate: (stepping + left_out * scales.nonlinear + (2.0 * averaging).max(drift(at, scales, theta))).min(LOST),
     })
 }
 

@@ -4,14 +4,15 @@ use parawave_core::coarse::Coarse;
 use parawave_core::engine::{Flow, Tables};
 use parawave_core::{Grid, Span, Stepper};
 
+use super::{Leg, follow};
 use crate::case::Case;
 use crate::equation::{Coarsener, Hardware, Stage, Transform, Worker};
 use crate::error::Result;
 
 /// A worker for each kind of engine, so that taking turns rebuilds neither.
-struct Bench([Worker<f64>; 2]);
+struct Workers([Worker<f64>; 2]);
 
-impl Bench {
+impl Workers {
     fn fine(&mut self, stepper: Stepper, span: Span, epsilon: f64, start: &[f64]) -> Result<Vec<f64>> {
         let kernels = self.0[usize::from(stepper.is_modal())].kernels(Stage { stepper, epsilon, coarse: None })?;
         let mut states = start.to_vec();
@@ -23,7 +24,7 @@ impl Bench {
 }
 
 pub struct Trials {
-    benches: [Bench; 2],
+    threads: [Workers; 2],
     coarsener: Coarsener<f64>,
     grid: Grid,
     len: usize,
@@ -39,10 +40,10 @@ pub struct Trials {
 impl Trials {
     pub fn new(case: &Case) -> Self {
         let hardware = Hardware { transform: Transform::Native, threads: 1, ..case.hardware };
-        let bench = || Bench([(); 2].map(|()| Worker::new(&case.equation, hardware)));
+        let workers = || Workers([(); 2].map(|()| Worker::new(&case.equation, hardware)));
         let (coarsener, stepper) = (Coarsener::new(&case.equation, hardware.simd), case.timeline.stepper);
         Self {
-            benches: [bench(), bench()],
+            threads: [workers(), workers()],
             coarsener,
             grid: case.grid(),
             len: case.start.len(),
@@ -58,7 +59,7 @@ impl Trials {
     pub fn fine(&mut self, stepper: Stepper, span: Span, epsilon: f64, start: &[f64]) -> Result<Vec<f64>> {
         self.evaluations += (start.len() / self.len) as u64 * stepper.work(span.steps.into());
         self.stepper = stepper;
-        self.benches[0].fine(stepper, span, epsilon, start)
+        self.threads[0].fine(stepper, span, epsilon, start)
     }
 
     /// Two fine solves, side by side if they are long enough to be worth waking a thread for.
@@ -76,7 +77,7 @@ impl Trials {
             ]);
         }
         (self.evaluations, self.stepper) = (self.evaluations + work, stepper);
-        let [one, other] = &mut self.benches;
+        let [one, other] = &mut self.threads;
         let ends = rayon::join(
             || one.fine(stepper, second.0, epsilon, second.1),
             || other.fine(stepper, first.0, epsilon, first.1),
@@ -84,9 +85,16 @@ impl Trials {
         Ok([ends.1?, ends.0?])
     }
 
+    /// The slice ends of some legs.
+    pub fn follow(&mut self, legs: &[Leg], start: &[f64]) -> Result<Vec<Vec<f64>>> {
+        let is_modal = legs.iter().any(|leg| leg.block.stepper.is_modal());
+        self.evaluations += legs.iter().map(Leg::work).sum::<u64>();
+        follow(&mut self.threads[0].0[usize::from(is_modal)], 1, legs.iter().copied(), start)
+    }
+
     pub fn coarse(&mut self, coarse: Coarse, slice: f64, epsilon: f64, start: &[f64]) -> Result<Vec<f64>> {
         let (stage, mut state) = (Stage { stepper: self.stepper, epsilon, coarse: Some(coarse) }, start.to_vec());
-        let kernels = self.benches[0].0[usize::from(self.stepper.is_modal())].kernels(stage)?;
+        let kernels = self.threads[0].0[usize::from(self.stepper.is_modal())].kernels(stage)?;
         self.coarsener.propagator(kernels, stage)?.propagate(kernels, &coarse, slice, epsilon, &mut state)?;
         self.evaluations += coarse.evaluations();
         Ok(state)
@@ -95,7 +103,7 @@ impl Trials {
     /// The linear flow of a state.
     pub fn flow(&mut self, waves: f64, damping: f64, epsilon: f64, start: &[f64]) -> Result<Vec<f64>> {
         let (stage, mut state) = (Stage { stepper: self.stepper, epsilon, coarse: None }, start.to_vec());
-        self.benches[0].0[usize::from(self.stepper.is_modal())]
+        self.threads[0].0[usize::from(self.stepper.is_modal())]
             .kernels(stage)?
             .flow(Flow::new(waves, damping, epsilon), &mut state)?;
         Ok(state)

@@ -1,14 +1,16 @@
 //! Block after block: the planner proposes, a driver solves, and the planner reviews.
 
-use parawave_core::coarse::Coarse;
-use parawave_core::parareal::{Block, Goal, Verdict};
+use std::sync::mpsc::channel;
 
+use parawave_core::parareal::{Block, Goal};
+
+use super::failure;
 use super::progress::{Progress, Slowest};
-use crate::case::{Case, name_of};
+use crate::case::Case;
 use crate::drivers::{Driver, Solved};
-use crate::error::{Error, ErrorKind, Result};
-use crate::fields::{spectrum, words};
-use crate::plan::{Planner, Proposal, Review};
+use crate::error::Result;
+use crate::fields::words;
+use crate::plan::{Leg, Planner, Proposal, Report, Review};
 
 pub struct Blocks<'a> {
     case: &'a Case,
@@ -16,10 +18,12 @@ pub struct Blocks<'a> {
     progress: Progress,
 }
 
-/// What came of a try at the next block.
+/// What came of the next block.
 pub enum Step {
     /// It is solved, and its slice ends are still with the driver.
-    Solved(Box<(Proposal, Solved)>),
+    Solved { block: Box<Block>, solved: Solved, is_whole: bool },
+    /// The controller has crossed it in these legs, with these slice ends.
+    Marched { legs: Vec<Leg>, ends: Vec<Vec<u64>> },
     /// The run is back at its start.
     Restarted,
 }
@@ -39,117 +43,130 @@ impl<'a> Blocks<'a> {
 
     /// Solves the next block, again and again if the planner finds it wanting.
     pub fn solve(&mut self, driver: &mut dyn Driver, warn: &mut dyn FnMut(String)) -> Result<Step> {
-        let (case, planner) = (self.case, &mut self.planner);
-        let start = words::decode(case.precision, &self.progress.state);
+        let start = words::decode(self.case.precision, &self.progress.state);
         loop {
-            let proposal = planner.propose(self.progress.slices, &start, warn)?;
-            self.progress.work.choosing += std::mem::take(&mut planner.trials.evaluations);
-            let (block, state) = (&proposal.block, &self.progress.state);
-            let solved = match proposal.is_checked {
-                true => {
-                    let (solved, beside) =
-                        rayon::join(|| driver.solve(block, state, false), || planner.accompany(&proposal, &start));
-                    beside.and(solved)?
-                }
-                false => driver.solve(block, state, false)?,
+            let proposal = self.planner.propose(self.progress.slices, &start, warn)?;
+            self.progress.work.choosing += std::mem::take(&mut self.planner.trials.evaluations);
+            let (review, step) = match proposal {
+                Proposal::Block { block, is_whole } => self.try_block(driver, block, is_whole, &start)?,
+                Proposal::March { is_followed } => self.try_march(driver, is_followed, &start)?,
             };
-            let end = words::decode(case.precision, &solved.last);
-            let review =
-                planner.review(&proposal, solved.outcome, &solved.increments, solved.probes, [&start, &end])?;
-            self.progress.work.count(block, &solved);
-            self.progress.work.checking += std::mem::take(&mut planner.trials.evaluations);
+            self.progress.work.checking += std::mem::take(&mut self.planner.trials.evaluations);
             match review {
-                Review::Accept => return Ok(Step::Solved(Box::new((proposal, solved)))),
                 Review::Retry => {}
                 Review::Restart => {
-                    self.progress = self.progress.restarted(case);
-                    planner.choices = planner.choices.restarted(std::mem::take(&mut self.progress.choices));
+                    self.progress = self.progress.restarted(self.case);
+                    self.planner.restart();
                     return Ok(Step::Restarted);
                 }
-                Review::Fail => {
-                    self.progress.slowest = Slowest::of(block, &solved);
-                    return Err(self.failure(block, &solved));
-                }
+                Review::Accept | Review::Fail => return Ok(step),
             }
         }
     }
 
-    /// Moves past a block, and shows its slice ends.
-    pub fn accept(
+    fn try_block(
         &mut self,
         driver: &mut dyn Driver,
-        block: &Block,
-        solved: Solved,
-        visit: &mut dyn FnMut(u64, &[f64]),
-    ) -> Result<()> {
-        let (case, first, progress, ledger) =
-            (self.case, self.progress.slices, &mut self.progress, &mut self.planner.choices.ledger);
-        driver.ends(&mut |slice, end| {
-            let (slices, state) = (first + u64::from(slice) + 1, words::decode(case.precision, &end));
-            if slices.is_multiple_of(case.files.every) {
-                ledger.grid = ledger.grid.max(spectrum::top_third(case.grid(), &state));
+        block: Block,
+        is_whole: bool,
+        start: &[f64],
+    ) -> Result<(Review, Step)> {
+        let solved = driver.solve(&block, &self.progress.state, false)?;
+        self.progress.work.count(&block, &solved);
+        let end = &words::decode(self.case.precision, &solved.last);
+        let report =
+            Report { outcome: solved.outcome, increments: &solved.increments, probes: solved.probes, start, end };
+        let review = self.planner.review_block(self.progress.slices, &block, report)?;
+        if review == Review::Fail {
+            self.progress.slowest = Slowest::of(&block, &solved);
+            return Err(failure::of_block(self.case, self.progress.slices, &block, &solved));
+        }
+        Ok((review, Step::Solved { block: Box::new(block), solved, is_whole }))
+    }
+
+    /// The driver takes each leg as soon as the march has left it, on another thread if there is one.
+    fn try_march(&mut self, driver: &mut dyn Driver, is_followed: bool, start: &[f64]) -> Result<(Review, Step)> {
+        let (case, first, planner) = (self.case, self.progress.slices, &mut self.planner);
+        let ends = if is_followed || !driver.is_this_machine() {
+            let ((sender, receiver), state) = (channel(), &self.progress.state);
+            let march = move || planner.march(first, start, &mut |leg| sender.send(leg).unwrap_or(()));
+            let (marched, ends) = rayon::join(march, move || driver.follow(&mut receiver.into_iter(), state));
+            marched.and(ends)?
+        } else {
+            planner.march(first, start, &mut |_| {})?;
+            planner.marched().states.iter().map(|(_, end)| words::encode(case.precision, end)).collect()
+        };
+        let marched = self.planner.marched();
+        let (legs, work) = (marched.legs.clone(), &mut self.progress.work);
+        if is_followed {
+            work.checking += marched.evaluations;
+            work.fine += legs.iter().map(Leg::work).sum::<u64>();
+        } else {
+            work.fine += marched.evaluations;
+        }
+
+        if let Some((halt, time)) = self.planner.halt() {
+            return match self.planner.review_halt(halt, time) {
+                Review::Fail => Err(failure::of_march(case, halt, time)),
+                review => Ok((review, Step::Restarted)),
+            };
+        }
+        let states: Vec<_> = ends.iter().map(|end| words::decode(case.precision, end)).collect();
+        let lost = states.iter().position(|state| !state.iter().all(|value| value.is_finite()));
+        let review = self.planner.review_march(first, start, &states, 0.0)?;
+        match lost.filter(|_| review == Review::Accept) {
+            Some(slice) => Err(failure::of_fine_steps(case, first + slice as u64)),
+            None => Ok((review, Step::Marched { legs, ends })),
+        }
+    }
+
+    /// Moves past a block, and shows its slice ends. It returns whether a checkpoint may follow.
+    pub fn accept(&mut self, driver: &mut dyn Driver, step: Step, visit: &mut dyn FnMut(u64, &[f64])) -> Result<bool> {
+        let (case, first, progress, planner) = (self.case, self.progress.slices, &mut self.progress, &mut self.planner);
+        let mut pass = |slice: u32, end: &[u64]| {
+            let (slices, state) = (first + u64::from(slice) + 1, words::decode(case.precision, end));
+            if slices.is_multiple_of(case.files.every) || slices == case.timeline.slices() {
+                planner.choices.ledger.watch_grid(case, &planner.gauge, &state);
             }
             visit(slices, &state);
-            progress.digest = words::digest(progress.digest, &end);
-        })?;
+            progress.digest = words::digest(progress.digest, end);
+        };
+        match step {
+            Step::Solved { block, solved, is_whole } => {
+                driver.ends(&mut |slice, end| pass(slice, &end))?;
+                self.count_block(&block, solved);
+                Ok(is_whole)
+            }
+            Step::Marched { legs, mut ends } => {
+                driver.keep(&legs, &ends);
+                (0..).zip(&ends).for_each(|(slice, end)| pass(slice, end));
+                progress.slices += ends.len() as u64;
+                progress.blocks += 1;
+                progress.work.serial += legs.iter().map(Leg::work).sum::<u64>();
+                // The steps that did most of the work speak for the block.
+                let busiest = Leg::joined(legs).into_iter().max_by_key(Leg::work);
+                progress.fine = busiest.map(|leg| (leg.block.stepper, leg.step()));
+                progress.state = ends.pop().unwrap_or_default();
+                Ok(case.timeline.is_whole(progress.slices - 1, 1))
+            }
+            Step::Restarted => Ok(false),
+        }
+    }
+
+    fn count_block(&mut self, block: &Block, solved: Solved) {
+        let (case, progress) = (self.case, &mut self.progress);
         let is_close = solved.increments.last().is_some_and(|&increment| increment <= case.method.tolerance.or(0.0));
         let is_coarse_enough = block.goal == Goal::Iterations(0) && case.method.is_open_ended();
         progress.unconverged += u64::from(!solved.outcome.converged() && !is_close && !is_coarse_enough);
-        (progress.slices, progress.blocks) = (first + u64::from(block.slices), progress.blocks + 1);
+        progress.slices += u64::from(block.slices);
+        progress.blocks += 1;
         progress.work.serial += block.serial_work();
         if progress.slowest.as_ref().is_none_or(|slowest| solved.outcome.iterations > slowest.iterations) {
             progress.slowest = Slowest::of(block, &solved).or(progress.slowest.take());
         }
         if block.slices > 1 || progress.fine.is_none() || block.span(0).duration == case.timeline.slice {
-            let span = block.span(block.slices / 2);
-            progress.fine = case
-                .method
-                .accuracy()
-                .map(|_| (block.stepper, span.duration * f64::from(block.stride) / f64::from(span.steps)));
+            progress.fine = case.method.accuracy().map(|_| (block.stepper, block.span(block.slices / 2).step()));
         }
         progress.state = solved.last;
-        Ok(())
-    }
-
-    fn failure(&self, block: &Block, solved: &Solved) -> Error {
-        let (case, iterations) = (self.case, solved.outcome.iterations);
-        let time = |slices: u32| case.timeline.time(self.progress.slices + u64::from(slices));
-        let stronger = match block.coarse {
-            Some(Coarse::Plain { .. }) => "more --coarse-substeps",
-            Some(Coarse::Sweep { .. }) => "more --nodes",
-            Some(Coarse::Triads(_)) => "a higher --cutoff, more --coarse-substeps",
-            _ => "--window auto, more --nodes",
-        };
-        let advice = format!("try {stronger}, a smaller --coarse-step or --block, or --coarse auto");
-        let (precision, shorter) = (
-            name_of(&case.precision),
-            if case.method.accuracy().is_some() { "a larger --grid" } else { "a smaller --fine-step" },
-        );
-        let message = match (solved.outcome.verdict, block.goal) {
-            (Verdict::BlownUp { slice, serial }, _) => {
-                let what = if precision == "fixed" { "overflowed fixed point" } else { "blew up" };
-                let place = format!("between t = {} and {}", time(slice), time(slice + 1));
-                let wider = if precision == "f64" { "" } else { ", --precision f64" };
-                match serial {
-                    true => format!(
-                        "the fine solution {what} {place}: try {shorter}{wider}, more --viscosity or a weaker initial state"
-                    ),
-                    false => format!("iteration {iterations} {what} {place}: {advice}"),
-                }
-            }
-            (Verdict::NotConverged, Goal::Converge { tolerance, .. } | Goal::Trusting { tolerance, .. }) => format!(
-                "the block from t = {} to {} has not converged after {iterations} iterations (increment {:.1e}, tolerance {tolerance:e} in {precision}): \
-                 raise --max-iterations or --tolerance, or {advice}",
-                time(0),
-                time(block.slices),
-                solved.increments.last().unwrap_or(&f64::NAN)
-            ),
-            _ => format!(
-                "no step is short enough between t = {} and {}, where the solution seems to blow up: try more --viscosity or a weaker initial state",
-                time(0),
-                time(block.slices)
-            ),
-        };
-        Error::new(ErrorKind::Diverged, message)
     }
 }

@@ -1,7 +1,43 @@
 //! What a model conserves.
 
+use parawave_core::Stepper;
+use parawave_core::engine::Flow;
+
 use crate::case::Case;
-use crate::fields::spectrum;
+use crate::equation::{Hardware, Stage, Transform, Worker};
+use crate::error::Result;
+use crate::fields::random::Random;
+use crate::fields::{largest, spectrum};
+
+/// Whether the equation has the energy that [`measure`] gives. A model declares its own.
+pub fn has_energy(case: &Case) -> bool {
+    case.equation.model().is_some() || conserves_the_mean_square(case).unwrap_or(false)
+}
+
+/// Tries a random state. The linear flow must keep its length, and `N` must be at right angles to it.
+fn conserves_the_mean_square(case: &Case) -> Result<bool> {
+    let (grid, timeline, epsilon) = (case.grid(), &case.timeline, case.timeline.epsilon(0));
+    if largest(&case.equation.dampings(epsilon)?) * timeline.duration > 1e-9 {
+        return Ok(false);
+    }
+    let (mut random, size) = (Random::new(1), (case.start.len() as f64).sqrt().recip());
+    let mut state: Vec<_> = case.start.iter().map(|_| size * random.signed()).collect();
+    state.chunks_mut(grid.state_len(1)).for_each(|field| spectrum::make_real(grid, field));
+    let product = |a: &[f64], b: &[f64]| -> f64 {
+        let weight = |index: usize| if index.is_multiple_of(grid.columns()) { 1.0 } else { 2.0 };
+        a.iter().zip(b).enumerate().map(|(index, (a, b))| weight(index) * a * b).sum()
+    };
+
+    let mut worker =
+        Worker::<f64>::estimating(&case.equation, Hardware { transform: Transform::Native, ..case.hardware });
+    let kernels = worker.kernels(Stage { stepper: Stepper::Etdrk4, epsilon, coarse: None })?;
+    let (mut flowed, mut rate) = (state.clone(), state.clone());
+    kernels.flow(Flow::new(timeline.duration, timeline.duration, epsilon), &mut flowed)?;
+    kernels.stepwise().ok_or(parawave_core::Error::Order)?.rate(&mut rate)?;
+    let square = product(&state, &state);
+    let keeps_length = (product(&flowed, &flowed) / square - 1.0).abs() < 1e-9;
+    Ok(keeps_length && product(&state, &rate).abs() <= 1e-12 * (square * product(&rate, &rate)).sqrt())
+}
 
 /// The energy, the mean of the conserved field and the root mean square, in the equation's own units.
 /// A typed equation's energy is half its mean square.

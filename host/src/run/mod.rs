@@ -4,11 +4,13 @@ mod blocks;
 #[cfg(feature = "boards")]
 pub mod board;
 mod checkpoint;
+mod failure;
 pub mod history;
 mod invariants;
 mod progress;
 mod recorder;
 mod report;
+mod spool;
 mod storage;
 mod summary;
 
@@ -25,10 +27,11 @@ use crate::case::{Case, Options};
 use crate::drivers::{self, Driver, World};
 use crate::equation::{Models, stop};
 use crate::error::{Result, ensure, input, system};
-use crate::fields::{Edition, spectrum, words};
+use crate::fields::{Edition, words};
 use crate::files::paths::{folder, partial_name};
 use crate::files::read::State;
 use crate::observer::Relay;
+use crate::plan::Choices;
 
 /// What a run is asked to do.
 #[derive(Clone, Copy)]
@@ -68,11 +71,9 @@ impl Request<'_> {
             (options.plan_for, options.plan_with) = (None, None);
         }
         let mut case = Case::new(self.models, &options, self.state, edition, relay)?;
-        saved
-            .and_then(|saved| saved.progress.choices.steps)
-            .filter(|&steps| steps > 0)
-            .into_iter()
-            .for_each(|steps| case.keep_steps(steps));
+        if let Some(steps) = saved.and_then(|saved| saved.given_steps).filter(|&steps| steps > 0) {
+            case.keep_steps(steps);
+        }
         Ok(case)
     }
 
@@ -128,9 +129,8 @@ fn advance(
                 driver.restart();
                 recorded = recorder.restart(blocks.progress(), relay);
             }
-            Step::Solved(solved) => {
-                is_whole = solved.0.is_whole;
-                blocks.accept(driver, &solved.0.block, solved.1, &mut |slices, end| {
+            solved => {
+                is_whole = blocks.accept(driver, solved, &mut |slices, end| {
                     if recorder.wants(slices, relay) && recorded.is_ok() {
                         let began = Instant::now();
                         recorded = recorder.record(slices, end, relay);
@@ -178,14 +178,17 @@ fn execute(
     });
     let seconds = (began.elapsed() - *solved.as_ref().unwrap_or(&Duration::ZERO)).as_secs_f64();
 
-    let mut progress = blocks.progress();
-    let (last, ledger) = (words::decode(case.precision, &progress.state), &mut progress.choices.ledger);
-    ledger.grid = ledger.grid.max(spectrum::top_third(case.grid(), &last));
-    let errors = [ledger.time_error().unwrap_or(f64::NAN), ledger.grid];
-    ledger.warnings(case).into_iter().filter(|_| solved.is_ok()).for_each(|warning| relay.warn(warning));
+    let progress = blocks.progress();
+    let (last, Choices { ledger, recovery, .. }) = (words::decode(case.precision, &progress.state), &progress.choices);
+    if solved.is_ok() {
+        ledger.warnings(case, recovery.phase).into_iter().for_each(|warning| relay.warn(warning));
+    }
     let mut summary = Summary::new(case, &progress, seconds, [world.size, threads, driver.lanes()]);
-    recorder.release(relay);
-    let finished = solved.and_then(|_| world.agree(recorder.finish(&last, errors, &summary.increments, relay)));
+    let errors = [summary.time_error, Some(summary.grid_error), summary.trusted_until];
+    let errors = errors.map(|error| error.unwrap_or(f64::NAN));
+    let released = recorder.release(relay);
+    let finished = solved
+        .and_then(|_| world.agree(released.and_then(|()| recorder.finish(&last, errors, &summary.increments, relay))));
     summary.warnings.clone_from(&relay.warnings);
     if let Err(error) = finished {
         summary.converged = false;

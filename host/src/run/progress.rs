@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::case::Case;
 use crate::drivers::Solved;
-use crate::fields::{spectrum, words};
+use crate::fields::words;
 use crate::plan::Choices;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -20,9 +20,9 @@ pub struct Progress {
     /// The block that took the most iterations.
     pub slowest: Option<Slowest>,
     pub work: Work,
-    /// The latest stepper and step that an accuracy chose.
+    /// The latest stepper and step that were not given.
     pub fine: Option<(Stepper, f64)>,
-    #[serde(default)]
+    #[serde(skip)]
     pub choices: Choices,
     #[serde(skip)]
     pub state: Vec<u64>,
@@ -80,9 +80,7 @@ impl Work {
 
 impl Progress {
     pub fn new(case: &Case) -> Self {
-        let mut choices = Choices::fresh();
-        choices.ledger.grid = spectrum::top_third(case.grid(), &case.start);
-        Self { state: words::encode(case.precision, &case.start), choices, ..Self::default() }
+        Self { state: words::encode(case.precision, &case.start), choices: Choices::new(case), ..Self::default() }
     }
 
     /// The start again. The work that was lost still counts.

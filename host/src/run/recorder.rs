@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex, Weak};
 use super::checkpoint::Checkpoint;
 use super::history::History;
 use super::progress::Progress;
+use super::spool::Spool;
 use super::storage::Storage;
 use crate::case::Case;
 use crate::drivers::World;
@@ -63,7 +64,7 @@ pub struct Recorder<'a> {
     storage: Option<Arc<Mutex<Storage>>>,
     kept: Option<&'a mut Kept>,
     /// The observer's states, while the run may yet start again.
-    held: Vec<(u64, Vec<f64>)>,
+    held: Spool,
 }
 
 impl<'a> Recorder<'a> {
@@ -74,7 +75,7 @@ impl<'a> Recorder<'a> {
         kept: Option<&'a mut Kept>,
         relay: &mut Relay,
     ) -> Result<(Self, Progress)> {
-        let mut recorder = Self { case, storage: None, kept, held: Vec::new() };
+        let mut recorder = Self { case, storage: None, kept, held: Spool::default() };
         let mut open = || {
             let files = &case.files;
             // The handler waits on this lock, so a signal never finds the files half open.
@@ -116,7 +117,7 @@ impl<'a> Recorder<'a> {
         let (time, values, is_output) =
             (self.case.timeline.time(slices), self.case.values(state), self.is_output(slices));
         match (relay.observer.wants_states(), self.case.method.accuracy()) {
-            (true, Some(_)) => self.held.push((slices, values.clone())),
+            (true, Some(_)) => self.held.push(time, &values)?,
             (true, None) => relay.observer.state(time, &values),
             _ => {}
         }
@@ -136,7 +137,7 @@ impl<'a> Recorder<'a> {
     pub fn restart(&mut self, progress: Progress, relay: &mut Relay) -> Result<()> {
         let state = words::decode(self.case.precision, &progress.state);
         self.storage.as_deref().map_or(Ok(()), |storage| lock(storage).rewind(progress))?;
-        self.held.clear();
+        self.held = Spool::default();
         if let Some(kept) = &mut self.kept {
             kept.times.clear();
             kept.values.clear();
@@ -145,11 +146,11 @@ impl<'a> Recorder<'a> {
     }
 
     /// Shows the observer what was held back.
-    pub fn release(&mut self, relay: &mut Relay) {
-        self.held.drain(..).for_each(|(slices, values)| relay.observer.state(self.case.timeline.time(slices), &values));
+    pub fn release(&mut self, relay: &mut Relay) -> Result<()> {
+        self.held.drain(&mut |time, values| relay.observer.state(time, values))
     }
 
-    pub fn finish(&mut self, last: &[f64], errors: [f64; 2], increments: &[f64], relay: &mut Relay) -> Result<()> {
+    pub fn finish(&mut self, last: &[f64], errors: [f64; 3], increments: &[f64], relay: &mut Relay) -> Result<()> {
         let Some(storage) = self.storage.as_deref() else { return Ok(()) };
         let is_wanted = self.kept.is_some() || self.case.files.output.is_some() || self.case.files.plot.is_some();
         let values = if is_wanted { self.case.values(last) } else { Vec::new() };

@@ -49,10 +49,19 @@ impl fmt::Display for Summary {
         } else {
             writeln!(f, "result      the serial fine solution, in {slices}")?;
         }
-        let in_time = self.time_error.map_or("unknown".into(), |error| format!("about {error:.1e}"));
-        writeln!(f, "error       {in_time} in time; {:.1e} of the state is in the grid's top third", self.grid_error)?;
-        let mass = self.mass_drift.map(|drift| format!("mass {drift:.1e}, "));
-        writeln!(f, "drift       {}energy {:.1e}", mass.unwrap_or_default(), self.energy_drift)?;
+        let own = self.step_error.map(|error| format!(" (the steps' own sum to {error:.1e})")).unwrap_or_default();
+        let in_time =
+            self.time_error.map_or(format!("unknown in time{own}"), |error| format!("about {error:.1e} in time"));
+        writeln!(f, "error       {in_time}; {:.1e} of a field is in the grid's top third", self.grid_error)?;
+        if let Some(time) = self.trusted_until.filter(|&time| time < self.time) {
+            writeln!(f, "trusted     until t = {time}")?;
+        }
+        let mass = self.mass_drift.map(|drift| format!("mass {drift:.1e}"));
+        let energy = (!self.energy_drift.is_nan()).then(|| format!("energy {:.1e}", self.energy_drift));
+        let drifts: Vec<_> = mass.into_iter().chain(energy).collect();
+        if !drifts.is_empty() {
+            writeln!(f, "drift       {}", drifts.join(", "))?;
+        }
         let machine = match (&self.board, &self.slices_by_core) {
             (Some(board), Some(slices)) => format!("{board}, whose cores solved {slices:?} fine slices"),
             _ if self.ranks > 1 => format!("{} ranks of {}", self.ranks, count(self.threads as u64, "thread")),

@@ -8,7 +8,6 @@ use super::history::History;
 use super::progress::Progress;
 use crate::case::{Case, Files};
 use crate::error::{OnFile, Result, ensure};
-use crate::fields::Edition;
 use crate::files::paths::{self, Paths};
 use crate::files::picture;
 use crate::files::write::{Format, Mark, Output};
@@ -35,9 +34,11 @@ pub struct Storage {
 fn resume(case: &Case, path: &Path, saved: Checkpoint, relay: &mut Relay) -> Result<(Progress, Option<Mark>)> {
     saved.check(case).map_err(|error| untouched(error, path))?;
     let Some(last) = saved.progress.slices.checked_sub(1) else {
-        return Ok((if saved.edition == Edition::First { Progress::new(case) } else { saved.progress }, None));
+        // A run that has started again keeps what it has learnt.
+        let choices = saved.progress.choices.restarted(case);
+        return Ok((Progress { choices, work: saved.progress.work, ..Progress::new(case) }, None));
     };
-    let fits = last < case.timeline.slices() && (case.timeline.is_whole(last, 1) || case.method.accuracy().is_some());
+    let fits = last < case.timeline.slices() && case.timeline.is_whole(last, 1);
     ensure!(fits, "{} has {} slices, which is past --t-end", path.display(), last + 1);
     ensure!(
         saved.output.is_some() || case.files.output.is_none(),
@@ -129,7 +130,7 @@ impl Storage {
     }
 
     /// Ends a run whose last state is `values`.
-    pub fn finish(&mut self, values: &[f64], errors: [f64; 2], increments: &[f64], relay: &mut Relay) -> Result<()> {
+    pub fn finish(&mut self, values: &[f64], errors: [f64; 3], increments: &[f64], relay: &mut Relay) -> Result<()> {
         let (slices, every) = (self.case.timeline.slices(), self.case.files.every);
         let time = self.case.timeline.time(slices);
         self.save()?;

@@ -1,11 +1,13 @@
 //! What a run reports.
 
+use std::collections::BTreeMap;
+
 use parawave_core::coarse::Coarse;
 use serde::Serialize;
 
 use super::invariants;
 use super::progress::Progress;
-use crate::case::{Case, CoarseName, name_of};
+use crate::case::{Case, CoarseName, Steps, name_of};
 use crate::equation::sharers;
 use crate::fields::words;
 use crate::plan::VECTOR;
@@ -73,7 +75,8 @@ pub struct Summary {
     pub serial_evaluations: u64,
     /// The change in mass, over the initial root mean square, for a model that conserves one.
     pub mass_drift: Option<f64>,
-    /// The relative change in energy. Viscosity lowers it.
+    /// The relative change in energy. Viscosity lowers it. A typed equation's energy is its mean square, and where it does
+    /// not conserve that, this is NaN, which is `null` in JSON.
     pub energy_drift: f64,
     /// MPI ranks.
     pub ranks: usize,
@@ -88,12 +91,13 @@ pub struct Summary {
     /// How many fine slices each of the board's cores solved.
     pub slices_by_core: Option<Vec<u32>>,
     /// The estimated largest relative L2 error of an output against exact stepping on this grid, from all causes.
+    /// It is `None` where it is unknown, and never a small number for a run that has lost its trajectory.
     pub time_error: Option<f64>,
-    /// The largest relative L2 size, over the outputs, of the top third of the wavenumbers.
+    /// The largest share, over the outputs and the fields, that the top third of the wavenumbers has of a field without its mean.
     pub grid_error: f64,
     /// Every warning.
     pub warnings: Vec<String>,
-    /// What would make the run sooner.
+    /// What would make the run sooner, and why its error is unknown if it is.
     pub notes: Vec<String>,
     /// The domain's side along x.
     pub length: f64,
@@ -113,6 +117,12 @@ pub struct Summary {
     pub check_evaluations: u64,
     /// The cores that choices were made for.
     pub plan_for: u32,
+    /// Under an accuracy, the last output time up to which it is met.
+    pub trusted_until: Option<f64>,
+    /// Each field's estimated largest error over its own size, which is its largest L2 distance so far from its initial mean.
+    pub field_errors: Option<BTreeMap<String, f64>>,
+    /// The sum of the steps' own relative errors, without what the flow has made of them.
+    pub step_error: Option<f64>,
     #[serde(skip)]
     pub(super) has_length: bool,
 }
@@ -138,9 +148,16 @@ impl Summary {
         let (stepper, fine_step) = progress.fine.unwrap_or((case.timeline.stepper, case.timeline.fine_step));
         let triads = if let Some(Coarse::Triads(triads)) = coarse { Some(triads) } else { None };
         let has_epsilon = case.settings.contains_key("epsilon") || case.units.physical().is_some();
+        let names = case.equation.named_fields();
+        // A damping of order zero acts on the mean too.
+        let keeps_mass = physics.viscosity == 0.0 || physics.viscosity_order > 0.0;
+        let mass_field = case.equation.model().and_then(|model| model.mass).filter(|_| keeps_mass);
         let mut summary = Self {
             time_error: ledger.time_error(),
             grid_error: ledger.grid,
+            trusted_until: ledger.trusted_until(case),
+            field_errors: ledger.peak.as_ref().map(|peak| names.iter().cloned().zip(peak.fields.clone()).collect()),
+            step_error: ledger.step_error,
             warnings: Vec::new(),
             notes: Vec::new(),
             length: physics.length,
@@ -185,8 +202,8 @@ impl Summary {
             evaluations: work.fine + work.coarse + work.choosing + work.checking,
             coarse_evaluations: work.coarse,
             serial_evaluations: work.serial,
-            mass_drift: case.equation.model().and_then(|model| model.mass).map(|_| relative(end_mass - mass, size)),
-            energy_drift: relative(end_energy - energy, energy),
+            mass_drift: mass_field.map(|_| relative(end_mass - mass, size)),
+            energy_drift: if invariants::has_energy(case) { relative(end_energy - energy, energy) } else { f64::NAN },
             ranks,
             threads,
             lanes,
@@ -194,8 +211,16 @@ impl Summary {
             board: None,
             slices_by_core: None,
         };
-        summary.notes = summary.advice(case);
+        summary.notes = summary.note_on_the_error(case).into_iter().chain(summary.advice(case)).collect();
         summary
+    }
+
+    /// Why a run with a given step has no `time_error`.
+    pub(super) fn note_on_the_error(&self, case: &Case) -> Option<String> {
+        let note = "the error in time is unknown, since no check of the flow's growth fits in a fifth of the work: \
+                    step_error sums the steps' own, and --accuracy would find the whole";
+        let is_unchecked = matches!(case.method.steps, Steps::Given) && self.time_error.is_none();
+        (is_unchecked && self.step_error.is_some()).then(|| note.into())
     }
 
     fn advice(&self, case: &Case) -> Vec<String> {

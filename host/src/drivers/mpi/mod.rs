@@ -16,6 +16,7 @@ use super::{Driver, Solved};
 use crate::equation::{Scalar, Stage};
 use crate::error::{Result, lock};
 use crate::fields::words::{from_words, to_words};
+use crate::plan::Leg;
 
 pub struct Ranks<S: Scalar> {
     own: Threads<S>,
@@ -100,6 +101,14 @@ impl<S: Scalar> Driver for Ranks<S> {
             }
         }
         Ok(())
+    }
+
+    fn follow(&mut self, legs: &mut dyn Iterator<Item = Leg>, start: &[u64]) -> Result<Vec<Vec<u64>>> {
+        self.own.follow(legs, start)
+    }
+
+    fn is_this_machine(&self) -> bool {
+        true
     }
 
     fn lanes(&self) -> usize {

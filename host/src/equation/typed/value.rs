@@ -95,9 +95,12 @@ impl Store {
             [values.iter().map(|value| value.re).collect(), values.iter().map(|value| value.im).collect()];
         let spectra = parts
             .map(|part| part.iter().any(|&value| value != 0.0).then(|| spectrum::analyse(self.physics.grid, &part)));
-        self.is_rough |=
-            spectrum::top_third(self.physics.grid, &spectra.iter().flatten().flatten().copied().collect::<Vec<_>>())
-                > ROUGH;
+        let (grid, mut top, mut all) = (self.physics.grid, 0.0, 0.0);
+        for part in spectra.iter().flatten() {
+            top += spectrum::top_third(grid, part);
+            all += part[0] * part[0] + spectrum::variance(grid, part);
+        }
+        self.is_rough |= top > ROUGH * ROUGH * all;
         spectra
     }
 

@@ -26,8 +26,8 @@ pub struct Layout {
     /// Whether it is in metres and seconds.
     pub is_physical: bool,
     pub settings: Map<String, Value>,
-    /// The errors in time and of the grid so far. Unknown ones are NaN, so that the header keeps its length.
-    pub errors: [f64; 2],
+    /// The errors in time and of the grid so far, and the time up to which an accuracy is met. Unknown ones are NaN, so that the header keeps its length.
+    pub errors: [f64; 3],
 }
 
 impl Layout {

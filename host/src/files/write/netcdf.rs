@@ -58,7 +58,9 @@ pub fn header(layout: &Layout, records: u64) -> Vec<u8> {
         header.text(name);
         header.words(&[len as u32]);
     }
-    header.attributes(&layout.attributes(), &[("time_error", layout.errors[0]), ("grid_error", layout.errors[1])]);
+    let [time_error, grid_error, trusted_until] = layout.errors;
+    let errors = [("time_error", time_error), ("grid_error", grid_error), ("trusted_until", trusted_until)];
+    header.attributes(&layout.attributes(), &errors[..2 + usize::from(layout.settings.contains_key("accuracy"))]);
 
     let (all, cells): (Vec<_>, _) = ((0..=space.len() as u32).collect(), layout.grid.points() * layout.grid.rows());
     let mut variables: Vec<_> =

@@ -17,6 +17,7 @@ use crate::fields::Heap;
 use crate::fields::words::with_scalar;
 use crate::files::paths;
 use crate::observer::Relay;
+use crate::plan::Leg;
 use crate::run::{Request, Summary, execute};
 
 /// What the C library keeps in the storage besides the run's buffers.
@@ -27,6 +28,22 @@ struct Noting {
     host: Box<dyn Driver>,
     latest: Option<Block>,
     blocks: Vec<(Block, u64)>,
+    /// The places of those that end within a slice.
+    unfinished: Vec<u32>,
+}
+
+impl Noting {
+    fn note(&mut self, block: Block, ends_slice: bool) {
+        let place = self.blocks.len() as u32;
+        let follows_whole = self.unfinished.last().is_none_or(|last| last + 1 < place);
+        match self.blocks.last_mut() {
+            Some((last, count)) if *last == block && ends_slice && follows_whole => *count += 1,
+            _ => self.blocks.push((block, 1)),
+        }
+        if !ends_slice {
+            self.unfinished.push(place);
+        }
+    }
 }
 
 impl Driver for Noting {
@@ -36,14 +53,16 @@ impl Driver for Noting {
     }
 
     fn ends(&mut self, visit: &mut dyn FnMut(u32, Vec<u64>)) -> Result<()> {
-        match (self.latest, self.blocks.last_mut()) {
-            (Some(block), Some((last, count))) if *last == block => *count += 1,
-            (block, _) => self.blocks.extend(block.map(|block| (block, 1))),
-        }
+        self.latest.into_iter().for_each(|block| self.note(block, true));
         self.host.ends(visit)
     }
 
+    fn keep(&mut self, legs: &[Leg], _: &[Vec<u64>]) {
+        Leg::joined(legs.iter().copied()).into_iter().for_each(|leg| self.note(leg.block, leg.ends_slice));
+    }
+
     fn restart(&mut self) {
+        self.unfinished.clear();
         self.blocks.clear();
     }
 }
@@ -81,7 +100,7 @@ fn tables_of_triads<S: Real>(case: &Case, blocks: &[(Block, u64)]) -> Result<(Ve
 }
 
 /// The plan's bytes, and the storage that it needs.
-fn plan<S: Real>(case: &Case, blocks: &[(Block, u64)]) -> Result<(Vec<u8>, usize)> {
+fn plan<S: Real>(case: &Case, Noting { blocks, unfinished, .. }: &Noting) -> Result<(Vec<u8>, usize)> {
     let (equation, epsilon, (triads, loading)) =
         (&case.equation, case.timeline.epsilon(0), tables_of_triads::<S>(case, blocks)?);
     let typed = equation.typed().map(|typed| typed.tables(epsilon)).transpose()?;
@@ -92,6 +111,7 @@ fn plan<S: Real>(case: &Case, blocks: &[(Block, u64)]) -> Result<(Vec<u8>, usize
         tables.push(Table::Equation(typed.shape, &values));
         tables.extend(typed.program.iter().copied().map(Table::Op));
     }
+    tables.extend(unfinished.iter().copied().map(Table::Unfinished));
     let stored = values.len() + triads.iter().map(|table| table.1.len()).sum::<usize>();
     let mut room = vec![0; 256 * (blocks.len() + tables.len() + 1) + stored];
     let height = case.units.physical().map_or(1.0, |physical| (physical.gravity / physical.depth).sqrt());
@@ -105,9 +125,9 @@ fn listed(items: impl Iterator<Item = String>, each: usize) -> String {
     items.collect::<Vec<_>>().chunks(each).map(|line| format!("    {},\n", line.join(", "))).collect()
 }
 
-fn source(case: &Case, summary: &Summary, blocks: &[(Block, u64)], samples: &[f32], is_c: bool) -> Result<String> {
-    let (bytes, storage) = with_scalar!(case.precision, plan::<S>(case, blocks))?;
-    let (cores, block) = (case.method.cores, blocks.iter().map(|entry| entry.0.slices).max().unwrap_or(1));
+fn source(case: &Case, summary: &Summary, noting: &Noting, samples: &[f32], is_c: bool) -> Result<String> {
+    let (bytes, storage) = with_scalar!(case.precision, plan::<S>(case, noting))?;
+    let (cores, block) = (case.method.cores, noting.blocks.iter().map(|entry| entry.0.slices).max().unwrap_or(1));
     let scalar = match case.precision {
         Precision::F32 => "f32",
         Precision::Fixed => "parawave_core::number::Fixed",
@@ -156,10 +176,11 @@ pub fn export(request: Request, path: &Path, relay: &mut Relay) -> Result<Summar
     );
     let samples = case.round_start()?;
 
-    let mut noting =
-        Noting { host: drivers::on_host(&case, case.hardware.threads, World::ALONE), latest: None, blocks: Vec::new() };
+    super::check_engine(&case)?;
+    let host = drivers::on_host(&case, case.hardware.threads, World::ALONE);
+    let mut noting = Noting { host, latest: None, blocks: Vec::new(), unfinished: Vec::new() };
     let (summary, _) = execute(&case, World::ALONE, Some(&mut noting), false, relay)?;
-    let (blocks, least) = (noting.blocks, case.precision.least_tolerance());
+    let (blocks, least) = (&noting.blocks, case.precision.least_tolerance());
     let is_reachable = |block: &Block| !matches!(block.goal, Goal::Converge { tolerance, .. } | Goal::Trusting { tolerance, .. } if tolerance < least);
     ensure!(
         blocks.iter().all(|entry| is_reachable(&entry.0)),
@@ -174,6 +195,6 @@ pub fn export(request: Request, path: &Path, relay: &mut Relay) -> Result<Summar
         !is_typed || blocks.iter().all(|entry| entry.0.epsilon == blocks[0].0.epsilon),
         "an application holds a typed equation's tables for one epsilon: export each stretch of the schedule apart"
     );
-    paths::write_whole(path, source(&case, &summary, &blocks, &samples, extension == "h")?.as_bytes())?;
+    paths::write_whole(path, source(&case, &summary, &noting, &samples, extension == "h")?.as_bytes())?;
     Ok(summary)
 }

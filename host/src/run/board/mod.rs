@@ -8,10 +8,11 @@ use std::sync::mpsc::Receiver;
 
 pub use export::export;
 pub use measure::measure;
+use parawave_core::Stepper;
 pub use verify::verify;
 
 use super::{Kept, Request, Summary, execute, storage};
-use crate::case::{Case, Methods, Options};
+use crate::case::{Case, Methods, Options, Steps};
 use crate::drivers::World;
 use crate::drivers::board::{Image, Remote, Size, Target};
 use crate::error::{Result, ensure};
@@ -65,6 +66,16 @@ impl Observer for Logging<'_> {
     }
 }
 
+/// A board takes the controller's steps again, and must get the same bits.
+fn check_engine(case: &Case) -> Result<()> {
+    let is_free = matches!(case.method.steps, Steps::ForStepTolerance(_, [Stepper::Rk4]));
+    ensure!(
+        !is_free || case.equation.typed().is_some() || case.method.methods == Methods::Basic,
+        "on a board, --step-tolerance with --fine rk4 needs --plan-with basic for a built-in model"
+    );
+    Ok(())
+}
+
 /// Connects to the board, after building its image and starting its emulator where needed.
 fn with_board<T>(
     request: Request,
@@ -94,6 +105,7 @@ fn with_board<T>(
     if plan_with != given.plan_with || options.plan_for != Some(case.method.cores) {
         case = Request { options: &options, ..request }.case(&mut Relay::new(&mut ()))?;
     }
+    check_engine(&case)?;
     let mut session = Session { case, target, size: image.map(|image| image.size), remote };
     let (mut logging, wording, warnings) =
         (Logging { observer: relay.observer, lines }, relay.wording, relay.warnings.clone());
@@ -107,7 +119,8 @@ pub fn run(request: Request, keeps: bool, relay: &mut Relay) -> Result<(Case, Su
     with_board(request, false, relay, |Session { case, target, remote, .. }, relay| {
         let (summary, kept) = execute(case, World::ALONE, Some(remote), keeps, relay)?;
         let (board, slices_by_core) = (Some(target.board.name.into()), Some(remote.counts().slices_by_core));
-        Ok((case.clone(), Summary { board, slices_by_core, notes: Vec::new(), ..summary }, kept))
+        let notes = summary.note_on_the_error(case).into_iter().collect();
+        Ok((case.clone(), Summary { board, slices_by_core, notes, ..summary }, kept))
     })
 }
 

@@ -12,6 +12,7 @@ use crate::drivers::{self, Driver, Iterate, Solved, World};
 use crate::error::{Error, ErrorKind, Result, ensure, system};
 use crate::fields::words;
 use crate::observer::Relay;
+use crate::plan::Leg;
 use crate::run::{Request, execute};
 
 #[derive(Clone, Serialize)]
@@ -115,6 +116,24 @@ impl Driver for Both<'_> {
             *board = words::digest(*board, &end);
             visit(slice, end);
         })
+    }
+
+    fn follow(&mut self, legs: &mut dyn Iterator<Item = Leg>, start: &[u64]) -> Result<Vec<Vec<u64>>> {
+        let first = self.slices;
+        let ends = drivers::block_by_block(legs, start, &mut |block, start, before| {
+            self.slices = first + before as u64;
+            self.solve(block, start, true)
+        });
+        self.slices = first;
+        ends
+    }
+
+    /// Each of the ends was the same on both when it was solved.
+    fn keep(&mut self, _: &[Leg], ends: &[Vec<u64>]) {
+        self.slices += ends.len() as u64;
+        for digest in &mut self.digests {
+            *digest = ends.iter().fold(*digest, |digest, end| words::digest(digest, end));
+        }
     }
 
     fn restart(&mut self) {

@@ -3,22 +3,26 @@
 //! The file is the magic, the version and the JSON's length as little-endian `u32`, the JSON,
 //! the state and any parts of its error as little-endian `u64`, and the CRC-32 of all that.
 
+mod migrate;
+mod schema;
+
 use std::io::{ErrorKind, Read};
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
+use self::migrate::Earlier;
+use self::schema::Control;
 use super::progress::Progress;
 use crate::case::Case;
 use crate::error::{OnFile, Result, ensure, input};
 use crate::fields::words::{from_words, to_words};
 use crate::fields::{Edition, check_memory};
 use crate::files::write::Mark;
-use crate::plan::Choices;
 
 const MAGIC: &[u8] = b"parawave checkpoint\n";
-const VERSION: u32 = 2;
+const VERSION: u32 = 3;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Checkpoint {
@@ -31,15 +35,14 @@ pub struct Checkpoint {
     pub output: Option<Mark>,
     pub output_path: Option<String>,
     pub progress: Progress,
-    /// The numbers in each of the two parts of a serial run's error.
+    /// The steps in a slice that a run of format 1 chose for its accuracy, and keeps.
     #[serde(default)]
-    deviation: [usize; 2],
-}
-
-/// Format 1 keeps the planner's choices among the other keys of the progress.
-#[derive(Deserialize)]
-struct FirstChoices {
-    progress: Choices,
+    pub given_steps: Option<u32>,
+    #[serde(default)]
+    control: Control,
+    /// The numbers in each of the vectors that follow the state.
+    #[serde(default)]
+    vectors: [usize; 3],
 }
 
 fn first() -> Edition {
@@ -55,8 +58,10 @@ fn crc(bytes: &[u8]) -> [u8; 4] {
 /// What two runs must share for one to carry on from the other. Files count by content and not by name.
 pub fn identity(case: &Case) -> Map<String, Value> {
     let mut identity = case.settings.clone();
-    // The end time is free, unless the error is shared out over it.
-    identity.retain(|key, _| key != "t_end" || case.settings.contains_key("accuracy"));
+    // The end time is free, but for a run of format 1 whose steps were chosen for it.
+    if case.edition != Edition::First || !identity.contains_key("accuracy") {
+        identity.shift_remove("t_end");
+    }
     identity.insert("initial".into(), json!(case.start_digest()));
 
     identity.entry("constants").and_modify(|constants| *constants = json!(case.method.constants));
@@ -78,8 +83,7 @@ impl Checkpoint {
     pub fn new(case: &Case, progress: Progress, output: Option<Mark>) -> Self {
         let output_path =
             case.files.output.as_ref().and_then(|path| Some(std::path::absolute(path).ok()?.to_str()?.into()));
-        let deviation = &progress.choices.ledger.deviation;
-        let deviation = [deviation.stepping.len(), deviation.rounding.len()];
+        let (control, vectors) = Control::store(&progress.choices);
         Self {
             case: identity(case),
             edition: case.edition,
@@ -87,22 +91,17 @@ impl Checkpoint {
             output,
             output_path,
             progress,
-            deviation,
+            given_steps: case.kept_steps,
+            control,
+            vectors: vectors.map(|vector| vector.len()),
         }
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {
         let json = serde_json::to_vec(self).unwrap_or_default();
         let mut bytes = [MAGIC, &VERSION.to_le_bytes(), &(json.len() as u32).to_le_bytes(), &json].concat();
-        let deviation = &self.progress.choices.ledger.deviation;
-        bytes.extend(
-            self.progress
-                .state
-                .iter()
-                .chain(&to_words(&deviation.stepping))
-                .chain(&to_words(&deviation.rounding))
-                .flat_map(|word| word.to_le_bytes()),
-        );
+        let vectors = to_words(&Control::store(&self.progress.choices).1.concat());
+        bytes.extend(self.progress.state.iter().chain(&vectors).flat_map(|word| word.to_le_bytes()));
         bytes.extend(crc(&bytes));
         bytes
     }
@@ -122,16 +121,24 @@ impl Checkpoint {
         let (json, state) = rest.split_at_checked(u32::from_le_bytes(*len) as usize).ok_or_else(damaged)?;
         let unreadable = |error| input!("the checkpoint is damaged ({error})");
         let mut checkpoint: Self = serde_json::from_slice(json).map_err(unreadable)?;
-        if version == 1 {
-            checkpoint.progress.choices = serde_json::from_slice::<FirstChoices>(json).map_err(unreadable)?.progress;
+        if version < VERSION {
+            let earlier: Earlier = serde_json::from_slice(json).map_err(unreadable)?;
+            checkpoint.control = earlier.control(checkpoint.case.get("accuracy").and_then(Value::as_f64));
+            checkpoint.given_steps = earlier.given_steps();
+            checkpoint.vectors = earlier.vectors();
+            if checkpoint.edition != Edition::First {
+                checkpoint.case.shift_remove("t_end");
+            }
         }
         let mut words: Vec<_> = state.as_chunks().0.iter().map(|&word| u64::from_le_bytes(word)).collect();
-        let deviation = &mut checkpoint.progress.choices.ledger.deviation;
-        for (part, len) in
-            [&mut deviation.stepping, &mut deviation.rounding].into_iter().zip(checkpoint.deviation).rev()
-        {
-            *part = from_words(&words.split_off(words.len().checked_sub(len).ok_or_else(damaged)?));
+        let mut vectors = <[Vec<f64>; 3]>::default();
+        for (vector, len) in vectors.iter_mut().zip(checkpoint.vectors).rev() {
+            *vector = from_words(&words.split_off(words.len().checked_sub(len).ok_or_else(damaged)?));
         }
+        if vectors.iter().any(|vector| !vector.is_empty() && vector.len() != words.len()) {
+            return Err(damaged());
+        }
+        checkpoint.progress.choices = checkpoint.control.restore(vectors);
         checkpoint.progress.state = words;
         Ok(checkpoint)
     }
@@ -167,7 +174,7 @@ mod tests {
 
     #[test]
     fn damage_is_refused_and_damage_behind_a_right_checksum_never_panics() {
-        let good = include_bytes!("../../../tests/fixtures/v1/run.checkpoint");
+        let good = include_bytes!("../../../../tests/fixtures/v1/run.checkpoint");
         assert!(Checkpoint::from_bytes(good).is_ok());
         for mut bytes in mutations(good) {
             assert_eq!(Checkpoint::from_bytes(&bytes).is_ok(), bytes == good);

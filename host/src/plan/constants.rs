@@ -1,0 +1,163 @@
+//! Every number that the planner's choices rest on, each with where it comes from.
+//!
+//! "Measured" means by `benches/constants.py`. "Set" means by `benches/accuracy.py` and `benches/problems.py`, which show
+//! what another value does. docs/control.md explains how they work together.
+
+use std::ops::RangeInclusive;
+
+// Measuring an error
+
+/// A field's error over its own size may be this many times the accuracy. It is part of the promise.
+pub const FIELD_SLACK: f64 = 10.0;
+/// An error this large stands for one that is not finite, which a checkpoint could not hold.
+pub const LOST: f64 = 1e30;
+/// Beyond this relative distance two solutions no longer part in proportion to it, so it measures nothing.
+pub const SATURATED: f64 = 0.1;
+/// The rounding of a step and of a run, in last digits. A transform and its inverse lose a few, and a field that is only noise
+/// walks at random by some more in each step.
+pub const STEP_NOISE: f64 = 4.0;
+pub const RUN_NOISE: f64 = 64.0;
+pub const WALK_NOISE: f64 = 16.0;
+/// With a given step, a run is quiet up to this error in time.
+pub const DOUBTFUL_TIME: f64 = 1e-3;
+/// A top third of this size means that the modes beyond the grid would change the picture.
+pub const DOUBTFUL_GRID: f64 = 1e-2;
+
+// Marching
+
+/// The gap between the pilot and the run is taken as this many times the run's error. Halving a step of order 4 would make it
+/// 15, of order 3 it makes it 7, and stiff problems lose a little more. Set.
+pub const GAP_RATIO: f64 = 5.0;
+/// The tolerance of Adams over that of `etdrk4`. An estimate of Adams overstates its true error by that much more. Set.
+pub const ADAMS_ALLOWANCE: f64 = 5.0;
+/// The largest `h |λ|` at which Adams of order 4 to 8 is stable on `u' = λ u`, for a negative λ. Measured.
+pub const ADAMS_STABILITY: [f64; 5] = [0.306, 0.168, 0.09, 0.048, 0.026];
+/// Iterations for the spectral radius. The first two mostly clear the random start of its slow modes.
+pub const POWER_ITERATIONS: u32 = 4;
+/// Another stepper's cost counts this many times, since it is only predicted.
+pub const SWITCHING: f64 = 1.15;
+/// The evaluations between two choices of a stepper: from three steps, to so many that a choice costs under 1%.
+pub const SELECTING: RangeInclusive<u64> = 12..=800;
+/// The share of an aliased mode's error that resonates, and so adds up. Set.
+pub const RESONANT_SHARE: f64 = 0.3;
+/// Under a step tolerance, aliasing is summed over this many steps.
+pub const ALIASING_STEPS: f64 = 1000.0;
+/// The least evaluations in a block: four steps, or for Adams six start-ups.
+pub const LEAST_WORK: u64 = 16;
+pub const ADAMS_WORK: u64 = 150;
+/// The evaluations after which a block ends. A start-up is then about 1% of it.
+pub const BLOCK_WORK: u64 = 2000;
+/// The steps in a block of Adams with a given step.
+pub const ADAMS_BLOCK: u64 = 400;
+/// The numbers in a block's slice ends. A board keeps them all, so its precisions have short blocks.
+pub const BLOCK_NUMBERS: usize = 1 << 21;
+pub const BOARD_NUMBERS: usize = 1 << 13;
+/// The most steps in a leg, so that a finer run's count fits its type.
+pub const LEG_STEPS: u64 = 1 << 24;
+/// A step of this share of the time so far is within a few dozen last digits of the clock.
+pub const SINGULAR: f64 = 1e-14;
+/// A stall is judged from this many steps on, by the last few doublings of the work.
+pub const STALL_WORK: u64 = 1 << 17;
+pub const STALL_DOUBLINGS: usize = 4;
+
+// The budget of a serial run
+
+/// The share of the accuracy that the estimated error is steered to. Set.
+pub const AIM: f64 = 0.6;
+/// The part of that aim which is granted at once, for an error that does not grow with time.
+pub const GRANTED: f64 = 0.3;
+/// The first tolerance, and the loosest, over the accuracy. Set.
+pub const FIRST_TOLERANCE: f64 = 0.5;
+pub const LOOSEST_TOLERANCE: f64 = 4.0;
+/// The least tolerance. A step cannot be asked for less than its own rounding.
+pub const LEAST_TOLERANCE: f64 = f64::EPSILON;
+/// The limits on one change of the tolerance, and on all tightening within a pass.
+pub const STEERING: RangeInclusive<f64> = 0.05..=4.0;
+pub const MOST_TIGHTENING: f64 = 0.01;
+/// The tolerance is steered after each doubling of the time, and at least this often in a run.
+pub const STEERINGS: u64 = 8;
+/// The loosest tolerance once the accuracy is out of reach. It keeps the statistics of Kuramoto-Sivashinsky.
+pub const STATISTICS: f64 = 1e-4;
+
+// Recovery
+
+/// The most tries at a block, and passes through a run. Each is at least twice as strict as the last.
+pub const MOST_RETRIES: u32 = 5;
+pub const MOST_RESTARTS: u32 = 8;
+/// An error that grows by more than this while the time doubles grows faster than its cube, and is taken to be exponential.
+pub const EXPONENTIAL: f64 = 8.0;
+/// The relative size of a disturbance whose growth is followed: the square root of the last digit.
+pub const NUDGE: f64 = 1e-8;
+/// After this many setbacks, `auto` gives up on Parareal until ε changes.
+pub const MOST_SETBACKS: u32 = 6;
+
+// Samples
+
+/// The shares of the accuracy for Parareal's steps and for its tolerances. The rest is for what the samples miss. Set.
+pub const FOR_STEPS: f64 = 0.33;
+pub const FOR_TOLERANCE: f64 = 0.5;
+/// Samples speak for a flow whose waves are at least this many times as fast as `N`, and which magnifies errors by at most this.
+pub const WAVE_DOMINANCE: f64 = 4.0;
+pub const MOST_AMPLIFICATION: f64 = 100.0;
+/// The share of the work that may go on samples, in a serial run and in Parareal, which is several times sooner.
+pub const SAMPLING: [f64; 2] = [0.025, 0.015];
+/// The share of a run's work that may go on trying further steppers, and on trying propagators.
+pub const CONTEST: f64 = 0.03;
+pub const TRYING: f64 = 0.05;
+/// The steps' worth of error that aliased triads gather, at a high quantile. Set.
+pub const ALIASING: f64 = 30.0;
+/// The most that a step grows by from one block of Parareal to the next.
+pub const EASING: f64 = 1.1;
+/// With a given step: the share of the work that a check of the flow's growth may take, and how much longer its steps are.
+pub const CHECKING: f64 = 0.2;
+pub const LONG_STEP: u32 = 7;
+
+// Weighing Parareal
+
+/// Parareal is not weighed unless the cores times a serial slice's evaluations reach this. Below it, waking them costs more.
+pub const LEAST_SLICE_WORK: f64 = 100.0;
+/// Parareal must promise to take less than this share of a serial run's time, since its cost is the less certain.
+pub const MARGIN: f64 = 0.85;
+/// The block of a propagator that the user has sized.
+pub const BLOCK: u32 = 16;
+/// With a given step the end time is free to change, so a plan is made for this many slices.
+pub const HORIZON: u64 = 256;
+/// Waves carry energy unless they, with all faster ones, hold less than this share of it.
+pub const ENERGETIC: f64 = 1e-4;
+/// The blocks for which a measured contraction is trusted.
+pub const TRUSTED_BLOCKS: u32 = 16;
+
+// Triads
+
+/// The paper's θ.
+pub const THETA: f64 = 6.0;
+/// The most bytes of a table. Four terms share 68 bytes, and about half of those places are filled.
+pub const TABLE_BYTES: f64 = (64 << 20) as f64;
+pub const TERM_BYTES: f64 = 34.0;
+/// The coarse error, over `ρ T` times the size of the ripple. Measured.
+pub const DRIFT: f64 = 0.04;
+/// The error after one iteration, over the size of the modes that are left out, and over the square of the coarse error. Measured.
+pub const LEAK: f64 = 0.35;
+pub const CONTRACTION: f64 = 1.0;
+/// The least contraction, over the squared ratio of the rate of `N` to that of the waves. Measured.
+pub const BLUR: f64 = 0.3;
+/// The contraction to allow for until a block has measured it.
+pub const UNTRIED: f64 = 4.0 * CONTRACTION;
+
+// The nominal machine. Costs are in evaluations of `N` for one state.
+
+/// Slices in a vector.
+pub const LANES: u32 = 8;
+/// What a full vector of states costs against one state. Measured.
+pub const VECTOR: f64 = 3.6;
+/// The cost of turning and summing a node, against its `N`. Measured.
+pub const NODE: f64 = 1.8;
+/// The cost of one weight of Adams, and of changing a model's fields to amplitudes and back. Measured.
+pub const WEIGHT: f64 = 0.07;
+pub const AMPLITUDES: f64 = 0.45;
+/// The cost of a triad's term, in points times passes of a transform. Measured.
+pub const TERM: f64 = 6.5;
+/// Waking a thread takes some 20 µs, which is 25 evaluations of 4,000 such units on the default grid.
+pub const WAKING: f64 = 1e5;
+/// The terms that could be summed in the time that it takes to tabulate one. Measured.
+pub const TABULATING: f64 = 100.0;

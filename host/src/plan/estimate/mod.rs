@@ -1,0 +1,47 @@
+//! Ways to find the error of the whole run, one to a file.
+
+mod growth;
+mod own;
+mod pilot;
+mod samples;
+
+pub use growth::{Companion, GivenSteps, Tracker};
+pub use own::OwnErrors;
+pub use pilot::{Deviation, Pilot, Role};
+pub use samples::{Samples, Sums};
+
+use super::gauge::{Errors, Gauge};
+use super::ledger::Ledger;
+use super::{Situation, Trials};
+use crate::error::Result;
+
+/// The errors at some slice ends of a block, each after its count of slices. The block's end is the last. There are none
+/// where the error is unknown.
+pub type Estimate = Vec<(u32, Errors)>;
+
+/// A block that has been solved.
+#[derive(Clone, Copy)]
+pub struct Solved<'a> {
+    pub gauge: &'a Gauge,
+    /// The slices before it, and its own.
+    pub first: u64,
+    pub slices: u32,
+    pub start: Situation<'a>,
+    pub end: Situation<'a>,
+}
+
+impl Solved<'_> {
+    pub fn duration(&self) -> f64 {
+        let timeline = &self.start.case.timeline;
+        timeline.elapsed(self.first + u64::from(self.slices)) - timeline.elapsed(self.first)
+    }
+
+    pub fn is_last(&self) -> bool {
+        self.first + u64::from(self.slices) == self.start.case.timeline.slices()
+    }
+}
+
+pub trait Estimator {
+    /// The error of the run through a block. What it needs for the next block it keeps in the ledger.
+    fn estimate(&self, solved: &Solved, trials: &mut Trials, ledger: &mut Ledger) -> Result<Estimate>;
+}

@@ -1,0 +1,122 @@
+//! The error of a run, from its gap to a second solution with longer steps.
+//!
+//! The *pilot* marches ahead under the controller, and the run takes each of its legs again in shorter steps. Both make
+//! errors of the same shape, and the flow does the same to both. So at any time their gap is a known multiple of the run's
+//! error. This is Richardson's global extrapolation.
+
+use parawave_core::number::Precision;
+
+use super::super::constants::{GAP_RATIO, LOST, NUDGE};
+use super::super::gauge::{Gauge, Noise, Norms, moved};
+use super::super::ledger::Ledger;
+use super::super::march::Marched;
+use super::super::{Trials, sample};
+use super::{Estimate, Estimator, Solved};
+use crate::error::Result;
+
+/// A run's error as two states, each empty while it is zero.
+#[derive(Clone, Default)]
+pub struct Deviation {
+    /// The error of serial steps in f64.
+    pub stepping: Vec<f64>,
+    /// The run less those steps: the rounding of another precision, or what Parareal leaves.
+    pub other: Vec<f64>,
+    /// Their relative sizes, at the worst slice end of the last block.
+    pub shares: [f64; 2],
+}
+
+/// What the pilot is for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Role {
+    /// It takes longer steps than the run.
+    Check,
+    /// It takes the run's own steps from a start that is off by a little. That shows only what the flow makes of the
+    /// error so far, but it goes on showing it when the error would have filled the state.
+    Scout,
+}
+
+impl Deviation {
+    /// The pilot's distance from the run, over the run's error.
+    fn ratio(&self, role: Role, gauge: &Gauge, state: &[f64]) -> f64 {
+        if role == Role::Check {
+            return GAP_RATIO;
+        }
+        let (error, state) = (gauge.norms(&self.stepping), gauge.norms(state));
+        let largest = error.0.iter().zip(state.0).filter(|field| field.1 > 0.0).map(|(error, norm)| error / norm);
+        (NUDGE / largest.fold(0.0, f64::max)).min(GAP_RATIO)
+    }
+
+    /// Where serial steps in f64 stand, for a run at `state`.
+    pub fn twin(&self, state: &[f64]) -> Vec<f64> {
+        moved(state, -1.0, &self.other)
+    }
+
+    /// Where the pilot stands, for a run at `state`.
+    pub fn pilot(&self, role: Role, gauge: &Gauge, state: &[f64]) -> Vec<f64> {
+        moved(&self.twin(state), self.ratio(role, gauge, state), &self.stepping)
+    }
+}
+
+pub struct Pilot<'a> {
+    pub role: Role,
+    pub accuracy: f64,
+    pub marched: &'a Marched,
+    /// The slice ends of the run, as far as they are known: every one, or only the last.
+    pub ends: &'a [Vec<f64>],
+    /// Those of the pilot's legs in f64, where that is not how the run was solved.
+    pub twin: Option<&'a [Vec<f64>]>,
+    /// The distance that Parareal has left between the run and its own serial steps.
+    pub unconverged: f64,
+}
+
+impl Estimator for Pilot<'_> {
+    fn estimate(&self, solved: &Solved, trials: &mut Trials, ledger: &mut Ledger) -> Result<Estimate> {
+        let (gauge, case) = (solved.gauge, solved.end.case);
+        let exact = self.twin.unwrap_or(self.ends);
+        let ratio = ledger.deviation.ratio(self.role, gauge, solved.start.state);
+        let noise = |steps| Noise::of_a_run(case.precision, self.accuracy, steps);
+
+        let work: u64 = self.marched.legs.iter().map(|leg| leg.work() / leg.block.stepper.evaluations()).sum();
+        ledger.steps += work as f64;
+        let checked_share = if self.role == Role::Check { (GAP_RATIO + 1.0).recip() } else { 1.0 };
+        ledger.add_step_error(checked_share * self.marched.step_error);
+        let mut sizes = ledger.sizes.clone();
+        exact.iter().for_each(|state| drop(gauge.observe(&mut sizes, state)));
+        gauge.probe_coupling(&mut sizes, solved.end, trials, self.marched.longest, noise(ledger.steps))?;
+        ledger.sizes.coupling = sizes.coupling;
+
+        // The pilot and the run round alike, so the gap shows too little of that.
+        let unseen = ledger.sums.total() + self.unconverged + sample::rounding_in(Precision::F64, ledger.steps, 0.0);
+        let (mut estimate, mut worst) = (Estimate::new(), -1.0);
+        let mut state_before = gauge.norms(solved.start.state).all();
+        let mut error_before = gauge.norms(&ledger.deviation.stepping);
+        for (slices, pilot) in &self.marched.states {
+            let error_after = gauge.gap(pilot, &exact[*slices as usize - 1]).times(ratio.recip());
+            // Between two meetings with the pilot, the error is taken as the larger of those two.
+            let error_between = error_before.max(&error_after);
+            for slice in estimate.len()..*slices as usize {
+                let stepping = if slice + 1 == *slices as usize { &error_after } else { &error_between };
+                let own = (slice + self.ends.len()).checked_sub(exact.len()).filter(|_| self.twin.is_some());
+                let other = own.map_or(stepping.times(0.0), |own| gauge.gap(&self.ends[own], &exact[slice]));
+                let state = gauge.observe(&mut ledger.sizes, &exact[slice]);
+                let relate = |error: &Norms| noise(ledger.steps).relate(error, &state, state_before, &ledger.sizes);
+                let mut errors = relate(&stepping.plus(&other));
+                if errors.level() > worst {
+                    worst = errors.level();
+                    ledger.deviation.shares = [relate(stepping).level(), relate(&other).level()];
+                }
+                errors.all = (errors.all + unseen).min(LOST);
+                errors.fields.iter_mut().for_each(|error| *error += ledger.sums.total());
+                estimate.push((slice as u32 + 1, errors));
+                state_before = state.all();
+            }
+            error_before = error_after;
+        }
+
+        if let (Some((_, pilot)), Some(exact)) = (self.marched.states.last(), exact.last()) {
+            ledger.deviation.stepping = pilot.iter().zip(exact).map(|(pilot, exact)| (pilot - exact) / ratio).collect();
+            ledger.deviation.other = self.twin.map(|_| moved(solved.end.state, -1.0, exact)).unwrap_or_default();
+        }
+        Ok(estimate)
+    }
+}

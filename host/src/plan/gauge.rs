@@ -1,0 +1,232 @@
+//! How an error is measured: over all fields together, and field by field, in the units of the outputs.
+
+use parawave_core::number::Precision;
+use parawave_core::{Grid, Span, Stepper};
+
+use super::constants::{FIELD_SLACK, LOST, RUN_NOISE, STEP_NOISE, WALK_NOISE};
+use super::{Situation, Trials};
+use crate::case::Case;
+use crate::error::Result;
+use crate::fields::random::Random;
+use crate::fields::spectrum;
+
+/// The L2 norm of each field of a state or of an error. A complex field is one field.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Norms(pub Vec<f64>);
+
+impl Norms {
+    pub fn all(&self) -> f64 {
+        self.0.iter().map(|norm| norm * norm).sum::<f64>().sqrt()
+    }
+
+    /// The larger of the two, field by field.
+    pub fn max(&self, other: &Self) -> Self {
+        Self(self.0.iter().zip(&other.0).map(|(own, other)| own.max(*other)).collect())
+    }
+
+    pub fn times(&self, factor: f64) -> Self {
+        Self(self.0.iter().map(|norm| norm * factor).collect())
+    }
+
+    pub fn plus(&self, other: &Self) -> Self {
+        Self(self.0.iter().zip(&other.0).map(|(own, other)| own + other).collect())
+    }
+}
+
+/// A relative error: of all fields together, and of each over its own size.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Errors {
+    pub all: f64,
+    pub fields: Vec<f64>,
+}
+
+impl Errors {
+    /// The least accuracy that it meets.
+    pub fn level(&self) -> f64 {
+        self.fields.iter().fold(self.all, |level, field| level.max(field / FIELD_SLACK))
+    }
+
+    /// Rises to the other, wherever that is larger.
+    pub fn raise(&mut self, other: &Self) {
+        self.all = self.all.max(other.all);
+        self.fields.resize(other.fields.len().max(self.fields.len()), 0.0);
+        self.fields.iter_mut().zip(&other.fields).for_each(|(own, other)| *own = own.max(*other));
+    }
+}
+
+/// What the states so far say of each field.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Sizes {
+    /// The largest distance from its initial mean.
+    pub largest: Vec<f64>,
+    /// The rounding that reaches it in a step, as a share of that of the whole state. Until it is measured it is all of it.
+    pub coupling: Option<Vec<f64>>,
+}
+
+/// The part of the measure that never changes.
+#[derive(Clone)]
+pub struct Gauge {
+    grid: Grid,
+    /// Real fields in a field.
+    parts: usize,
+    /// For each real field: what a stored value is multiplied by in an output, and its initial mean.
+    units: Vec<f64>,
+    means: Vec<f64>,
+}
+
+/// The relative size of the last digit.
+pub fn last_digit(precision: Precision) -> f64 {
+    match precision {
+        Precision::F32 => f32::EPSILON.into(),
+        // Each of some hundred modes of a state of order one is rounded to 2⁻³².
+        Precision::Fixed => 2e-9,
+        _ => f64::EPSILON,
+    }
+}
+
+/// A quotient that is zero for no error, and finite for a lost one.
+fn relative(error: f64, size: f64) -> f64 {
+    if error == 0.0 { 0.0 } else { (error / size).min(LOST) }
+}
+
+impl Gauge {
+    pub fn new(case: &Case) -> Self {
+        let grid = case.grid();
+        Self {
+            grid,
+            parts: 1 + usize::from(case.equation.is_complex()),
+            units: case.scales.iter().map(|scale| scale.abs().recip()).collect(),
+            means: case.start.iter().step_by(grid.state_len(1)).copied().collect(),
+        }
+    }
+
+    /// Gathers a square for each real field, given its index and its spectrum, into norms.
+    pub fn gather(&self, state: &[f64], square: impl Fn(usize, &[f64]) -> f64) -> Norms {
+        let mut squares = vec![0.0; self.units.len() / self.parts];
+        for (index, (field, unit)) in state.chunks(self.grid.state_len(1)).zip(&self.units).enumerate() {
+            squares[index / self.parts] += square(index, field) * unit * unit;
+        }
+        squares.iter_mut().for_each(|square| *square = square.sqrt());
+        Norms(squares)
+    }
+
+    /// An empty state is zero.
+    pub fn norms(&self, state: &[f64]) -> Norms {
+        self.gather(state, |_, field| field[0] * field[0] + spectrum::variance(self.grid, field))
+    }
+
+    pub fn gap(&self, state: &[f64], other: &[f64]) -> Norms {
+        self.norms(&moved(state, -1.0, other))
+    }
+
+    /// Counts a state in the sizes, and returns its norms.
+    pub fn observe(&self, sizes: &mut Sizes, state: &[f64]) -> Norms {
+        let variances: Vec<_> =
+            state.chunks(self.grid.state_len(1)).map(|field| spectrum::variance(self.grid, field)).collect();
+        let distances = self.gather(state, |index, field| (field[0] - self.means[index]).powi(2) + variances[index]);
+        sizes.largest.resize(distances.0.len(), 0.0);
+        for (size, distance) in sizes.largest.iter_mut().zip(distances.0) {
+            *size = size.max(distance.min(f64::MAX));
+        }
+        self.gather(state, |index, field| field[0] * field[0] + variances[index])
+    }
+
+    /// Measures how much rounding reaches each field, if one is so small that the whole state's would hide its error.
+    ///
+    /// Fields may be in any units, so a tiny one need not be noise. One step is taken from the state, and one from the state
+    /// with its last digits changed.
+    pub fn probe_coupling(
+        &self,
+        sizes: &mut Sizes,
+        at: Situation,
+        trials: &mut Trials,
+        step: f64,
+        noise: Noise,
+    ) -> Result<()> {
+        let norms = self.norms(at.state);
+        let whole = norms.all();
+        let is_hidden = |(norm, size): (&f64, &f64)| {
+            (f64::MIN_POSITIVE..0.1 * whole).contains(norm) && FIELD_SLACK * noise.wanted * size < noise.share * whole
+        };
+        if !norms.0.iter().zip(&sizes.largest).any(is_hidden) {
+            return Ok(());
+        }
+        let jitter = self.random_like(at.state);
+        let jittered = moved(at.state, 2.0 * f64::EPSILON, &jitter);
+        let span = Span::new(step, 1);
+        let [own, other] = trials.pair(Stepper::Etdrk4, at.epsilon, [(span, at.state), (span, &jittered)])?;
+        let response = self.gap(&own, &other);
+        let coupling = sizes.coupling.get_or_insert_with(|| vec![0.0; norms.0.len()]);
+        for (share, response) in coupling.iter_mut().zip(response.0) {
+            *share = share.max((response / (f64::EPSILON * whole)).min(1.0));
+        }
+        Ok(())
+    }
+
+    /// White noise that is as large, in each field, as the state is.
+    pub fn random_like(&self, state: &[f64]) -> Vec<f64> {
+        let (mut random, len) = (Random::new(1), self.grid.state_len(1));
+        let mut noise: Vec<_> = state.iter().map(|_| random.signed()).collect();
+        noise.chunks_mut(len).for_each(|field| spectrum::make_real(self.grid, field));
+        let (wanted, found) = (self.norms(state), self.norms(&noise));
+        for (index, field) in noise.chunks_mut(len * self.parts).enumerate() {
+            field.iter_mut().for_each(|value| *value *= wanted.0[index] / found.0[index]);
+        }
+        noise
+    }
+}
+
+/// The rounding that an error is measured against.
+#[derive(Clone, Copy)]
+pub struct Noise {
+    /// The relative error that is asked for.
+    wanted: f64,
+    /// The share of the state that counts as rounding, and the same for one field.
+    least: f64,
+    share: f64,
+}
+
+impl Noise {
+    /// For one step.
+    pub fn of_a_step(precision: Precision, wanted: f64) -> Self {
+        let least = STEP_NOISE * last_digit(precision);
+        Self { wanted, least, share: least }
+    }
+
+    /// For a run of so many steps.
+    pub fn of_a_run(precision: Precision, wanted: f64, steps: f64) -> Self {
+        let digit = last_digit(precision);
+        Self { wanted, least: RUN_NOISE * digit, share: (RUN_NOISE + WALK_NOISE * steps.sqrt()) * digit }
+    }
+
+    /// The size of the rounding in one field of a state.
+    pub fn in_field(self, sizes: &Sizes, state: &Norms, field: usize) -> f64 {
+        let coupling = sizes.coupling.as_ref().and_then(|shares| shares.get(field)).unwrap_or(&1.0);
+        self.share * state.0[field].max(coupling * state.all())
+    }
+
+    /// An error relative to a state. `before` is the norm of the state before that, whose rounding is still in it.
+    ///
+    /// A norm or a size counts as at least so large that its rounding is within what is wanted.
+    pub fn relate(self, error: &Norms, state: &Norms, before: f64, sizes: &Sizes) -> Errors {
+        let whole = state.all();
+        if !whole.is_finite() || !error.all().is_finite() {
+            return Errors { all: LOST, fields: vec![LOST; error.0.len()] };
+        }
+        let of_field = |(field, &error): (usize, &f64)| {
+            let least = self.in_field(sizes, state, field) / (FIELD_SLACK * self.wanted);
+            relative(error, sizes.largest[field].max(least))
+        };
+        Errors {
+            all: relative(error.all(), whole.max(self.least * whole.max(before) / self.wanted)),
+            fields: error.0.iter().enumerate().map(of_field).collect(),
+        }
+    }
+}
+
+/// `state + factor · by`. An empty `by` is zero.
+pub fn moved(state: &[f64], factor: f64, by: &[f64]) -> Vec<f64> {
+    let mut state = state.to_vec();
+    state.iter_mut().zip(by).for_each(|(value, by)| *value += factor * by);
+    state
+}

@@ -1,0 +1,66 @@
+//! Runs of equal steps, as the controller leaves them, and how to take them again without it.
+
+use parawave_core::parareal::Block;
+
+use crate::equation::{Scalar, Stage, Worker};
+use crate::error::Result;
+
+/// Equal steps through whole slices, or through a part of one.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Leg {
+    /// A serial block. For a part of a slice it has one slice, as long as that part.
+    pub block: Block,
+    /// Whether it ends where a slice does.
+    pub ends_slice: bool,
+    /// Whether it carries the leg before it on, with the same steps and with the past that Adams has kept.
+    pub is_carried_on: bool,
+}
+
+impl Leg {
+    /// Evaluations of `N`.
+    pub fn work(&self) -> u64 {
+        self.block.serial_work() - if self.is_carried_on { self.block.stepper.work(0) } else { 0 }
+    }
+
+    /// The length of a step.
+    pub fn step(&self) -> f64 {
+        self.block.span(0).step() * f64::from(self.block.stride)
+    }
+
+    /// The same steps, with each leg that is carried on joined to the one before it.
+    pub fn joined(legs: impl IntoIterator<Item = Self>) -> Vec<Self> {
+        let mut joined: Vec<Self> = Vec::new();
+        for leg in legs {
+            match joined.last_mut().filter(|_| leg.is_carried_on) {
+                Some(last) => last.block.slices += leg.block.slices,
+                None => joined.push(leg),
+            }
+        }
+        joined
+    }
+}
+
+/// Takes each leg as it comes, on up to `threads`, and returns the slices' ends.
+pub fn follow<S: Scalar>(
+    worker: &mut Worker<S>,
+    threads: usize,
+    legs: impl Iterator<Item = Leg>,
+    start: &[S],
+) -> Result<Vec<Vec<S>>> {
+    let (mut state, mut ends) = (start.to_vec(), Vec::new());
+    for Leg { block, ends_slice, is_carried_on } in legs {
+        let kernels = worker.kernels(Stage::from(&block))?;
+        kernels.share(threads);
+        let mut states = state.repeat(block.slices as usize);
+        if is_carried_on {
+            kernels.chain_on(block.stepper, block.span(0), block.stride, block.epsilon, &mut states)?;
+        } else {
+            kernels.chain(block.stepper, block.span(0), block.stride, block.epsilon, &mut states)?;
+        }
+        state.copy_from_slice(&states[states.len() - start.len()..]);
+        if ends_slice {
+            ends.extend(states.chunks(start.len()).map(<[S]>::to_vec));
+        }
+    }
+    Ok(ends)
+}

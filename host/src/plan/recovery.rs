@@ -1,0 +1,223 @@
+//! What to do when the accuracy is missed. There is one ladder:
+//!
+//! 1. The block is solved again with shorter steps.
+//! 2. Parareal gives way to serial steps.
+//! 3. The run starts again with shorter steps, once it has seen how far the flow magnifies errors.
+//! 4. It starts again with a steadier stepper.
+//! 5. It finishes as well as it can, and says how far it is to be trusted.
+
+use parawave_core::Stepper;
+
+use super::budget::{Budget, Reading, aim};
+use super::constants::{EXPONENTIAL, LEAST_TOLERANCE, MOST_RESTARTS, MOST_RETRIES, SATURATED};
+
+/// What is to become of a block that has been solved.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Review {
+    Accept,
+    /// Solve it again, with the choices as they now are.
+    Retry,
+    /// Solve the whole run again.
+    Restart,
+    Fail,
+}
+
+/// How a pass through the run stands with its accuracy.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Phase {
+    /// It has been met so far.
+    #[default]
+    Holding,
+    /// It is missed, and the growth of the error is being followed, to learn what a new pass would need. The error was `error`
+    /// after `slices`, and is looked at again after twice as many.
+    Scouting { slices: u64, error: f64 },
+    /// It is missed for good, and the error is still measured.
+    Missed,
+    /// It is out of reach, and each step is controlled by itself.
+    OutOfReach,
+}
+
+/// The methods that are left to a run.
+#[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd)]
+pub enum Rung {
+    #[default]
+    Any,
+    Serial,
+    /// Serial steps of one stepper.
+    Etdrk4,
+    Rk4,
+}
+
+impl Rung {
+    /// Those of the steppers that it allows.
+    pub fn steppers(self, allowed: &'static [Stepper]) -> &'static [Stepper] {
+        let only: &'static [Stepper] = match self {
+            Self::Any | Self::Serial => return allowed,
+            Self::Etdrk4 => &[Stepper::Etdrk4],
+            Self::Rk4 => &[Stepper::Rk4],
+        };
+        if allowed.contains(&only[0]) { only } else { allowed }
+    }
+}
+
+/// What a block under a pilot has shown. Errors are in units of the accuracy.
+#[derive(Clone, Copy)]
+pub struct Evidence {
+    pub accuracy: f64,
+    /// The slices before the block, and the error there.
+    pub first: u64,
+    pub before: f64,
+    pub now: Reading,
+    /// The run's slices, those that met the accuracy, and the largest error so far with its slice.
+    pub all: u64,
+    pub trusted: u64,
+    pub worst: (f64, u64),
+    /// The largest error of a step of the pilot, its longest step, and the order of its stepper.
+    pub used: f64,
+    pub longest: f64,
+    pub order: u32,
+    /// Whether most of the error is of a kind that shorter steps leave as it is, such as the rounding of f32.
+    pub is_stubborn: bool,
+    /// Whether the case leaves the stepper open.
+    pub may_switch: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Recovery {
+    pub phase: Phase,
+    pub rung: Rung,
+    pub restarts: u32,
+    /// The slices that met the accuracy in the pass before this one.
+    pub reached: Option<u64>,
+    /// The time at which the pass before this one blew up.
+    pub blew_up_at: Option<f64>,
+}
+
+/// The tries at one block. No checkpoint falls between them.
+#[derive(Clone, Copy, Default)]
+pub struct Tries {
+    pub count: u32,
+    /// The largest error of the last try.
+    peak: Option<f64>,
+    /// The longest step of the next.
+    pub longest: Option<f64>,
+}
+
+impl Recovery {
+    pub fn review(&mut self, evidence: &Evidence, budget: &mut Budget, tries: &mut Tries) -> Review {
+        match self.phase {
+            Phase::Holding => self.hold(evidence, budget, tries),
+            Phase::Scouting { slices, error } => self.scout(evidence, budget, slices, error),
+            Phase::Missed | Phase::OutOfReach => self.resign(evidence),
+        }
+    }
+
+    fn hold(&mut self, evidence: &Evidence, budget: &mut Budget, tries: &mut Tries) -> Review {
+        let Evidence { accuracy, first, before, now, all, used, .. } = *evidence;
+        let done = now.slices as f64 / all as f64;
+        // A first block is cheap to solve again, and one that uses up the budget would leave nothing for the rest.
+        let is_wasteful = first == 0 && done < 0.5 && now.error > 2.0 * aim(done) && budget.steady_until == 0;
+        if now.peak <= 1.0 && (!is_wasteful || tries.count > 0 || evidence.is_stubborn) {
+            budget.steer(now, used, all, accuracy);
+            return Review::Accept;
+        }
+        if evidence.is_stubborn {
+            return self.steady(evidence, budget);
+        }
+        // If shorter steps in this block changed little, the flow is magnifying the errors of earlier ones.
+        let is_inherited =
+            tries.peak.is_some_and(|peak| now.peak > 0.5 * peak && now.peak * accuracy < 0.1 * SATURATED);
+        if !(is_inherited && first > 0) && tries.count < MOST_RETRIES && budget.tolerance > LEAST_TOLERANCE {
+            let room = (aim(done) - before).max(0.25 * (1.0 - before)).min(aim(done));
+            let factor = (room / now.peak).clamp(1e-4, 0.25);
+            budget.tighten(factor, used);
+            // The pilot may not have seen what the run did, and then only a limit makes its steps shorter.
+            let longest = evidence.longest * libm::pow(2.0 * factor, f64::from(evidence.order).recip());
+            *tries = Tries { count: tries.count + 1, peak: Some(now.peak), longest: Some(longest) };
+            return Review::Retry;
+        }
+        let has_gained = self.reached.is_none_or(|reached| evidence.trusted > reached);
+        if first == 0 || !has_gained || self.restarts >= MOST_RESTARTS || Self::next_pass(evidence, budget).is_none() {
+            return self.steady(evidence, budget);
+        }
+        self.phase = Phase::Scouting { slices: now.slices, error: now.peak };
+        self.scout(evidence, budget, now.slices, now.peak)
+    }
+
+    /// The budget that would have kept the worst error so far within the aim.
+    fn next_pass(evidence: &Evidence, budget: &Budget) -> Option<Budget> {
+        let (error, slices) = evidence.worst;
+        budget.again(0.5 * aim(slices as f64 / evidence.all as f64) / error, slices)
+    }
+
+    fn scout(&mut self, evidence: &Evidence, budget: &mut Budget, slices: u64, error: f64) -> Review {
+        let Some(next) = Self::next_pass(evidence, budget) else {
+            self.phase = Phase::OutOfReach;
+            return Review::Accept;
+        };
+        let (now, worst) = (evidence.now.slices, evidence.worst.0);
+        let is_due = now >= 2 * slices;
+        if now == evidence.all || (is_due && worst < EXPONENTIAL * error) {
+            *budget = next;
+            return self.restart(Some(evidence.trusted));
+        }
+        if is_due {
+            self.phase = Phase::Scouting { slices: now, error: worst };
+        }
+        Review::Accept
+    }
+
+    /// Starts again with the next stepper, if there is one. Fewer and simpler steps gather less rounding.
+    fn steady(&mut self, evidence: &Evidence, budget: &mut Budget) -> Review {
+        self.rung = match self.rung {
+            Rung::Any | Rung::Serial if evidence.may_switch => Rung::Etdrk4,
+            Rung::Etdrk4 if evidence.is_stubborn => Rung::Rk4,
+            _ => return self.resign(evidence),
+        };
+        *budget = budget.again(1.0, budget.steady_until).unwrap_or(*budget);
+        self.restart(None)
+    }
+
+    fn resign(&mut self, evidence: &Evidence) -> Review {
+        let is_lost = evidence.worst.0 * evidence.accuracy > 0.1 * SATURATED && evidence.worst.0 > 10.0;
+        self.phase = if is_lost { Phase::OutOfReach } else { Phase::Missed };
+        Review::Accept
+    }
+
+    fn restart(&mut self, reached: Option<u64>) -> Review {
+        self.phase = Phase::Holding;
+        self.restarts += 1;
+        self.reached = reached;
+        Review::Restart
+    }
+
+    /// Parareal has missed the accuracy. It gives way to serial steps, if the case allows them.
+    pub fn leave_parareal(&mut self, may_be_serial: bool) -> Review {
+        if !may_be_serial {
+            self.phase = Phase::Missed;
+            return Review::Accept;
+        }
+        self.rung = Rung::Serial;
+        self.restart(None)
+    }
+
+    /// The steps have shrunk to nothing at a `time`, in a run of this `duration`. Near the end, or after the accuracy was
+    /// lost, the errors may be to blame. Then the run starts again, until two passes agree on the time.
+    pub fn blow_up(&mut self, time: f64, duration: f64, accuracy: f64, budget: &mut Budget) -> Review {
+        let doubt = match self.blew_up_at {
+            Some(earlier) => 10.0 * (time - earlier).abs(),
+            None if self.phase == Phase::Holding => 100.0 * accuracy * time,
+            None => f64::INFINITY,
+        };
+        let is_worth_a_pass =
+            doubt > duration - time && self.phase != Phase::OutOfReach && self.restarts < MOST_RESTARTS;
+        match budget.again(0.01, u64::MAX).filter(|_| is_worth_a_pass) {
+            Some(next) => {
+                *budget = next;
+                self.blew_up_at = Some(time);
+                self.restart(None)
+            }
+            None => Review::Fail,
+        }
+    }
+}

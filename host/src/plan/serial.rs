@@ -1,0 +1,268 @@
+//! Blocks of serial steps under the controller: how the march is set up, and how its result is reviewed.
+
+use parawave_core::number::Precision;
+
+use super::budget::{Budget, Reading};
+use super::constants::{BLOCK_NUMBERS, BLOCK_WORK, BOARD_NUMBERS, STATISTICS, STEERINGS};
+use super::cost::Machine;
+use super::estimate::{OwnErrors, Pilot, Role};
+use super::ledger::Ledger;
+use super::march::{Course, Halt, Linear, March, Marched, Pace, Stall, Tools, candidates};
+use super::recovery::{Evidence, Phase, Review};
+use super::{Leg, Planner};
+use crate::case::{Case, Methods, Steps, limits};
+use crate::equation::{Controlled, Hardware, Transform, controlled};
+use crate::error::Result;
+
+/// What marches keep from block to block. None of it decides a bit of the result.
+#[derive(Default)]
+pub struct Marcher {
+    /// The engine, and whether its states are the result.
+    engine: Option<(Box<dyn Controlled>, bool)>,
+    linear: Option<Linear>,
+    stall: Stall,
+    /// The last march, with its pace at the end, and the same legs in f64 if the run needs them.
+    pub marched: Marched,
+    pace: Option<Pace>,
+    twin: Option<Vec<Vec<f64>>>,
+}
+
+impl Marcher {
+    pub fn restart(&mut self) {
+        self.stall = Stall::default();
+        self.marched = Marched::default();
+    }
+}
+
+/// The most slices in a serial block.
+pub fn room(case: &Case) -> u64 {
+    let numbers = if case.precision == Precision::F64 { BLOCK_NUMBERS } else { BOARD_NUMBERS };
+    ((numbers / case.start.len()) as u64).clamp(4, limits::BLOCK.into())
+}
+
+impl Planner<'_> {
+    /// What a pilot does in the next block, if there is one.
+    fn role(&self) -> Option<Role> {
+        match self.choices.recovery.phase {
+            _ if self.case.method.accuracy().is_none() => None,
+            Phase::Holding | Phase::Missed => Some(Role::Check),
+            Phase::Scouting { .. } => Some(Role::Scout),
+            Phase::OutOfReach => None,
+        }
+    }
+
+    pub(super) fn is_checking(&self) -> bool {
+        self.role() == Some(Role::Check)
+    }
+
+    fn steppers(&self) -> &'static [parawave_core::Stepper] {
+        candidates(self.choices.recovery.rung.steppers(self.case.method.steppers()))
+    }
+
+    /// Whether the driver's slice ends are the result. A march has a driver's bits only where both use the same engine, and
+    /// a built-in model has its own for `strang` and `rk4`.
+    pub(super) fn is_followed(&self) -> bool {
+        let (method, stepper) = (&self.case.method, self.steppers()[0]);
+        let has_own_engine = !stepper.is_modal() && self.case.equation.typed().is_none();
+        let may_differ = has_own_engine || stepper == parawave_core::Stepper::Strang;
+        self.role().is_some() || (may_differ && (method.accuracy().is_some() || method.methods == Methods::Basic))
+    }
+
+    fn budget(&self, accuracy: f64) -> Budget {
+        self.choices.budget.unwrap_or(Budget::new(accuracy))
+    }
+
+    fn tolerance_of_a_step(&self) -> f64 {
+        match self.case.method.steps {
+            Steps::ForAccuracy(accuracy, _) if self.is_checking() => self.budget(accuracy).tolerance,
+            Steps::ForAccuracy(accuracy, _) => accuracy.min(STATISTICS),
+            Steps::ForStepTolerance(tolerance, _) => tolerance,
+            Steps::Given => f64::INFINITY,
+        }
+    }
+
+    /// The course of the next block. Under a pilot the blocks double up to a quarter of the run, so that the budget is steered early.
+    pub(super) fn course(&self, first: u64) -> Result<Course> {
+        let (case, timeline) = (self.case, &self.case.timeline);
+        let most = room(case).min(timeline.left(first));
+        let shortest = timeline.slices().div_ceil(STEERINGS);
+        let wanted = if self.role().is_some() { first.clamp(shortest, 2 * shortest) } else { most };
+        Ok(Course {
+            first,
+            wanted: wanted.min(most) as u32,
+            most: most as u32,
+            most_work: BLOCK_WORK,
+            precision: if self.is_followed() { Precision::F64 } else { case.precision },
+            steppers: self.steppers(),
+            tolerance: self.tolerance_of_a_step(),
+            longest: self.tries.longest.unwrap_or(f64::INFINITY),
+            accuracy: case.method.accuracy().filter(|_| self.is_checking()),
+            may_stride: !case.equation.has_functions(timeline.epsilon(first))?,
+        })
+    }
+
+    /// Marches through the next block, from the run's `state` after `first` slices, and publishes each leg as soon as it can.
+    pub fn march(&mut self, first: u64, state: &[f64], publish: &mut dyn FnMut(Leg)) -> Result<()> {
+        // A march that halted has said all there is to say of the next slice.
+        if let Some(halt) = self.marcher.marched.halt {
+            self.marcher.marched = Marched { halt: Some(halt), ..Marched::default() };
+        } else {
+            let needs_twin = self.case.precision != Precision::F64;
+            self.march_on(self.course(first)?, state, needs_twin, publish)?;
+        }
+        Ok(())
+    }
+
+    /// What the last march did.
+    pub fn marched(&self) -> &Marched {
+        &self.marcher.marched
+    }
+
+    pub(super) fn march_on(
+        &mut self,
+        course: Course,
+        state: &[f64],
+        needs_twin: bool,
+        publish: &mut dyn FnMut(Leg),
+    ) -> Result<()> {
+        let (case, epsilon, role) = (self.case, self.case.timeline.epsilon(course.first), self.role());
+        let is_result = !self.is_followed();
+        let marcher = &mut self.marcher;
+        let build = || {
+            // Beside a run that follows it, a march has one thread.
+            let beside = Hardware { threads: 1, transform: Transform::Native, ..case.hardware };
+            let hardware = if is_result { case.hardware.for_one_step(case.grid()) } else { beside };
+            (controlled(&case.equation, hardware, course.precision), is_result)
+        };
+        let engine = marcher.engine.take().filter(|engine| engine.1 == is_result).unwrap_or_else(build);
+        let linear = match marcher.linear.take().filter(|linear| linear.epsilon == epsilon) {
+            Some(linear) => linear,
+            None => Linear::new(case, epsilon)?,
+        };
+        let tools = Tools {
+            timeline: &case.timeline,
+            gauge: &self.gauge,
+            machine: Machine::new(case),
+            engine: &mut *marcher.engine.insert(engine).0,
+            stall: &mut marcher.stall,
+            publish,
+        };
+        let pace = self.choices.pace.filter(|pace| course.steppers.contains(&pace.stepper));
+        let pace = pace.unwrap_or(Pace::new(course.steppers[0], case.timeline.slice));
+        let Ledger { deviation, sizes, .. } = &self.choices.ledger;
+        let start = role.map_or_else(|| state.to_vec(), |role| deviation.pilot(role, &self.gauge, state));
+        let (marched, pace) = March::new(tools, marcher.linear.insert(linear), course, pace, sizes, start).run()?;
+
+        marcher.twin = match role.filter(|_| needs_twin) {
+            Some(_) => Some(self.trials.follow(&marched.legs, &deviation.twin(state))?),
+            None => None,
+        };
+        marcher.marched = marched;
+        marcher.pace = Some(pace);
+        Ok(())
+    }
+
+    /// Why the last march could not go on, and the time since the start at which it stopped.
+    pub fn halt(&self) -> Option<(Halt, f64)> {
+        self.marcher.marched.halt.filter(|_| self.marcher.marched.slices == 0)
+    }
+
+    /// Reviews a march that could not cross its first slice.
+    pub fn review_halt(&mut self, halt: Halt, time: f64) -> Review {
+        let Some(accuracy) = self.case.method.accuracy().filter(|_| halt == Halt::Singular) else {
+            return Review::Fail;
+        };
+        let mut budget = self.budget(accuracy);
+        let review = self.choices.recovery.blow_up(time, self.case.timeline.duration, accuracy, &mut budget);
+        self.choices.budget = Some(budget);
+        review
+    }
+
+    /// Reviews the last march by the run's slice `ends`: all of them, or under Parareal the last, with its distance from serial steps.
+    pub fn review_march(&mut self, first: u64, start: &[f64], ends: &[Vec<f64>], unconverged: f64) -> Result<Review> {
+        let (marched, twin) = (std::mem::take(&mut self.marcher.marched), self.marcher.twin.take());
+        let (place, states) = ((first, marched.slices), [start, ends.last().map_or(start, Vec::as_slice)]);
+        let (ledger, review) = match self.role().zip(self.case.method.accuracy()) {
+            Some((role, accuracy)) => {
+                let pilot = Pilot { role, accuracy, marched: &marched, ends, twin: twin.as_deref(), unconverged };
+                let (mut ledger, level) = self.assess(&pilot, place, states)?;
+                let review = self.recover(&marched, &ledger, first, level, accuracy);
+                if self.choices.recovery.phase == Phase::OutOfReach {
+                    ledger.give_up();
+                }
+                (ledger, review)
+            }
+            None => {
+                let own = OwnErrors { marched: &marched, tolerance: self.tolerance_of_a_step() };
+                (self.assess(&own, place, states)?.0, Review::Accept)
+            }
+        };
+        if review == Review::Accept {
+            self.accept(ledger);
+            self.choices.pace = self.marcher.pace;
+            self.marcher.marched.halt = marched.halt;
+        }
+        Ok(review)
+    }
+
+    /// Puts a block under a pilot before the budget and the ladder of recovery. `level` is the least accuracy that it meets.
+    fn recover(&mut self, marched: &Marched, ledger: &Ledger, first: u64, level: f64, accuracy: f64) -> Review {
+        let (case, [stepping, other]) = (self.case, ledger.deviation.shares);
+        let is_tolerance_open = case.method.is_open_ended() && case.method.tolerance.given().is_none();
+        let is_rounding = case.precision != Precision::F64;
+        let evidence = Evidence {
+            accuracy,
+            first,
+            before: self.choices.ledger.latest / accuracy,
+            now: Reading {
+                slices: first + u64::from(marched.slices),
+                error: ledger.latest / accuracy,
+                peak: level / accuracy,
+            },
+            all: case.timeline.slices(),
+            trusted: ledger.trusted,
+            worst: (ledger.worst.0 / accuracy, ledger.worst.1),
+            used: marched.used_tolerance,
+            longest: marched.longest,
+            order: self.marcher.pace.map_or(4, |pace| pace.stepper.order()),
+            is_stubborn: other > stepping && (is_rounding || !is_tolerance_open),
+            may_switch: case.method.steppers().contains(&parawave_core::Stepper::Etdrk4)
+                && case.method.steppers().len() > 1,
+        };
+        let mut budget = self.budget(accuracy);
+        let before = budget.tolerance;
+        let review = self.choices.recovery.review(&evidence, &mut budget, &mut self.tries);
+        if std::env::var_os("PW_TRACE").is_some() {
+            let pace = self.marcher.pace.unwrap();
+            eprintln!(
+                "{first}+{} {:?} h {:.2e} rho {:.1e}/{:.1e} tol {:.1e} used {:.1e} pilot {} run {} legs {} peak {:.2e} end {:.2e} other {:.1e} {review:?} {:?}",
+                marched.slices,
+                pace.stepper,
+                pace.last_step,
+                pace.stiffness,
+                pace.instability,
+                before / accuracy,
+                marched.used_tolerance / accuracy,
+                marched.evaluations,
+                marched.legs.iter().map(Leg::work).sum::<u64>(),
+                Leg::joined(marched.legs.iter().copied()).len(),
+                evidence.now.peak,
+                evidence.now.error,
+                other / accuracy,
+                self.choices.recovery.phase
+            );
+        }
+        self.choices.budget = Some(budget);
+        // The next steps start at the length that the new tolerance allows.
+        let pace = if review == Review::Retry { &mut self.choices.pace } else { &mut self.marcher.pace };
+        if let Some(pace) = pace {
+            pace.step *= libm::pow(budget.tolerance / before, f64::from(pace.stepper.estimate_order()).recip());
+        }
+        review
+    }
+
+    /// The tolerance that the pilot's steps have, for Parareal to share.
+    pub(super) fn pilot_tolerance(&self) -> f64 {
+        self.tolerance_of_a_step()
+    }
+}

@@ -1,0 +1,238 @@
+//! Serial steps, Parareal or the coarse solution alone: the choice by counted work, and when it is dropped.
+
+use parawave_core::coarse::Coarse;
+use parawave_core::number::Precision;
+use parawave_core::parareal::{Block, Goal, Outcome};
+use parawave_core::{Span, whole_steps};
+
+use super::choose::{self, Terms};
+use super::constants::{
+    AIM, CONTRACTION, FIELD_SLACK, HORIZON, LEAK, LEAST_SLICE_WORK, LOST, MOST_AMPLIFICATION, MOST_SETBACKS,
+    TRUSTED_BLOCKS, UNTRIED, WAVE_DOMINANCE,
+};
+use super::recovery::{Phase, Rung};
+use super::stepping::{Demand, contest};
+use super::{Planner, Scales, Situation, Trial, amplification};
+use crate::case::{CoarseName, limits};
+use crate::error::Result;
+
+/// How blocks are solved until ε changes, or until the count of work proves wrong.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Strategy {
+    Serial,
+    Parareal(Plan),
+    /// Parareal that the user asked for, on a flow that samples cannot speak for. Serial steps check each block.
+    CheckedParareal(Plan),
+    /// The coarse solution, with no fine step.
+    CoarseAlone(Plan),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Plan {
+    pub coarse: Coarse,
+    pub block: u32,
+    /// The iterations that a block should need, and the most at which it would still beat serial steps, where those are known.
+    pub expected: Option<u32>,
+    pub paying: Option<u32>,
+    /// The relative size of the modes that `triads` leaves out.
+    pub left_out: f64,
+}
+
+impl Plan {
+    pub fn new(coarse: Coarse, block: u32) -> Self {
+        Self { coarse, block, expected: None, paying: None, left_out: 0.0 }
+    }
+}
+
+/// What is known of the error after one iteration of `triads`, over the square of its increment.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Trust {
+    /// Only what theory says.
+    #[default]
+    Theory,
+    /// A block measured it, so many blocks ago.
+    Measured { contraction: f64, age: u32 },
+    /// The next block must measure it.
+    Withdrawn,
+}
+
+impl Planner<'_> {
+    /// The strategy for the slices from `first` to the next change of ε.
+    pub(super) fn choose(&mut self, at: Situation, first: u64, warn: &mut dyn FnMut(String)) -> Result<Strategy> {
+        let (method, recovery) = (&self.case.method, &self.choices.recovery);
+        let has_given_up = method.coarse == Some(CoarseName::Auto) && self.choices.setbacks >= MOST_SETBACKS;
+        let is_ruled_out = recovery.rung > Rung::Any && method.may_be_serial();
+        if method.coarse.is_none() || has_given_up || is_ruled_out {
+            return Ok(Strategy::Serial);
+        }
+        let Some(accuracy) = method.accuracy() else {
+            let scales = self.scales(at)?;
+            return Ok(self.weigh(at, first, &scales, warn)?.map_or(Strategy::Serial, Strategy::Parareal));
+        };
+        if method.may_be_serial() && (recovery.phase != Phase::Holding || !self.could_parareal_pay(at, accuracy)?) {
+            return Ok(Strategy::Serial);
+        }
+
+        let scales = self.scales(at)?;
+        let suits_samples = self.suits_samples(at, &scales)?;
+        if !suits_samples && method.may_be_serial() {
+            return Ok(Strategy::Serial);
+        }
+        if self.choices.stepping.is_none() {
+            self.choices.amplification = None;
+            if suits_samples && let Some(plan) = self.coarse_alone(at, first, &scales)? {
+                return Ok(Strategy::CoarseAlone(plan));
+            }
+            self.choose_stepping(at, first, &scales, accuracy)?;
+        }
+        let Some(mut plan) = self.weigh(at, first, &scales, warn)? else { return Ok(Strategy::Serial) };
+        if suits_samples && self.choices.amplification.is_none() {
+            let slices = self.case.timeline.left(first);
+            let factor = amplification::ahead(at, &mut self.trials, &scales, plan.coarse, slices)?;
+            self.choices.amplification = Some(factor);
+            // The tolerances are now tighter, which may change what is cheapest.
+            if factor >= 1.5 && method.may_be_serial() {
+                let Some(tighter) = self.weigh(at, first, &scales, warn)? else { return Ok(Strategy::Serial) };
+                plan = tighter;
+            }
+        }
+        Ok(match self.choices.amplification {
+            Some(factor) if suits_samples && factor <= MOST_AMPLIFICATION => Strategy::Parareal(plan),
+            _ if method.may_be_serial() => Strategy::Serial,
+            _ => Strategy::CheckedParareal(plan),
+        })
+    }
+
+    /// Whether a slice has enough waves in it to be worth sharing out. Adams of order 7 takes some `2.5 / E^(1/7)` steps a radian.
+    fn could_parareal_pay(&self, at: Situation, accuracy: f64) -> Result<bool> {
+        let radians = at.frequencies()?.typical() * self.case.timeline.slice.min(self.case.timeline.duration);
+        let work = 2.5 * radians * libm::pow(accuracy, -1.0 / 7.0);
+        Ok(work * f64::from(self.case.method.cores) >= LEAST_SLICE_WORK)
+    }
+
+    /// Whether samples can speak for the flow. Waves must dominate it, so that it changes slowly. And Parareal converges in one
+    /// norm over all fields, so none may be too small for that.
+    fn suits_samples(&mut self, at: Situation, scales: &Scales) -> Result<bool> {
+        let mut sizes = self.choices.ledger.sizes.clone();
+        let whole = self.gauge.observe(&mut sizes, scales.turned()).all();
+        let is_even = sizes.largest.iter().all(|size| FIELD_SLACK * size >= whole);
+        let is_dominated = scales.typical >= WAVE_DOMINANCE * scales.nonlinear;
+        Ok(is_even && is_dominated && !self.case.equation.has_functions(at.epsilon)?)
+    }
+
+    /// `N` comes and goes with the waves' phases, so after a setback its rate is the most that it has been.
+    fn scales(&mut self, at: Situation) -> Result<Scales> {
+        let stepper = self.case.method.steppers().first().copied().unwrap_or(self.case.timeline.stepper);
+        let mut scales = at.scales(&mut self.trials, stepper)?;
+        if self.choices.setbacks > 0 {
+            scales.nonlinear = scales.nonlinear.max(self.choices.nonlinear);
+        }
+        scales.nonlinear = scales.nonlinear.min(LOST);
+        self.choices.nonlinear = scales.nonlinear;
+        Ok(scales)
+    }
+
+    /// Samples the steppers for the one that reaches the accuracy with the least work.
+    fn choose_stepping(&mut self, at: Situation, first: u64, scales: &Scales, accuracy: f64) -> Result<()> {
+        let timeline = &self.case.timeline;
+        let time = timeline.elapsed(first + timeline.left(first)) - timeline.elapsed(first);
+        let error = (AIM * accuracy * time / timeline.duration).max(f64::EPSILON);
+        let (stepping, growth) =
+            contest(at, &mut self.trials, scales, self.case.method.steppers(), Demand { error, time })?;
+        self.choices.stepping = Some(stepping);
+        self.choices.ledger.sums.growth = Some(growth);
+        Ok(())
+    }
+
+    /// The cheapest plan of Parareal, unless serial steps are allowed and cheaper still.
+    fn weigh(
+        &mut self,
+        at: Situation,
+        first: u64,
+        scales: &Scales,
+        warn: &mut dyn FnMut(String),
+    ) -> Result<Option<Plan>> {
+        let (case, timeline, stepping) = (self.case, &self.case.timeline, self.stepping());
+        let slices = timeline.left(first);
+        // A run that ends within a slice is never tried beyond its end.
+        let duration = if timeline.is_whole(first, 1) { timeline.slice } else { timeline.duration_of(first) };
+        let steps = whole_steps(duration, stepping.step).min(limits::STEPS) as u32;
+        let trial = Trial { at, stepper: stepping.stepper, span: Span::new(duration, steps) };
+
+        let of_a_slice = self.tolerance(first, 1);
+        let tolerance = |block: u32| match case.method.tolerance.given() {
+            Some(given) => Some(given),
+            None => Some(of_a_slice * slices.min(block.into()) as f64)
+                .filter(|&tolerance| tolerance >= case.precision.least_tolerance()),
+        };
+        let is_open_ended = case.method.accuracy().is_none() && first + slices == timeline.slices();
+        let terms = Terms {
+            scales,
+            serial: stepping.evaluations(duration),
+            slices: if is_open_ended { HORIZON } else { slices },
+            tolerance: &tolerance,
+            caution: libm::exp2(2.0 * f64::from(self.choices.setbacks)),
+        };
+        choose::plan(&trial, &terms, &mut self.trials, warn)
+    }
+
+    /// The first increment that needs no probe, for triads that hold the state: as a recent probe found it, or as theory has
+    /// it with a margin.
+    pub(super) fn trusted_increment(&self, at: Situation, plan: &Plan, tolerance: f64) -> Option<f64> {
+        let Coarse::Triads(triads) = plan.coarse else { return None };
+        let left_out = || at.wavenumbers().above(triads.cutoff.into());
+        let (contraction, leak) = match self.choices.trust {
+            // The measured contraction holds what was left out then.
+            Trust::Measured { contraction, age } if age < TRUSTED_BLOCKS => {
+                (contraction.max(0.5 * CONTRACTION), LEAK * (left_out() - plan.left_out).max(0.0))
+            }
+            Trust::Theory if self.case.method.accuracy().is_some() => (UNTRIED, LEAK * left_out().max(plan.left_out)),
+            _ => return None,
+        };
+        (leak < 0.8 * tolerance).then(|| ((tolerance - leak) / contraction).sqrt())
+    }
+
+    /// Drops the strategy, so that the next is chosen more warily.
+    pub(super) fn set_back(&mut self, setbacks: u32, trust: Trust) {
+        self.choices.strategy = None;
+        self.choices.setbacks = (self.choices.setbacks + setbacks).min(MOST_SETBACKS);
+        self.choices.trust = trust;
+    }
+
+    /// Keeps a plan while it needs no more iterations than it should, and gives Parareal up once it costs more than it saves.
+    pub(super) fn learn(&mut self, block: &Block, outcome: Outcome, increments: &[f64], probes: u32) {
+        let (Goal::Converge { tolerance, .. } | Goal::Trusting { tolerance, .. }) = block.goal else { return };
+        let Some(Strategy::Parareal(plan) | Strategy::CheckedParareal(plan)) = &mut self.choices.strategy else {
+            return;
+        };
+        let measured =
+            |error: f64, increment: f64| Trust::Measured { contraction: error / (increment * increment), age: 0 };
+        let trust = match (outcome.estimate, increments, self.choices.trust) {
+            (Some(error), &[increment], _) if probes > 0 && increment > 0.0 => measured(error, increment),
+            (_, [_], Trust::Measured { contraction, age }) => Trust::Measured { contraction, age: age + 1 },
+            (_, [_], trust) => trust,
+            // The second increment is the error that the first iteration left.
+            (_, &[first, second, ..], _) if first > 0.0 => measured(1.3 * second, first),
+            _ => Trust::Withdrawn,
+        };
+        // An iteration that only confirmed the first says that the next block needs no check.
+        let is_confirmed =
+            matches!((plan.coarse, increments), (Coarse::Triads(_), &[_, second]) if 1.3 * second <= tolerance);
+        let needed = if is_confirmed { 1 } else { outcome.iterations };
+        let expected = *plan.expected.get_or_insert(outcome.iterations + 1);
+        if needed <= expected {
+            self.choices.trust = trust;
+        } else if plan.paying.is_some_and(|paying| needed > paying + 1) {
+            self.set_back(MOST_SETBACKS, trust);
+        } else {
+            self.set_back(1, trust);
+        }
+    }
+
+    /// The stepper of trials that take no fine step. On a board the engine of the exponential steppers is dear to set up.
+    pub(super) fn plainest_stepper(&self) -> parawave_core::Stepper {
+        let steppers = self.case.method.steppers();
+        let plain = steppers.iter().find(|stepper| !stepper.is_modal() && self.case.precision != Precision::F64);
+        plain.or(steppers.first()).copied().unwrap_or(self.case.timeline.stepper)
+    }
+}
