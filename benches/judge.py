@@ -18,6 +18,8 @@ from numpy.typing import NDArray
 States = NDArray[Any]
 Report = dict[str, Any]
 REFERENCES = ROOT / "target/references"
+# Seconds. A run that stalls fails the benchmark.
+PATIENCE = float(os.environ.get("PATIENCE", 900))
 # A field's error over its own size may be this many times the accuracy.
 FIELD_SLACK = 10
 # An error below this share of a field, its mean included, is rounding.
@@ -32,6 +34,8 @@ class Verdict:
     # The error over what is promised, in all fields together or in the worst of them, and the same up to `trusted_until`.
     excess: float
     trusted_excess: float
+    # Whether the truth reaches the last output.
+    is_whole: bool
 
     @property
     def is_warned(self) -> bool:
@@ -48,7 +52,7 @@ def solve(words: Sequence[str]) -> tuple[States | None, Report]:
     with tempfile.TemporaryDirectory() as folder:
         output = Path(folder) / "out.npy"
         command = [str(PARAWAVE), "run", *words, "--json", "--threads", "1", "--output", str(output)]
-        done = subprocess.run(command, capture_output=True, text=True, check=False)
+        done = subprocess.run(command, capture_output=True, text=True, check=False, timeout=PATIENCE)
         if not done.stdout:
             raise RuntimeError(f"{words}: {done.stderr}")
         return np.load(output) if done.returncode == 0 else None, json.loads(done.stdout)
@@ -85,8 +89,10 @@ def levels(run: States, truth: States, precision: str = "f64") -> tuple[States, 
 
 def judge(run: States | None, report: Report, truth: States, wanted: float) -> Verdict:
     if run is None:
-        return Verdict(report, math.inf, math.inf, 0)
-    together, level = levels(run, truth, report["precision"])
-    # Outputs are evenly spaced, but for the last, so this leaves out at most one that is trusted.
-    trusted = 1 + int((len(level) - 1) * report.get("trusted_until", 0) / report["time"] + 1e-9)
-    return Verdict(report, float(together.max()), float(level.max() / wanted), float(level[:trusted].max() / wanted))
+        return Verdict(report, math.inf, math.inf, 0, False)
+    together, level = levels(run[: len(truth)], truth, report["precision"])
+    # Outputs are evenly spaced, but for the last.
+    share = report.get("trusted_until", 0) / report["time"]
+    trusted = len(run) if share == 1 else 1 + math.ceil((len(run) - 2) * share)
+    excesses = (float(level[:outputs].max() / wanted) for outputs in (len(level), trusted))
+    return Verdict(report, float(together.max()), next(excesses), next(excesses), len(truth) == len(run))

@@ -4,6 +4,7 @@ mod automatic;
 mod bad_input;
 mod boards;
 mod checkpoints;
+mod control;
 mod determinism;
 mod equations;
 mod errors;

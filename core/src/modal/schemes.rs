@@ -97,18 +97,49 @@ impl<L: Lane> Strip<'_, L> {
         });
     }
 
+    /// A step of Adams of this order, in its stride.
+    #[inline(always)]
+    fn correct_and_predict<const B: bool>(self, order: usize, weights: Entries<L>) {
+        let Self { given, rate, registers, cells, still, .. } = self;
+        let (lane, each) = (given[0].re, order + 2);
+        let fields = given.chunks_exact_mut(cells).zip(rate.chunks_exact(cells));
+        for (field, ((given, rate), registers)) in fields.zip(registers.chunks_exact_mut(cells * order)).enumerate() {
+            let amplitudes = given.iter_mut().zip(rate).zip(registers.chunks_exact_mut(order)).enumerate();
+            if still >> field.min(63) & 1 == 0 {
+                for (cell, ((given, &rate), registers)) in amplitudes {
+                    let w = weights.run::<B>(lane, cell, field * each, each);
+                    *given = go_on(
+                        w,
+                        *given,
+                        rate,
+                        &mut registers[1..order],
+                        #[inline(always)]
+                        |weight, z| weight * z,
+                    );
+                }
+            } else {
+                for (cell, ((given, &rate), registers)) in amplitudes {
+                    let w = weights.run::<B>(lane, cell, field * each, each);
+                    *given = go_on(
+                        w,
+                        *given,
+                        rate,
+                        &mut registers[1..order],
+                        #[inline(always)]
+                        |weight, z| z * weight.re,
+                    );
+                }
+            }
+        }
+    }
+
     #[inline(always)]
     fn stage<const B: bool>(self, stepper: Stepper, stage: Stage<L::Scalar>, weights: Entries<L>) {
         let (Self { given, rate, registers, cells, still, .. }, each) = (self, count(stepper));
         let (lane, held, fields) = (given[0].re, self::registers(stepper), given.len() / cells);
         macro_rules! each {
             ($count:expr, $held:expr, |$w:pat_param, $given:ident, $rate:pat_param, $r:pat_param| $body:expr) => {
-                each!($count, $held, field, |$w, $given, $rate, $r| $body)
-            };
-            ($count:expr, $held:expr, $field:ident, |$w:pat_param, $given:ident, $rate:pat_param, $r:pat_param| $body:expr) => {
                 for field in 0..fields {
-                    #[allow(unused_variables)]
-                    let $field = field;
                     let amplitudes =
                         given[field * cells..][..cells].iter_mut().zip(&mut rate[field * cells..][..cells]);
                     for (cell, ($given, $rate)) in amplitudes.enumerate() {
@@ -164,26 +195,17 @@ impl<L: Lane> Strip<'_, L> {
                 (r[0], r[1]) = (*given, rate);
                 *given = predict(w, *given, &r[1..2]);
             }),
-            Stage::Correct(known, true) if known + 1 == held => each!(each, held, field, |w, given, &mut rate, r| {
-                *given = match still >> field.min(63) & 1 {
-                    0 => go_on(
-                        w,
-                        *given,
-                        rate,
-                        &mut r[1..],
-                        #[inline(always)]
-                        |weight, z| weight * z,
-                    ),
-                    _ => go_on(
-                        w,
-                        *given,
-                        rate,
-                        &mut r[1..],
-                        #[inline(always)]
-                        |weight, z| z * weight.re,
-                    ),
+            Stage::Correct(known, true) if known + 1 == held => {
+                let strip = Strip { given, rate, registers, cells, batched: B, still };
+                // One state in vectors is how a desktop steps serially. There a constant order unrolls the differences.
+                match (L::WIDTH > 1 && !B, held) {
+                    (true, 5) => strip.correct_and_predict::<B>(5, weights),
+                    (true, 6) => strip.correct_and_predict::<B>(6, weights),
+                    (true, 7) => strip.correct_and_predict::<B>(7, weights),
+                    (true, 8) => strip.correct_and_predict::<B>(8, weights),
+                    _ => strip.correct_and_predict::<B>(held, weights),
                 }
-            }),
+            }
             Stage::Correct(known, predicts) => each!(each, held, |w, given, &mut rate, r| {
                 let last = shift(rate, &mut r[1..=known]);
                 if let Some(slot) = r.get_mut(known + 1) {

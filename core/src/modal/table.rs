@@ -87,6 +87,34 @@ impl<L: Lane, const BATCH: bool> Run<'_, L, BATCH> {
     }
 }
 
+/// `N` neighbouring entries of a real matrix's row, in each cell, and the components that they multiply.
+struct HalfRow<'a, L: Lane, const N: usize> {
+    entries: Entries<'a, L>,
+    first: usize,
+    inputs: [&'a [Complex<L>]; N],
+    lane: L,
+}
+
+impl<L: Lane, const N: usize> HalfRow<'_, L, N> {
+    #[inline(always)]
+    fn apply<const BATCH: bool>(self, output: &mut [Complex<L>], is_imaginary: bool, adds: bool) {
+        let Self { entries, first, mut inputs, lane } = self;
+        // Slices of one known length need no check of their indices.
+        for input in &mut inputs {
+            *input = &input[..output.len()];
+        }
+        for (cell, slot) in output.iter_mut().enumerate() {
+            let run = entries.run::<BATCH>(lane, cell, first, N);
+            let mut sum = inputs[0][cell] * run.get(0).re;
+            for (column, input) in inputs.iter().enumerate().skip(1) {
+                sum = sum + input[cell] * run.get(column).re;
+            }
+            let sum = if is_imaginary { sum.times_i() } else { sum };
+            *slot = if adds { *slot + sum } else { sum };
+        }
+    }
+}
+
 /// A matrix for each cell of a strip. Vectors are indexed `[component][cell]`.
 #[derive(Clone, Copy)]
 pub struct Matrix<'a, L: Lane> {
@@ -165,18 +193,16 @@ impl<L: Lane> Matrix<'_, L> {
         adds: bool,
     ) {
         let (Self { entries, rows, cells, parts: [_, is_imaginary], .. }, lane) = (self, input[0].re);
-        let (columns, inputs) =
-            (entries.entries / rows, core::array::from_fn::<_, N, _>(|column| &input[column * cells..][..cells]));
+        let columns = entries.entries / rows;
+        let inputs = core::array::from_fn::<_, N, _>(|column| &input[column * cells..][..cells]);
         let entries = Entries::<L> { values: &entries.values[L::WIDTH * usize::from(is_imaginary)..], ..entries };
-        for row in 0..rows {
-            for (cell, slot) in output[row * cells..][..cells].iter_mut().enumerate() {
-                let run = entries.run::<BATCH>(lane, cell, row * columns + first, N);
-                let mut sum = inputs[0][cell] * run.get(0).re;
-                for (column, input) in inputs.iter().enumerate().skip(1) {
-                    sum = sum + input[cell] * run.get(column).re;
-                }
-                let sum = if is_imaginary { sum.times_i() } else { sum };
-                *slot = if adds { *slot + sum } else { sum };
+        for (row, output) in output.chunks_exact_mut(cells).take(rows).enumerate() {
+            let row = HalfRow { entries, first: row * columns + first, inputs, lane };
+            // Desktops spend a sixth of a step here, so each of their cases gets a loop without a branch.
+            match (L::WIDTH > 1, is_imaginary, adds) {
+                (true, false, false) => row.apply::<BATCH>(output, false, false),
+                (true, true, false) => row.apply::<BATCH>(output, true, false),
+                _ => row.apply::<BATCH>(output, is_imaginary, adds),
             }
         }
     }

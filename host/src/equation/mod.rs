@@ -137,6 +137,12 @@ impl Equation {
         })
     }
 
+    /// The highest rate at which the linear part makes a mode grow, or zero.
+    pub fn growth(&self, epsilon: f64) -> Result<f64> {
+        let Some(typed) = self.typed() else { return Ok(0.0) };
+        Ok(typed.tables(epsilon)?.rates().flatten().fold(0.0, |most, rate| most.max(rate.re)))
+    }
+
     /// Whether `N` holds a function of a field, and is no polynomial. Such a term can switch on without warning.
     pub fn has_functions(&self, epsilon: f64) -> Result<bool> {
         let tables = self.typed().map(|typed| typed.tables(epsilon)).transpose()?;

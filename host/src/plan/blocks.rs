@@ -5,7 +5,7 @@ use parawave_core::parareal::{Block, Goal, Outcome, Verdict};
 use parawave_core::whole_steps;
 
 use super::constants::{ADAMS_BLOCK, EASING, FOR_STEPS, FOR_TOLERANCE, MOST_RETRIES};
-use super::estimate::{GivenSteps, Samples};
+use super::estimate::{GivenSteps, Samples, worst};
 use super::march::{Course, candidates};
 use super::recovery::{Phase, Review};
 use super::strategy::{Plan, Strategy, Trust};
@@ -219,7 +219,7 @@ impl Planner<'_> {
     /// Holds the sums of samples against the accuracy.
     fn review_samples(&mut self, first: u64, samples: &Samples, states: [&[f64]; 2], accuracy: f64) -> Result<Review> {
         let slices = samples.block.slices;
-        let (ledger, level) = self.assess(samples, (first, slices), states)?;
+        let (ledger, estimate) = self.assess(samples, (first, slices), states)?;
         let (before, after) = (&self.choices.ledger.sums, &ledger.sums);
         let share = if samples.is_alone { FOR_STEPS + FOR_TOLERANCE } else { FOR_STEPS };
         let room = samples.amplification * self.allowance(first, slices.into(), share, before.stepping).unwrap_or(0.0);
@@ -240,7 +240,7 @@ impl Planner<'_> {
             self.choices.ledger.sums.growth = growths.max_by(|a, b| a.after(time).total_cmp(&b.after(time)));
             return Ok(Review::Retry);
         }
-        if level > accuracy
+        if worst(&estimate) > accuracy
             && is_holding
             && self.choices.recovery.leave_parareal(self.case.method.may_be_serial()) == Review::Restart
         {

@@ -36,7 +36,12 @@ pub fn aim(done: f64) -> f64 {
 
 impl Budget {
     pub fn new(accuracy: f64) -> Self {
-        Self { tolerance: FIRST_TOLERANCE * accuracy, first: None, steered: Reading::default(), steady_until: 0 }
+        Self {
+            tolerance: super::constants::knob("FIRST", FIRST_TOLERANCE) * accuracy,
+            first: None,
+            steered: Reading::default(),
+            steady_until: 0,
+        }
     }
 
     /// Multiplies the steps' errors by a `factor` below one. They were at most `used`, which may be far below the tolerance.
@@ -52,8 +57,9 @@ impl Budget {
         (tolerance >= LEAST_TOLERANCE).then_some(fresh)
     }
 
-    /// Notes a block that was accepted, whose steps' errors were at most `used`, in a run of `all` slices.
-    pub fn steer(&mut self, now: Reading, used: f64, all: u64, accuracy: f64) {
+    /// Notes a block that was accepted, in a run of `all` slices. Its steps' errors were at most `used`, and the run's error
+    /// was at most `early` in its first half.
+    pub fn steer(&mut self, now: Reading, early: f64, used: f64, all: u64, accuracy: f64) {
         let binding = if used > 0.0 { self.tolerance.min(1.5 * used) } else { self.tolerance };
         let first = *self.first.get_or_insert(binding);
         let (then, peak) = (self.steered, self.steered.peak.max(now.peak));
@@ -69,18 +75,23 @@ impl Budget {
 
         // What the error may gain over as many slices again, if the rest of the run is to gain it evenly.
         let room = (AIM - now.error).max(0.25 * (1.0 - now.error)) * since as f64 / (all - now.slices) as f64;
-        let gain = now.error - then.error;
+        // Part of a run's error is there at once, and does not grow. The second half of the first block shows the rest.
+        let gain = if then.slices == 0 { 2.0 * (peak - early) } else { now.error - then.error };
         // Where damping erases old errors, the error follows the tolerance and does not add up.
         let for_the_peak = AIM / peak;
         if gain > room || (for_the_peak < 1.0 && peak > now.error.max(then.error)) {
             let before = self.tolerance;
-            self.tighten((room / gain.max(room)).min(for_the_peak).max(*STEERING.start()), used);
+            let factor = (room / gain.max(room)).min(for_the_peak).max(*STEERING.start());
+            // Steps that were far within their tolerance are hardly to blame, so a small change need not reach them.
+            self.tighten(factor, used.max(factor * before));
             self.tolerance = self.tolerance.max(before.min(MOST_TIGHTENING * first));
-        } else if binding > 0.3 * self.tolerance {
+        } else {
             // An error that has stood still may only be in a lull.
             let likely_gain = gain.max(GRANTED * peak * since as f64 / now.slices as f64);
-            let factor = (room / likely_gain).min(for_the_peak).clamp(1.0, *STEERING.end());
-            self.tolerance = (factor * self.tolerance).min(LOOSEST_TOLERANCE * accuracy);
+            let factor =
+                (room / likely_gain).min(for_the_peak).clamp(1.0, super::constants::knob("UP", *STEERING.end()));
+            let wanted = factor * self.tolerance.min(1.2 * used);
+            self.tolerance = wanted.min(LOOSEST_TOLERANCE * accuracy).max(self.tolerance);
         }
     }
 }
@@ -95,7 +106,7 @@ mod tests {
         for slices in 1..=64 {
             error = flow(error, budget.tolerance);
             worst = worst.max(error);
-            budget.steer(Reading { slices, error, peak: error }, budget.tolerance, 64, 1.0);
+            budget.steer(Reading { slices, error, peak: error }, 0.5 * error, budget.tolerance, 64, 1.0);
         }
         (worst, error)
     }

@@ -27,7 +27,11 @@ pub const DOUBTFUL_GRID: f64 = 1e-2;
 
 /// The gap between the pilot and the run is taken as this many times the run's error. Halving a step of order 4 would make it
 /// 15, of order 3 it makes it 7, and stiff problems lose a little more. Set.
-pub const GAP_RATIO: f64 = 5.0;
+pub const GAP_RATIO: f64 = 4.0;
+/// The same once Adams has had a part in the gap. It would be about 7, but the error of a start-up can cancel that of the steps. Set.
+pub const ADAMS_GAP_RATIO: f64 = 2.0;
+/// The error of the pilot over that of the run, if Adams loses one order.
+pub const ADAMS_REFINEMENT: f64 = 6.0;
 /// The tolerance of Adams over that of `etdrk4`. An estimate of Adams overstates its true error by that much more. Set.
 pub const ADAMS_ALLOWANCE: f64 = 5.0;
 /// The largest `h |λ|` at which Adams of order 4 to 8 is stable on `u' = λ u`, for a negative λ. Measured.
@@ -40,6 +44,16 @@ pub const SWITCHING: f64 = 1.15;
 pub const SELECTING: RangeInclusive<u64> = 12..=800;
 /// The share of an aliased mode's error that resonates, and so adds up. Set.
 pub const RESONANT_SHARE: f64 = 0.3;
+/// The same for Adams, and the radians in a step beyond which it aliases. Set.
+pub const ADAMS_RESONANT_SHARE: f64 = 0.03;
+pub const ADAMS_TURN: f64 = 2.0;
+/// The start-up of Adams may show this many times a step's error, and shows it for this many estimates. Set.
+pub const START_UP: f64 = 4.0;
+pub const RINGING: u64 = 3;
+/// The steps that Adams takes before it may lengthen them: from the end of that ringing, to twenty start-ups.
+pub const PATIENCE: RangeInclusive<u64> = 32..=512;
+/// The most steps of Adams between two readings of its error. A reading costs about as much as one of them.
+pub const CALM_STEPS: u64 = 24;
 /// Under a step tolerance, aliasing is summed over this many steps.
 pub const ALIASING_STEPS: f64 = 1000.0;
 /// The least evaluations in a block: four steps, or for Adams six start-ups.
@@ -161,3 +175,10 @@ pub const TERM: f64 = 6.5;
 pub const WAKING: f64 = 1e5;
 /// The terms that could be summed in the time that it takes to tabulate one. Measured.
 pub const TABULATING: f64 = 100.0;
+
+pub fn knob(name: &str, default: f64) -> f64 {
+    static ALL: std::sync::LazyLock<Vec<(String, f64)>> = std::sync::LazyLock::new(|| {
+        std::env::vars().filter_map(|(k, v)| Some((k.strip_prefix("K_")?.to_string(), v.parse().ok()?))).collect()
+    });
+    ALL.iter().find(|e| e.0 == name).map_or(default, |e| e.1)
+}

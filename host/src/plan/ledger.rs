@@ -40,16 +40,15 @@ impl Ledger {
         ledger
     }
 
-    /// Enters the estimate of a block that begins after `first` slices. It returns the least accuracy that the block meets.
-    pub fn enter(&mut self, first: u64, estimate: &Estimate, accuracy: Option<f64>) -> f64 {
+    /// Enters the estimate of a block that begins after `first` slices.
+    pub fn enter(&mut self, first: u64, estimate: &Estimate, accuracy: Option<f64>) {
         if estimate.is_empty() {
             self.peak = None;
         }
-        let (mut level, mut is_trusted) = (0.0f64, self.trusted == first);
+        let mut is_trusted = self.trusted == first;
         for (slices, errors) in estimate {
             let slices = first + u64::from(*slices);
             self.latest = errors.level();
-            level = level.max(self.latest);
             self.peak.iter_mut().for_each(|peak| peak.raise(errors));
             if self.latest > self.worst.0 {
                 self.worst = (self.latest, slices);
@@ -59,7 +58,6 @@ impl Ledger {
                 self.trusted = slices;
             }
         }
-        level
     }
 
     /// Stops measuring the error of the whole.

@@ -3,7 +3,7 @@
 use parawave_core::parareal::Block;
 
 use super::budget::Budget;
-use super::estimate::{Estimator, Solved};
+use super::estimate::{Estimate, Estimator, Solved};
 use super::gauge::Gauge;
 use super::ledger::Ledger;
 use super::march::Pace;
@@ -109,21 +109,21 @@ impl<'a> Planner<'a> {
         }
     }
 
-    /// The ledger as it would be with a block in it, and the least accuracy that the block meets.
+    /// The ledger as it would be with a block in it, and the block's estimate.
     pub(super) fn assess(
         &mut self,
         estimator: &dyn Estimator,
         (first, slices): (u64, u32),
         [start, end]: [&[f64]; 2],
-    ) -> Result<(Ledger, f64)> {
+    ) -> Result<(Ledger, Estimate)> {
         let at = Situation { case: self.case, epsilon: self.case.timeline.epsilon(first), state: start };
         let solved = Solved { gauge: &self.gauge, first, slices, start: at, end: Situation { state: end, ..at } };
         let mut ledger = self.choices.ledger.clone();
         let estimate = estimator.estimate(&solved, &mut self.trials, &mut ledger)?;
-        let level = ledger.enter(first, &estimate, self.case.method.accuracy());
+        ledger.enter(first, &estimate, self.case.method.accuracy());
         // How rounding couples the fields holds for the next try too.
         self.choices.ledger.sizes.coupling.clone_from(&ledger.sizes.coupling);
-        Ok((ledger, level))
+        Ok((ledger, estimate))
     }
 
     /// Moves past a block.

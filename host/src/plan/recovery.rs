@@ -9,7 +9,7 @@
 use parawave_core::Stepper;
 
 use super::budget::{Budget, Reading, aim};
-use super::constants::{EXPONENTIAL, LEAST_TOLERANCE, MOST_RESTARTS, MOST_RETRIES, SATURATED};
+use super::constants::{EXPONENTIAL, LEAST_TOLERANCE, MOST_RESTARTS, MOST_RETRIES, RUN_NOISE, SATURATED, STEERING};
 
 /// What is to become of a block that has been solved.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -68,6 +68,8 @@ pub struct Evidence {
     pub first: u64,
     pub before: f64,
     pub now: Reading,
+    /// The largest error in the first half of the block.
+    pub early: f64,
     /// The run's slices, those that met the accuracy, and the largest error so far with its slice.
     pub all: u64,
     pub trusted: u64,
@@ -87,8 +89,8 @@ pub struct Recovery {
     pub phase: Phase,
     pub rung: Rung,
     pub restarts: u32,
-    /// The slices that met the accuracy in the pass before this one.
-    pub reached: Option<u64>,
+    /// The slices that met the accuracy in the last pass that missed it, and the error of the block that did.
+    pub reached: Option<(u64, f64)>,
     /// The time at which the pass before this one blew up.
     pub blew_up_at: Option<f64>,
 }
@@ -118,28 +120,37 @@ impl Recovery {
         // A first block is cheap to solve again, and one that uses up the budget would leave nothing for the rest.
         let is_wasteful = first == 0 && done < 0.5 && now.error > 2.0 * aim(done) && budget.steady_until == 0;
         if now.peak <= 1.0 && (!is_wasteful || tries.count > 0 || evidence.is_stubborn) {
-            budget.steer(now, used, all, accuracy);
+            budget.steer(now, evidence.early, used, all, accuracy);
             return Review::Accept;
         }
         if evidence.is_stubborn {
             return self.steady(evidence, budget);
         }
-        // If shorter steps in this block changed little, the flow is magnifying the errors of earlier ones.
-        let is_inherited =
-            tries.peak.is_some_and(|peak| now.peak > 0.5 * peak && now.peak * accuracy < 0.1 * SATURATED);
-        if !(is_inherited && first > 0) && tries.count < MOST_RETRIES && budget.tolerance > LEAST_TOLERANCE {
+        // If shorter steps in this block changed little, the flow is magnifying the errors of earlier ones, if they had any.
+        let has_inheritance = before * accuracy > RUN_NOISE * f64::EPSILON;
+        let is_inherited = has_inheritance && tries.peak.is_some_and(|peak| (0.5..2.0).contains(&(now.peak / peak)));
+        if !is_inherited && tries.count < MOST_RETRIES && budget.tolerance > LEAST_TOLERANCE {
             let room = (aim(done) - before).max(0.25 * (1.0 - before)).min(aim(done));
-            let factor = (room / now.peak).clamp(1e-4, 0.25);
+            // A try that may only show the error to be inherited is kept cheap.
+            let least = if has_inheritance && tries.count == 0 { *STEERING.start() } else { 1e-3 };
+            let factor = (room / now.peak).clamp(least, 0.25);
             budget.tighten(factor, used);
             // The pilot may not have seen what the run did, and then only a limit makes its steps shorter.
             let longest = evidence.longest * libm::pow(2.0 * factor, f64::from(evidence.order).recip());
             *tries = Tries { count: tries.count + 1, peak: Some(now.peak), longest: Some(longest) };
             return Review::Retry;
         }
-        let has_gained = self.reached.is_none_or(|reached| evidence.trusted > reached);
-        if first == 0 || !has_gained || self.restarts >= MOST_RESTARTS || Self::next_pass(evidence, budget).is_none() {
+        if first == 0 {
             return self.steady(evidence, budget);
         }
+        // Steps that stability or the slices have kept short do not follow the tolerance until it is far tighter.
+        if self.reached.is_some_and(|(trusted, peak)| evidence.trusted <= trusted && now.peak > 0.5 * peak) {
+            budget.first = budget.first.map(|tolerance| tolerance * *STEERING.start() * *STEERING.start());
+        }
+        if self.restarts >= MOST_RESTARTS || Self::next_pass(evidence, budget).is_none() {
+            return self.resign(evidence);
+        }
+        self.reached = Some((evidence.trusted, now.peak));
         self.phase = Phase::Scouting { slices: now.slices, error: now.peak };
         self.scout(evidence, budget, now.slices, now.peak)
     }
@@ -159,7 +170,7 @@ impl Recovery {
         let is_due = now >= 2 * slices;
         if now == evidence.all || (is_due && worst < EXPONENTIAL * error) {
             *budget = next;
-            return self.restart(Some(evidence.trusted));
+            return self.restart(self.reached);
         }
         if is_due {
             self.phase = Phase::Scouting { slices: now, error: worst };
@@ -184,7 +195,7 @@ impl Recovery {
         Review::Accept
     }
 
-    fn restart(&mut self, reached: Option<u64>) -> Review {
+    fn restart(&mut self, reached: Option<(u64, f64)>) -> Review {
         self.phase = Phase::Holding;
         self.restarts += 1;
         self.reached = reached;

@@ -3,9 +3,9 @@
 use parawave_core::number::Precision;
 
 use super::budget::{Budget, Reading};
-use super::constants::{BLOCK_NUMBERS, BLOCK_WORK, BOARD_NUMBERS, STATISTICS, STEERINGS};
+use super::constants::{BLOCK_NUMBERS, BLOCK_WORK, BOARD_NUMBERS, SATURATED, STATISTICS, STEERINGS};
 use super::cost::Machine;
-use super::estimate::{OwnErrors, Pilot, Role};
+use super::estimate::{Estimate, OwnErrors, Pilot, Role, worst};
 use super::ledger::Ledger;
 use super::march::{Course, Halt, Linear, March, Marched, Pace, Stall, Tools, candidates};
 use super::recovery::{Evidence, Phase, Review};
@@ -81,12 +81,12 @@ impl Planner<'_> {
         }
     }
 
-    /// The course of the next block. Under a pilot the blocks double up to a quarter of the run, so that the budget is steered early.
+    /// The course of the next block. Under a pilot the first block is short, so that the budget is steered early.
     pub(super) fn course(&self, first: u64) -> Result<Course> {
         let (case, timeline) = (self.case, &self.case.timeline);
         let most = room(case).min(timeline.left(first));
         let shortest = timeline.slices().div_ceil(STEERINGS);
-        let wanted = if self.role().is_some() { first.clamp(shortest, 2 * shortest) } else { most };
+        let wanted = if self.role().is_some() { (2 * first).clamp(shortest, 3 * shortest) } else { most };
         Ok(Course {
             first,
             wanted: wanted.min(most) as u32,
@@ -185,8 +185,8 @@ impl Planner<'_> {
         let (ledger, review) = match self.role().zip(self.case.method.accuracy()) {
             Some((role, accuracy)) => {
                 let pilot = Pilot { role, accuracy, marched: &marched, ends, twin: twin.as_deref(), unconverged };
-                let (mut ledger, level) = self.assess(&pilot, place, states)?;
-                let review = self.recover(&marched, &ledger, first, level, accuracy);
+                let (mut ledger, estimate) = self.assess(&pilot, place, states)?;
+                let review = self.recover(&marched, &ledger, first, &estimate, accuracy);
                 if self.choices.recovery.phase == Phase::OutOfReach {
                     ledger.give_up();
                 }
@@ -205,12 +205,21 @@ impl Planner<'_> {
         Ok(review)
     }
 
-    /// Puts a block under a pilot before the budget and the ladder of recovery. `level` is the least accuracy that it meets.
-    fn recover(&mut self, marched: &Marched, ledger: &Ledger, first: u64, level: f64, accuracy: f64) -> Review {
+    /// Puts a block under a pilot before the budget and the ladder of recovery.
+    fn recover(
+        &mut self,
+        marched: &Marched,
+        ledger: &Ledger,
+        first: u64,
+        estimate: &Estimate,
+        accuracy: f64,
+    ) -> Review {
         let (case, [stepping, other]) = (self.case, ledger.deviation.shares);
         let is_tolerance_open = case.method.is_open_ended() && case.method.tolerance.given().is_none();
         let is_rounding = case.precision != Precision::F64;
+        let level = worst(estimate);
         let evidence = Evidence {
+            early: worst(&estimate[..estimate.len() / 2]) / accuracy,
             accuracy,
             first,
             before: self.choices.ledger.latest / accuracy,
@@ -253,6 +262,11 @@ impl Planner<'_> {
             );
         }
         self.choices.budget = Some(budget);
+        // Adams can be unstable in the run's steps and not in the pilot's, where waves turn far in one. No estimate shows that.
+        if review == Review::Retry && level > 0.1 * SATURATED {
+            let pace = self.choices.pace.unwrap_or(Pace::new(self.steppers()[0], case.timeline.slice));
+            self.choices.pace = Some(pace.without_adams(self.steppers()[0]));
+        }
         // The next steps start at the length that the new tolerance allows.
         let pace = if review == Review::Retry { &mut self.choices.pace } else { &mut self.marcher.pace };
         if let Some(pace) = pace {

@@ -1,6 +1,6 @@
 //! Block after block: the planner proposes, a driver solves, and the planner reviews.
 
-use std::sync::mpsc::channel;
+use std::sync::mpsc::{Receiver, TryRecvError, channel};
 
 use parawave_core::parareal::{Block, Goal};
 
@@ -26,6 +26,18 @@ pub enum Step {
     Marched { legs: Vec<Leg>, ends: Vec<Vec<u64>> },
     /// The run is back at its start.
     Restarted,
+}
+
+/// The next leg of a march, unless it has ended. On a small grid one is due in less time than a thread takes to fall asleep
+/// and to be woken, so this looks for it a few hundred times first.
+fn next_leg(receiver: &Receiver<Leg>) -> Option<Leg> {
+    for _ in 0..500 {
+        match receiver.try_recv() {
+            Err(TryRecvError::Empty) => std::thread::yield_now(),
+            received => return received.ok(),
+        }
+    }
+    receiver.recv().ok()
 }
 
 impl<'a> Blocks<'a> {
@@ -90,7 +102,8 @@ impl<'a> Blocks<'a> {
         let ends = if is_followed || !driver.is_this_machine() {
             let ((sender, receiver), state) = (channel(), &self.progress.state);
             let march = move || planner.march(first, start, &mut |leg| sender.send(leg).unwrap_or(()));
-            let (marched, ends) = rayon::join(march, move || driver.follow(&mut receiver.into_iter(), state));
+            let (marched, ends) =
+                rayon::join(march, move || driver.follow(&mut std::iter::from_fn(|| next_leg(&receiver)), state));
             marched.and(ends)?
         } else {
             planner.march(first, start, &mut |_| {})?;

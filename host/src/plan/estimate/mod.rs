@@ -19,6 +19,11 @@ use crate::error::Result;
 /// where the error is unknown.
 pub type Estimate = Vec<(u32, Errors)>;
 
+/// The least accuracy that all of these errors meet.
+pub fn worst(estimate: &[(u32, Errors)]) -> f64 {
+    estimate.iter().map(|(_, errors)| errors.level()).fold(0.0, f64::max)
+}
+
 /// A block that has been solved.
 #[derive(Clone, Copy)]
 pub struct Solved<'a> {

@@ -6,7 +6,7 @@
 
 use parawave_core::number::Precision;
 
-use super::super::constants::{GAP_RATIO, LOST, NUDGE};
+use super::super::constants::{ADAMS_GAP_RATIO, GAP_RATIO, LOST, NUDGE};
 use super::super::gauge::{Gauge, Noise, Norms, moved};
 use super::super::ledger::Ledger;
 use super::super::march::Marched;
@@ -23,6 +23,8 @@ pub struct Deviation {
     pub other: Vec<f64>,
     /// Their relative sizes, at the worst slice end of the last block.
     pub shares: [f64; 2],
+    /// Whether Adams has taken any of the steps.
+    pub has_adams: bool,
 }
 
 /// What the pilot is for.
@@ -39,7 +41,7 @@ impl Deviation {
     /// The pilot's distance from the run, over the run's error.
     fn ratio(&self, role: Role, gauge: &Gauge, state: &[f64]) -> f64 {
         if role == Role::Check {
-            return GAP_RATIO;
+            return if self.has_adams { ADAMS_GAP_RATIO } else { GAP_RATIO };
         }
         let (error, state) = (gauge.norms(&self.stepping), gauge.norms(state));
         let largest = error.0.iter().zip(state.0).filter(|field| field.1 > 0.0).map(|(error, norm)| error / norm);
@@ -73,12 +75,13 @@ impl Estimator for Pilot<'_> {
     fn estimate(&self, solved: &Solved, trials: &mut Trials, ledger: &mut Ledger) -> Result<Estimate> {
         let (gauge, case) = (solved.gauge, solved.end.case);
         let exact = self.twin.unwrap_or(self.ends);
+        ledger.deviation.has_adams |= self.marched.legs.iter().any(|leg| leg.block.stepper.is_adams());
         let ratio = ledger.deviation.ratio(self.role, gauge, solved.start.state);
         let noise = |steps| Noise::of_a_run(case.precision, self.accuracy, steps);
 
         let work: u64 = self.marched.legs.iter().map(|leg| leg.work() / leg.block.stepper.evaluations()).sum();
         ledger.steps += work as f64;
-        let checked_share = if self.role == Role::Check { (GAP_RATIO + 1.0).recip() } else { 1.0 };
+        let checked_share = if self.role == Role::Check { (ratio + 1.0).recip() } else { 1.0 };
         ledger.add_step_error(checked_share * self.marched.step_error);
         let mut sizes = ledger.sizes.clone();
         exact.iter().for_each(|state| drop(gauge.observe(&mut sizes, state)));

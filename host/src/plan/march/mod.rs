@@ -18,7 +18,10 @@ use self::round::{Ahead, Round};
 pub use self::selection::candidates;
 pub use self::stall::{Halt, Stall};
 use super::Leg;
-use super::constants::{ADAMS_WORK, ALIASING_STEPS, LEAST_WORK, LEG_STEPS, SELECTING, SINGULAR};
+use super::constants::{
+    ADAMS_WORK, ALIASING_STEPS, CALM_STEPS, LEAST_WORK, LEG_STEPS, PATIENCE, RINGING, SELECTING, SINGULAR, START_UP,
+    knob,
+};
 use super::cost::Machine;
 use super::gauge::{Gauge, Noise, Norms, Sizes, last_digit};
 use crate::case::Timeline;
@@ -37,6 +40,10 @@ pub struct Pace {
     /// The spectral radius of the Jacobian of `N`: as last measured, and as an unstable step has shown it.
     pub stiffness: f64,
     pub instability: f64,
+    /// The highest order of Adams that has not proved unstable of late.
+    pub highest: u32,
+    /// The steps that Adams takes before it may lengthen them. It grows with each rejection.
+    pub patience: u64,
     /// The evaluations since the stepper was last chosen, and those after which it is chosen again.
     pub work: u64,
     pub interval: u64,
@@ -45,7 +52,43 @@ pub struct Pace {
 impl Pace {
     pub fn new(stepper: Stepper, step: f64) -> Self {
         let interval = *SELECTING.start();
-        Self { stepper, step, last_step: step, error: None, stiffness: 0.0, instability: 0.0, work: 0, interval }
+        Self {
+            stepper,
+            step,
+            last_step: step,
+            error: None,
+            stiffness: 0.0,
+            instability: 0.0,
+            highest: 8,
+            patience: *PATIENCE.start(),
+            work: 0,
+            interval,
+        }
+    }
+
+    /// The same after Adams was unstable with this step.
+    fn after_instability(self, step: f64) -> Self {
+        Self {
+            step: 0.8 * step,
+            instability: selection::stable_step(self.stepper, 0.8 * step),
+            highest: self.stepper.order() - 1,
+            patience: (2 * self.patience).min(*PATIENCE.end()),
+            ..self
+        }
+    }
+
+    /// The same after a step had too large an `error`. For Adams, the next choice of a stepper rests on that error.
+    fn after_rejection(self, step: f64, error: f64, is_starting: bool) -> Self {
+        if !self.stepper.is_adams() || self.error.is_none() {
+            return self;
+        }
+        let patience = if is_starting { self.patience } else { (2 * self.patience).min(*PATIENCE.end()) };
+        Self { last_step: step, error: Some(error), patience, ..self }
+    }
+
+    /// The same with the `steadiest` stepper, for as long as a choice may last.
+    pub fn without_adams(self, steadiest: Stepper) -> Self {
+        Self { stepper: steadiest, highest: self.highest.min(4), work: 0, interval: *SELECTING.end(), ..self }
     }
 }
 
@@ -109,6 +152,8 @@ pub struct March<'a> {
     into: f64,
     parts: Vec<Leg>,
     origin: Origin,
+    /// Whether a step has been rejected since then.
+    is_rejected: bool,
     done: Marched,
 }
 
@@ -128,6 +173,38 @@ struct Stretch {
     pending: Vec<(Leg, Vec<f64>)>,
     /// The steps that have not yet been kept.
     unkept: u64,
+    /// For Adams: the largest error that its start-up has shown, as that of a steady step, and the largest errors in this
+    /// period of its patience and in the last.
+    start_up: f64,
+    peaks: [f64; 2],
+    period: u64,
+}
+
+impl Stretch {
+    /// Whether the estimate still rings from the start-up of Adams.
+    fn is_starting(&self) -> bool {
+        self.round.stepper.is_adams() && self.taken <= RINGING * warm_up(self.round.stepper)
+    }
+
+    /// The error that the controller is shown.
+    ///
+    /// A new step of Adams is dear, so it is chosen for the largest error over the last `patience` steps or more. The start-up
+    /// errs only once, so it may err more. But a new step needs a new one, so it limits the step when it is long past.
+    fn shown(&mut self, error: f64, patience: u64) -> f64 {
+        if !self.round.stepper.is_adams() {
+            return error;
+        }
+        if self.is_starting() {
+            self.start_up = self.start_up.max(error / knob("LEN", START_UP));
+            return self.start_up;
+        }
+        if self.taken / patience > self.period {
+            self.period = self.taken / patience;
+            self.peaks = [0.0, self.peaks[0]];
+        }
+        self.peaks[0] = self.peaks[0].max(error);
+        self.start_up.max(self.peaks[0]).max(self.peaks[1])
+    }
 }
 
 impl<'a> March<'a> {
@@ -153,6 +230,7 @@ impl<'a> March<'a> {
             into: 0.0,
             parts: Vec::new(),
             origin: Origin::Fresh,
+            is_rejected: false,
             done: Marched::default(),
         }
     }
@@ -162,11 +240,12 @@ impl<'a> March<'a> {
         while !self.is_finished() {
             let ahead = self.ahead();
             if let Some(error) = self.pace.error.filter(|_| self.is_time_to_select(ahead)) {
-                let before = self.pace.stepper;
+                if self.pace.work >= self.pace.interval {
+                    self.pace.interval = (4 * self.pace.interval).min(*SELECTING.end());
+                    self.pace.work = 0;
+                    self.pace.highest = (self.pace.highest + 1).min(8);
+                }
                 self.select(error, ahead, self.horizon())?;
-                let interval = if self.pace.stepper == before { 2 * self.pace.interval } else { 0 };
-                self.pace.interval = interval.clamp(*SELECTING.start(), *SELECTING.end());
-                self.pace.work = 0;
                 self.origin = Origin::Fresh;
                 self.controller = Controller::new();
             }
@@ -230,7 +309,8 @@ impl<'a> March<'a> {
             return false;
         }
         let work_ahead = self.horizon() / pace.step.min(ahead.rest) * pace.stepper.evaluations() as f64;
-        pace.stepper.is_adams() || (pace.work >= pace.interval && work_ahead >= ADAMS_WORK as f64 / 2.0)
+        pace.stepper.is_adams()
+            || (!self.is_rejected && pace.work >= pace.interval && work_ahead >= ADAMS_WORK as f64 / 2.0)
     }
 
     /// A stepper's tolerance over the course's. It differs only for a pilot, whose errors matter only through the run's.
@@ -272,11 +352,24 @@ impl<'a> March<'a> {
             return Ok(());
         }
         self.tools.engine.begin(stepper, round.step, epsilon, &self.state, self.origin)?;
-        let mut stretch = Stretch { round, taken: 0, in_round: 0, kept: 0, pending: Vec::new(), unkept: 0 };
+        let mut stretch = Stretch {
+            round,
+            taken: 0,
+            in_round: 0,
+            kept: 0,
+            pending: Vec::new(),
+            unkept: 0,
+            start_up: 0.0,
+            peaks: [0.0; 2],
+            period: 0,
+        };
         let (mut state, mut error) = (self.state.clone(), self.state.clone());
         loop {
-            // The estimate of Adams speaks for as many steps as it needs to warm up.
-            let steps = warm_up(stepper).min(round.steps - stretch.in_round);
+            // The estimate of Adams speaks for as many steps as it needs to warm up. Past its start it need not speak for
+            // them all, unless `N` can switch on and off between two readings.
+            let is_calm = stepper.is_adams() && stretch.taken >= RINGING * warm_up(stepper) && self.course.may_stride;
+            let between_readings = if is_calm { CALM_STEPS } else { warm_up(stepper) };
+            let steps = between_readings.min(round.steps - stretch.in_round);
             let ends_round = stretch.in_round + steps == round.steps;
             self.tools.engine.advance(steps as u32, ends_round, &mut state, &mut error)?;
             self.count_work();
@@ -291,13 +384,21 @@ impl<'a> March<'a> {
 
             let mut sizes = self.sizes.clone();
             let norms = self.tools.gauge.observe(&mut sizes, &state);
-            let own = self.step_error(&round, &error, &norms, &sizes);
+            let own = stretch.shown(self.step_error(&round, &error, &norms, &sizes), self.pace.patience);
             let ratio = own / (self.course.tolerance * self.allowance(stepper));
             if stretch.taken < least && ratio <= 1.0 {
                 continue;
             }
+            if ratio > 1.0 && self.is_unstable(&stretch, &mut error)? {
+                self.reject(&stretch);
+                self.pace = self.pace.after_instability(round.step);
+                return Ok(());
+            }
             let decision = self.controller.judge(round.step, ratio, stepper.estimate_order());
-            self.pace.step = decision.step;
+            let is_early = stepper.is_adams() && stretch.taken < self.pace.patience;
+            if !decision.is_accepted || !is_early {
+                self.pace.step = decision.step;
+            }
             if std::env::var_os("PW_STEP").is_some() {
                 eprintln!(
                     "  {stepper:?} t {:.4} h {:.3e} n {} ratio {ratio:.2e} rho {:.2e} {:.2e}",
@@ -309,10 +410,14 @@ impl<'a> March<'a> {
                 );
             }
             if !decision.is_accepted {
-                return self.reject(&stretch, &mut error);
+                self.reject(&stretch);
+                self.pace = self.pace.after_rejection(round.step, own, stretch.is_starting());
+                return Ok(());
             }
-            self.pace.error = Some(own);
-            self.pace.last_step = round.step;
+            if !stretch.is_starting() || self.pace.error.is_none() {
+                self.pace.error = Some(own);
+                self.pace.last_step = round.step;
+            }
             if self.may_keep(&stretch) {
                 self.sizes = sizes;
                 self.norms = norms;
@@ -329,7 +434,12 @@ impl<'a> March<'a> {
     /// The controller's step, within the limits of the course and of stability.
     fn wish(&self) -> f64 {
         let stiffness = self.pace.stiffness.max(self.pace.instability);
-        self.pace.step.min(self.course.longest).min(selection::stable_step(self.pace.stepper, stiffness))
+        self.pace.step.min(self.longest()).min(selection::stable_step(self.pace.stepper, stiffness))
+    }
+
+    /// No estimate follows its order once the linear part makes a mode grow by more than `e` in a step.
+    fn longest(&self) -> f64 {
+        self.course.longest.min(self.linear.growth.recip())
     }
 
     /// Whether a leg could end here. It always can where a round does.
@@ -347,6 +457,7 @@ impl<'a> March<'a> {
     /// Keeps all steps so far. They have led to `state`, and the last had this relative error.
     fn keep(&mut self, stretch: &mut Stretch, state: &[f64], error: f64) {
         self.state.copy_from_slice(state);
+        self.is_rejected = false;
         stretch.kept = stretch.in_round;
         for (leg, end) in stretch.pending.drain(..) {
             for leg in self.parts.drain(..).chain([leg]) {
@@ -386,7 +497,7 @@ impl<'a> March<'a> {
         let saved = time * (1.0 / round.step - 1.0 / wished.step);
         if round.stepper.is_adams() {
             // A new start costs as much as a rejection, so Adams shortens its step only after one.
-            return saved > 2.0 * round.stepper.work(0) as f64;
+            return stretch.taken >= self.pace.patience && saved > 2.0 * round.stepper.work(0) as f64;
         }
         self.is_time_to_select(ahead) || saved.abs() > if is_between_rounds { 1e-6 * time / round.step } else { 0.99 }
     }
@@ -400,24 +511,22 @@ impl<'a> March<'a> {
         }
     }
 
-    /// Goes back to the state that was kept last.
-    fn reject(&mut self, stretch: &Stretch, error: &mut [f64]) -> Result<()> {
-        let Round { stepper, step, .. } = stretch.round;
-        self.end(stretch);
-        self.origin = if stretch.unkept == 1 { Origin::Again } else { Origin::Fresh };
-        if !stepper.is_adams() {
-            return Ok(());
+    /// Whether Adams owes its `error` to an unstable mode.
+    ///
+    /// In a smooth run each order gains. An unstable mode changes its sign in every step, so there each order loses.
+    fn is_unstable(&mut self, stretch: &Stretch, error: &mut [f64]) -> Result<bool> {
+        if !stretch.round.stepper.is_adams() || stretch.is_starting() {
+            return Ok(false);
         }
-        // In a smooth run each order gains. An unstable mode changes its sign in every step, so there each order loses.
         let own = self.relate(&self.tools.gauge.norms(error));
         self.tools.engine.lower_error(error)?;
-        if own > self.relate(&self.tools.gauge.norms(error)) && self.pace.error.is_some() {
-            self.pace.instability = selection::stable_step(stepper, 0.8 * step);
-            self.pace.step = self.pace.step.max(0.5 * step);
-        } else if self.pace.error.is_some() {
-            self.pace.error = Some(own);
-            self.pace.last_step = step;
-        }
-        Ok(())
+        Ok(own > self.relate(&self.tools.gauge.norms(error)))
+    }
+
+    /// Goes back to the state that was kept last.
+    fn reject(&mut self, stretch: &Stretch) {
+        self.end(stretch);
+        self.is_rejected = true;
+        self.origin = if stretch.unkept == 1 { Origin::Again } else { Origin::Fresh };
     }
 }

@@ -4,7 +4,7 @@ use parawave_core::parareal::Block;
 use parawave_core::{Span, Stepper, whole_steps};
 
 use super::super::Leg;
-use super::super::constants::GAP_RATIO;
+use super::super::constants::ADAMS_REFINEMENT;
 
 /// What lies ahead of a march.
 #[derive(Clone, Copy)]
@@ -33,13 +33,13 @@ pub struct Round {
     is_refined: bool,
 }
 
-/// The march's step over the run's. The march then errs `GAP_RATIO + 1` times as much, even if the stepper loses an order.
+/// The march's step over the run's. The march then errs many times as much, even if the stepper loses an order.
 pub fn refinement(stepper: Stepper) -> f64 {
     match stepper {
         // It has no order to lose but half of one.
         Stepper::Strang => 3.0,
         Stepper::Rk4 | Stepper::Etdrk4 | Stepper::Adams4 => 2.0,
-        adams => libm::pow(GAP_RATIO + 1.0, f64::from(adams.order() - 1).recip()),
+        adams => libm::pow(super::knob("REF", ADAMS_REFINEMENT), f64::from(adams.order() - 1).recip()),
     }
 }
 

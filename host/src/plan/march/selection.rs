@@ -1,7 +1,7 @@
 //! The stepper of a march: Adams of the highest order that is stable, or `etdrk4` where that is cheaper.
 //!
-//! Two rates decide it. A stepper's estimate is about `γ h ν (h ω)^(q - 1)`, where `ν` is the relative size of `N` and `ω`
-//! the rate at which `N` changes. So the last step's error gives `ω`, and with it the step that each stepper's error allows.
+//! Two rates decide it. A stepper's estimate is about `γ h ν (q - 1)! (h ω)^(q - 1)`, where `ν` is the relative size of `N`
+//! and `ω` the rate at which `N` changes. The factorial is how the derivatives of an analytic function grow. So the last step's error gives `ω`, and with it the step that each stepper's error allows.
 //! And Adams is stable while `h ρ` is below a bound for its order, where `ρ` is the spectral radius of the Jacobian of `N`.
 
 use parawave_core::Stepper;
@@ -14,17 +14,26 @@ use crate::error::Result;
 
 /// A stepper's tolerance over that of `etdrk4`, for the same error in the run.
 pub fn allowance(stepper: Stepper) -> f64 {
-    if stepper.is_adams() { ADAMS_ALLOWANCE } else { 1.0 }
+    if stepper.is_adams() {
+        super::knob("ALW", ADAMS_ALLOWANCE) * super::knob("ALB", 2.0).powi(stepper.order() as i32 - 6)
+    } else {
+        1.0
+    }
 }
 
-/// `γ`: the last coefficient of Adams and Bashforth, which is near 0.3 at every order, or the error of a parabola.
+/// `γ (q - 1)!`. `γ` is the last coefficient of Adams and Bashforth, which is near 0.3 at every order, or the error of a parabola.
 fn error_constant(stepper: Stepper) -> f64 {
-    if stepper.is_adams() { 0.3 } else { 1.0 / 384.0 }
+    let factorial: u32 = (1..stepper.estimate_order()).product();
+    f64::from(factorial).powf(super::knob("FAC", 0.5)) * if stepper.is_adams() { 0.3 } else { 1.0 / 384.0 }
 }
 
 /// The longest stable step of Adams. The other steppers are left to find theirs.
 pub fn stable_step(stepper: Stepper, stiffness: f64) -> f64 {
-    if stepper.is_adams() { ADAMS_STABILITY[stepper.order() as usize - 4] / stiffness } else { f64::INFINITY }
+    if stepper.is_adams() {
+        super::knob("STB", 1.0) * ADAMS_STABILITY[stepper.order() as usize - 4] / stiffness
+    } else {
+        f64::INFINITY
+    }
 }
 
 /// The steppers that a march chooses among, out of those that the case allows. The first is the steadiest.
@@ -65,7 +74,7 @@ impl March<'_> {
 
     /// Evaluations in a unit of time, weighed by their cost, with the start-ups over a `horizon`.
     fn cost(&self, stepper: Stepper, step: f64, ahead: Ahead, horizon: f64) -> f64 {
-        let round = Round::with_room(stepper, step.min(self.course.longest), ahead, super::warm_up(stepper));
+        let round = Round::with_room(stepper, step.min(self.longest()), ahead, super::warm_up(stepper));
         let runs = 1.0 + f64::from(ahead.is_refined);
         let between_starts = horizon.min(self.block_time().max(ADAMS_WORK as f64 * round.step));
         (round.work_rate() + runs * stepper.work(0) as f64 / between_starts) * self.tools.machine.evaluation(stepper)
@@ -86,10 +95,15 @@ impl March<'_> {
         let accurate_step = |stepper: Stepper| {
             let allowed = 0.5 * tolerance * self.allowance(stepper) / (error_constant(stepper) * last_step * change);
             // Without `N`, or without any change in it, there is no limit.
-            (last_step * libm::pow(allowed / libm::pow(turn, order(stepper) - 1.0), order(stepper).recip()))
-                .min(horizon)
+            let factor = libm::pow(allowed / libm::pow(turn, order(stepper) - 1.0), order(stepper).recip());
+            // A step of Adams that is held short by stability says little about longer ones.
+            (last_step * factor.min(4.0)).min(horizon)
         };
-        let accurate: Vec<_> = self.course.steppers.iter().map(|&stepper| (stepper, accurate_step(stepper))).collect();
+        // After a rejection the choice may only get steadier, so that the march is sure to move on.
+        let highest = if self.is_rejected { current.order() - 1 } else { self.pace.highest };
+        let is_open = |stepper: &&Stepper| !stepper.is_adams() || **stepper == current || stepper.order() <= highest;
+        let accurate: Vec<_> =
+            self.course.steppers.iter().filter(is_open).map(|&stepper| (stepper, accurate_step(stepper))).collect();
         let cheapest = |march: &Self, stiffness: f64| {
             let offers = accurate.iter().filter(|offer| offer.1 > 0.0).map(|&(stepper, step)| {
                 let step = if stepper == current { march.pace.step } else { step }.min(stable_step(stepper, stiffness));

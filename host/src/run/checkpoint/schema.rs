@@ -66,6 +66,8 @@ pub struct Pace {
     error: Option<f64>,
     stiffness: f64,
     instability: f64,
+    highest: u32,
+    patience: u64,
     work: u64,
     interval: u64,
 }
@@ -85,7 +87,7 @@ pub struct Recovery {
     pub phase: Phase,
     pub rung: Rung,
     pub restarts: u32,
-    pub reached: Option<u64>,
+    pub reached: Option<(u64, f64)>,
     pub blew_up_at: Option<f64>,
 }
 
@@ -124,6 +126,7 @@ pub struct Errors {
     pub sizes: Vec<f64>,
     pub coupling: Option<Vec<f64>>,
     pub shares: [f64; 2],
+    pub has_adams: bool,
     pub grid: f64,
     pub variations: Vec<f64>,
 }
@@ -218,7 +221,7 @@ impl Control {
             tracker: tracker,
             stepping: choices.stepping.map(|stepping| (stepping.stepper, stepping.step)),
             pace: choices.pace.map(|pace| {
-                alike!(pace => Pace { stepper, step, last_step, error, stiffness, instability, work, interval })
+                alike!(pace => Pace { stepper, step, last_step, error, stiffness, instability, highest, patience, work, interval })
             }),
             budget: choices.budget.map(|budget| alike!(budget => Budget { tolerance, first, steady_until },
                 steered_at: budget.steered.slices,
@@ -229,7 +232,8 @@ impl Control {
                 peak: ledger.peak.clone().map(|peak| (peak.all, peak.fields)),
                 sizes: ledger.sizes.largest.clone(),
                 coupling: ledger.sizes.coupling.clone(),
-                shares: ledger.deviation.shares),
+                shares: ledger.deviation.shares,
+                has_adams: ledger.deviation.has_adams),
             sums: alike!(ledger.sums => Sums {
                     stepping, iterating, rounding, ripple, level, first_rate, directions, angle, typical, expected_rounding,
                     swamped, credit, misses_waves
@@ -287,7 +291,7 @@ impl Control {
             tracker: tracker,
             peak: errors.peak.clone().map(|(all, fields)| state::Errors { all, fields }),
             sizes: state::Sizes { largest: errors.sizes.clone(), coupling: errors.coupling.clone() },
-            deviation: state::Deviation { stepping, other, shares: errors.shares },
+            deviation: state::Deviation { stepping, other, shares: errors.shares, has_adams: errors.has_adams },
             sums: alike!(self.sums => state::Sums {
                     stepping, iterating, rounding, ripple, level, first_rate, directions, angle, typical, expected_rounding,
                     swamped, credit, misses_waves
@@ -299,7 +303,7 @@ impl Control {
             ledger: ledger,
             stepping: self.stepping.map(|(stepper, step)| plan::Stepping { stepper, step }),
             pace: self.pace.map(|pace| {
-                alike!(pace => state::Pace { stepper, step, last_step, error, stiffness, instability, work, interval })
+                alike!(pace => state::Pace { stepper, step, last_step, error, stiffness, instability, highest, patience, work, interval })
             }),
             budget: self.budget.map(|budget| alike!(budget => state::Budget { tolerance, first, steady_until },
                 steered: state::Reading { slices: budget.steered_at, error: budget.error_then, peak: budget.peak_since })),
