@@ -5,6 +5,7 @@
 
 use super::constants::{
     AIM, FIRST_TOLERANCE, GRANTED, LEAST_TOLERANCE, LOOSEST_TOLERANCE, MOST_TIGHTENING, STEERING, STEERINGS,
+    USUAL_SHARE,
 };
 
 /// The error of a run at the end of a block, in units of the accuracy.
@@ -36,18 +37,17 @@ pub fn aim(done: f64) -> f64 {
 
 impl Budget {
     pub fn new(accuracy: f64) -> Self {
-        Self {
-            tolerance: super::constants::knob("FIRST", FIRST_TOLERANCE) * accuracy,
-            first: None,
-            steered: Reading::default(),
-            steady_until: 0,
-        }
+        Self { tolerance: FIRST_TOLERANCE * accuracy, first: None, steered: Reading::default(), steady_until: 0 }
     }
 
     /// Multiplies the steps' errors by a `factor` below one. They were at most `used`, which may be far below the tolerance.
     pub fn tighten(&mut self, factor: f64, used: f64) {
-        let binding = if used > 0.0 { self.tolerance.min(1.5 * used) } else { self.tolerance };
-        self.tolerance = (factor * binding).max(LEAST_TOLERANCE);
+        self.tolerance = (factor * self.binding(used)).max(LEAST_TOLERANCE);
+    }
+
+    /// The tolerance at which the controller would have made errors of at most `used`, if that is tighter than this one.
+    fn binding(&self, used: f64) -> f64 {
+        if used > 0.0 { self.tolerance.min(used / USUAL_SHARE) } else { self.tolerance }
     }
 
     /// The budget of a new pass whose errors are `factor` times this one's, up to a slice. There is none if rounding forbids it.
@@ -60,7 +60,7 @@ impl Budget {
     /// Notes a block that was accepted, in a run of `all` slices. Its steps' errors were at most `used`, and the run's error
     /// was at most `early` in its first half.
     pub fn steer(&mut self, now: Reading, early: f64, used: f64, all: u64, accuracy: f64) {
-        let binding = if used > 0.0 { self.tolerance.min(1.5 * used) } else { self.tolerance };
+        let binding = self.binding(used);
         let first = *self.first.get_or_insert(binding);
         let (then, peak) = (self.steered, self.steered.peak.max(now.peak));
         self.steered.peak = peak;
@@ -88,9 +88,8 @@ impl Budget {
         } else {
             // An error that has stood still may only be in a lull.
             let likely_gain = gain.max(GRANTED * peak * since as f64 / now.slices as f64);
-            let factor =
-                (room / likely_gain).min(for_the_peak).clamp(1.0, super::constants::knob("UP", *STEERING.end()));
-            let wanted = factor * self.tolerance.min(1.2 * used);
+            let factor = (room / likely_gain).min(for_the_peak).clamp(1.0, *STEERING.end());
+            let wanted = factor * binding;
             self.tolerance = wanted.min(LOOSEST_TOLERANCE * accuracy).max(self.tolerance);
         }
     }

@@ -25,14 +25,18 @@ pub const DOUBTFUL_GRID: f64 = 1e-2;
 
 // Marching
 
-/// The gap between the pilot and the run is taken as this many times the run's error. Halving a step of order 4 would make it
-/// 15, of order 3 it makes it 7, and stiff problems lose a little more. Set.
-pub const GAP_RATIO: f64 = 4.0;
-/// The same once Adams has had a part in the gap. It would be about 7, but the error of a start-up can cancel that of the steps. Set.
-pub const ADAMS_GAP_RATIO: f64 = 2.0;
+/// The gap between the pilot and the run is taken as this many times the run's error. It would be 7 to 15 if the steppers kept
+/// their order. Where waves dominate, the error lies in many modes, and the margin covers only a loss of order. Elsewhere one
+/// direction can carry it all, and there errors of opposite signs can cancel in the gap. Those of Adams and of its start-ups
+/// do that most often. Set.
+pub const GAP_AMONG_WAVES: f64 = 5.0;
+pub const GAP_RATIO: f64 = 3.0;
+pub const GAP_WITH_ADAMS: f64 = 2.0;
+/// For that, waves dominate if they are this many times as fast as `N`.
+pub const AMONG_WAVES: f64 = 1.5;
 /// The error of the pilot over that of the run, if Adams loses one order.
 pub const ADAMS_REFINEMENT: f64 = 6.0;
-/// The tolerance of Adams over that of `etdrk4`. An estimate of Adams overstates its true error by that much more. Set.
+/// The tolerance of Adams of order 6 over that of `etdrk4`, whose estimate overstates its error less. It doubles with each order. Set.
 pub const ADAMS_ALLOWANCE: f64 = 5.0;
 /// The largest `h |λ|` at which Adams of order 4 to 8 is stable on `u' = λ u`, for a negative λ. Measured.
 pub const ADAMS_STABILITY: [f64; 5] = [0.306, 0.168, 0.09, 0.048, 0.026];
@@ -40,6 +44,8 @@ pub const ADAMS_STABILITY: [f64; 5] = [0.306, 0.168, 0.09, 0.048, 0.026];
 pub const POWER_ITERATIONS: u32 = 4;
 /// Another stepper's cost counts this many times, since it is only predicted.
 pub const SWITCHING: f64 = 1.15;
+/// The radius counts this many times against a higher order of Adams. Set.
+pub const HEADROOM: f64 = 1.5;
 /// The evaluations between two choices of a stepper: from three steps, to so many that a choice costs under 1%.
 pub const SELECTING: RangeInclusive<u64> = 12..=800;
 /// The share of an aliased mode's error that resonates, and so adds up. Set.
@@ -81,8 +87,10 @@ pub const AIM: f64 = 0.6;
 /// The part of that aim which is granted at once, for an error that does not grow with time.
 pub const GRANTED: f64 = 0.3;
 /// The first tolerance, and the loosest, over the accuracy. Set.
-pub const FIRST_TOLERANCE: f64 = 0.5;
+pub const FIRST_TOLERANCE: f64 = 0.7;
 pub const LOOSEST_TOLERANCE: f64 = 4.0;
+/// The largest error of a step, over the tolerance, where the controller sets the steps. It aims at a half, and rejects one.
+pub const USUAL_SHARE: f64 = 0.75;
 /// The least tolerance. A step cannot be asked for less than its own rounding.
 pub const LEAST_TOLERANCE: f64 = f64::EPSILON;
 /// The limits on one change of the tolerance, and on all tightening within a pass.
@@ -115,6 +123,8 @@ pub const WAVE_DOMINANCE: f64 = 4.0;
 pub const MOST_AMPLIFICATION: f64 = 100.0;
 /// The share of the work that may go on samples, in a serial run and in Parareal, which is several times sooner.
 pub const SAMPLING: [f64; 2] = [0.025, 0.015];
+/// The share of the accuracy at which steppers are compared. It is about where a serial run ends.
+pub const CONTEST_AIM: f64 = 0.47;
 /// The share of a run's work that may go on trying further steppers, and on trying propagators.
 pub const CONTEST: f64 = 0.03;
 pub const TRYING: f64 = 0.05;
@@ -175,10 +185,3 @@ pub const TERM: f64 = 6.5;
 pub const WAKING: f64 = 1e5;
 /// The terms that could be summed in the time that it takes to tabulate one. Measured.
 pub const TABULATING: f64 = 100.0;
-
-pub fn knob(name: &str, default: f64) -> f64 {
-    static ALL: std::sync::LazyLock<Vec<(String, f64)>> = std::sync::LazyLock::new(|| {
-        std::env::vars().filter_map(|(k, v)| Some((k.strip_prefix("K_")?.to_string(), v.parse().ok()?))).collect()
-    });
-    ALL.iter().find(|e| e.0 == name).map_or(default, |e| e.1)
-}

@@ -72,15 +72,16 @@ impl Ledger {
 
     /// Counts an output in the error of the grid. A top third at the level of rounding counts as empty.
     pub fn watch_grid(&mut self, case: &Case, gauge: &Gauge, state: &[f64]) {
-        let (grid, norms) = (case.grid(), gauge.norms(state));
+        let grid = case.grid();
         let variations = gauge.gather(state, |_, field| spectrum::variance(grid, field));
         let tops = gauge.gather(state, |_, field| spectrum::top_third(grid, field));
         let noise = Noise::of_a_run(case.precision, 1.0, self.steps);
         self.variations.resize(tops.0.len(), 0.0);
         for (field, (top, variation)) in tops.0.into_iter().zip(variations.0).enumerate() {
             self.variations[field] = self.variations[field].max(variation);
-            if top > noise.in_field(&self.sizes, &norms, field) {
-                self.grid = self.grid.max(top / self.variations[field]);
+            let share = top / self.variations[field];
+            if share > self.grid && top > noise.in_field(&self.sizes, &gauge.norms(state), field) {
+                self.grid = share;
             }
         }
     }

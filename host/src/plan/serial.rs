@@ -86,7 +86,7 @@ impl Planner<'_> {
         let (case, timeline) = (self.case, &self.case.timeline);
         let most = room(case).min(timeline.left(first));
         let shortest = timeline.slices().div_ceil(STEERINGS);
-        let wanted = if self.role().is_some() { (2 * first).clamp(shortest, 3 * shortest) } else { most };
+        let wanted = if self.role().is_some() { (3 * first).clamp(shortest, 4 * shortest) } else { most };
         Ok(Course {
             first,
             wanted: wanted.min(most) as u32,
@@ -241,26 +241,6 @@ impl Planner<'_> {
         let mut budget = self.budget(accuracy);
         let before = budget.tolerance;
         let review = self.choices.recovery.review(&evidence, &mut budget, &mut self.tries);
-        if std::env::var_os("PW_TRACE").is_some() {
-            let pace = self.marcher.pace.unwrap();
-            eprintln!(
-                "{first}+{} {:?} h {:.2e} rho {:.1e}/{:.1e} tol {:.1e} used {:.1e} pilot {} run {} legs {} peak {:.2e} end {:.2e} other {:.1e} {review:?} {:?}",
-                marched.slices,
-                pace.stepper,
-                pace.last_step,
-                pace.stiffness,
-                pace.instability,
-                before / accuracy,
-                marched.used_tolerance / accuracy,
-                marched.evaluations,
-                marched.legs.iter().map(Leg::work).sum::<u64>(),
-                Leg::joined(marched.legs.iter().copied()).len(),
-                evidence.now.peak,
-                evidence.now.error,
-                other / accuracy,
-                self.choices.recovery.phase
-            );
-        }
         self.choices.budget = Some(budget);
         // Adams can be unstable in the run's steps and not in the pilot's, where waves turn far in one. No estimate shows that.
         if review == Review::Retry && level > 0.1 * SATURATED {

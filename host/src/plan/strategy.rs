@@ -7,8 +7,8 @@ use parawave_core::{Span, whole_steps};
 
 use super::choose::{self, Terms};
 use super::constants::{
-    CONTRACTION, FIELD_SLACK, HORIZON, LEAK, LEAST_SLICE_WORK, LOST, MOST_AMPLIFICATION, MOST_SETBACKS, TRUSTED_BLOCKS,
-    UNTRIED, WAVE_DOMINANCE,
+    CONTEST_AIM, CONTRACTION, FIELD_SLACK, HORIZON, LEAK, LEAST_SLICE_WORK, LOST, MOST_AMPLIFICATION, MOST_SETBACKS,
+    TRUSTED_BLOCKS, UNTRIED, WAVE_DOMINANCE,
 };
 use super::recovery::{Phase, Rung};
 use super::stepping::{Demand, contest};
@@ -106,7 +106,7 @@ impl Planner<'_> {
     /// Whether a slice has enough waves in it to be worth sharing out. Adams of order 7 takes some `2.5 / E^(1/7)` steps a radian.
     fn could_parareal_pay(&self, at: Situation, accuracy: f64) -> Result<bool> {
         let radians = at.frequencies()?.typical() * self.case.timeline.slice.min(self.case.timeline.duration);
-        let work = super::constants::knob("PAY", 2.5) * radians * libm::pow(accuracy, -1.0 / 7.0);
+        let work = 2.5 * radians * libm::pow(accuracy, -1.0 / 7.0);
         Ok(work * f64::from(self.case.method.cores) >= LEAST_SLICE_WORK)
     }
 
@@ -136,7 +136,7 @@ impl Planner<'_> {
     fn choose_stepping(&mut self, at: Situation, first: u64, scales: &Scales, accuracy: f64) -> Result<()> {
         let timeline = &self.case.timeline;
         let time = timeline.elapsed(first + timeline.left(first)) - timeline.elapsed(first);
-        let error = (super::constants::knob("DEM", 0.47) * accuracy * time / timeline.duration).max(f64::EPSILON);
+        let error = (CONTEST_AIM * accuracy * time / timeline.duration).max(f64::EPSILON);
         let (stepping, growth) =
             contest(at, &mut self.trials, scales, self.case.method.steppers(), Demand { error, time })?;
         self.choices.stepping = Some(stepping);

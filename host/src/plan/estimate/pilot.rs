@@ -6,7 +6,7 @@
 
 use parawave_core::number::Precision;
 
-use super::super::constants::{ADAMS_GAP_RATIO, GAP_RATIO, LOST, NUDGE};
+use super::super::constants::{AMONG_WAVES, GAP_AMONG_WAVES, GAP_RATIO, GAP_WITH_ADAMS, LOST, NUDGE};
 use super::super::gauge::{Gauge, Noise, Norms, moved};
 use super::super::ledger::Ledger;
 use super::super::march::Marched;
@@ -23,8 +23,9 @@ pub struct Deviation {
     pub other: Vec<f64>,
     /// Their relative sizes, at the worst slice end of the last block.
     pub shares: [f64; 2],
-    /// Whether Adams has taken any of the steps.
+    /// Whether Adams has taken any of the steps, and whether waves dominate the flow, once that is known.
     pub has_adams: bool,
+    pub is_among_waves: Option<bool>,
 }
 
 /// What the pilot is for.
@@ -41,7 +42,11 @@ impl Deviation {
     /// The pilot's distance from the run, over the run's error.
     fn ratio(&self, role: Role, gauge: &Gauge, state: &[f64]) -> f64 {
         if role == Role::Check {
-            return if self.has_adams { ADAMS_GAP_RATIO } else { GAP_RATIO };
+            return match (self.is_among_waves, self.has_adams) {
+                (Some(true), _) => GAP_AMONG_WAVES,
+                (_, false) => GAP_RATIO,
+                (_, true) => GAP_WITH_ADAMS,
+            };
         }
         let (error, state) = (gauge.norms(&self.stepping), gauge.norms(state));
         let largest = error.0.iter().zip(state.0).filter(|field| field.1 > 0.0).map(|(error, norm)| error / norm);
@@ -76,6 +81,11 @@ impl Estimator for Pilot<'_> {
         let (gauge, case) = (solved.gauge, solved.end.case);
         let exact = self.twin.unwrap_or(self.ends);
         ledger.deviation.has_adams |= self.marched.legs.iter().any(|leg| leg.block.stepper.is_adams());
+        if let (None, Some(change)) = (ledger.deviation.is_among_waves, self.marched.change) {
+            let is_among_waves =
+                case.grid().dims() > 0 && solved.start.frequencies()?.typical() >= AMONG_WAVES * change;
+            ledger.deviation.is_among_waves = Some(is_among_waves);
+        }
         let ratio = ledger.deviation.ratio(self.role, gauge, solved.start.state);
         let noise = |steps| Noise::of_a_run(case.precision, self.accuracy, steps);
 
@@ -84,7 +94,7 @@ impl Estimator for Pilot<'_> {
         let checked_share = if self.role == Role::Check { (ratio + 1.0).recip() } else { 1.0 };
         ledger.add_step_error(checked_share * self.marched.step_error);
         let mut sizes = ledger.sizes.clone();
-        exact.iter().for_each(|state| drop(gauge.observe(&mut sizes, state)));
+        gauge.observe(&mut sizes, solved.end.state);
         gauge.probe_coupling(&mut sizes, solved.end, trials, self.marched.longest, noise(ledger.steps))?;
         ledger.sizes.coupling = sizes.coupling;
 
@@ -100,13 +110,14 @@ impl Estimator for Pilot<'_> {
             for slice in estimate.len()..*slices as usize {
                 let stepping = if slice + 1 == *slices as usize { &error_after } else { &error_between };
                 let own = (slice + self.ends.len()).checked_sub(exact.len()).filter(|_| self.twin.is_some());
-                let other = own.map_or(stepping.times(0.0), |own| gauge.gap(&self.ends[own], &exact[slice]));
+                let other = own.map(|own| gauge.gap(&self.ends[own], &exact[slice]));
                 let state = gauge.observe(&mut ledger.sizes, &exact[slice]);
                 let relate = |error: &Norms| noise(ledger.steps).relate(error, &state, state_before, &ledger.sizes);
-                let mut errors = relate(&stepping.plus(&other));
+                let mut errors = other.as_ref().map_or_else(|| relate(stepping), |other| relate(&stepping.plus(other)));
                 if errors.level() > worst {
                     worst = errors.level();
-                    ledger.deviation.shares = [relate(stepping).level(), relate(&other).level()];
+                    ledger.deviation.shares =
+                        [relate(stepping).level(), other.map_or(0.0, |other| relate(&other).level())];
                 }
                 errors.all = (errors.all + unseen).min(LOST);
                 errors.fields.iter_mut().for_each(|error| *error += ledger.sums.total());

@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use parawave_core::{Grid, Stepper};
 
-use super::super::constants::{ADAMS_RESONANT_SHARE, ADAMS_TURN, RESONANT_SHARE, knob};
+use super::super::constants::{ADAMS_RESONANT_SHARE, ADAMS_TURN, RESONANT_SHARE};
 use super::super::gauge::{Gauge, Norms};
 use crate::case::Case;
 use crate::error::Result;
@@ -36,11 +36,8 @@ impl Linear {
     /// and so does a step of half the length, so no comparison would show it.
     pub fn aliased(&self, gauge: &Gauge, error: &[f64], stepper: Stepper, step: f64, horizon: f64) -> Option<Norms> {
         // Runge-Kutta steps look at the middle of a step too. The differences of Adams magnify what they cannot follow.
-        let (most_turn, share) = if stepper.is_adams() {
-            (knob("TURN", ADAMS_TURN), knob("ASH", ADAMS_RESONANT_SHARE))
-        } else {
-            (TAU, knob("ESH", RESONANT_SHARE))
-        };
+        let (most_turn, share) =
+            if stepper.is_adams() { (ADAMS_TURN, ADAMS_RESONANT_SHARE) } else { (TAU, RESONANT_SHARE) };
         if self.fastest * step <= most_turn {
             return None;
         }

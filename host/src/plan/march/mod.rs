@@ -20,7 +20,6 @@ pub use self::stall::{Halt, Stall};
 use super::Leg;
 use super::constants::{
     ADAMS_WORK, ALIASING_STEPS, CALM_STEPS, LEAST_WORK, LEG_STEPS, PATIENCE, RINGING, SELECTING, SINGULAR, START_UP,
-    knob,
 };
 use super::cost::Machine;
 use super::gauge::{Gauge, Noise, Norms, Sizes, last_digit};
@@ -135,6 +134,8 @@ pub struct Marched {
     pub step_error: f64,
     pub used_tolerance: f64,
     pub longest: f64,
+    /// The relative size of `N`, where it first chose a stepper.
+    pub change: Option<f64>,
     /// Why it stopped within the next slice, and at what time since the run's start.
     pub halt: Option<(Halt, f64)>,
 }
@@ -195,7 +196,7 @@ impl Stretch {
             return error;
         }
         if self.is_starting() {
-            self.start_up = self.start_up.max(error / knob("LEN", START_UP));
+            self.start_up = self.start_up.max(error / START_UP);
             return self.start_up;
         }
         if self.taken / patience > self.period {
@@ -398,16 +399,6 @@ impl<'a> March<'a> {
             let is_early = stepper.is_adams() && stretch.taken < self.pace.patience;
             if !decision.is_accepted || !is_early {
                 self.pace.step = decision.step;
-            }
-            if std::env::var_os("PW_STEP").is_some() {
-                eprintln!(
-                    "  {stepper:?} t {:.4} h {:.3e} n {} ratio {ratio:.2e} rho {:.2e} {:.2e}",
-                    self.time(),
-                    round.step,
-                    stretch.taken,
-                    self.pace.stiffness,
-                    self.pace.instability
-                );
             }
             if !decision.is_accepted {
                 self.reject(&stretch);

@@ -39,7 +39,7 @@ pub fn refinement(stepper: Stepper) -> f64 {
         // It has no order to lose but half of one.
         Stepper::Strang => 3.0,
         Stepper::Rk4 | Stepper::Etdrk4 | Stepper::Adams4 => 2.0,
-        adams => libm::pow(super::knob("REF", ADAMS_REFINEMENT), f64::from(adams.order() - 1).recip()),
+        adams => libm::pow(ADAMS_REFINEMENT, f64::from(adams.order() - 1).recip()),
     }
 }
 

@@ -6,7 +6,7 @@
 
 use parawave_core::Stepper;
 
-use super::super::constants::{ADAMS_ALLOWANCE, ADAMS_STABILITY, ADAMS_WORK, POWER_ITERATIONS, SWITCHING};
+use super::super::constants::{ADAMS_ALLOWANCE, ADAMS_STABILITY, ADAMS_WORK, HEADROOM, POWER_ITERATIONS, SWITCHING};
 use super::super::gauge::moved;
 use super::March;
 use super::round::{Ahead, Round};
@@ -14,26 +14,18 @@ use crate::error::Result;
 
 /// A stepper's tolerance over that of `etdrk4`, for the same error in the run.
 pub fn allowance(stepper: Stepper) -> f64 {
-    if stepper.is_adams() {
-        super::knob("ALW", ADAMS_ALLOWANCE) * super::knob("ALB", 2.0).powi(stepper.order() as i32 - 6)
-    } else {
-        1.0
-    }
+    if stepper.is_adams() { ADAMS_ALLOWANCE * libm::exp2(f64::from(stepper.order()) - 6.0) } else { 1.0 }
 }
 
 /// `γ (q - 1)!`. `γ` is the last coefficient of Adams and Bashforth, which is near 0.3 at every order, or the error of a parabola.
 fn error_constant(stepper: Stepper) -> f64 {
     let factorial: u32 = (1..stepper.estimate_order()).product();
-    f64::from(factorial).powf(super::knob("FAC", 0.5)) * if stepper.is_adams() { 0.3 } else { 1.0 / 384.0 }
+    f64::from(factorial) * if stepper.is_adams() { 0.3 } else { 1.0 / 384.0 }
 }
 
 /// The longest stable step of Adams. The other steppers are left to find theirs.
 pub fn stable_step(stepper: Stepper, stiffness: f64) -> f64 {
-    if stepper.is_adams() {
-        super::knob("STB", 1.0) * ADAMS_STABILITY[stepper.order() as usize - 4] / stiffness
-    } else {
-        f64::INFINITY
-    }
+    if stepper.is_adams() { ADAMS_STABILITY[stepper.order() as usize - 4] / stiffness } else { f64::INFINITY }
 }
 
 /// The steppers that a march chooses among, out of those that the case allows. The first is the steadiest.
@@ -89,6 +81,7 @@ impl March<'_> {
         let rival_step = if current.is_adams() { last_step } else { last_step / 2.5 };
         self.linear.weaken(&mut weakened, rival_step);
         let change = self.relate(&self.tools.gauge.norms(&weakened));
+        self.done.change.get_or_insert(change);
 
         let order = |stepper: Stepper| f64::from(stepper.estimate_order());
         let turn = libm::pow(error / (error_constant(current) * last_step * change), (order(current) - 1.0).recip());
@@ -106,7 +99,10 @@ impl March<'_> {
             self.course.steppers.iter().filter(is_open).map(|&stepper| (stepper, accurate_step(stepper))).collect();
         let cheapest = |march: &Self, stiffness: f64| {
             let offers = accurate.iter().filter(|offer| offer.1 > 0.0).map(|&(stepper, step)| {
-                let step = if stepper == current { march.pace.step } else { step }.min(stable_step(stepper, stiffness));
+                // The radius comes and goes with the flow, so a higher order is taken only with room to spare.
+                let spare = if current.is_adams() && stepper.order() > current.order() { HEADROOM } else { 1.0 };
+                let step = if stepper == current { march.pace.step } else { step };
+                let step = step.min(stable_step(stepper, spare * stiffness));
                 let handicap = if stepper == current { 1.0 } else { SWITCHING };
                 (handicap * march.cost(stepper, step, ahead, horizon), stepper, step)
             });

@@ -127,6 +127,7 @@ pub struct Errors {
     pub coupling: Option<Vec<f64>>,
     pub shares: [f64; 2],
     pub has_adams: bool,
+    pub is_among_waves: Option<bool>,
     pub grid: f64,
     pub variations: Vec<f64>,
 }
@@ -233,7 +234,8 @@ impl Control {
                 sizes: ledger.sizes.largest.clone(),
                 coupling: ledger.sizes.coupling.clone(),
                 shares: ledger.deviation.shares,
-                has_adams: ledger.deviation.has_adams),
+                has_adams: ledger.deviation.has_adams,
+                is_among_waves: ledger.deviation.is_among_waves),
             sums: alike!(ledger.sums => Sums {
                     stepping, iterating, rounding, ripple, level, first_rate, directions, angle, typical, expected_rounding,
                     swamped, credit, misses_waves
@@ -291,7 +293,7 @@ impl Control {
             tracker: tracker,
             peak: errors.peak.clone().map(|(all, fields)| state::Errors { all, fields }),
             sizes: state::Sizes { largest: errors.sizes.clone(), coupling: errors.coupling.clone() },
-            deviation: state::Deviation { stepping, other, shares: errors.shares, has_adams: errors.has_adams },
+            deviation: state::Deviation { stepping, other, shares: errors.shares, has_adams: errors.has_adams, is_among_waves: errors.is_among_waves },
             sums: alike!(self.sums => state::Sums {
                     stepping, iterating, rounding, ripple, level, first_rate, directions, angle, typical, expected_rounding,
                     swamped, credit, misses_waves
