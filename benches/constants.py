@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Measures the planner's constants, and prints each beside its value in `host/src/plan`.
+"""Measures the planner's constants, and prints each beside its value in `host/src/plan/constants.rs`.
 
 Costs are in evaluations of `N` for one state, on the Gaussian at 64 points. A time is the least of nine.
 """
@@ -9,6 +9,7 @@ import re
 
 import numpy as np
 from common import ROOT, build, head, line, report, seconds, states
+from numpy.typing import NDArray
 
 SLICES = 256
 # Points times passes of a transform in one `N`, as `Machine::new` counts them.
@@ -64,12 +65,30 @@ def rates() -> dict[str, float]:
     }
 
 
+def adams_limit(order: int) -> float:
+    """The largest `h |λ|` at which a disturbance of `u' = λ u` grows by under 1% in a step, for a negative λ."""
+    weights = [1, 1 / 2, 5 / 12, 3 / 8, 251 / 720, 95 / 288, 19087 / 60480, 5257 / 17280][:order]
+
+    def step(state: NDArray[np.float64], z: float) -> list[float]:
+        value, *differences = state
+        predicted = value + float(np.dot(weights[:-1], differences))
+        new, *higher = z * predicted - np.cumsum([0, *differences])
+        return [predicted + weights[-1] * higher[-1], new, *higher[:-1]]
+
+    def growth(z: float) -> float:
+        return float(np.abs(np.linalg.eigvals([step(unit, z) for unit in np.eye(order)])).max())
+
+    return next(size / 500 for size in range(1, 500) if growth(-size / 500) > 1.01)
+
+
 def main() -> None:
     build()
-    source = "".join(path.read_text() for path in (ROOT / "host/src/plan").glob("*.rs"))
+    source = (ROOT / "host/src/plan/constants.rs").read_text()
     head("Constant", "In use", "Measured")
     for name, measured in (costs() | rates()).items():
         line(name, *re.findall(rf"const {name}: f64 = (.+);", source), f"{measured:.2g}")
+    in_use = re.findall(r"const ADAMS_STABILITY: .+ = (.+);", source)
+    line("ADAMS_STABILITY", *in_use, [adams_limit(order) for order in range(4, 9)])
 
 
 if __name__ == "__main__":

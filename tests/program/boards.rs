@@ -84,6 +84,12 @@ fn one_image_gives_the_hosts_bits_for_any_typed_equation() {
     let folder = verify_every_method("qemu-an521", &format!("{TYPED} --precision f32"), &[2]);
     let case = "--equation i*dt(h)+dx(h,2)+abs2(h)*h=b*h --initial h=1+cos(x)/9;b=sin(x) --grid 32 --precision f32";
     verify(&folder, "--board qemu-an521 --firmware image.elf", &format!("{case} --fine-step 0.01 --coarse plain"));
+    // The board takes the controller's legs, some of which end within a slice.
+    for control in ["--serial", "--step-tolerance 1e-6", "--step-tolerance 1e-6 --fine adams"] {
+        let case = format!("{case} --t-end 4 --coarse-step 1 {control}");
+        let verdict = folder.report(&format!("verify --board qemu-an521 --firmware image.elf {case}")).0;
+        assert!(verdict["identical"] == true && verdict["digest"] == folder.digest(&case), "{case}: {verdict}");
+    }
 }
 
 #[test]

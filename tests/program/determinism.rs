@@ -45,6 +45,7 @@ fn nor_do_they_with_exponential_steppers_triads_an_accuracy_or_a_typed_equation(
             "--fine adams --fine-order 8 --fine-step 1e-3 --coarse triads --cutoff 5",
             "--fine etdrk4 --fine-step 4e-3 --coarse sweep --nodes 19",
             "--accuracy 1e-4",
+            "--step-tolerance 1e-5",
         ] {
             let case = format!("{equation} --precision {precision} {method}");
             let scalar = folder.run(&format!("{case} --threads 1 --simd off"));

@@ -17,24 +17,35 @@ fn judged(folder: &Folder, case: &str, method: &str, exact: &str) -> (Value, f64
 }
 
 #[test]
-fn a_given_step_has_its_error_estimated_for_a_tenth_of_the_work() {
+fn a_given_step_has_its_error_estimated_for_a_fifth_of_the_work() {
     let folder = Folder::new();
     for (case, method) in [
         ("", ""),
         ("", "--serial"),
         ("--epsilon 1 --t-end 6.4", "--serial --fine-step 1e-3"),
         ("--epsilon 0.1 --t-end 12.8", "--serial --fine etdrk4 --fine-step 5e-3"),
-        ("--epsilon 0.1 --t-end 12.8", "--serial --fine adams --fine-step 2.5e-3"),
-        ("--epsilon 0.1 --t-end 3.2 --dims 2 --grid 16", "--serial --fine rk4 --fine-step 2e-3"),
+        ("--epsilon 0.1 --t-end 12.8", "--serial --fine adams --fine-step 5e-4"),
+        ("--epsilon 0.1 --t-end 3.2 --dims 2 --grid 16", "--serial --fine rk4 --fine-step 1e-3"),
     ] {
         let (report, error) = judged(&folder, case, method, "--fine adams --fine-step 1e-4");
         assert!(
             (error / 3.0..30.0 * error).contains(&number(&report, "time_error")),
             "{case} {method}: {error} {report}"
         );
-        assert!(number(&report, "check_evaluations") <= 0.1 * number(&report, "serial_evaluations"), "{report}");
+        assert!(number(&report, "check_evaluations") <= 0.2 * number(&report, "serial_evaluations"), "{report}");
     }
     assert_eq!(folder.report("run").1, "");
+
+    // Here no check of the growth fits, and these flows hardly magnify errors.
+    for (case, method) in [
+        ("--epsilon 0.1 --t-end 12.8", "--serial --fine adams --fine-step 2.5e-3"),
+        ("--epsilon 0.1 --t-end 3.2 --dims 2 --grid 16", "--serial --fine rk4 --fine-step 2e-3"),
+    ] {
+        let (report, error) = judged(&folder, case, method, "--fine adams --fine-step 1e-4");
+        assert!((error / 3.0..30.0 * error).contains(&number(&report, "step_error")), "{case}: {error} {report}");
+        assert!(number(&report, "check_evaluations") <= 0.1 * number(&report, "serial_evaluations"), "{report}");
+        assert!(report["time_error"].is_null(), "{report}");
+    }
 }
 
 #[test]
@@ -47,7 +58,9 @@ fn a_step_that_misses_the_waves_or_is_unstable_draws_a_warning() {
     ] {
         let (report, error) = judged(&folder, case, method, exact);
         assert!(
-            error > 5e-4 && warns(&report, cause) && error.min(1.0) < 10.0 * number(&report, "time_error"),
+            error > 5e-4
+                && warns(&report, cause)
+                && error.min(1.0) < 10.0 * report["time_error"].as_f64().unwrap_or(number(&report, "step_error")),
             "{error} {report}"
         );
     }

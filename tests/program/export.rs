@@ -46,6 +46,20 @@ fn every_equation_of_the_gallery_runs_from_its_tables() {
 }
 
 #[test]
+fn steps_that_change_within_a_slice_are_exported() {
+    let folder = Folder::new();
+    let case = "--equation dt(u)+u*dx(u)=0.1*dx(u,2)-300*u^3 --initial u=sin(x) --t-end 4 --coarse-step 1";
+    for control in
+        ["", "--step-tolerance 1e-6", "--step-tolerance 1e-6 --fine adams", "--step-tolerance 1e-5 --fine rk4"]
+    {
+        carry_out::<Typed>(&folder, &format!("{case} {control}"), 2);
+        assert_eq!(items(&text(&folder.read("plan.rs")), "PLAN").next(), Some("0x03"), "{control}");
+    }
+    carry_out::<ShallowWater>(&folder, "--epsilon 1 --step-tolerance 1e-6 --plan-with basic", 2);
+    folder.fails("boards --step-tolerance 1e-6 --fine rk4 --export plan.rs", 2, "--plan-with basic");
+}
+
+#[test]
 fn stored_triads_give_the_desktops_bits_on_any_number_of_cores() {
     let folder = Folder::new();
     for cores in [1, 3, 8] {

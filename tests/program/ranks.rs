@@ -32,6 +32,8 @@ fn ranks_never_change_a_bit() {
         "--serial",
         "--epsilon 0.002 --t-end 3.2 --accuracy 1e-6",
         "--epsilon 0.1 --accuracy 1e-6",
+        "--epsilon 1 --accuracy 1e-6 --coarse plain",
+        "--epsilon 0.1 --step-tolerance 1e-6",
         &format!("{TYPED} --fine adams --fine-step 1e-3 --coarse triads"),
     ] {
         let alone = folder.run(&format!("{case} --output alone.nc"));

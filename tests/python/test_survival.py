@@ -112,7 +112,11 @@ def test_a_nested_header_is_refused():
     assert "records" in refusal("--initial nested.npy")
 
 
-@pytest.mark.parametrize("script,count", [("scripts/stress.py", 60), ("benches/accuracy.py", 30)])
-def test_a_sample_of_the_seeded_scripts(script, count):
-    done = subprocess.run([sys.executable, ROOT / script, str(count)], capture_output=True, text=True)
+@pytest.mark.parametrize(
+    "command",
+    ["scripts/stress.py 60", "benches/accuracy.py 60", "benches/accuracy.py 20 0 boards", "benches/problems.py"],
+)
+def test_a_sample_of_the_seeded_scripts(command):
+    script, *arguments = command.split()
+    done = subprocess.run([sys.executable, ROOT / script, *arguments], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr

@@ -1,7 +1,7 @@
 //! An engine whose steps give their own error, with its number format hidden.
 
 use parawave_core::Stepper;
-use parawave_core::engine::{Origin, Stepwise};
+use parawave_core::engine::{Flow, Origin, Stepwise};
 use parawave_core::number::Precision;
 
 use super::{Equation, Hardware, Scalar, Stage, Worker};
@@ -14,6 +14,8 @@ pub trait Controlled: Send {
     fn advance(&mut self, steps: u32, ends_slice: bool, state: &mut [f64], error: &mut [f64]) -> Result<()>;
     fn lower_error(&mut self, error: &mut [f64]) -> Result<()>;
     fn rate(&mut self, epsilon: f64, state: &[f64]) -> Result<Vec<f64>>;
+    /// The state after its waves alone have run for a time.
+    fn turn(&mut self, time: f64, epsilon: f64, state: &[f64]) -> Result<Vec<f64>>;
     /// The evaluations of `N` since this was last called.
     fn take_evaluations(&mut self) -> u64;
 }
@@ -41,6 +43,11 @@ struct Engine<S> {
     evaluations: u64,
 }
 
+/// An exponential stepper selects the engine that has every stepper.
+fn stage(epsilon: f64) -> Stage {
+    Stage { stepper: Stepper::Etdrk4, epsilon, coarse: None }
+}
+
 fn widen<S: Scalar>(values: &[S], wide: &mut [f64]) {
     wide.iter_mut().zip(values).for_each(|(wide, value)| *wide = value.to_f64());
 }
@@ -58,8 +65,7 @@ impl<S: Scalar> Engine<S> {
         &mut self,
         work: impl FnOnce(&mut dyn Stepwise<S>, &mut [S], &mut [S]) -> Result<(), parawave_core::Error>,
     ) -> Result<()> {
-        // An exponential stepper selects the engine that has every stepper.
-        let kernels = self.worker.kernels(Stage { stepper: Stepper::Etdrk4, epsilon: self.epsilon, coarse: None })?;
+        let kernels = self.worker.kernels(stage(self.epsilon))?;
         let before = kernels.evaluations();
         kernels.share(self.threads);
         work(kernels.stepwise().ok_or(parawave_core::Error::Order)?, &mut self.state, &mut self.error)?;
@@ -90,6 +96,12 @@ impl<S: Scalar> Controlled for Engine<S> {
     fn rate(&mut self, epsilon: f64, state: &[f64]) -> Result<Vec<f64>> {
         self.load(epsilon, state);
         self.with(|engine, state, _| engine.rate(state))?;
+        Ok(self.state.iter().map(|value| value.to_f64()).collect())
+    }
+
+    fn turn(&mut self, time: f64, epsilon: f64, state: &[f64]) -> Result<Vec<f64>> {
+        self.load(epsilon, state);
+        self.worker.kernels(stage(epsilon))?.flow(Flow::new(time, 0.0, epsilon), &mut self.state)?;
         Ok(self.state.iter().map(|value| value.to_f64()).collect())
     }
 

@@ -140,6 +140,10 @@ pub const LONG_STEP: u32 = 7;
 
 /// Parareal is not weighed unless the cores times a serial slice's evaluations reach this. Below it, waking them costs more.
 pub const LEAST_SLICE_WORK: f64 = 100.0;
+/// Nor unless a serial run takes this many. Weighing it takes some 170, which are then 5% of it.
+pub const LEAST_RUN_WORK: f64 = 3400.0;
+/// The most modes that a board has room for.
+pub const BOARD_MODES: usize = 512;
 /// Parareal must promise to take less than this share of a serial run's time, since its cost is the less certain.
 pub const MARGIN: f64 = 0.85;
 /// The block of a propagator that the user has sized.

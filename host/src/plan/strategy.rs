@@ -7,8 +7,8 @@ use parawave_core::{Span, whole_steps};
 
 use super::choose::{self, Terms};
 use super::constants::{
-    CONTEST_AIM, CONTRACTION, FIELD_SLACK, HORIZON, LEAK, LEAST_SLICE_WORK, LOST, MOST_AMPLIFICATION, MOST_SETBACKS,
-    TRUSTED_BLOCKS, UNTRIED, WAVE_DOMINANCE,
+    BOARD_MODES, CONTEST_AIM, CONTRACTION, FIELD_SLACK, HORIZON, LEAK, LEAST_RUN_WORK, LEAST_SLICE_WORK, LOST,
+    MOST_AMPLIFICATION, MOST_SETBACKS, TRUSTED_BLOCKS, UNTRIED, WAVE_DOMINANCE,
 };
 use super::recovery::{Phase, Rung};
 use super::stepping::{Demand, contest};
@@ -69,7 +69,9 @@ impl Planner<'_> {
             let scales = self.scales(at)?;
             return Ok(self.weigh(at, first, &scales, warn)?.map_or(Strategy::Serial, Strategy::Parareal));
         };
-        if method.may_be_serial() && (recovery.phase != Phase::Holding || !self.could_parareal_pay(at, accuracy)?) {
+        if method.may_be_serial()
+            && (recovery.phase != Phase::Holding || !self.could_parareal_pay(at, first, accuracy)?)
+        {
             return Ok(Strategy::Serial);
         }
 
@@ -103,11 +105,15 @@ impl Planner<'_> {
         })
     }
 
-    /// Whether a slice has enough waves in it to be worth sharing out. Adams of order 7 takes some `2.5 / E^(1/7)` steps a radian.
-    fn could_parareal_pay(&self, at: Situation, accuracy: f64) -> Result<bool> {
+    /// Whether a slice has enough waves in it to be worth sharing out, and the run enough to pay for the trials.
+    /// Adams of order 7 takes some `2.5 / E^(1/7)` steps a radian.
+    fn could_parareal_pay(&self, at: Situation, first: u64, accuracy: f64) -> Result<bool> {
         let radians = at.frequencies()?.typical() * self.case.timeline.slice.min(self.case.timeline.duration);
         let work = 2.5 * radians * libm::pow(accuracy, -1.0 / 7.0);
-        Ok(work * f64::from(self.case.method.cores) >= LEAST_SLICE_WORK)
+        // A board does not pay for the host's trials, and on a small grid a desktop hardly notices them.
+        let are_trials_free = self.case.precision != Precision::F64 && self.case.grid().modes() <= BOARD_MODES;
+        let pays_for_trials = are_trials_free || work * self.case.timeline.left(first) as f64 >= LEAST_RUN_WORK;
+        Ok(pays_for_trials && work * f64::from(self.case.method.cores) >= LEAST_SLICE_WORK)
     }
 
     /// Whether samples can speak for the flow. Waves must dominate it, so that it changes slowly. And Parareal converges in one

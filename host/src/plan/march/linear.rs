@@ -7,8 +7,9 @@ use parawave_core::{Grid, Stepper};
 use super::super::constants::{ADAMS_RESONANT_SHARE, ADAMS_TURN, RESONANT_SHARE};
 use super::super::gauge::{Gauge, Norms};
 use crate::case::Case;
+use crate::equation::Controlled;
 use crate::error::Result;
-use crate::fields::largest;
+use crate::fields::{largest, spectrum};
 
 /// Each mode's highest frequency and least damping, at one ε.
 pub struct Linear {
@@ -50,6 +51,50 @@ impl Linear {
         let square =
             |part: &[f64]| part.iter().zip(&weights).map(|(value, weight)| (value * weight).powi(2)).sum::<f64>();
         Some(gauge.gather(error, |_, field| 2.0 * field.chunks(self.grid.modes()).map(square).sum::<f64>()))
+    }
+
+    /// Whether any wave turns a whole circle in a step.
+    pub fn may_alias(&self, step: f64) -> bool {
+        self.fastest * step > TAU
+    }
+
+    /// The longest step in which no free wave that matters turns a whole circle.
+    ///
+    /// A wave that turns whole circles between two stages seems to stand still, so no estimate shows it. A mode is a free wave
+    /// as far as `N` does not hold it in balance. The fastest may be lost while they, times the relative size of `N` and
+    /// the `horizon`, stay below `allowed`.
+    pub fn longest_for_waves(
+        &self,
+        engine: &mut dyn Controlled,
+        state: &[f64],
+        horizon: f64,
+        allowed: f64,
+    ) -> Result<f64> {
+        // The mean is no wave, and would hide those that ride on it. A point has nothing but its means.
+        let modes = usize::from(self.grid.dims() > 0)..self.grid.modes();
+        let size = |state: &[f64], mode: usize| spectrum::energy(self.grid, state, mode).sqrt();
+        let square = |state: &[f64]| modes.clone().map(|mode| spectrum::energy(self.grid, state, mode)).sum::<f64>();
+        let whole = square(state);
+        let turning: f64 = modes.clone().map(|mode| (self.frequencies[mode] * size(state, mode)).powi(2)).sum();
+        if !turning.is_normal() {
+            return Ok(f64::INFINITY);
+        }
+        // `N` is zero in a state at rest, so it is also taken once the waves have turned by a radian.
+        let rate = engine.rate(self.epsilon, state)?;
+        let turned = engine.turn((whole / turning).sqrt(), self.epsilon, state)?;
+        let change = (square(&rate).max(square(&engine.rate(self.epsilon, &turned)?)) / whole).sqrt();
+
+        let mut fastest_first: Vec<_> = (0..self.grid.modes()).filter(|&mode| self.frequencies[mode] > 0.0).collect();
+        fastest_first.sort_by(|&a, &b| self.frequencies[b].total_cmp(&self.frequencies[a]));
+        let mut lost = 0.0;
+        for mode in fastest_first {
+            let free = (size(state, mode) - 2.0 * size(&rate, mode) / self.frequencies[mode]).max(0.0);
+            lost += (free * change * horizon / (1.0 + self.dampings[mode] * horizon)).powi(2);
+            if lost > allowed * allowed * whole {
+                return Ok(TAU / self.frequencies[mode]);
+            }
+        }
+        Ok(f64::INFINITY)
     }
 
     /// Weakens a rate as a step does, in the modes that the linear flow turns or damps within it.

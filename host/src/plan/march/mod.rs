@@ -155,6 +155,8 @@ pub struct March<'a> {
     origin: Origin,
     /// Whether a step has been rejected since then.
     is_rejected: bool,
+    /// The longest step that follows the waves. It is found once a step might not.
+    for_waves: Option<f64>,
     done: Marched,
 }
 
@@ -232,6 +234,7 @@ impl<'a> March<'a> {
             parts: Vec::new(),
             origin: Origin::Fresh,
             is_rejected: false,
+            for_waves: None,
             done: Marched::default(),
         }
     }
@@ -345,6 +348,12 @@ impl<'a> March<'a> {
     /// Takes equal steps until the controller asks for others, or the block ends.
     fn stretch(&mut self) -> Result<()> {
         let (stepper, epsilon) = (self.pace.stepper, self.linear.epsilon);
+        if self.for_waves.is_none() && self.linear.may_alias(self.wish()) {
+            let allowed = self.course.accuracy.unwrap_or(self.course.tolerance);
+            let horizon = self.tools.timeline.duration;
+            self.for_waves = Some(self.linear.longest_for_waves(self.tools.engine, &self.state, horizon, allowed)?);
+            self.origin = Origin::Fresh;
+        }
         // A Runge-Kutta step sees how `N` changes only with a step behind it, so a run's first waits for its second.
         let least = warm_up(stepper).max(if self.pace.error.is_none() { 2 } else { 1 });
         let round = Round::with_room(stepper, self.wish(), self.ahead(), least);
@@ -428,9 +437,9 @@ impl<'a> March<'a> {
         self.pace.step.min(self.longest()).min(selection::stable_step(self.pace.stepper, stiffness))
     }
 
-    /// No estimate follows its order once the linear part makes a mode grow by more than `e` in a step.
+    /// The longest step that an estimate can speak for. It cannot once the linear part grows a mode by more than `e` in a step.
     fn longest(&self) -> f64 {
-        self.course.longest.min(self.linear.growth.recip())
+        self.course.longest.min(self.linear.growth.recip()).min(self.for_waves.unwrap_or(f64::INFINITY))
     }
 
     /// Whether a leg could end here. It always can where a round does.

@@ -5,11 +5,16 @@ use serde::Deserialize;
 
 use super::schema::{Control, Errors, Plan, Strategy, Sums, Trust};
 
-/// Format 1 keeps the choices among the other keys of the progress, and format 2 under a key of their own.
-#[derive(Deserialize)]
 pub struct Earlier {
-    progress: Progress,
+    slices: u64,
+    choices: Choices,
     /// The numbers in each of the two parts of a serial run's error.
+    deviation: [usize; 2],
+}
+
+#[derive(Deserialize)]
+struct File<P> {
+    progress: P,
     #[serde(default)]
     deviation: [usize; 2],
 }
@@ -18,8 +23,6 @@ pub struct Earlier {
 struct Progress {
     slices: u64,
     choices: Option<Choices>,
-    #[serde(flatten)]
-    first: Choices,
 }
 
 #[derive(Default, Deserialize)]
@@ -73,8 +76,14 @@ struct Ledger {
 }
 
 impl Earlier {
-    fn choices(&self) -> &Choices {
-        self.progress.choices.as_ref().unwrap_or(&self.progress.first)
+    /// Format 1 keeps the choices among the other keys of the progress, and format 2 under a key of their own.
+    pub fn read(json: &[u8]) -> serde_json::Result<Self> {
+        let File { progress: Progress { slices, choices }, deviation } = serde_json::from_slice(json)?;
+        let choices = match choices {
+            Some(choices) => choices,
+            None => serde_json::from_slice::<File<Choices>>(json)?.progress,
+        };
+        Ok(Self { slices, choices, deviation })
     }
 
     pub fn vectors(&self) -> [usize; 3] {
@@ -83,13 +92,13 @@ impl Earlier {
 
     /// The steps in a slice that format 1 chose for its accuracy.
     pub fn given_steps(&self) -> Option<u32> {
-        self.choices().steps.filter(|&steps| steps > 0)
+        self.choices.steps.filter(|&steps| steps > 0)
     }
 
     /// A run with a given step keeps its plan, and so its bits. Its error so far took no account of the flow's growth, so it
     /// stays only as the steps' own. A run under an `accuracy` keeps its error, and chooses again how to go on.
     pub fn control(&self, accuracy: Option<f64>) -> Control {
-        let (old, slices) = (self.choices(), self.progress.slices);
+        let (old, slices) = (&self.choices, self.slices);
         let (ledger, accuracy) = (&old.ledger, accuracy.filter(|_| self.given_steps().is_none()));
         let strategy = |old: &OldPlan| {
             let OldPlan { block, expected, left_out, .. } = *old;

@@ -122,7 +122,7 @@ impl Checkpoint {
         let unreadable = |error| input!("the checkpoint is damaged ({error})");
         let mut checkpoint: Self = serde_json::from_slice(json).map_err(unreadable)?;
         if version < VERSION {
-            let earlier: Earlier = serde_json::from_slice(json).map_err(unreadable)?;
+            let earlier = Earlier::read(json).map_err(unreadable)?;
             checkpoint.control = earlier.control(checkpoint.case.get("accuracy").and_then(Value::as_f64));
             checkpoint.given_steps = earlier.given_steps();
             checkpoint.vectors = earlier.vectors();
