@@ -3,10 +3,10 @@
 
     accuracy.py [CASES [FIRST_SEED]] [boards]
 
-The cases are built-in models, and typed equations that settle, are chaotic or stiff, grow from a seed, or have fields of
-unlike size. It fails unless 99.5% meet their accuracy or warn, and none misses it by 2 times up to `trusted_until`. In 95%
-`time_error` must be between a third of the true error and 30 times it.
-With `boards` the cases are in f32, and 99% must meet their accuracy.
+The cases are built-in models, and typed equations that settle, are chaotic or stiff, grow from a seed, or have fields
+of unlike size. It fails unless 99.5% meet their accuracy or warn, and none misses it by 2 times up to `trusted_until`.
+In 95% `time_error` must be between a third of the true error and 30 times it. With `boards` the cases are in f32, and
+99% must meet their accuracy.
 """
 
 import math
@@ -26,7 +26,10 @@ PATIENT_WORK = 3e6
 
 
 def reference(case: Case, step: float) -> States:
-    """Shortens a given step until that changes nothing that could matter. In a chaotic flow, it is the outputs for which that holds."""
+    """Shortens a given step until that changes nothing that could matter.
+
+    In a chaotic flow it returns only the outputs for which that holds.
+    """
     is_typed = "--equation" in case.problem
     stepper, factor = ("etdrk4", 2.0) if is_typed else ("adams --fine-order 7", 1.6)
     coarser, best = None, None
@@ -53,7 +56,7 @@ def attempt(case: Case) -> Verdict:
 
 
 def is_fair(verdict: Verdict) -> bool:
-    """An error that is unknown, that the reference cannot judge, or that is only rounding, is not held against the estimate."""
+    """An error that is unknown, beyond the reference or only rounding is not held against the estimate."""
     is_judged = verdict.is_whole and verdict.report["time_error"] is not None and verdict.error > 1e-13
     return not is_judged or 1 / 3 <= verdict.overstatement <= 30
 

@@ -108,6 +108,12 @@ def stiff(chance: Random) -> Typed:
             (f"dt(u)+dx(v)=0;dt(v)+dx(u)=-{rate}*(v-u^2/4)", f"u={start};v=0", "", end),
             (f"dt(u)=0.1*dx(u,2)-{rate}*u^3", f"u={start}", "", end),
             (f"dt(u)+u*dx(u)+{rate / 100}*dx(u,3)=0", f"u={chance.random():.2f}+{start}", "--grid 32", end),
+            (
+                f"dt(u)+u*dx(u)+{(rate / 10) ** 0.5 / 2:.2f}*dx(u,3)=0",
+                f"u={1 + gap * 20:.2f}*cos(x)",
+                "--grid 32",
+                2 * end,
+            ),
             (f"i*dt(h)+{rate / 10}*dx(h,2)+abs2(h)*h=0", f"h={start}", "--grid 32", end),
             (f"dt(u)+u*dx(u)=-{rate / 1000}*dx(u,4)", f"u={start}", "", end),
         ]

@@ -31,7 +31,7 @@ class Verdict:
     report: Report
     # The largest relative error of all fields together.
     error: float
-    # The error over what is promised, in all fields together or in the worst of them, and the same up to `trusted_until`.
+    # The error over what is promised, in all fields or in the worst one, and the same up to `trusted_until`.
     excess: float
     trusted_excess: float
     # Whether the truth reaches the last output.

@@ -3,8 +3,8 @@
 
     problems.py [NAME...]
 
-A problem's truth is `etdrk4` at a very short step. For each accuracy that it can judge, the file gives the evaluations that
-`etdrk4` needs when it is handed its step. The script fails on a silent miss, or on more than one with a warning.
+A problem's truth is `etdrk4` at a very short step. For each accuracy that it can judge, the file gives the evaluations
+that `etdrk4` needs when it is handed its step. The script fails on a silent miss, or on more than one with a warning.
 """
 
 import json

@@ -155,6 +155,8 @@ fn a_blow_up_has_its_time_and_nothing_else_is_one() {
         ("dt(u)=u^2 --initial u=1 --t-end 0.9999 --accuracy 1e-2", 1e4, 100.0),
         ("dt(u)=-1e15*u^2 --initial u=1", 1e-15, 1e-21),
         ("dt(s)=1;dt(u)=20*exp(-400*(s-5.5)^2) --initial s=0;u=1 --t-end 100", 1.0 + std::f64::consts::PI.sqrt(), 1e-4),
+        ("dt(u)=u^2-u^3 --initial u=0.001 --t-end 2000 --coarse-step 100", 1.0, 1e-6),
+        ("dt(s)=1;dt(u)=cos(80*pi*s) --initial s=0;u=1", 1.0, 1e-6),
     ] {
         let (report, run) = solved(&folder, &format!("--grid 16 --equation {case}"));
         let found = run.concat().pop().unwrap();
@@ -170,6 +172,40 @@ fn waves_that_a_step_would_alias_are_followed() {
     for method in ["--accuracy 1e-2 --serial", "--step-tolerance 1e-3"] {
         assert!(distance(&solved(&folder, &format!("{case} {method}")).1, &truth) < 1e-2, "{method}");
     }
+}
+
+/// Adams resonates with a fast mode in the run's steps, and not in the pilot's.
+#[test]
+fn an_error_in_waves_that_the_steps_do_not_resolve_counts_in_full() {
+    let folder = Folder::new();
+    for (amplitude, epsilon, end, wanted) in
+        [(1, 0.7, 5, 1e-6), (2, 0.3, 2, 1e-4), (1, 1.0, 5, 1e-8), (1, 2.0, 5, 1e-8)]
+    {
+        let case = format!("{TYPED} --initial u={amplitude}*cos(x) --epsilon {epsilon} --t-end {end}");
+        let error = distance(&folder.states(&format!("{case} --accuracy {wanted}")), &exact(&folder, &case, 5e-5));
+        assert!(error < wanted, "{case}: {error}");
+    }
+}
+
+#[test]
+fn a_linear_equation_takes_long_steps_and_owns_up_to_its_rounding() {
+    let (folder, case) = (Folder::new(), "--equation dt(u)+dx(u,3)/eps=0 --initial u=cos(3*x) --grid 16 --t-end 10");
+    let [fast, faster] = [1e-6, 1e-10].map(|epsilon| folder.run(&format!("{case} --epsilon {epsilon}")));
+    assert!(number(&fast, "evaluations") < 2000.0 && warnings(&fast).is_empty(), "{fast}");
+    assert!(number(&faster, "evaluations") < 2000.0 && warnings(&faster)[0].contains("rounding"), "{faster}");
+
+    let tiny = folder.run("--equation dt(u)+dx(u)=0 --initial u=1e-50*cos(x) --precision f32");
+    assert!(warnings(&tiny)[0].contains("too small") && tiny["trusted_until"] == 0.0, "{tiny}");
+}
+
+#[test]
+fn with_a_given_step_a_fields_error_does_not_depend_on_its_units() {
+    let folder = Folder::new();
+    let [small, tiny] = [1e-6, 1e-20].map(|unit| {
+        let case = format!("--equation dt(v)=0;dt(u)=u-u^2/{unit:e} --initial v=1;u={unit:e}/100 --grid 16");
+        warnings(&folder.run(&format!("{case} --t-end 10 --fine-step 0.2"))).concat()
+    });
+    assert!(small.contains("the step is") && tiny.contains("the step is"), "{small} and {tiny}");
 }
 
 #[test]

@@ -1,8 +1,8 @@
 //! From values on a grid to the stored initial spectrum.
 
-use super::Case;
+use super::{Case, name_of};
 use crate::error::{Result, ensure};
-use crate::fields::{largest, place, spectrum};
+use crate::fields::{largest, place, spectrum, words};
 use crate::observer::Relay;
 
 /// Sets the case's start from values at `nx` by `ny` points, and the amplitude that keeps it of order one.
@@ -34,6 +34,8 @@ pub fn fill(
     }
     case.start = spectrum::resample(grid, &values, [nx, ny], case.edition);
 
+    check_digits(case, relay);
+
     let given = values.iter().map(|value| value * value).sum::<f64>() / (nx * ny) as f64;
     let kept: f64 = (0..grid.modes()).map(|mode| spectrum::energy(grid, &case.start, mode)).sum();
     let lost = (1.0 - kept / given).max(0.0);
@@ -49,6 +51,23 @@ pub fn fill(
         relay.warn(format!("the Nyquist mode is dropped, which lost {lost:.1e} of the energy"));
     }
     Ok(())
+}
+
+/// Warns of a field that is too small for the number format to hold.
+fn check_digits(case: &Case, relay: &mut Relay) {
+    let (held, len) =
+        (words::decode(case.precision, &words::encode(case.precision, &case.start)), case.grid().state_len(1));
+    for ((name, field), held) in case.equation.fields.iter().zip(case.start.chunks(len)).zip(held.chunks(len)) {
+        let lost = case.grid().distance(field, held);
+        // A field that is only the rounding of another has no digits to lose.
+        if lost > 1e-3 && largest(field) > 1e-14 * largest(&case.start) {
+            let precision = name_of(&case.precision);
+            relay.warn(format!(
+                "--precision {precision} loses {lost:.1e} of the initial {name}, which is too small for it: \
+                 use --precision f64, or other units"
+            ));
+        }
+    }
 }
 
 impl Case {

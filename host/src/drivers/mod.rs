@@ -43,7 +43,7 @@ pub trait Driver: Send {
 
     /// Takes the legs of a march in turn, and returns the ends of their slices.
     fn follow(&mut self, legs: &mut dyn Iterator<Item = Leg>, start: &[u64]) -> Result<Vec<Vec<u64>>> {
-        block_by_block(legs, start, &mut |block, start, _| self.solve(block, start, true))
+        block_by_block(legs, start, |block, start, _| self.solve(block, start, true))
     }
 
     /// The run keeps the legs that were last followed, which had these slice ends.
@@ -67,7 +67,7 @@ pub trait Driver: Send {
 pub fn block_by_block(
     legs: &mut dyn Iterator<Item = Leg>,
     start: &[u64],
-    solve: &mut dyn FnMut(&Block, &[u64], usize) -> Result<Solved>,
+    mut solve: impl FnMut(&Block, &[u64], usize) -> Result<Solved>,
 ) -> Result<Vec<Vec<u64>>> {
     let (mut state, mut ends) = (start.to_vec(), Vec::new());
     for leg in Leg::joined(legs) {

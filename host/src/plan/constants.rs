@@ -60,6 +60,16 @@ pub const RINGING: u64 = 3;
 pub const PATIENCE: RangeInclusive<u64> = 32..=512;
 /// The most steps of Adams between two readings of its error. A reading costs about as much as one of them.
 pub const CALM_STEPS: u64 = 24;
+/// The radians in a step of the pilot up to which the run's error is in proportion to it: for Runge-Kutta, and for Adams.
+/// Beyond them Adams can resonate with a wave in the run's steps and not in the pilot's. Set.
+pub const RESOLVED_TURN: [f64; 2] = [std::f64::consts::PI, 1.0];
+/// The largest `h ρ` at which a Runge-Kutta step is safely stable. The limit is 2.8 at order 4, and 2 at order 2.
+pub const STABLE_STEP: f64 = 2.5;
+/// Where `N` holds a function, a block begins with at least this many steps in a slice. It is a prime, so that a periodic
+/// forcing is unlikely to have the same phase at every stage.
+pub const ODD_STEPS: f64 = 7.0;
+/// The square of a larger norm is close to overflow.
+pub const TOO_LARGE: f64 = 1e150;
 /// Under a step tolerance, aliasing is summed over this many steps.
 pub const ALIASING_STEPS: f64 = 1000.0;
 /// The least evaluations in a block: four steps, or for Adams six start-ups.

@@ -1,13 +1,14 @@
 //! What is known of a run's errors.
 
+use parawave_core::number::Precision;
 use parawave_core::parareal::Goal;
 
 use super::constants::{DOUBTFUL_GRID, DOUBTFUL_TIME};
 use super::estimate::{Deviation, Estimate, Sums, Tracker};
-use super::gauge::{Errors, Gauge, Noise, Sizes};
+use super::gauge::{Errors, Gauge, Noise, Sizes, moved};
 use super::recovery::Phase;
 use crate::case::{Case, Steps, name_of};
-use crate::fields::spectrum;
+use crate::fields::{spectrum, words};
 
 #[derive(Clone, Default)]
 pub struct Ledger {
@@ -37,6 +38,10 @@ impl Ledger {
         let mut ledger = Self { peak: Some(Errors { all: 0.0, fields }), step_error: Some(0.0), ..Self::default() };
         gauge.observe(&mut ledger.sizes, &case.start);
         ledger.variations = gauge.gather(&case.start, |_, field| spectrum::variance(case.grid(), field)).0;
+        if case.precision != Precision::F64 {
+            let held = words::decode(case.precision, &words::encode(case.precision, &case.start));
+            ledger.deviation.other = moved(&held, -1.0, &case.start);
+        }
         ledger
     }
 

@@ -9,7 +9,9 @@
 use parawave_core::Stepper;
 
 use super::budget::{Budget, Reading, aim};
-use super::constants::{EXPONENTIAL, LEAST_TOLERANCE, MOST_RESTARTS, MOST_RETRIES, RUN_NOISE, SATURATED, STEERING};
+use super::constants::{
+    EXPONENTIAL, LEAST_TOLERANCE, LOST, MOST_RESTARTS, MOST_RETRIES, RUN_NOISE, SATURATED, STEERING,
+};
 
 /// What is to become of a block that has been solved.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -84,6 +86,12 @@ pub struct Evidence {
     pub may_switch: bool,
 }
 
+impl Evidence {
+    fn is_lost(&self) -> bool {
+        self.now.peak * self.accuracy > 0.5 * LOST
+    }
+}
+
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Recovery {
     pub phase: Phase,
@@ -107,11 +115,17 @@ pub struct Tries {
 
 impl Recovery {
     pub fn review(&mut self, evidence: &Evidence, budget: &mut Budget, tries: &mut Tries) -> Review {
-        match self.phase {
+        let review = match self.phase {
             Phase::Holding => self.hold(evidence, budget, tries),
             Phase::Scouting { slices, error } => self.scout(evidence, budget, slices, error),
             Phase::Missed | Phase::OutOfReach => self.resign(evidence),
+        };
+        // A run that has lost its numbers on the pilot's legs is no result. Its own controller must take the block.
+        if review == Review::Accept && evidence.is_lost() {
+            self.phase = Phase::OutOfReach;
+            return Review::Retry;
         }
+        review
     }
 
     fn hold(&mut self, evidence: &Evidence, budget: &mut Budget, tries: &mut Tries) -> Review {
@@ -142,6 +156,12 @@ impl Recovery {
         }
         if first == 0 {
             return self.steady(evidence, budget);
+        }
+        if let Some(next) =
+            budget.again(1e-3, now.slices).filter(|_| evidence.is_lost() && self.restarts < MOST_RESTARTS)
+        {
+            *budget = next;
+            return self.restart(None);
         }
         // Steps that stability or the slices have kept short do not follow the tolerance until it is far tighter.
         if self.reached.is_some_and(|(trusted, peak)| evidence.trusted <= trusted && now.peak > 0.5 * peak) {
@@ -182,7 +202,7 @@ impl Recovery {
     fn steady(&mut self, evidence: &Evidence, budget: &mut Budget) -> Review {
         self.rung = match self.rung {
             Rung::Any | Rung::Serial if evidence.may_switch => Rung::Etdrk4,
-            Rung::Etdrk4 if evidence.is_stubborn => Rung::Rk4,
+            Rung::Etdrk4 if evidence.is_stubborn && evidence.may_switch => Rung::Rk4,
             _ => return self.resign(evidence),
         };
         *budget = budget.again(1.0, budget.steady_until).unwrap_or(*budget);

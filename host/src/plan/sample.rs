@@ -5,8 +5,8 @@ use std::f64::consts::PI;
 use parawave_core::number::{Fixed, Precision, Real};
 use parawave_core::{Span, Stepper};
 
-use super::constants::{ALIASING, LOST};
-use super::gauge::{Gauge, last_digit};
+use super::constants::{ALIASING, LOST, STEP_NOISE};
+use super::gauge::{Gauge, Norms, last_digit};
 use super::{Scales, Situation, Trials};
 use crate::error::Result;
 
@@ -78,7 +78,12 @@ pub fn growth(
 ) -> Result<Sample> {
     let duration = step * f64::from(steps);
     let (error, [own, finer]) = error(at, trials, stepper, step, steps)?;
-    let gap = Gauge::new(at.case).gap(&own, &finer);
+    // Field by field, a tiny field's error shows even below the rounding of a large one.
+    let gauge = Gauge::new(at.case);
+    let (norms, rounding) = (gauge.norms(&finer), STEP_NOISE * f64::EPSILON * f64::from(steps).sqrt());
+    let gaps = gauge.gap(&own, &finer).0.into_iter().zip(&norms.0);
+    let gap = Norms(gaps.map(|(gap, norm)| (gap - rounding * norm).max(0.0)).collect());
+    let error = if error == 0.0 && norms.all().is_normal() { gap.all() / norms.all() } else { error };
     let directions = gap.0.iter().map(|part| if gap.all().is_normal() { part / gap.all() } else { 0.0 }).collect();
     // `strang` and `rk4` are exact on a resonant triad. They err in the ripple that the others leave, which stays bounded
     // and feeds the slow motion at the rate of `N`. The exponential steppers err in every term, and that adds up.

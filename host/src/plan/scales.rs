@@ -3,7 +3,7 @@
 use parawave_core::{Grid, Span, Stepper};
 
 use super::Trials;
-use super::constants::ENERGETIC;
+use super::constants::{ENERGETIC, STEP_NOISE};
 use crate::case::Case;
 use crate::error::Result;
 use crate::fields::spectrum;
@@ -134,11 +134,12 @@ impl Situation<'_> {
         let stepped = trials.fine(stepper, Span::new(instant, 1), self.epsilon, &turned)?;
         let drifted = trials.flow(instant, instant, self.epsilon, &turned)?;
         let rate: Vec<_> = stepped.iter().zip(&drifted).map(|(stepped, drifted)| stepped - drifted).collect();
+        let change = trials.distance(&drifted, &stepped);
         Ok(Scales {
             typical,
             fastest,
             driven: Situation { state: &rate, ..self }.frequencies()?,
-            nonlinear: trials.distance(&drifted, &stepped) / instant,
+            nonlinear: if change > STEP_NOISE * f64::EPSILON { change / instant } else { 0.0 },
             instant: Instant { state: turned, change: rate, duration: instant },
         })
     }

@@ -1,9 +1,11 @@
 //! Blocks of serial steps under the controller: how the march is set up, and how its result is reviewed.
 
+use std::sync::Arc;
+
 use parawave_core::number::Precision;
 
 use super::budget::{Budget, Reading};
-use super::constants::{BLOCK_NUMBERS, BLOCK_WORK, BOARD_NUMBERS, SATURATED, STATISTICS, STEERINGS};
+use super::constants::{BLOCK_NUMBERS, BLOCK_WORK, BOARD_NUMBERS, ODD_STEPS, SATURATED, STATISTICS, STEERINGS};
 use super::cost::Machine;
 use super::estimate::{Estimate, OwnErrors, Pilot, Role, worst};
 use super::ledger::Ledger;
@@ -19,7 +21,7 @@ use crate::error::Result;
 pub struct Marcher {
     /// The engine, and whether its states are the result.
     engine: Option<(Box<dyn Controlled>, bool)>,
-    linear: Option<Linear>,
+    linear: Option<Arc<Linear>>,
     stall: Stall,
     /// The last march, with its pace at the end, and the same legs in f64 if the run needs them.
     pub marched: Marched,
@@ -137,7 +139,7 @@ impl Planner<'_> {
         let engine = marcher.engine.take().filter(|engine| engine.1 == is_result).unwrap_or_else(build);
         let linear = match marcher.linear.take().filter(|linear| linear.epsilon == epsilon) {
             Some(linear) => linear,
-            None => Linear::new(case, epsilon)?,
+            None => Arc::new(Linear::new(case, epsilon)?),
         };
         let tools = Tools {
             timeline: &case.timeline,
@@ -148,7 +150,10 @@ impl Planner<'_> {
             publish,
         };
         let pace = self.choices.pace.filter(|pace| course.steppers.contains(&pace.stepper));
-        let pace = pace.unwrap_or(Pace::new(course.steppers[0], case.timeline.slice));
+        let mut pace = pace.unwrap_or(Pace::new(course.steppers[0], case.timeline.slice));
+        if case.equation.has_functions(epsilon)? {
+            pace.step = pace.step.min(case.timeline.slice / ODD_STEPS);
+        }
         let Ledger { deviation, sizes, .. } = &self.choices.ledger;
         let start = role.map_or_else(|| state.to_vec(), |role| deviation.pilot(role, &self.gauge, state));
         let (marched, pace) = March::new(tools, marcher.linear.insert(linear), course, pace, sizes, start).run()?;
@@ -184,7 +189,9 @@ impl Planner<'_> {
         let (place, states) = ((first, marched.slices), [start, ends.last().map_or(start, Vec::as_slice)]);
         let (ledger, review) = match self.role().zip(self.case.method.accuracy()) {
             Some((role, accuracy)) => {
-                let pilot = Pilot { role, accuracy, marched: &marched, ends, twin: twin.as_deref(), unconverged };
+                let linear = &self.marcher.linear.clone().ok_or(parawave_core::Error::Order)?;
+                let pilot =
+                    Pilot { role, accuracy, linear, marched: &marched, ends, twin: twin.as_deref(), unconverged };
                 let (mut ledger, estimate) = self.assess(&pilot, place, states)?;
                 let review = self.recover(&marched, &ledger, first, &estimate, accuracy);
                 if self.choices.recovery.phase == Phase::OutOfReach {
@@ -216,7 +223,8 @@ impl Planner<'_> {
     ) -> Review {
         let (case, [stepping, other]) = (self.case, ledger.deviation.shares);
         let is_tolerance_open = case.method.is_open_ended() && case.method.tolerance.given().is_none();
-        let is_rounding = case.precision != Precision::F64;
+        let is_narrow = case.precision != Precision::F64;
+        let is_at_rounding = ledger.sums.rounding > stepping.max(other);
         let level = worst(estimate);
         let evidence = Evidence {
             early: worst(&estimate[..estimate.len() / 2]) / accuracy,
@@ -234,8 +242,9 @@ impl Planner<'_> {
             used: marched.used_tolerance,
             longest: marched.longest,
             order: self.marcher.pace.map_or(4, |pace| pace.stepper.order()),
-            is_stubborn: other > stepping && (is_rounding || !is_tolerance_open),
-            may_switch: case.method.steppers().contains(&parawave_core::Stepper::Etdrk4)
+            is_stubborn: (other > stepping && (is_narrow || !is_tolerance_open)) || is_at_rounding,
+            may_switch: !is_at_rounding
+                && case.method.steppers().contains(&parawave_core::Stepper::Etdrk4)
                 && case.method.steppers().len() > 1,
         };
         let mut budget = self.budget(accuracy);
@@ -243,7 +252,7 @@ impl Planner<'_> {
         let review = self.choices.recovery.review(&evidence, &mut budget, &mut self.tries);
         self.choices.budget = Some(budget);
         // Adams can be unstable in the run's steps and not in the pilot's, where waves turn far in one. No estimate shows that.
-        if review == Review::Retry && level > 0.1 * SATURATED {
+        if review == Review::Retry && (level > 0.1 * SATURATED || self.tries.count > 1) {
             let pace = self.choices.pace.unwrap_or(Pace::new(self.steppers()[0], case.timeline.slice));
             self.choices.pace = Some(pace.without_adams(self.steppers()[0]));
         }

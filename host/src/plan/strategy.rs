@@ -77,7 +77,9 @@ impl Planner<'_> {
 
         let scales = self.scales(at)?;
         let suits_samples = self.suits_samples(at, &scales)?;
-        if !suits_samples && method.may_be_serial() {
+        // Steps are exact on the linear part, so without `N` they can be as long as the slices.
+        let is_linear = scales.nonlinear * self.case.timeline.duration < accuracy;
+        if (is_linear || !suits_samples) && method.may_be_serial() {
             return Ok(Strategy::Serial);
         }
         if self.choices.stepping.is_none() {

@@ -79,6 +79,9 @@ pub fn of_march(case: &Case, halt: Halt, elapsed: f64) -> Error {
         Halt::Singular => {
             format!("the solution {} near t = {time:?}, where no step is short enough: {advice}", what(case))
         }
+        Halt::Overflow => {
+            format!("the solution blew up: near t = {time:?} it has grown too large to compute with: {advice}")
+        }
         Halt::Runaway => format!(
             "the solution blew up: by t = {time:?} it grows without bound, and the steps shrink too fast ever to reach the end: {advice}"
         ),

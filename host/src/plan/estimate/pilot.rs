@@ -9,7 +9,7 @@ use parawave_core::number::Precision;
 use super::super::constants::{AMONG_WAVES, GAP_AMONG_WAVES, GAP_RATIO, GAP_WITH_ADAMS, LOST, NUDGE};
 use super::super::gauge::{Gauge, Noise, Norms, moved};
 use super::super::ledger::Ledger;
-use super::super::march::Marched;
+use super::super::march::{Linear, Marched};
 use super::super::{Trials, sample};
 use super::{Estimate, Estimator, Solved};
 use crate::error::Result;
@@ -26,6 +26,8 @@ pub struct Deviation {
     /// Whether Adams has taken any of the steps, and whether waves dominate the flow, once that is known.
     pub has_adams: bool,
     pub is_among_waves: Option<bool>,
+    /// The lowest frequency that a step of the pilot has not resolved.
+    pub unresolved: Option<f64>,
 }
 
 /// What the pilot is for.
@@ -68,6 +70,7 @@ pub struct Pilot<'a> {
     pub role: Role,
     pub accuracy: f64,
     pub marched: &'a Marched,
+    pub linear: &'a Linear,
     /// The slice ends of the run, as far as they are known: every one, or only the last.
     pub ends: &'a [Vec<f64>],
     /// Those of the pilot's legs in f64, where that is not how the run was solved.
@@ -86,6 +89,10 @@ impl Estimator for Pilot<'_> {
                 case.grid().dims() > 0 && solved.start.frequencies()?.typical() >= AMONG_WAVES * change;
             ledger.deviation.is_among_waves = Some(is_among_waves);
         }
+        if self.role == Role::Check {
+            let lowest = ledger.deviation.unresolved.into_iter().chain(self.marched.unresolved);
+            ledger.deviation.unresolved = lowest.reduce(f64::min);
+        }
         let ratio = ledger.deviation.ratio(self.role, gauge, solved.start.state);
         let noise = |steps| Noise::of_a_run(case.precision, self.accuracy, steps);
 
@@ -99,12 +106,22 @@ impl Estimator for Pilot<'_> {
         ledger.sizes.coupling = sizes.coupling;
 
         // The pilot and the run round alike, so the gap shows too little of that.
-        let unseen = ledger.sums.total() + self.unconverged + sample::rounding_in(Precision::F64, ledger.steps, 0.0);
+        let angle = self.linear.mean_frequency(solved.end.state) * solved.duration();
+        let rounding = |steps, angle| sample::rounding_in(Precision::F64, steps, angle);
+        ledger.sums.rounding += rounding(ledger.steps, angle) - rounding(ledger.steps - work as f64, 0.0);
+        let (unseen, of_parareal) =
+            (ledger.sums.total() + self.unconverged, ledger.sums.stepping + ledger.sums.iterating);
         let (mut estimate, mut worst) = (Estimate::new(), -1.0);
         let mut state_before = gauge.norms(solved.start.state).all();
-        let mut error_before = gauge.norms(&ledger.deviation.stepping);
+        let unresolved = ledger.deviation.unresolved.unwrap_or(f64::INFINITY);
+        // In waves that the steps do not resolve, the run may be as wrong as the pilot, so there the whole gap counts.
+        let norms_of = |mut error: Vec<f64>| {
+            self.linear.scale_above(&mut error, unresolved, if self.role == Role::Check { ratio } else { 1.0 });
+            gauge.norms(&error)
+        };
+        let mut error_before = norms_of(ledger.deviation.stepping.clone());
         for (slices, pilot) in &self.marched.states {
-            let error_after = gauge.gap(pilot, &exact[*slices as usize - 1]).times(ratio.recip());
+            let error_after = norms_of(moved(pilot, -1.0, &exact[*slices as usize - 1])).times(ratio.recip());
             // Between two meetings with the pilot, the error is taken as the larger of those two.
             let error_between = error_before.max(&error_after);
             for slice in estimate.len()..*slices as usize {
@@ -120,7 +137,7 @@ impl Estimator for Pilot<'_> {
                         [relate(stepping).level(), other.map_or(0.0, |other| relate(&other).level())];
                 }
                 errors.all = (errors.all + unseen).min(LOST);
-                errors.fields.iter_mut().for_each(|error| *error += ledger.sums.total());
+                errors.fields.iter_mut().for_each(|error| *error += of_parareal);
                 estimate.push((slice as u32 + 1, errors));
                 state_before = state.all();
             }

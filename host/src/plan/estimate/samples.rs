@@ -171,8 +171,10 @@ impl Samples<'_> {
 pub fn spread_out(error: f64, solved: &Solved, ledger: &Ledger) -> Errors {
     let case = solved.end.case;
     let state = solved.gauge.norms(solved.end.state);
+    // Rounding does not lie as they do, and within one field it counts as none.
+    let stepping = (error - ledger.sums.rounding).max(0.0).max(ledger.sums.stepping.min(error));
     let directions = (0..state.0.len()).map(|field| ledger.sums.directions.get(field).unwrap_or(&1.0));
-    let norms = Norms(directions.map(|share| share * error * state.all()).collect());
+    let norms = Norms(directions.map(|share| share * stepping * state.all()).collect());
     let noise = Noise::of_a_run(case.precision, case.method.accuracy().unwrap_or(DOUBTFUL_TIME), ledger.steps);
     Errors { all: error.min(LOST), ..noise.relate(&norms, &state, 0.0, &ledger.sizes) }
 }

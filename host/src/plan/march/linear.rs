@@ -53,6 +53,24 @@ impl Linear {
         Some(gauge.gather(error, |_, field| 2.0 * field.chunks(self.grid.modes()).map(square).sum::<f64>()))
     }
 
+    /// Multiplies the modes of a state whose waves are faster than `frequency`.
+    pub fn scale_above(&self, state: &mut [f64], frequency: f64, factor: f64) {
+        for part in state.chunks_mut(self.grid.modes()).filter(|_| self.fastest > frequency) {
+            let fast = part.iter_mut().zip(&self.frequencies).filter(|mode| *mode.1 > frequency);
+            fast.for_each(|(value, _)| *value *= factor);
+        }
+    }
+
+    /// The root mean square of a state's frequencies, by energy.
+    pub fn mean_frequency(&self, state: &[f64]) -> f64 {
+        let energies = (0..self.grid.modes()).map(|mode| spectrum::energy(self.grid, state, mode));
+        let add = |(all, turning): (f64, f64), (energy, frequency): (f64, &f64)| {
+            (all + energy, turning + energy * frequency * frequency)
+        };
+        let (all, turning) = energies.zip(&self.frequencies).fold((0.0, 0.0), add);
+        if all.is_normal() { (turning / all).sqrt().min(self.fastest) } else { 0.0 }
+    }
+
     /// Whether any wave turns a whole circle in a step.
     pub fn may_alias(&self, step: f64) -> bool {
         self.fastest * step > TAU

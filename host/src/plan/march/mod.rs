@@ -19,7 +19,8 @@ pub use self::selection::candidates;
 pub use self::stall::{Halt, Stall};
 use super::Leg;
 use super::constants::{
-    ADAMS_WORK, ALIASING_STEPS, CALM_STEPS, LEAST_WORK, LEG_STEPS, PATIENCE, RINGING, SELECTING, SINGULAR, START_UP,
+    ADAMS_WORK, ALIASING_STEPS, CALM_STEPS, LEAST_WORK, LEG_STEPS, PATIENCE, RESOLVED_TURN, RINGING, RUN_NOISE,
+    SELECTING, SINGULAR, STABLE_STEP, START_UP, TOO_LARGE,
 };
 use super::cost::Machine;
 use super::gauge::{Gauge, Noise, Norms, Sizes, last_digit};
@@ -134,6 +135,8 @@ pub struct Marched {
     pub step_error: f64,
     pub used_tolerance: f64,
     pub longest: f64,
+    /// The lowest frequency that one of its steps did not resolve.
+    pub unresolved: Option<f64>,
     /// The relative size of `N`, where it first chose a stepper.
     pub change: Option<f64>,
     /// Why it stopped within the next slice, and at what time since the run's start.
@@ -157,6 +160,8 @@ pub struct March<'a> {
     is_rejected: bool,
     /// The longest step that follows the waves. It is found once a step might not.
     for_waves: Option<f64>,
+    /// The same for stability. It is found once the steps show no error at all.
+    for_stability: Option<f64>,
     done: Marched,
 }
 
@@ -235,6 +240,7 @@ impl<'a> March<'a> {
             origin: Origin::Fresh,
             is_rejected: false,
             for_waves: None,
+            for_stability: None,
             done: Marched::default(),
         }
     }
@@ -354,11 +360,23 @@ impl<'a> March<'a> {
             self.for_waves = Some(self.linear.longest_for_waves(self.tools.engine, &self.state, horizon, allowed)?);
             self.origin = Origin::Fresh;
         }
+        // A pilot that has landed exactly on a steady state has no disturbance to show it an unstable step, but the run has.
+        let is_steady = self.pace.error.is_some_and(|error| error < RUN_NOISE * f64::EPSILON);
+        if is_steady
+            && self.for_stability.is_none()
+            && self.course.accuracy.is_some()
+            && self.wish() > self.pace.last_step
+        {
+            let rate = self.tools.engine.rate(epsilon, &self.state)?;
+            self.for_stability = Some(STABLE_STEP / self.stiffness(&rate, self.pace.last_step)?);
+            self.origin = Origin::Fresh;
+        }
         // A Runge-Kutta step sees how `N` changes only with a step behind it, so a run's first waits for its second.
         let least = warm_up(stepper).max(if self.pace.error.is_none() { 2 } else { 1 });
         let round = Round::with_room(stepper, self.wish(), self.ahead(), least);
         if round.step <= SINGULAR * self.time() || !round.step.is_normal() {
-            self.done.halt = Some((Halt::Singular, self.time()));
+            let halt = if self.norms.all() > TOO_LARGE { Halt::Overflow } else { Halt::Singular };
+            self.done.halt = Some((halt, self.time()));
             return Ok(());
         }
         self.tools.engine.begin(stepper, round.step, epsilon, &self.state, self.origin)?;
@@ -439,7 +457,8 @@ impl<'a> March<'a> {
 
     /// The longest step that an estimate can speak for. It cannot once the linear part grows a mode by more than `e` in a step.
     fn longest(&self) -> f64 {
-        self.course.longest.min(self.linear.growth.recip()).min(self.for_waves.unwrap_or(f64::INFINITY))
+        let limits = self.for_waves.into_iter().chain(self.for_stability).chain([self.linear.growth.recip()]);
+        limits.fold(self.course.longest, f64::min)
     }
 
     /// Whether a leg could end here. It always can where a round does.
@@ -471,6 +490,8 @@ impl<'a> March<'a> {
         let (round, steps, done) = (stretch.round, std::mem::take(&mut stretch.unkept), &mut self.done);
         done.steps += steps;
         done.step_error += error * steps as f64;
+        let unresolved = RESOLVED_TURN[usize::from(round.stepper.is_adams())] / round.step;
+        done.unresolved = Some(done.unresolved.map_or(unresolved, |lowest| lowest.min(unresolved)));
         done.longest = done.longest.max(round.step);
         self.done.used_tolerance = self.done.used_tolerance.max(error / self.allowance(round.stepper));
 

@@ -40,7 +40,7 @@ pub fn candidates(allowed: &'static [Stepper]) -> &'static [Stepper] {
 
 impl March<'_> {
     /// `ρ`, by power iteration on `N`, whose value at the state is `rate`.
-    fn stiffness(&mut self, rate: &[f64], step: f64) -> Result<f64> {
+    pub(super) fn stiffness(&mut self, rate: &[f64], step: f64) -> Result<f64> {
         let (gauge, epsilon) = (self.tools.gauge, self.linear.epsilon);
         let norms = gauge.norms(&self.state);
         // Each field counts in its own units.

@@ -8,6 +8,8 @@ use crate::case::limits;
 pub enum Halt {
     /// The step has shrunk to the last digit of the clock.
     Singular,
+    /// The state is too large for its square to be a number.
+    Overflow,
     /// The state grows without bound, and the step shrinks with it.
     Runaway,
     /// The step has settled, but is too short for the slice ever to be crossed.

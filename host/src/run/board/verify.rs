@@ -120,7 +120,7 @@ impl Driver for Both<'_> {
 
     fn follow(&mut self, legs: &mut dyn Iterator<Item = Leg>, start: &[u64]) -> Result<Vec<Vec<u64>>> {
         let first = self.slices;
-        let ends = drivers::block_by_block(legs, start, &mut |block, start, before| {
+        let ends = drivers::block_by_block(legs, start, |block, start, before| {
             self.slices = first + before as u64;
             self.solve(block, start, true)
         });

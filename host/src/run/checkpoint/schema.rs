@@ -128,6 +128,7 @@ pub struct Errors {
     pub shares: [f64; 2],
     pub has_adams: bool,
     pub is_among_waves: Option<bool>,
+    pub unresolved: Option<f64>,
     pub grid: f64,
     pub variations: Vec<f64>,
 }
@@ -235,7 +236,8 @@ impl Control {
                 coupling: ledger.sizes.coupling.clone(),
                 shares: ledger.deviation.shares,
                 has_adams: ledger.deviation.has_adams,
-                is_among_waves: ledger.deviation.is_among_waves),
+                is_among_waves: ledger.deviation.is_among_waves,
+                unresolved: ledger.deviation.unresolved),
             sums: alike!(ledger.sums => Sums {
                     stepping, iterating, rounding, ripple, level, first_rate, directions, angle, typical, expected_rounding,
                     swamped, credit, misses_waves
@@ -293,7 +295,7 @@ impl Control {
             tracker: tracker,
             peak: errors.peak.clone().map(|(all, fields)| state::Errors { all, fields }),
             sizes: state::Sizes { largest: errors.sizes.clone(), coupling: errors.coupling.clone() },
-            deviation: state::Deviation { stepping, other, shares: errors.shares, has_adams: errors.has_adams, is_among_waves: errors.is_among_waves },
+            deviation: state::Deviation { stepping, other, shares: errors.shares, has_adams: errors.has_adams, is_among_waves: errors.is_among_waves, unresolved: errors.unresolved },
             sums: alike!(self.sums => state::Sums {
                     stepping, iterating, rounding, ripple, level, first_rate, directions, angle, typical, expected_rounding,
                     swamped, credit, misses_waves
