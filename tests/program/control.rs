@@ -202,8 +202,8 @@ fn a_linear_equation_takes_long_steps_and_owns_up_to_its_rounding() {
 fn with_a_given_step_a_fields_error_does_not_depend_on_its_units() {
     let folder = Folder::new();
     let [small, tiny] = [1e-6, 1e-20].map(|unit| {
-        let case = format!("--equation dt(v)=0;dt(u)=u-u^2/{unit:e} --initial v=1;u={unit:e}/100 --grid 16");
-        warnings(&folder.run(&format!("{case} --t-end 10 --fine-step 0.2"))).concat()
+        let case = format!("--equation dt(v)=0;dt(u)=u-u^2/{unit:e} --initial v=1;u={unit:e}/2 --grid 16");
+        warnings(&folder.run(&format!("{case} --t-end 2 --coarse-step 0.5 --fine-step 0.5"))).concat()
     });
     assert!(small.contains("the step is") && tiny.contains("the step is"), "{small} and {tiny}");
 }

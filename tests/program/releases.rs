@@ -47,3 +47,29 @@ fn an_output_brings_its_equation_and_fixed_field() {
     let restarted = folder.states("--initial typed.nc --t-start 0.2 --t-end 0.4 --accuracy 1e-9");
     assert!(distance(&restarted, &folder.states("typed.toml --t-end 0.4")[2..]) < 1e-8);
 }
+
+#[test]
+fn a_checkpoint_of_format_3_resumes_to_a_later_end() {
+    let folder = fixtures(3);
+    let (kept, report) = (folder.load("run.npy"), folder.run("case.toml --resume --t-end 1"));
+    let resumed = folder.load("run.npy");
+    let exact = folder.states("case.toml --t-end 1 --accuracy 1e-11 --checkpoint other");
+    assert_eq!((resumed.len(), &resumed[..3]), (6, &kept[..]));
+    assert!(distance(&resumed, &exact) < 1e-6 && number(&report, "time_error") < 1e-6);
+}
+
+mod plan_of_format_3 {
+    use parawave_core::engine::in_turn;
+    use parawave_core::solver::{Cores, Plan, Typed};
+
+    // A typed equation under `--step-tolerance`, whose step changes within its one slice.
+    include!("../fixtures/v3/plan.rs");
+
+    #[test]
+    fn runs_to_its_digest() {
+        let mut solver = Box::new(Solver::<Typed>::new());
+        let mut run = solver.start(Plan::from_bytes(PLAN).unwrap(), &SAMPLES, Cores::new(2, in_turn)).unwrap();
+        while !run.advance().unwrap() {}
+        assert_eq!((PLAN[0], run.slices(), run.digest()), (3, 1, DIGEST));
+    }
+}

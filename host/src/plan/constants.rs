@@ -63,6 +63,8 @@ pub const CALM_STEPS: u64 = 24;
 /// The radians in a step of the pilot up to which the run's error is in proportion to it: for Runge-Kutta, and for Adams.
 /// Beyond them Adams can resonate with a wave in the run's steps and not in the pilot's. Set.
 pub const RESOLVED_TURN: [f64; 2] = [std::f64::consts::PI, 1.0];
+/// The share of an unstable step of Adams that is tried next. Set.
+pub const RETREAT: f64 = 0.8;
 /// The largest `h ρ` at which a Runge-Kutta step is safely stable. The limit is 2.8 at order 4, and 2 at order 2.
 pub const STABLE_STEP: f64 = 2.5;
 /// Where `N` holds a function, a block begins with at least this many steps in a slice. It is a prime, so that a periodic

@@ -109,6 +109,8 @@ impl Ledger {
         let (rounding, iterating) = if precision == "f64" { (0.0, other) } else { (other, 0.0) };
         let (stepping, rounding, iterating) =
             (sums.stepping + stepping, sums.rounding + rounding, sums.iterating + iterating);
+        // What a small field adds to the level is the steps' doing.
+        let stepping = stepping.max(sums.level - sums.total());
         let is_rounding = rounding > stepping.max(iterating);
         let has_grown = sums.first_rate.zip(sums.growth).is_some_and(|(first, last)| last.rate > 1e3 * first);
         let is_magnified = self.time_error().zip(self.step_error).is_some_and(|(whole, own)| whole > 10.0 * own);

@@ -72,6 +72,8 @@ pub struct Evidence {
     pub now: Reading,
     /// The largest error in the first half of the block.
     pub early: f64,
+    /// The largest error that the last try at the block had in these slices. Shorter steps may have ended the block sooner.
+    pub last_try: Option<f64>,
     /// The run's slices, those that met the accuracy, and the largest error so far with its slice.
     pub all: u64,
     pub trusted: u64,
@@ -107,8 +109,6 @@ pub struct Recovery {
 #[derive(Clone, Copy, Default)]
 pub struct Tries {
     pub count: u32,
-    /// The largest error of the last try.
-    peak: Option<f64>,
     /// The longest step of the next.
     pub longest: Option<f64>,
 }
@@ -142,7 +142,8 @@ impl Recovery {
         }
         // If shorter steps in this block changed little, the flow is magnifying the errors of earlier ones, if they had any.
         let has_inheritance = before * accuracy > RUN_NOISE * f64::EPSILON;
-        let is_inherited = has_inheritance && tries.peak.is_some_and(|peak| (0.5..2.0).contains(&(now.peak / peak)));
+        let is_inherited =
+            has_inheritance && evidence.last_try.is_some_and(|peak| (0.5..2.0).contains(&(now.peak / peak)));
         if !is_inherited && tries.count < MOST_RETRIES && budget.tolerance > LEAST_TOLERANCE {
             let room = (aim(done) - before).max(0.25 * (1.0 - before)).min(aim(done));
             // A try that may only show the error to be inherited is kept cheap.
@@ -151,7 +152,7 @@ impl Recovery {
             budget.tighten(factor, used);
             // The pilot may not have seen what the run did, and then only a limit makes its steps shorter.
             let longest = evidence.longest * libm::pow(2.0 * factor, f64::from(evidence.order).recip());
-            *tries = Tries { count: tries.count + 1, peak: Some(now.peak), longest: Some(longest) };
+            *tries = Tries { count: tries.count + 1, longest: Some(longest) };
             return Review::Retry;
         }
         if first == 0 {

@@ -27,6 +27,8 @@ pub struct Marcher {
     pub marched: Marched,
     pace: Option<Pace>,
     twin: Option<Vec<Vec<f64>>>,
+    /// The estimate of the last try at a block.
+    tried: Estimate,
 }
 
 impl Marcher {
@@ -99,6 +101,7 @@ impl Planner<'_> {
             tolerance: self.tolerance_of_a_step(),
             longest: self.tries.longest.unwrap_or(f64::INFINITY),
             accuracy: case.method.accuracy().filter(|_| self.is_checking()),
+            is_pilot: self.role().is_some(),
             may_stride: !case.equation.has_functions(timeline.epsilon(first))?,
         })
     }
@@ -226,7 +229,10 @@ impl Planner<'_> {
         let is_narrow = case.precision != Precision::F64;
         let is_at_rounding = ledger.sums.rounding > stepping.max(other);
         let level = worst(estimate);
+        let tried = std::mem::replace(&mut self.marcher.tried, estimate.clone());
+        let shared = tried.partition_point(|(slices, _)| *slices <= marched.slices);
         let evidence = Evidence {
+            last_try: (self.tries.count > 0).then(|| worst(&tried[..shared]) / accuracy),
             early: worst(&estimate[..estimate.len() / 2]) / accuracy,
             accuracy,
             first,

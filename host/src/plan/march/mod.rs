@@ -19,8 +19,8 @@ pub use self::selection::candidates;
 pub use self::stall::{Halt, Stall};
 use super::Leg;
 use super::constants::{
-    ADAMS_WORK, ALIASING_STEPS, CALM_STEPS, LEAST_WORK, LEG_STEPS, PATIENCE, RESOLVED_TURN, RINGING, RUN_NOISE,
-    SELECTING, SINGULAR, STABLE_STEP, START_UP, TOO_LARGE,
+    ADAMS_WORK, ALIASING_STEPS, CALM_STEPS, LEAST_WORK, LEG_STEPS, PATIENCE, RESOLVED_TURN, RETREAT, RINGING,
+    RUN_NOISE, SELECTING, SINGULAR, STABLE_STEP, START_UP, TOO_LARGE,
 };
 use super::cost::Machine;
 use super::gauge::{Gauge, Noise, Norms, Sizes, last_digit};
@@ -69,8 +69,8 @@ impl Pace {
     /// The same after Adams was unstable with this step.
     fn after_instability(self, step: f64) -> Self {
         Self {
-            step: 0.8 * step,
-            instability: selection::stable_step(self.stepper, 0.8 * step),
+            step: RETREAT * step,
+            instability: selection::stable_step(self.stepper, RETREAT * step),
             highest: self.stepper.order() - 1,
             patience: (2 * self.patience).min(*PATIENCE.end()),
             ..self
@@ -108,6 +108,8 @@ pub struct Course {
     pub longest: f64,
     /// For a pilot, whose legs have shorter steps than its own: the accuracy of the run.
     pub accuracy: Option<f64>,
+    /// Whether a run takes its legs again, from a state of its own.
+    pub is_pilot: bool,
     pub may_stride: bool,
 }
 
@@ -362,11 +364,7 @@ impl<'a> March<'a> {
         }
         // A pilot that has landed exactly on a steady state has no disturbance to show it an unstable step, but the run has.
         let is_steady = self.pace.error.is_some_and(|error| error < RUN_NOISE * f64::EPSILON);
-        if is_steady
-            && self.for_stability.is_none()
-            && self.course.accuracy.is_some()
-            && self.wish() > self.pace.last_step
-        {
+        if is_steady && self.for_stability.is_none() && self.course.is_pilot && self.wish() > self.pace.last_step {
             let rate = self.tools.engine.rate(epsilon, &self.state)?;
             self.for_stability = Some(STABLE_STEP / self.stiffness(&rate, self.pace.last_step)?);
             self.origin = Origin::Fresh;
