@@ -64,7 +64,7 @@ pub const CALM_STEPS: u64 = 24;
 /// Beyond them Adams can resonate with a wave in the run's steps and not in the pilot's. Set.
 pub const RESOLVED_TURN: [f64; 2] = [std::f64::consts::PI, 1.0];
 /// The share of an unstable step of Adams that is tried next. Set.
-pub const RETREAT: f64 = 0.8;
+pub const RETREAT: f64 = 0.75;
 /// The largest `h ρ` at which a Runge-Kutta step is safely stable. The limit is 2.8 at order 4, and 2 at order 2.
 pub const STABLE_STEP: f64 = 2.5;
 /// Where `N` holds a function, a block begins with at least this many steps in a slice. It is a prime, so that a periodic
@@ -99,7 +99,7 @@ pub const AIM: f64 = 0.6;
 /// The part of that aim which is granted at once, for an error that does not grow with time.
 pub const GRANTED: f64 = 0.3;
 /// The first tolerance, and the loosest, over the accuracy. Set.
-pub const FIRST_TOLERANCE: f64 = 0.7;
+pub const FIRST_TOLERANCE: f64 = 1.0;
 pub const LOOSEST_TOLERANCE: f64 = 4.0;
 /// The largest error of a step, over the tolerance, where the controller sets the steps. It aims at a half, and rejects one.
 pub const USUAL_SHARE: f64 = 0.75;
