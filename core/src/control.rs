@@ -1,7 +1,7 @@
 //! The step controller: from a step's own error, whether to keep the step, and how long the next one is.
 //!
 //! An estimate of order `q` grows as the `q`-th power of the step. So a step `h` whose error is `r` times its
-//! allowance says that a step of `h (TARGET / r)^(1/q)` would have had the error [`TARGET`]. This is the elementary
+//! allowance says that a step of `h (TARGET / r)^(1/q)` would have had the error `TARGET`. This is the elementary
 //! controller of Hairer, Nørsett and Wanner, with two changes. Steps stay on a ladder, because each new step needs new
 //! weights. And a step grows only when two estimates in a row allow it, because the error of a wave passes through zero.
 
