@@ -114,7 +114,7 @@ def test_a_nested_header_is_refused():
 
 @pytest.mark.parametrize(
     "command",
-    ["scripts/stress.py 60", "benches/accuracy.py 60", "benches/accuracy.py 20 0 boards", "benches/problems.py"],
+    ["scripts/stress.py 60", "benches/accuracy.py 180", "benches/accuracy.py 20 0 boards", "benches/problems.py"],
 )
 def test_a_sample_of_the_seeded_scripts(command):
     script, *arguments = command.split()
