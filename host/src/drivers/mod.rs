@@ -10,6 +10,7 @@ use parawave_core::parareal::{Block, Outcome};
 
 pub use self::mpi::World;
 use crate::case::Case;
+use crate::equation::Stage;
 use crate::error::Result;
 use crate::fields::words::with_scalar;
 use crate::plan::Leg;
@@ -40,6 +41,11 @@ pub trait Driver: Send {
 
     /// Shows the last block's slice ends in order. Under MPI only the first rank sees them.
     fn ends(&mut self, visit: &mut dyn FnMut(u32, Vec<u64>)) -> Result<()>;
+
+    /// Does what it can to get ready for legs, while it waits for the first.
+    fn prepare(&mut self, _stage: Stage) -> Result<()> {
+        Ok(())
+    }
 
     /// Takes the legs of a march in turn, and returns the ends of their slices.
     fn follow(&mut self, legs: &mut dyn Iterator<Item = Leg>, start: &[u64]) -> Result<Vec<Vec<u64>>> {

@@ -90,12 +90,19 @@ impl<S: Scalar> Driver for Threads<S> {
         Ok(())
     }
 
+    fn prepare(&mut self, stage: Stage) -> Result<()> {
+        let mut worker = self.engines.worker();
+        worker.kernels(stage)?;
+        lock(&self.engines.idle).push(worker);
+        Ok(())
+    }
+
     fn follow(&mut self, legs: &mut dyn Iterator<Item = Leg>, start: &[u64]) -> Result<Vec<Vec<u64>>> {
         let mut worker = self.engines.worker();
         // The march that leaves the legs has a thread of its own.
         let ends = follow(&mut worker, (self.engines.threads - 1).max(1), legs, &from_words::<S>(start))?;
         lock(&self.engines.idle).push(worker);
-        Ok(ends.iter().map(|end| to_words(end)).collect())
+        Ok(ends.into_iter().map(|end| to_words(&end)).collect())
     }
 
     fn is_this_machine(&self) -> bool {

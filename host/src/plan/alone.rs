@@ -2,9 +2,9 @@
 
 use parawave_core::coarse::Coarse;
 
+use super::choose::Plan;
 use super::constants::{FOR_STEPS, FOR_TOLERANCE};
 use super::cost::Machine;
-use super::strategy::Plan;
 use super::triads::{self, Table};
 use super::{Planner, Scales, Situation, Stepping, amplification};
 use crate::case::{CoarseName, Methods};

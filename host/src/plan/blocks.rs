@@ -4,11 +4,12 @@ use parawave_core::coarse::Coarse;
 use parawave_core::parareal::{Block, Goal, Outcome, Verdict};
 use parawave_core::whole_steps;
 
+use super::choose::Plan;
 use super::constants::{ADAMS_BLOCK, EASING, FOR_STEPS, FOR_TOLERANCE, MOST_RETRIES};
 use super::estimate::{GivenSteps, Samples, worst};
 use super::march::{Course, candidates};
 use super::recovery::{Phase, Review};
-use super::strategy::{Plan, Strategy, Trust};
+use super::strategy::{Strategy, Trust};
 use super::{Leg, Planner, Proposal, Situation, Stepping, sample, serial};
 use crate::case::{CoarseName, limits};
 use crate::error::{Error, ErrorKind, Result};
@@ -50,6 +51,11 @@ impl Planner<'_> {
         Proposal::Block { block, is_whole: timeline.is_whole(first, most) }
     }
 
+    /// The slices of a plan's block, after `first` of them.
+    fn slices_of(&self, first: u64, plan: &Plan) -> u32 {
+        self.case.timeline.left(first).min(plan.block.into()) as u32
+    }
+
     fn with_coarse(&self, first: u64, plan: &Plan, stepping: Stepping, goal: Goal) -> Proposal {
         let timeline = &self.case.timeline;
         let block = timeline.block(first, plan.block, stepping.stepper, stepping.step).with_coarse(plan.coarse, goal);
@@ -83,9 +89,8 @@ impl Planner<'_> {
     pub(super) fn parareal_block(&mut self, at: Situation, first: u64, plan: &Plan) -> Result<Proposal> {
         self.fit_step(at, first)?;
         self.check_steps(first, self.stepping().step)?;
-        let goal = match self
-            .goal(plan, self.tolerance(first, self.case.timeline.left(first).min(plan.block.into()) as u32))
-        {
+        let tolerance = self.tolerance(first, self.slices_of(first, plan));
+        let goal = match self.goal(plan, tolerance) {
             Goal::Converge { tolerance, limit } => match self.trusted_increment(at, plan, tolerance) {
                 Some(increment) => Goal::Trusting { tolerance, limit, increment },
                 None => Goal::Converge { tolerance, limit },
@@ -98,7 +103,7 @@ impl Planner<'_> {
     /// A pilot crosses the block first, and its legs are taken in f64. Parareal then takes the shortest of their steps.
     pub(super) fn checked_block(&mut self, at: Situation, first: u64, plan: &Plan) -> Result<Proposal> {
         let timeline = &self.case.timeline;
-        let slices = timeline.left(first).min(plan.block.into()) as u32;
+        let slices = self.slices_of(first, plan);
         let steppers = &candidates(self.case.method.steppers())[..1];
         let course = Course {
             wanted: slices,
@@ -108,18 +113,18 @@ impl Planner<'_> {
             may_stride: false,
             ..self.course(first)?
         };
-        if self.marcher.marched.halt.is_none() {
+        if self.marched().halt.is_none() {
             self.march_on(course, at.state, true, &mut |_| {})?;
         }
-        let marched = &self.marcher.marched;
+        let marched = self.marched();
         if marched.halt.is_some() {
             return Ok(Proposal::March { is_followed: false });
         }
-        self.trials.evaluations += marched.evaluations;
         let step = marched.legs.iter().map(Leg::step).fold(f64::INFINITY, f64::min);
+        self.trials.evaluations += marched.evaluations;
         self.check_steps(first, step)?;
         // Parareal's error enters the run once in a block, as that of one step of the pilot does.
-        let shared = self.pilot_tolerance() * f64::from(slices) / timeline.slices() as f64 / 10.0;
+        let shared = self.tolerance_of_a_step() * f64::from(slices) / timeline.slices() as f64 / 10.0;
         Ok(self.with_coarse(first, plan, Stepping { stepper: steppers[0], step }, self.goal(plan, shared)))
     }
 

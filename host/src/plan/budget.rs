@@ -4,7 +4,7 @@
 //! starts from a guess, and is steered by the error that is measured.
 
 use super::constants::{
-    AIM, FIRST_TOLERANCE, GRANTED, LEAST_TOLERANCE, LOOSEST_TOLERANCE, MOST_TIGHTENING, STEERING, STEERINGS,
+    AIM, FIRST_TOLERANCE, FOLLOWING, GRANTED, LEAST_TOLERANCE, LOOSEST_TOLERANCE, MOST_TIGHTENING, STEERING, STEERINGS,
     USUAL_SHARE,
 };
 
@@ -26,7 +26,7 @@ pub struct Budget {
     pub first: Option<f64>,
     /// Where the tolerance was last steered, and the largest error since then.
     pub steered: Reading,
-    /// The tolerance stays as it is up to this slice, because an earlier pass has shown what the flow makes of it.
+    /// Up to this slice the tolerance only follows the flow's growth, because an earlier pass has shown what that makes of it.
     pub steady_until: u64,
 }
 
@@ -57,6 +57,17 @@ impl Budget {
         (tolerance >= LEAST_TOLERANCE).then_some(fresh)
     }
 
+    /// Loosens the tolerance as the flow magnifies the error, since a later step's error has that much less growth ahead of it.
+    /// It stays between the `first` of this pass and the accuracy.
+    fn follow_growth(&mut self, then: Reading, now: Reading, first: f64, accuracy: f64) {
+        if then.slices > 0 && then.error > 0.0 {
+            // An error that only adds up is in proportion to the slices.
+            let magnified = (now.error / now.slices as f64) / (then.error / then.slices as f64);
+            let wanted = self.tolerance * libm::pow(magnified, FOLLOWING);
+            self.tolerance = wanted.min(accuracy).max(first.min(self.tolerance));
+        }
+    }
+
     /// Notes a block that was accepted, in a run of `all` slices. Its steps' errors were at most `used`, and the run's error
     /// was at most `early` in its first half.
     pub fn steer(&mut self, now: Reading, early: f64, used: f64, all: u64, accuracy: f64) {
@@ -70,13 +81,14 @@ impl Budget {
         }
         self.steered = Reading { peak: 0.0, ..now };
         if now.slices < self.steady_until {
+            self.follow_growth(then, now, first, accuracy);
             return;
         }
 
         // What the error may gain over as many slices again, if the rest of the run is to gain it evenly.
         let room = (AIM - now.error).max(0.25 * (1.0 - now.error)) * since as f64 / (all - now.slices) as f64;
         // Part of a run's error is there at once, and does not grow. The second half of the first block shows the rest.
-        let gain = if then.slices == 0 { 2.0 * (peak - early) } else { now.error - then.error };
+        let gain = if then.slices == 0 { 2.0 * (now.error - early) } else { now.error - then.error };
         // Where damping erases old errors, the error follows the tolerance and does not add up.
         let for_the_peak = AIM / peak;
         if gain > room || (for_the_peak < 1.0 && peak > now.error.max(then.error)) {
@@ -118,8 +130,22 @@ mod tests {
         }
         for size in [0.2, 0.5, 1.0] {
             let (worst, last) = worst(|_, tolerance| size * tolerance);
-            assert!(worst < 1.0 && last > 0.3 * AIM, "{size}: {worst}, {last}");
+            assert!(worst <= 1.0 && last > 0.3 * AIM, "{size}: {worst}, {last}");
         }
+    }
+
+    #[test]
+    fn a_new_pass_loosens_its_tolerance_with_the_flows_growth_and_not_with_a_plain_sum() {
+        let last_tolerance = |error_after: fn(f64) -> f64| {
+            let mut budget = Budget::new(1.0).again(1e-6, 64).unwrap();
+            for slices in [8, 16, 24, 32] {
+                let error = 1e-6 * error_after(slices as f64);
+                budget.steer(Reading { slices, error, peak: error }, 0.5 * error, budget.tolerance, 64, 1.0);
+            }
+            budget.tolerance / 1e-6
+        };
+        assert!((last_tolerance(|slices| slices) - 1.0).abs() < 1e-12);
+        assert!((last_tolerance(|slices| slices * (slices / 8.0).exp2()) - 8f64.powf(FOLLOWING)).abs() < 1e-9);
     }
 
     #[test]

@@ -5,7 +5,6 @@ use parawave_core::window::nodes_for;
 
 use super::constants::{BLOCK, BLUR, CONTRACTION, ENERGETIC, LEAK, MARGIN, THETA, TRYING, UNTRIED};
 use super::cost::Machine;
-use super::strategy::Plan;
 use super::triads::{self, Table};
 use super::{Scales, Trial, Trials, window};
 use crate::case::{CoarseName, Methods};
@@ -20,6 +19,24 @@ const RUNGS: [u32; 24] =
 fn iterations(start: f64, [first, later]: [f64; 2], block: u32, tolerance: f64) -> f64 {
     let shortfalls = std::iter::successors(Some(start * first / tolerance), |ratio| Some(ratio * later));
     1.0 + shortfalls.take(block as usize - 1).map(|ratio| f64::min(1.0, 0.5 * ratio.powi(4))).sum::<f64>()
+}
+
+/// A coarse propagator, and the slices in a block.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Plan {
+    pub coarse: Coarse,
+    pub block: u32,
+    /// The iterations that a block should need, and the most at which it would still beat serial steps, where those are known.
+    pub expected: Option<u32>,
+    pub paying: Option<u32>,
+    /// The relative size of the modes that `triads` leaves out.
+    pub left_out: f64,
+}
+
+impl Plan {
+    pub fn new(coarse: Coarse, block: u32) -> Self {
+        Self { coarse, block, expected: None, paying: None, left_out: 0.0 }
+    }
 }
 
 /// What a plan is weighed by.

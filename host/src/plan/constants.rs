@@ -110,6 +110,8 @@ pub const STEERING: RangeInclusive<f64> = 0.05..=4.0;
 pub const MOST_TIGHTENING: f64 = 0.01;
 /// The tolerance is steered after each doubling of the time, and at least this often in a run.
 pub const STEERINGS: u64 = 8;
+/// In a new pass the tolerance follows this power of the flow's growth. `q / (q + 1)` is the least work at order `q`.
+pub const FOLLOWING: f64 = 0.8;
 /// The loosest tolerance once the accuracy is out of reach. It keeps the statistics of Kuramoto-Sivashinsky.
 pub const STATISTICS: f64 = 1e-4;
 

@@ -50,11 +50,12 @@ pub use trials::Trials;
 pub mod state {
     pub use super::amplification::Nudge;
     pub use super::budget::{Budget, Reading};
+    pub use super::choose::Plan;
     pub use super::estimate::{Companion, Deviation, Sums, Tracker};
     pub use super::gauge::{Errors, Sizes};
     pub use super::ledger::Ledger;
     pub use super::march::Pace;
     pub use super::recovery::{Phase, Recovery, Rung};
     pub use super::sample::Growth;
-    pub use super::strategy::{Plan, Strategy, Trust};
+    pub use super::strategy::{Strategy, Trust};
 }

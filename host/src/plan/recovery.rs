@@ -10,8 +10,9 @@ use parawave_core::Stepper;
 
 use super::budget::{Budget, Reading, aim};
 use super::constants::{
-    EXPONENTIAL, LEAST_TOLERANCE, LOST, MOST_RESTARTS, MOST_RETRIES, RUN_NOISE, SATURATED, STEERING,
+    EXPONENTIAL, LEAST_TOLERANCE, LOST, MOST_RESTARTS, MOST_RETRIES, RUN_NOISE, SATURATED, STEERING, STEP_NOISE,
 };
+use super::estimate::Estimate;
 
 /// What is to become of a block that has been solved.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -82,6 +83,8 @@ pub struct Evidence {
     pub used: f64,
     pub longest: f64,
     pub order: u32,
+    /// The highest order that a new pass could use.
+    pub best_order: u32,
     /// Whether most of the error is of a kind that shorter steps leave as it is, such as the rounding of f32.
     pub is_stubborn: bool,
     /// Whether the case leaves the stepper open.
@@ -106,11 +109,13 @@ pub struct Recovery {
 }
 
 /// The tries at one block. No checkpoint falls between them.
-#[derive(Clone, Copy, Default)]
+#[derive(Default)]
 pub struct Tries {
     pub count: u32,
     /// The longest step of the next.
     pub longest: Option<f64>,
+    /// The errors of the last.
+    pub estimate: Estimate,
 }
 
 impl Recovery {
@@ -151,8 +156,8 @@ impl Recovery {
             let factor = (room / now.peak).clamp(least, 0.25);
             budget.tighten(factor, used);
             // The pilot may not have seen what the run did, and then only a limit makes its steps shorter.
-            let longest = evidence.longest * libm::pow(2.0 * factor, f64::from(evidence.order).recip());
-            *tries = Tries { count: tries.count + 1, longest: Some(longest) };
+            tries.longest = Some(evidence.longest * libm::pow(2.0 * factor, f64::from(evidence.order).recip()));
+            tries.count += 1;
             return Review::Retry;
         }
         if first == 0 {
@@ -176,10 +181,14 @@ impl Recovery {
         self.scout(evidence, budget, now.slices, now.peak)
     }
 
-    /// The budget that would have kept the worst error so far within the aim.
+    /// The budget that would have kept the worst error so far within the aim, unless rounding would undo it.
     fn next_pass(evidence: &Evidence, budget: &Budget) -> Option<Budget> {
         let (error, slices) = evidence.worst;
-        budget.again(0.5 * aim(slices as f64 / evidence.all as f64) / error, slices)
+        let factor = 0.5 * aim(slices as f64 / evidence.all as f64) / error;
+        // Shorter steps are more steps, and rounding grows as the root of their count.
+        let more_steps = libm::pow(factor, -f64::from(evidence.best_order).recip());
+        let rounding = STEP_NOISE * f64::EPSILON * more_steps.sqrt();
+        budget.again(factor, slices).filter(|next| next.tolerance >= rounding)
     }
 
     fn scout(&mut self, evidence: &Evidence, budget: &mut Budget, slices: u64, error: f64) -> Review {

@@ -7,16 +7,16 @@ use parawave_core::number::Precision;
 use super::budget::{Budget, Reading};
 use super::constants::{BLOCK_NUMBERS, BLOCK_WORK, BOARD_NUMBERS, ODD_STEPS, SATURATED, STATISTICS, STEERINGS};
 use super::cost::Machine;
-use super::estimate::{Estimate, OwnErrors, Pilot, Role, worst};
+use super::estimate::{Estimate, OwnErrors, Pilot, worst};
 use super::ledger::Ledger;
-use super::march::{Course, Halt, Linear, March, Marched, Pace, Stall, Tools, candidates};
+use super::march::{Course, Halt, Linear, March, Marched, Pace, Purpose, Stall, Tools, candidates};
 use super::recovery::{Evidence, Phase, Review};
 use super::{Leg, Planner};
 use crate::case::{Case, Methods, Steps, limits};
-use crate::equation::{Controlled, Hardware, Transform, controlled};
+use crate::equation::{Controlled, Hardware, Stage, Transform, controlled};
 use crate::error::Result;
 
-/// What marches keep from block to block. None of it decides a bit of the result.
+/// The tools of a march, and its result until that is reviewed. No checkpoint holds them.
 #[derive(Default)]
 pub struct Marcher {
     /// The engine, and whether its states are the result.
@@ -24,11 +24,9 @@ pub struct Marcher {
     linear: Option<Arc<Linear>>,
     stall: Stall,
     /// The last march, with its pace at the end, and the same legs in f64 if the run needs them.
-    pub marched: Marched,
+    marched: Marched,
     pace: Option<Pace>,
     twin: Option<Vec<Vec<f64>>>,
-    /// The estimate of the last try at a block.
-    tried: Estimate,
 }
 
 impl Marcher {
@@ -45,18 +43,22 @@ pub fn room(case: &Case) -> u64 {
 }
 
 impl Planner<'_> {
-    /// What a pilot does in the next block, if there is one.
-    fn role(&self) -> Option<Role> {
-        match self.choices.recovery.phase {
-            _ if self.case.method.accuracy().is_none() => None,
-            Phase::Holding | Phase::Missed => Some(Role::Check),
-            Phase::Scouting { .. } => Some(Role::Scout),
-            Phase::OutOfReach => None,
+    /// What the march of the next block is for.
+    fn purpose(&self) -> Purpose {
+        match (self.case.method.accuracy(), self.choices.recovery.phase) {
+            (Some(accuracy), Phase::Holding | Phase::Missed) => Purpose::Check { accuracy },
+            (Some(_), Phase::Scouting { .. }) => Purpose::Scout,
+            (Some(_), Phase::OutOfReach) | (None, _) => Purpose::Run,
         }
     }
 
     pub(super) fn is_checking(&self) -> bool {
-        self.role() == Some(Role::Check)
+        self.purpose().is_check()
+    }
+
+    /// Whether the march goes beside the run, from a state of its own.
+    fn has_pilot(&self) -> bool {
+        self.purpose() != Purpose::Run
     }
 
     fn steppers(&self) -> &'static [parawave_core::Stepper] {
@@ -69,14 +71,14 @@ impl Planner<'_> {
         let (method, stepper) = (&self.case.method, self.steppers()[0]);
         let has_own_engine = !stepper.is_modal() && self.case.equation.typed().is_none();
         let may_differ = has_own_engine || stepper == parawave_core::Stepper::Strang;
-        self.role().is_some() || (may_differ && (method.accuracy().is_some() || method.methods == Methods::Basic))
+        self.has_pilot() || (may_differ && (method.accuracy().is_some() || method.methods == Methods::Basic))
     }
 
     fn budget(&self, accuracy: f64) -> Budget {
         self.choices.budget.unwrap_or(Budget::new(accuracy))
     }
 
-    fn tolerance_of_a_step(&self) -> f64 {
+    pub(super) fn tolerance_of_a_step(&self) -> f64 {
         match self.case.method.steps {
             Steps::ForAccuracy(accuracy, _) if self.is_checking() => self.budget(accuracy).tolerance,
             Steps::ForAccuracy(accuracy, _) => accuracy.min(STATISTICS),
@@ -90,7 +92,7 @@ impl Planner<'_> {
         let (case, timeline) = (self.case, &self.case.timeline);
         let most = room(case).min(timeline.left(first));
         let shortest = timeline.slices().div_ceil(STEERINGS);
-        let wanted = if self.role().is_some() { (3 * first).clamp(shortest, 4 * shortest) } else { most };
+        let wanted = if self.has_pilot() { (3 * first).clamp(shortest, 4 * shortest) } else { most };
         Ok(Course {
             first,
             wanted: wanted.min(most) as u32,
@@ -100,8 +102,7 @@ impl Planner<'_> {
             steppers: self.steppers(),
             tolerance: self.tolerance_of_a_step(),
             longest: self.tries.longest.unwrap_or(f64::INFINITY),
-            accuracy: case.method.accuracy().filter(|_| self.is_checking()),
-            is_pilot: self.role().is_some(),
+            purpose: self.purpose(),
             may_stride: !case.equation.has_functions(timeline.epsilon(first))?,
         })
     }
@@ -123,6 +124,11 @@ impl Planner<'_> {
         &self.marcher.marched
     }
 
+    /// How the march after `first` slices begins, for a driver to get ready.
+    pub fn first_stage(&self, first: u64) -> Stage {
+        Stage { stepper: self.steppers()[0], epsilon: self.case.timeline.epsilon(first), coarse: None }
+    }
+
     pub(super) fn march_on(
         &mut self,
         course: Course,
@@ -130,7 +136,7 @@ impl Planner<'_> {
         needs_twin: bool,
         publish: &mut dyn FnMut(Leg),
     ) -> Result<()> {
-        let (case, epsilon, role) = (self.case, self.case.timeline.epsilon(course.first), self.role());
+        let (case, epsilon, has_pilot) = (self.case, self.case.timeline.epsilon(course.first), self.has_pilot());
         let is_result = !self.is_followed();
         let marcher = &mut self.marcher;
         let build = || {
@@ -158,13 +164,11 @@ impl Planner<'_> {
             pace.step = pace.step.min(case.timeline.slice / ODD_STEPS);
         }
         let Ledger { deviation, sizes, .. } = &self.choices.ledger;
-        let start = role.map_or_else(|| state.to_vec(), |role| deviation.pilot(role, &self.gauge, state));
+        let start = if has_pilot { deviation.pilot(course.purpose, &self.gauge, state) } else { state.to_vec() };
         let (marched, pace) = March::new(tools, marcher.linear.insert(linear), course, pace, sizes, start).run()?;
 
-        marcher.twin = match role.filter(|_| needs_twin) {
-            Some(_) => Some(self.trials.follow(&marched.legs, &deviation.twin(state))?),
-            None => None,
-        };
+        let twin = (has_pilot && needs_twin).then(|| self.trials.follow(&marched.legs, &deviation.twin(state)));
+        marcher.twin = twin.transpose()?;
         marcher.marched = marched;
         marcher.pace = Some(pace);
         Ok(())
@@ -190,13 +194,14 @@ impl Planner<'_> {
     pub fn review_march(&mut self, first: u64, start: &[f64], ends: &[Vec<f64>], unconverged: f64) -> Result<Review> {
         let (marched, twin) = (std::mem::take(&mut self.marcher.marched), self.marcher.twin.take());
         let (place, states) = ((first, marched.slices), [start, ends.last().map_or(start, Vec::as_slice)]);
-        let (ledger, review) = match self.role().zip(self.case.method.accuracy()) {
-            Some((role, accuracy)) => {
+        let (ledger, review) = match self.case.method.accuracy().filter(|_| self.has_pilot()) {
+            Some(accuracy) => {
+                let purpose = self.purpose();
                 let linear = &self.marcher.linear.clone().ok_or(parawave_core::Error::Order)?;
                 let pilot =
-                    Pilot { role, accuracy, linear, marched: &marched, ends, twin: twin.as_deref(), unconverged };
+                    Pilot { purpose, accuracy, linear, marched: &marched, ends, twin: twin.as_deref(), unconverged };
                 let (mut ledger, estimate) = self.assess(&pilot, place, states)?;
-                let review = self.recover(&marched, &ledger, first, &estimate, accuracy);
+                let review = self.recover(&marched, &ledger, first, estimate, accuracy);
                 if self.choices.recovery.phase == Phase::OutOfReach {
                     ledger.give_up();
                 }
@@ -216,20 +221,13 @@ impl Planner<'_> {
     }
 
     /// Puts a block under a pilot before the budget and the ladder of recovery.
-    fn recover(
-        &mut self,
-        marched: &Marched,
-        ledger: &Ledger,
-        first: u64,
-        estimate: &Estimate,
-        accuracy: f64,
-    ) -> Review {
+    fn recover(&mut self, marched: &Marched, ledger: &Ledger, first: u64, estimate: Estimate, accuracy: f64) -> Review {
         let (case, [stepping, other]) = (self.case, ledger.deviation.shares);
         let is_tolerance_open = case.method.is_open_ended() && case.method.tolerance.given().is_none();
         let is_narrow = case.precision != Precision::F64;
         let is_at_rounding = ledger.sums.rounding > stepping.max(other);
-        let level = worst(estimate);
-        let tried = std::mem::replace(&mut self.marcher.tried, estimate.clone());
+        let level = worst(&estimate);
+        let tried = &self.tries.estimate;
         let shared = tried.partition_point(|(slices, _)| *slices <= marched.slices);
         let evidence = Evidence {
             last_try: (self.tries.count > 0).then(|| worst(&tried[..shared]) / accuracy),
@@ -248,6 +246,7 @@ impl Planner<'_> {
             used: marched.used_tolerance,
             longest: marched.longest,
             order: self.marcher.pace.map_or(4, |pace| pace.stepper.order()),
+            best_order: self.steppers().iter().map(|stepper| stepper.order()).max().unwrap_or(4),
             is_stubborn: (other > stepping && (is_narrow || !is_tolerance_open)) || is_at_rounding,
             may_switch: !is_at_rounding
                 && case.method.steppers().contains(&parawave_core::Stepper::Etdrk4)
@@ -257,6 +256,7 @@ impl Planner<'_> {
         let before = budget.tolerance;
         let review = self.choices.recovery.review(&evidence, &mut budget, &mut self.tries);
         self.choices.budget = Some(budget);
+        self.tries.estimate = estimate;
         // Adams can be unstable in the run's steps and not in the pilot's, where waves turn far in one. No estimate shows that.
         if review == Review::Retry && (level > 0.1 * SATURATED || self.tries.count > 1) {
             let pace = self.choices.pace.unwrap_or(Pace::new(self.steppers()[0], case.timeline.slice));
@@ -268,10 +268,5 @@ impl Planner<'_> {
             pace.step *= libm::pow(budget.tolerance / before, f64::from(pace.stepper.estimate_order()).recip());
         }
         review
-    }
-
-    /// The tolerance that the pilot's steps have, for Parareal to share.
-    pub(super) fn pilot_tolerance(&self) -> f64 {
-        self.tolerance_of_a_step()
     }
 }

@@ -5,7 +5,7 @@ use parawave_core::number::Precision;
 use parawave_core::parareal::{Block, Goal, Outcome};
 use parawave_core::{Span, whole_steps};
 
-use super::choose::{self, Terms};
+use super::choose::{self, Plan, Terms};
 use super::constants::{
     BOARD_MODES, CONTEST_AIM, CONTRACTION, FIELD_SLACK, HORIZON, LEAK, LEAST_RUN_WORK, LEAST_SLICE_WORK, LOST,
     MOST_AMPLIFICATION, MOST_SETBACKS, TRUSTED_BLOCKS, UNTRIED, WAVE_DOMINANCE,
@@ -25,23 +25,6 @@ pub enum Strategy {
     CheckedParareal(Plan),
     /// The coarse solution, with no fine step.
     CoarseAlone(Plan),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Plan {
-    pub coarse: Coarse,
-    pub block: u32,
-    /// The iterations that a block should need, and the most at which it would still beat serial steps, where those are known.
-    pub expected: Option<u32>,
-    pub paying: Option<u32>,
-    /// The relative size of the modes that `triads` leaves out.
-    pub left_out: f64,
-}
-
-impl Plan {
-    pub fn new(coarse: Coarse, block: u32) -> Self {
-        Self { coarse, block, expected: None, paying: None, left_out: 0.0 }
-    }
 }
 
 /// What is known of the error after one iteration of `triads`, over the square of its increment.

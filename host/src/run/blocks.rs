@@ -101,9 +101,13 @@ impl<'a> Blocks<'a> {
         let (case, first, planner) = (self.case, self.progress.slices, &mut self.planner);
         let ends = if is_followed || !driver.is_this_machine() {
             let ((sender, receiver), state) = (channel(), &self.progress.state);
+            let stage = planner.first_stage(first);
             let march = move || planner.march(first, start, &mut |leg| sender.send(leg).unwrap_or(()));
-            let (marched, ends) =
-                rayon::join(march, move || driver.follow(&mut std::iter::from_fn(|| next_leg(&receiver)), state));
+            let follow = move || {
+                driver.prepare(stage)?;
+                driver.follow(&mut std::iter::from_fn(|| next_leg(&receiver)), state)
+            };
+            let (marched, ends) = rayon::join(march, follow);
             marched.and(ends)?
         } else {
             planner.march(first, start, &mut |_| {})?;

@@ -7,7 +7,7 @@ mod samples;
 
 pub use growth::{Companion, GivenSteps, Tracker};
 pub use own::OwnErrors;
-pub use pilot::{Deviation, Pilot, Role};
+pub use pilot::{Deviation, Pilot};
 pub use samples::{Samples, Sums};
 
 use super::gauge::{Errors, Gauge};

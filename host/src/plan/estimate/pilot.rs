@@ -9,7 +9,7 @@ use parawave_core::number::Precision;
 use super::super::constants::{AMONG_WAVES, GAP_AMONG_WAVES, GAP_RATIO, GAP_WITH_ADAMS, LOST, NUDGE};
 use super::super::gauge::{Gauge, Noise, Norms, moved};
 use super::super::ledger::Ledger;
-use super::super::march::{Linear, Marched};
+use super::super::march::{Linear, Marched, Purpose};
 use super::super::{Trials, sample};
 use super::{Estimate, Estimator, Solved};
 use crate::error::Result;
@@ -30,20 +30,10 @@ pub struct Deviation {
     pub unresolved: Option<f64>,
 }
 
-/// What the pilot is for.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Role {
-    /// It takes longer steps than the run.
-    Check,
-    /// It takes the run's own steps from a start that is off by a little. That shows only what the flow makes of the
-    /// error so far, but it goes on showing it when the error would have filled the state.
-    Scout,
-}
-
 impl Deviation {
     /// The pilot's distance from the run, over the run's error.
-    fn ratio(&self, role: Role, gauge: &Gauge, state: &[f64]) -> f64 {
-        if role == Role::Check {
+    fn ratio(&self, purpose: Purpose, gauge: &Gauge, state: &[f64]) -> f64 {
+        if purpose.is_check() {
             return match (self.is_among_waves, self.has_adams) {
                 (Some(true), _) => GAP_AMONG_WAVES,
                 (_, false) => GAP_RATIO,
@@ -61,13 +51,13 @@ impl Deviation {
     }
 
     /// Where the pilot stands, for a run at `state`.
-    pub fn pilot(&self, role: Role, gauge: &Gauge, state: &[f64]) -> Vec<f64> {
-        moved(&self.twin(state), self.ratio(role, gauge, state), &self.stepping)
+    pub fn pilot(&self, purpose: Purpose, gauge: &Gauge, state: &[f64]) -> Vec<f64> {
+        moved(&self.twin(state), self.ratio(purpose, gauge, state), &self.stepping)
     }
 }
 
 pub struct Pilot<'a> {
-    pub role: Role,
+    pub purpose: Purpose,
     pub accuracy: f64,
     pub marched: &'a Marched,
     pub linear: &'a Linear,
@@ -89,16 +79,16 @@ impl Estimator for Pilot<'_> {
                 case.grid().dims() > 0 && solved.start.frequencies()?.typical() >= AMONG_WAVES * change;
             ledger.deviation.is_among_waves = Some(is_among_waves);
         }
-        if self.role == Role::Check {
+        if self.purpose.is_check() {
             let lowest = ledger.deviation.unresolved.into_iter().chain(self.marched.unresolved);
             ledger.deviation.unresolved = lowest.reduce(f64::min);
         }
-        let ratio = ledger.deviation.ratio(self.role, gauge, solved.start.state);
+        let ratio = ledger.deviation.ratio(self.purpose, gauge, solved.start.state);
         let noise = |steps| Noise::of_a_run(case.precision, self.accuracy, steps);
 
         let work: u64 = self.marched.legs.iter().map(|leg| leg.work() / leg.block.stepper.evaluations()).sum();
         ledger.steps += work as f64;
-        let checked_share = if self.role == Role::Check { (ratio + 1.0).recip() } else { 1.0 };
+        let checked_share = if self.purpose.is_check() { (ratio + 1.0).recip() } else { 1.0 };
         ledger.add_step_error(checked_share * self.marched.step_error);
         let mut sizes = ledger.sizes.clone();
         gauge.observe(&mut sizes, solved.end.state);
@@ -114,9 +104,9 @@ impl Estimator for Pilot<'_> {
         let (mut estimate, mut worst) = (Estimate::new(), -1.0);
         let mut state_before = gauge.norms(solved.start.state).all();
         let unresolved = ledger.deviation.unresolved.unwrap_or(f64::INFINITY);
-        // In waves that the steps do not resolve, the run may be as wrong as the pilot, so there the whole gap counts.
+        // In waves that the steps do not resolve, the run may be as wrong as the pilot, so there more of the gap counts.
         let norms_of = |mut error: Vec<f64>| {
-            self.linear.scale_above(&mut error, unresolved, if self.role == Role::Check { ratio } else { 1.0 });
+            self.linear.scale_above(&mut error, unresolved, if self.purpose.is_check() { ratio } else { 1.0 });
             gauge.norms(&error)
         };
         let mut error_before = norms_of(ledger.deviation.stepping.clone());

@@ -53,11 +53,11 @@ impl Linear {
         Some(gauge.gather(error, |_, field| 2.0 * field.chunks(self.grid.modes()).map(square).sum::<f64>()))
     }
 
-    /// Multiplies the modes of a state whose waves are faster than `frequency`.
-    pub fn scale_above(&self, state: &mut [f64], frequency: f64, factor: f64) {
+    /// Multiplies each mode whose waves are faster than `frequency` by the square of that ratio, but by at most `most`.
+    pub fn scale_above(&self, state: &mut [f64], frequency: f64, most: f64) {
         for part in state.chunks_mut(self.grid.modes()).filter(|_| self.fastest > frequency) {
             let fast = part.iter_mut().zip(&self.frequencies).filter(|mode| *mode.1 > frequency);
-            fast.for_each(|(value, _)| *value *= factor);
+            fast.for_each(|(value, own)| *value *= (own / frequency).powi(2).min(most));
         }
     }
 

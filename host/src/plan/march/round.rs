@@ -33,6 +33,11 @@ pub struct Round {
     is_refined: bool,
 }
 
+/// The steps that a stepper must take before its estimate is whole.
+pub fn warm_up(stepper: Stepper) -> u64 {
+    if stepper.is_adams() { u64::from(stepper.order()) - 1 } else { 1 }
+}
+
 /// The march's step over the run's. The march then errs many times as much, even if the stepper loses an order.
 pub fn refinement(stepper: Stepper) -> f64 {
     match stepper {

@@ -7,9 +7,9 @@
 use parawave_core::Stepper;
 
 use super::super::constants::{ADAMS_ALLOWANCE, ADAMS_STABILITY, ADAMS_WORK, HEADROOM, POWER_ITERATIONS, SWITCHING};
-use super::super::gauge::moved;
+use super::super::gauge::{last_digit, moved};
 use super::March;
-use super::round::{Ahead, Round};
+use super::round::{Ahead, Round, warm_up};
 use crate::error::Result;
 
 /// A stepper's tolerance over that of `etdrk4`, for the same error in the run.
@@ -48,7 +48,7 @@ impl March<'_> {
             let own = gauge.norms(vector).0.into_iter().zip(&norms.0).filter(|field| *field.1 > 0.0);
             own.map(|(part, whole)| (part / whole).powi(2)).sum::<f64>().sqrt()
         };
-        let nudge = super::last_digit(self.course.precision).sqrt();
+        let nudge = last_digit(self.course.precision).sqrt();
         let mut vector = gauge.random_like(&self.state);
         let mut growths = [0.0; 2];
         for _ in 0..POWER_ITERATIONS {
@@ -66,7 +66,7 @@ impl March<'_> {
 
     /// Evaluations in a unit of time, weighed by their cost, with the start-ups over a `horizon`.
     fn cost(&self, stepper: Stepper, step: f64, ahead: Ahead, horizon: f64) -> f64 {
-        let round = Round::with_room(stepper, step.min(self.longest()), ahead, super::warm_up(stepper));
+        let round = Round::with_room(stepper, step.min(self.longest()), ahead, warm_up(stepper));
         let runs = 1.0 + f64::from(ahead.is_refined);
         let between_starts = horizon.min(self.block_time().max(ADAMS_WORK as f64 * round.step));
         (round.work_rate() + runs * stepper.work(0) as f64 / between_starts) * self.tools.machine.evaluation(stepper)
