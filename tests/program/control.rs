@@ -62,6 +62,23 @@ fn chaos_is_given_up_early_and_holds_until_the_time_that_is_reported() {
     assert!(distance(&run[..truth.len()], &truth) < 1e-4);
 }
 
+/// `rk4` would need hundreds of times the steps, whose rounding the flow would magnify past the accuracy.
+#[test]
+fn no_new_pass_is_begun_that_rounding_would_undo() {
+    let start = "u=0.29*cos(pi*x/25+5.4)+0.34*cos(2*pi*x/25+2.43)+0.47*cos(3*pi*x/25+2.34)";
+    let case = format!("--equation dt(u)+u*dx(u)+dx(u,2)+dx(u,4)=0 --initial {start} --length 50 --grid 128");
+    let report = Folder::new().run(&format!("{case} --t-end 340 --coarse-step 5.8 --fine rk4 --accuracy 3.1e-4"));
+    assert!(number(&report, "evaluations") < 300_000.0 && warnings(&report).len() == 1, "{report}");
+}
+
+/// A block's first step has none behind it, and among waves its estimate is then a hundredth of the next one's.
+#[test]
+fn the_first_step_of_a_block_does_not_lengthen_the_next() {
+    let report = Folder::new().run("--epsilon 0.01 --t-end 12.8 --serial --fine rk4 --accuracy 1e-6");
+    // Equal steps that reach this accuracy take 60,000, and the pilot half as many again.
+    assert!(number(&report, "evaluations") < 150_000.0, "{report}");
+}
+
 #[test]
 fn with_a_given_step_a_lost_trajectory_has_no_small_error() {
     let folder = Folder::new();
@@ -176,7 +193,7 @@ fn waves_that_a_step_would_alias_are_followed() {
 
 /// Adams resonates with a fast mode in the run's steps, and not in the pilot's.
 #[test]
-fn an_error_in_waves_that_the_steps_do_not_resolve_counts_in_full() {
+fn an_error_in_waves_that_the_steps_do_not_resolve_counts_for_more() {
     let folder = Folder::new();
     for (amplitude, epsilon, end, wanted) in
         [(1, 0.7, 5, 1e-6), (2, 0.3, 2, 1e-4), (1, 1.0, 5, 1e-8), (1, 2.0, 5, 1e-8)]

@@ -10,7 +10,7 @@ use parawave_core::Stepper;
 
 use super::budget::{Budget, Reading, aim};
 use super::constants::{
-    EXPONENTIAL, LEAST_TOLERANCE, LOST, MOST_RESTARTS, MOST_RETRIES, RUN_NOISE, SATURATED, STEERING, STEP_NOISE,
+    EXPONENTIAL, LEAST_TOLERANCE, LOST, MOST_RESTARTS, MOST_RETRIES, RUN_NOISE, SATURATED, STEERING,
 };
 use super::estimate::Estimate;
 
@@ -187,7 +187,7 @@ impl Recovery {
         let factor = 0.5 * aim(slices as f64 / evidence.all as f64) / error;
         // Shorter steps are more steps, and rounding grows as the root of their count.
         let more_steps = libm::pow(factor, -f64::from(evidence.best_order).recip());
-        let rounding = STEP_NOISE * f64::EPSILON * more_steps.sqrt();
+        let rounding = LEAST_TOLERANCE * more_steps.sqrt();
         budget.again(factor, slices).filter(|next| next.tolerance >= rounding)
     }
 
