@@ -6,7 +6,8 @@ use parawave_core::whole_steps;
 
 use super::choose::Plan;
 use super::constants::{ADAMS_BLOCK, EASING, FOR_STEPS, FOR_TOLERANCE, MOST_RETRIES};
-use super::estimate::{GivenSteps, Samples, worst};
+use super::estimate::{GivenSteps, Samples};
+use super::gauge::worst;
 use super::march::{Course, candidates};
 use super::recovery::{Phase, Review};
 use super::strategy::{Strategy, Trust};

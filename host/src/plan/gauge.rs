@@ -54,6 +54,15 @@ impl Errors {
     }
 }
 
+/// The errors at some slice ends of a block, each after its count of slices. The block's end is the last. There are none
+/// where the error is unknown.
+pub type Estimate = Vec<(u32, Errors)>;
+
+/// The least accuracy that all of these errors meet.
+pub fn worst(estimate: &[(u32, Errors)]) -> f64 {
+    estimate.iter().map(|(_, errors)| errors.level()).fold(0.0, f64::max)
+}
+
 /// What the states so far say of each field.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Sizes {

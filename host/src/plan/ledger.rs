@@ -4,8 +4,8 @@ use parawave_core::number::Precision;
 use parawave_core::parareal::Goal;
 
 use super::constants::{DOUBTFUL_GRID, DOUBTFUL_TIME};
-use super::estimate::{Deviation, Estimate, Sums, Tracker};
-use super::gauge::{Errors, Gauge, Noise, Sizes, moved};
+use super::estimate::{Deviation, Sums, Tracker};
+use super::gauge::{Errors, Estimate, Gauge, Noise, Sizes, moved};
 use super::recovery::Phase;
 use crate::case::{Case, Steps, name_of};
 use crate::fields::{spectrum, words};

@@ -3,8 +3,8 @@
 use parawave_core::parareal::Block;
 
 use super::budget::Budget;
-use super::estimate::{Estimate, Estimator, Solved};
-use super::gauge::Gauge;
+use super::estimate::{Estimator, Solved};
+use super::gauge::{Estimate, Gauge};
 use super::ledger::Ledger;
 use super::march::Pace;
 use super::recovery::{Recovery, Tries};

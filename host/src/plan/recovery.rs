@@ -12,7 +12,7 @@ use super::budget::{Budget, Reading, aim};
 use super::constants::{
     EXPONENTIAL, LEAST_TOLERANCE, LOST, MOST_RESTARTS, MOST_RETRIES, RUN_NOISE, SATURATED, STEERING,
 };
-use super::estimate::Estimate;
+use super::gauge::Estimate;
 
 /// What is to become of a block that has been solved.
 #[derive(Clone, Copy, Debug, PartialEq)]

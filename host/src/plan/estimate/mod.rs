@@ -10,19 +10,10 @@ pub use own::OwnErrors;
 pub use pilot::{Deviation, Pilot};
 pub use samples::{Samples, Sums};
 
-use super::gauge::{Errors, Gauge};
+use super::gauge::{Estimate, Gauge};
 use super::ledger::Ledger;
 use super::{Situation, Trials};
 use crate::error::Result;
-
-/// The errors at some slice ends of a block, each after its count of slices. The block's end is the last. There are none
-/// where the error is unknown.
-pub type Estimate = Vec<(u32, Errors)>;
-
-/// The least accuracy that all of these errors meet.
-pub fn worst(estimate: &[(u32, Errors)]) -> f64 {
-    estimate.iter().map(|(_, errors)| errors.level()).fold(0.0, f64::max)
-}
 
 /// A block that has been solved.
 #[derive(Clone, Copy)]
