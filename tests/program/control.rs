@@ -49,6 +49,41 @@ fn an_unstable_flow_is_solved_again_until_it_meets_the_accuracy() {
     }
 }
 
+/// A delayed pitchfork. `u` falls as low as 1e-18, and the time of its return depends on every digit that it had there.
+#[test]
+fn a_field_that_fades_and_returns_is_followed() {
+    let folder = Folder::new();
+    for (turn, slice, method, wanted) in
+        [(7, 2.0, "", 1e-4), (9, 1.0, "", 1e-3), (7, 1.0, "--fine rk4", 1e-3), (5, 0.5, "--fine strang", 1e-3)]
+    {
+        let equation = format!("--equation dt(s)=1;dt(u)=(s-{turn})*u-u^3 --initial s=0;u=0.5 --grid 16");
+        let case = format!("{equation} --t-end {} --coarse-step {slice}", 2 * turn + 4);
+        let (report, run) = solved(&folder, &format!("{case} {method} --accuracy {wanted}"));
+        let error = distance(&run, &exact(&folder, &case, 5e-4));
+        assert!(error < wanted && warnings(&report).is_empty(), "{case} {method}: {error} {report}");
+    }
+}
+
+/// Van der Pol is stiff, the prey of Lotka and Volterra all but dies out, and Rössler has its errors in one direction.
+#[test]
+fn an_accuracy_that_a_short_step_reaches_is_met() {
+    let folder = Folder::new();
+    let rossler = "dt(a)=-b-c;dt(b)=a+0.2*b;dt(c)=0.2+c*(a-5.7) --coarse-step 1";
+    for (case, wanted) in [
+        ("dt(a)=b;dt(b)=50*(1-a^2)*b-a --initial a=2;b=0 --t-end 120 --coarse-step 2", 1e-3),
+        ("dt(a)=a*(3-b);dt(b)=b*(a-1) --initial a=15;b=0.5 --t-end 40 --coarse-step 0.5", 1e-8),
+        (&format!("{rossler} --initial a=1;b=2;c=0.1 --t-end 150"), 1e-6),
+        (&format!("{rossler} --initial a=-2.45;b=-2.77;c=0.1 --t-end 143"), 1.7e-6),
+        (&format!("{rossler} --initial a=-3.79;b=-1.76;c=0.1 --t-end 113"), 1.8e-6),
+    ] {
+        let case = format!("--grid 16 --equation {case}");
+        let (report, run) = solved(&folder, &format!("{case} --accuracy {wanted}"));
+        let error =
+            distance(&run, &folder.states(&format!("{case} --serial --fine adams --fine-order 6 --fine-step 2e-4")));
+        assert!(error < wanted && warnings(&report).is_empty(), "{case}: {error} {report}");
+    }
+}
+
 #[test]
 fn chaos_is_given_up_early_and_holds_until_the_time_that_is_reported() {
     let folder = Folder::new();
@@ -163,6 +198,10 @@ fn a_blow_up_has_its_time_and_nothing_else_is_one() {
     let folder = Folder::new();
     for method in ["--accuracy 1e-6", "--step-tolerance 1e-7", "--accuracy 1e-6 --fine adams"] {
         folder.fails(&format!("run --equation dt(u)=1+u^2 --initial u=0 --t-end 2 {method}"), 3, "near t = 1.5708");
+    }
+    let growth = "run --equation dt(u)=u --initial u=1 --grid 16 --t-end 100 --coarse-step 10";
+    for (format, time) in [("f32", "88.72"), ("f32 --step-tolerance 1e-4", "88.72"), ("fixed", "21.48")] {
+        folder.fails(&format!("{growth} --precision {format}"), 3, &format!("near t = {time}"));
     }
     let runaway = "--equation dt(a)=a;dt(u)=a*v;dt(v)=-a*u --initial a=1;u=1;v=0 --grid 16 --t-end 60";
     folder.fails(&format!("run {runaway} --step-tolerance 1e-4"), 3, "grows without bound");

@@ -4,7 +4,7 @@
 //! starts from a guess, and is steered by the error that is measured.
 
 use super::constants::{
-    AIM, FIRST_TOLERANCE, FOLLOWING, GRANTED, LEAST_TOLERANCE, LOOSEST_TOLERANCE, MOST_TIGHTENING, STEERING, STEERINGS,
+    AIM, FIRST_TOLERANCE, GRANTED, LEAST_TOLERANCE, LOOSEST_TOLERANCE, MOST_TIGHTENING, STEERING, STEERINGS,
     USUAL_SHARE,
 };
 
@@ -22,11 +22,11 @@ pub struct Reading {
 pub struct Budget {
     /// The relative error that a step of the pilot may have.
     pub tolerance: f64,
-    /// The tolerance that the first block of this pass used.
-    pub first: Option<f64>,
+    /// The loosest tolerance that has set the steps of a block in this pass.
+    pub loosest: Option<f64>,
     /// Where the tolerance was last steered, and the largest error since then.
     pub steered: Reading,
-    /// Up to this slice the tolerance only follows the flow's growth, because an earlier pass has shown what that makes of it.
+    /// The tolerance stays as it is up to this slice, because an earlier pass has shown what the flow makes of it.
     pub steady_until: u64,
 }
 
@@ -37,7 +37,7 @@ pub fn aim(done: f64) -> f64 {
 
 impl Budget {
     pub fn new(accuracy: f64) -> Self {
-        Self { tolerance: FIRST_TOLERANCE * accuracy, first: None, steered: Reading::default(), steady_until: 0 }
+        Self { tolerance: FIRST_TOLERANCE * accuracy, loosest: None, steered: Reading::default(), steady_until: 0 }
     }
 
     /// Multiplies the steps' errors by a `factor` below one. They were at most `used`, which may be far below the tolerance.
@@ -52,27 +52,16 @@ impl Budget {
 
     /// The budget of a new pass whose errors are `factor` times this one's, up to a slice. There is none if rounding forbids it.
     pub fn again(&self, factor: f64, until: u64) -> Option<Self> {
-        let tolerance = factor * self.first.unwrap_or(self.tolerance);
-        let fresh = Self { tolerance, first: None, steered: Reading::default(), steady_until: until };
+        let tolerance = factor * self.loosest.unwrap_or(self.tolerance);
+        let fresh = Self { tolerance, loosest: None, steered: Reading::default(), steady_until: until };
         (tolerance >= LEAST_TOLERANCE).then_some(fresh)
-    }
-
-    /// Loosens the tolerance as the flow magnifies the error, since a later step's error has that much less growth ahead of it.
-    /// It stays between the `first` of this pass and the accuracy.
-    fn follow_growth(&mut self, then: Reading, now: Reading, first: f64, accuracy: f64) {
-        if then.slices > 0 && then.error > 0.0 {
-            // An error that only adds up is in proportion to the slices.
-            let magnified = (now.error / now.slices as f64) / (then.error / then.slices as f64);
-            let wanted = self.tolerance * libm::pow(magnified, FOLLOWING);
-            self.tolerance = wanted.min(accuracy).max(first.min(self.tolerance));
-        }
     }
 
     /// Notes a block that was accepted, in a run of `all` slices. Its steps' errors were at most `used`, and the run's error
     /// was at most `early` in its first half.
     pub fn steer(&mut self, now: Reading, early: f64, used: f64, all: u64, accuracy: f64) {
         let binding = self.binding(used);
-        let first = *self.first.get_or_insert(binding);
+        let loosest = *self.loosest.insert(self.loosest.map_or(binding, |loosest| loosest.max(binding)));
         let (then, peak) = (self.steered, self.steered.peak.max(now.peak));
         self.steered.peak = peak;
         let since = now.slices - then.slices;
@@ -81,7 +70,6 @@ impl Budget {
         }
         self.steered = Reading { peak: 0.0, ..now };
         if now.slices < self.steady_until {
-            self.follow_growth(then, now, first, accuracy);
             return;
         }
 
@@ -96,7 +84,7 @@ impl Budget {
             let factor = (room / gain.max(room)).min(for_the_peak).max(*STEERING.start());
             // Steps that were far within their tolerance are hardly to blame, so a small change need not reach them.
             self.tighten(factor, used.max(factor * before));
-            self.tolerance = self.tolerance.max(before.min(MOST_TIGHTENING * first));
+            self.tolerance = self.tolerance.max(before.min(MOST_TIGHTENING * loosest));
         } else {
             // An error that has stood still may only be in a lull.
             let likely_gain = gain.max(GRANTED * peak * since as f64 / now.slices as f64);
@@ -132,20 +120,6 @@ mod tests {
             let (worst, last) = worst(|_, tolerance| size * tolerance);
             assert!(worst <= 1.0 && last > 0.3 * AIM, "{size}: {worst}, {last}");
         }
-    }
-
-    #[test]
-    fn a_new_pass_loosens_its_tolerance_with_the_flows_growth_and_not_with_a_plain_sum() {
-        let last_tolerance = |error_after: fn(f64) -> f64| {
-            let mut budget = Budget::new(1.0).again(1e-6, 64).unwrap();
-            for slices in [8, 16, 24, 32] {
-                let error = 1e-6 * error_after(slices as f64);
-                budget.steer(Reading { slices, error, peak: error }, 0.5 * error, budget.tolerance, 64, 1.0);
-            }
-            budget.tolerance / 1e-6
-        };
-        assert!((last_tolerance(|slices| slices) - 1.0).abs() < 1e-12);
-        assert!((last_tolerance(|slices| slices * (slices / 8.0).exp2()) - 8f64.powf(FOLLOWING)).abs() < 1e-9);
     }
 
     #[test]

@@ -70,8 +70,16 @@ pub const STABLE_STEP: f64 = 2.5;
 /// Where `N` holds a function, a block begins with at least this many steps in a slice. It is a prime, so that a periodic
 /// forcing is unlikely to have the same phase at every stage.
 pub const ODD_STEPS: f64 = 7.0;
-/// The square of a larger norm is close to overflow.
-pub const TOO_LARGE: f64 = 1e150;
+/// A field that has faded may grow again, so a pilot's step may change it by at most this share of what is left of it. That is
+/// about the error of one step for each factor of `e`. And its size counts as at most so many times what is left.
+pub const FADED_ERROR: f64 = 0.01;
+pub const MOST_FADING: f64 = 100.0;
+/// The rounding that reaches a faded field is measured again once the step has fallen by this much.
+pub const PROBE_AGAIN: f64 = 16.0;
+/// A pilot whose errors are below this share of the tolerance cannot see what a step does to a disturbance. It then measures
+/// the limit of stability, once in so many steps.
+pub const QUIET: f64 = 1e-3;
+pub const QUIET_STEPS: u64 = 8;
 /// Under a step tolerance, aliasing is summed over this many steps.
 pub const ALIASING_STEPS: f64 = 1000.0;
 /// The least evaluations in a block: four steps, or for Adams six start-ups.
@@ -110,8 +118,6 @@ pub const STEERING: RangeInclusive<f64> = 0.05..=4.0;
 pub const MOST_TIGHTENING: f64 = 0.01;
 /// The tolerance is steered after each doubling of the time, and at least this often in a run.
 pub const STEERINGS: u64 = 8;
-/// In a new pass the tolerance follows this power of the flow's growth. `q / (q + 1)` is the least work at order `q`.
-pub const FOLLOWING: f64 = 0.8;
 /// The loosest tolerance once the accuracy is out of reach. It keeps the statistics of Kuramoto-Sivashinsky.
 pub const STATISTICS: f64 = 1e-4;
 

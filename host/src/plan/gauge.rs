@@ -72,6 +72,14 @@ pub struct Sizes {
     pub coupling: Option<Vec<f64>>,
 }
 
+impl Sizes {
+    /// The same, with each size at most `fading` times the field's present norm.
+    pub fn faded(&self, norms: &Norms, fading: f64) -> Self {
+        let largest = self.largest.iter().zip(&norms.0).map(|(size, norm)| size.min(fading * norm)).collect();
+        Self { largest, coupling: self.coupling.clone() }
+    }
+}
+
 /// The part of the measure that never changes.
 #[derive(Clone)]
 pub struct Gauge {
@@ -90,6 +98,15 @@ pub fn last_digit(precision: Precision) -> f64 {
         // Each of some hundred modes of a state of order one is rounded to 2⁻³².
         Precision::Fixed => 2e-9,
         _ => f64::EPSILON,
+    }
+}
+
+/// A value whose square is close to overflow.
+pub fn too_large(precision: Precision) -> f64 {
+    match precision {
+        Precision::F32 => 1e18,
+        Precision::Fixed => 1e4,
+        _ => 1e150,
     }
 }
 
@@ -141,9 +158,6 @@ impl Gauge {
     }
 
     /// Measures how much rounding reaches each field, if one is so small that the whole state's would hide its error.
-    ///
-    /// Fields may be in any units, so a tiny one need not be noise. One step is taken from the state, and one from the state
-    /// with its last digits changed.
     pub fn probe_coupling(
         &self,
         sizes: &mut Sizes,
@@ -153,23 +167,30 @@ impl Gauge {
         noise: Noise,
     ) -> Result<()> {
         let norms = self.norms(at.state);
-        let whole = norms.all();
-        let is_hidden = |(norm, size): (&f64, &f64)| {
-            (f64::MIN_POSITIVE..0.1 * whole).contains(norm) && FIELD_SLACK * noise.wanted * size < noise.share * whole
-        };
-        if !norms.0.iter().zip(&sizes.largest).any(is_hidden) {
-            return Ok(());
-        }
-        let jitter = self.random_like(at.state);
-        let jittered = moved(at.state, 2.0 * f64::EPSILON, &jitter);
-        let span = Span::new(step, 1);
-        let [own, other] = trials.pair(Stepper::Etdrk4, at.epsilon, [(span, at.state), (span, &jittered)])?;
-        let response = self.gap(&own, &other);
-        let coupling = sizes.coupling.get_or_insert_with(|| vec![0.0; norms.0.len()]);
-        for (share, response) in coupling.iter_mut().zip(response.0) {
-            *share = share.max((response / (f64::EPSILON * whole)).min(1.0));
+        if (0..norms.0.len()).any(|field| noise.hides(&norms, sizes, field)) {
+            let (span, jittered) = (Span::new(step, 1), self.jittered(at.state));
+            let ends = trials.pair(Stepper::Etdrk4, at.epsilon, [(span, at.state), (span, &jittered)])?;
+            self.note_coupling(sizes, &norms, &ends);
         }
         Ok(())
+    }
+
+    /// A state with the last digits of every field changed.
+    pub fn jittered(&self, state: &[f64]) -> Vec<f64> {
+        moved(state, 2.0 * f64::EPSILON, &self.random_like(state))
+    }
+
+    /// Fields may be in any units, so a tiny one need not be noise. The `ends` of one step from a state with these `norms`,
+    /// and of one from that state jittered, show the rounding that reaches each from the others.
+    pub fn note_coupling(&self, sizes: &mut Sizes, norms: &Norms, ends: &[Vec<f64>; 2]) {
+        let responses = self.gap(&ends[0], &ends[1]);
+        let coupling = sizes.coupling.get_or_insert_with(|| vec![0.0; norms.0.len()]);
+        for ((share, response), own) in coupling.iter_mut().zip(responses.0).zip(&norms.0) {
+            let is_its_own = response <= STEP_NOISE * f64::EPSILON * own;
+            if !is_its_own {
+                *share = share.max((response / (f64::EPSILON * norms.all())).min(1.0));
+            }
+        }
     }
 
     /// White noise that is as large, in each field, as the state is.
@@ -212,6 +233,13 @@ impl Noise {
     pub fn in_field(self, sizes: &Sizes, state: &Norms, field: usize) -> f64 {
         let coupling = sizes.coupling.as_ref().and_then(|shares| shares.get(field)).unwrap_or(&1.0);
         self.share * state.0[field].max(coupling * state.all())
+    }
+
+    /// Whether a field is so small that the rounding of the whole state would hide its error.
+    pub fn hides(self, state: &Norms, sizes: &Sizes, field: usize) -> bool {
+        let whole = state.all();
+        let is_small = (f64::MIN_POSITIVE..0.1 * whole).contains(&state.0[field]);
+        is_small && FIELD_SLACK * self.wanted * sizes.largest[field] < self.share * whole
     }
 
     /// An error relative to a state. `before` is the norm of the state before that, whose rounding is still in it.

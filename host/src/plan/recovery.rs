@@ -171,7 +171,7 @@ impl Recovery {
         }
         // Steps that stability or the slices have kept short do not follow the tolerance until it is far tighter.
         if self.reached.is_some_and(|(trusted, peak)| evidence.trusted <= trusted && now.peak > 0.5 * peak) {
-            budget.first = budget.first.map(|tolerance| tolerance * *STEERING.start() * *STEERING.start());
+            budget.loosest = budget.loosest.map(|tolerance| tolerance * *STEERING.start() * *STEERING.start());
         }
         if self.restarts >= MOST_RESTARTS || Self::next_pass(evidence, budget).is_none() {
             return self.resign(evidence);

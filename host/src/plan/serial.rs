@@ -5,7 +5,10 @@ use std::sync::Arc;
 use parawave_core::number::Precision;
 
 use super::budget::{Budget, Reading};
-use super::constants::{BLOCK_NUMBERS, BLOCK_WORK, BOARD_NUMBERS, ODD_STEPS, SATURATED, STATISTICS, STEERINGS};
+use super::constants::{
+    BLOCK_NUMBERS, BLOCK_WORK, BOARD_NUMBERS, FADED_ERROR, FIELD_SLACK, MOST_FADING, ODD_STEPS, SATURATED, STATISTICS,
+    STEERINGS,
+};
 use super::cost::Machine;
 use super::estimate::{OwnErrors, Pilot};
 use super::gauge::{Estimate, worst};
@@ -88,6 +91,14 @@ impl Planner<'_> {
         }
     }
 
+    /// How far a pilot lets a field fade before it controls that field by what is left of it. Once a pass has failed, the
+    /// flow is known to magnify errors, and it does so at once.
+    fn fading(&self) -> Option<f64> {
+        let accuracy = self.case.method.accuracy().filter(|_| self.has_pilot())?;
+        let most = if self.choices.recovery.restarts > 0 { 1.0 } else { MOST_FADING };
+        Some((FADED_ERROR / (FIELD_SLACK * accuracy)).clamp(FIELD_SLACK.recip(), most))
+    }
+
     /// The course of the next block. Under a pilot the first block is short, so that the budget is steered early.
     pub(super) fn course(&self, first: u64) -> Result<Course> {
         let (case, timeline) = (self.case, &self.case.timeline);
@@ -104,6 +115,7 @@ impl Planner<'_> {
             tolerance: self.tolerance_of_a_step(),
             longest: self.tries.longest.unwrap_or(f64::INFINITY),
             purpose: self.purpose(),
+            fading: self.fading(),
             may_stride: !case.equation.has_functions(timeline.epsilon(first))?,
         })
     }

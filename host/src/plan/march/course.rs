@@ -51,6 +51,8 @@ pub struct Course {
     pub tolerance: f64,
     pub longest: f64,
     pub purpose: Purpose,
+    /// For a pilot: a field's size counts as at most this many times its present norm.
+    pub fading: Option<f64>,
     /// Whether a step of the run may span several slices.
     pub may_stride: bool,
 }

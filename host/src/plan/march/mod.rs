@@ -4,6 +4,7 @@
 //! or take with shorter steps.
 
 mod course;
+mod limits;
 mod linear;
 mod pace;
 mod round;
@@ -16,15 +17,22 @@ use parawave_core::control::Controller;
 use parawave_core::engine::Origin;
 
 pub use self::course::{Course, Marched, Purpose, Tools};
+use self::limits::Limits;
 pub use self::linear::Linear;
 pub use self::pace::Pace;
 use self::round::{Ahead, Round};
 pub use self::selection::candidates;
 pub use self::stall::{Halt, Stall};
 use super::Leg;
-use super::constants::{ADAMS_WORK, ALIASING_STEPS, LEAST_WORK, RUN_NOISE, SELECTING, STABLE_STEP};
+use super::constants::{ADAMS_WORK, ALIASING_STEPS, LEAST_WORK, SELECTING};
 use super::gauge::{Noise, Norms, Sizes};
 use crate::error::Result;
+
+#[derive(Clone, Copy)]
+struct StepError {
+    own: f64,
+    counted: f64,
+}
 
 pub struct March<'a> {
     tools: Tools<'a>,
@@ -41,10 +49,7 @@ pub struct March<'a> {
     origin: Origin,
     /// Whether a step has been rejected since then.
     is_rejected: bool,
-    /// The longest step that follows the waves. It is found once a step might not.
-    for_waves: Option<f64>,
-    /// The same for stability. It is found once the steps show no error at all.
-    for_stability: Option<f64>,
+    limits: Limits,
     done: Marched,
 }
 
@@ -72,8 +77,7 @@ impl<'a> March<'a> {
             parts: Vec::new(),
             origin: Origin::Fresh,
             is_rejected: false,
-            for_waves: None,
-            for_stability: None,
+            limits: Limits::default(),
             done: Marched::default(),
         }
     }
@@ -167,51 +171,29 @@ impl<'a> March<'a> {
         noise.relate(change, &self.norms, 0.0, &self.sizes).level()
     }
 
-    /// The relative error of the step that led to a state, with what the step aliases.
-    fn step_error(&self, round: &Round, error: &[f64], norms: &Norms, sizes: &Sizes) -> f64 {
+    /// The relative error of the step that led to a state: by itself, and as it counts against the tolerance. There it includes
+    /// what the step aliases, and a field that has faded counts by what is left of it.
+    fn step_error(&self, round: &Round, error: &[f64], norms: &Norms, sizes: &Sizes) -> StepError {
         let (gauge, course) = (self.tools.gauge, self.course);
         let allowed = course.tolerance * self.allowance(round.stepper);
         let (horizon, budget) = match course.purpose.accuracy() {
             Some(accuracy) => (self.tools.timeline.duration, accuracy),
             None => (ALIASING_STEPS * round.step, allowed),
         };
-        let mut own = gauge.norms(error);
-        if let Some(aliased) = self.linear.aliased(gauge, error, round.stepper, round.step, horizon) {
-            own = own.plus(&aliased.times(allowed / budget));
-        }
+        let own = gauge.norms(error);
+        let aliased = self.linear.aliased(gauge, error, round.stepper, round.step, horizon);
+        let with_aliasing = aliased.map(|aliased| own.plus(&aliased.times(allowed / budget)));
+        let faded = course.fading.map(|fading| sizes.faded(norms, fading));
         // A state that passes through zero within the step is as large as it was before.
         let state = if norms.all() < self.norms.all() { &self.norms } else { norms };
-        Noise::of_a_step(course.precision, allowed).relate(&own, state, 0.0, sizes).level()
-    }
-
-    /// Finds the limits on the step that no estimate shows, once the steps come near them.
-    fn find_limits(&mut self) -> Result<()> {
-        if self.for_waves.is_none() && self.linear.may_alias(self.wish()) {
-            let allowed = self.course.purpose.accuracy().unwrap_or(self.course.tolerance);
-            let horizon = self.tools.timeline.duration;
-            self.for_waves = Some(self.linear.longest_for_waves(self.tools.engine, &self.state, horizon, allowed)?);
-            self.origin = Origin::Fresh;
-        }
-        // A pilot that has landed exactly on a steady state has no disturbance to show it an unstable step, but the run has.
-        let is_steady = self.pace.error.is_some_and(|error| error < RUN_NOISE * f64::EPSILON);
-        let is_beside_a_run = self.course.purpose != Purpose::Run;
-        if is_steady && is_beside_a_run && self.for_stability.is_none() && self.wish() > self.pace.last_step {
-            let rate = self.tools.engine.rate(self.linear.epsilon, &self.state)?;
-            self.for_stability = Some(STABLE_STEP / self.stiffness(&rate, self.pace.last_step)?);
-            self.origin = Origin::Fresh;
-        }
-        Ok(())
+        let level = |error, sizes| Noise::of_a_step(course.precision, allowed).relate(error, state, 0.0, sizes).level();
+        let counted = level(with_aliasing.as_ref().unwrap_or(&own), faded.as_ref().unwrap_or(sizes));
+        StepError { own: level(&own, sizes), counted }
     }
 
     /// The controller's step, within the limits of the course and of stability.
     fn wish(&self) -> f64 {
         let stiffness = self.pace.stiffness.max(self.pace.instability);
         self.pace.step.min(self.longest()).min(selection::stable_step(self.pace.stepper, stiffness))
-    }
-
-    /// The longest step that an estimate can speak for. It cannot once the linear part grows a mode by more than `e` in a step.
-    fn longest(&self) -> f64 {
-        let limits = self.for_waves.into_iter().chain(self.for_stability).chain([self.linear.growth.recip()]);
-        limits.fold(self.course.longest, f64::min)
     }
 }

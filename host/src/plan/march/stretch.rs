@@ -4,10 +4,12 @@ use parawave_core::Stepper;
 use parawave_core::engine::Origin;
 
 use super::super::Leg;
-use super::super::constants::{CALM_STEPS, LEG_STEPS, RESOLVED_TURN, RINGING, SINGULAR, START_UP, TOO_LARGE};
+use super::super::constants::{CALM_STEPS, LEG_STEPS, RESOLVED_TURN, RINGING, SINGULAR, START_UP, STEP_NOISE};
+use super::super::gauge::{last_digit, too_large};
 use super::round::{Ahead, Round, warm_up};
-use super::{Halt, March};
+use super::{Halt, March, StepError};
 use crate::error::Result;
+use crate::fields::largest;
 
 /// The steps since the engine was last begun.
 struct Stretch {
@@ -85,7 +87,7 @@ impl March<'_> {
         let least = warm_up(stepper).max(if self.pace.error.is_none() { 2 } else { 1 });
         let round = Round::with_room(stepper, self.wish(), self.ahead(), least);
         if round.step <= SINGULAR * self.time() || !round.step.is_normal() {
-            let halt = if self.norms.all() > TOO_LARGE { Halt::Overflow } else { Halt::Singular };
+            let halt = if self.is_too_large() { Halt::Overflow } else { Halt::Singular };
             self.done.halt = Some((halt, self.time()));
             return Ok(());
         }
@@ -112,8 +114,9 @@ impl March<'_> {
 
             let mut sizes = self.sizes.clone();
             let norms = self.tools.gauge.observe(&mut sizes, &state);
-            let own = stretch.shown(self.step_error(&round, &error, &norms, &sizes), self.pace.patience);
-            let ratio = own / (self.course.tolerance * self.allowance(stepper));
+            let StepError { own, counted } = self.step_error(&round, &error, &norms, &sizes);
+            let shown = stretch.shown(counted, self.pace.patience);
+            let ratio = shown / (self.course.tolerance * self.allowance(stepper));
             if stretch.taken < least && ratio <= 1.0 {
                 continue;
             }
@@ -130,17 +133,17 @@ impl March<'_> {
             }
             if !decision.is_accepted {
                 self.reject(&stretch);
-                self.pace = self.pace.after_rejection(round.step, own, stretch.is_starting());
+                self.pace = self.pace.after_rejection(round.step, shown, stretch.is_starting());
                 return Ok(());
             }
             if !(stretch.is_starting() || stretch.is_partial()) || self.pace.error.is_none() {
-                self.pace.error = Some(own);
+                self.pace.error = Some(shown);
                 self.pace.last_step = round.step;
             }
             if self.may_keep(&stretch) {
                 self.sizes = sizes;
                 self.norms = norms;
-                self.keep(&mut stretch, &state, own);
+                self.keep(&mut stretch, &state, StepError { own, counted: shown });
                 if self.is_finished() && stretch.kept == 0 || self.done.halt.is_some() || self.must_change(&stretch) {
                     self.end(&stretch);
                     self.origin = Origin::Onward;
@@ -152,18 +155,21 @@ impl March<'_> {
 
     /// Whether a leg could end here. It always can where a round does.
     fn may_keep(&self, stretch: &Stretch) -> bool {
-        let (round, steps) = (&stretch.round, stretch.in_round);
-        let is_pilot = self.course.purpose.is_check();
-        // A leg is a time and a count, so only some counts give the same step to the bit.
-        let is_exact = round.part(self.linear.epsilon, steps).step() == round.step;
+        let (round, steps, accuracy) = (&stretch.round, stretch.in_round, self.course.purpose.accuracy());
+        // A leg is a time and a count, so only some counts give the same step to the bit. A run with shorter steps needs none.
+        let is_exact = accuracy.is_some() || round.part(self.linear.epsilon, steps).step() == round.step;
+        // Whoever takes a part of a slice again must start Adams afresh. If the march did not, the run has an error that the
+        // pilot lacks. That is harmless only in a flow that has never made the tolerance tighter.
         let has_own_past = !round.stepper.is_adams() || stretch.taken == steps;
+        let is_benign = accuracy.is_some_and(|accuracy| self.course.tolerance >= accuracy);
         // A new start of Adams within a slice forces another at its end. A short way is better taken again.
         let is_worth_it = !round.stepper.is_adams() || self.into > 0.0 || steps >= 2 * round.stepper.work(0);
-        steps == 0 || (round.slices == 1 && is_worth_it && (is_pilot || (is_exact && has_own_past)))
+        steps == 0 || (round.slices == 1 && is_exact && (has_own_past || is_benign) && is_worth_it)
     }
 
     /// Keeps all steps so far. They have led to `state`, and the last had this relative error.
-    fn keep(&mut self, stretch: &mut Stretch, state: &[f64], error: f64) {
+    fn keep(&mut self, stretch: &mut Stretch, state: &[f64], error: StepError) {
+        let is_stuck = self.is_stuck(state);
         self.state.copy_from_slice(state);
         self.is_rejected = false;
         stretch.kept = stretch.in_round;
@@ -178,16 +184,26 @@ impl March<'_> {
         }
         let (round, steps, done) = (stretch.round, std::mem::take(&mut stretch.unkept), &mut self.done);
         done.steps += steps;
-        done.step_error += error * steps as f64;
+        done.step_error += error.own * steps as f64;
         let unresolved = RESOLVED_TURN[usize::from(round.stepper.is_adams())] / round.step;
         done.unresolved = Some(done.unresolved.map_or(unresolved, |lowest| lowest.min(unresolved)));
         done.longest = done.longest.max(round.step);
-        self.done.used_tolerance = self.done.used_tolerance.max(error / self.allowance(round.stepper));
+        self.done.used_tolerance = self.done.used_tolerance.max(error.counted / self.allowance(round.stepper));
 
         let (timeline, time) = (self.tools.timeline, self.time() + round.step * stretch.kept as f64);
         let rest = timeline.elapsed((self.slice() + 1).min(timeline.slices())) - time;
         let halt = self.tools.stall.count(steps, time, self.norms.all(), rest, timeline.duration - time);
-        self.done.halt = halt.map(|halt| (halt, time));
+        self.done.halt = halt.or(is_stuck.then_some(Halt::Overflow)).map(|halt| (halt, time));
+    }
+
+    fn is_too_large(&self) -> bool {
+        largest(&self.state) > too_large(self.course.precision)
+    }
+
+    /// Whether the state is at the edge of its format: a step was rejected, and the one that led to `next` changed nothing.
+    fn is_stuck(&self, next: &[f64]) -> bool {
+        let rounding = STEP_NOISE * last_digit(self.course.precision) * self.norms.all();
+        self.is_rejected && self.is_too_large() && self.tools.gauge.gap(next, &self.state).all() <= rounding
     }
 
     /// Whether the next steps should be others.
@@ -199,7 +215,7 @@ impl March<'_> {
         let ahead = if is_between_rounds { ahead } else { rest };
         let fits = !is_between_rounds
             || (round.slices <= ahead.regular && round == Round::new(round.stepper, round.step, ahead));
-        if !fits || stretch.kept >= LEG_STEPS {
+        if !fits || stretch.kept >= LEG_STEPS || self.must_measure() {
             return true;
         }
         let wished = Round::new(round.stepper, self.wish(), ahead);

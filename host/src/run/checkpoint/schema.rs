@@ -75,7 +75,8 @@ pub struct Pace {
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Budget {
     tolerance: f64,
-    first: Option<f64>,
+    #[serde(rename = "first")]
+    loosest: Option<f64>,
     steered_at: u64,
     error_then: f64,
     peak_since: f64,
@@ -225,7 +226,7 @@ impl Control {
             pace: choices.pace.map(|pace| {
                 alike!(pace => Pace { stepper, step, last_step, error, stiffness, instability, highest, patience, work, interval })
             }),
-            budget: choices.budget.map(|budget| alike!(budget => Budget { tolerance, first, steady_until },
+            budget: choices.budget.map(|budget| alike!(budget => Budget { tolerance, loosest, steady_until },
                 steered_at: budget.steered.slices,
                 error_then: budget.steered.error,
                 peak_since: budget.steered.peak)),
@@ -309,7 +310,7 @@ impl Control {
             pace: self.pace.map(|pace| {
                 alike!(pace => state::Pace { stepper, step, last_step, error, stiffness, instability, highest, patience, work, interval })
             }),
-            budget: self.budget.map(|budget| alike!(budget => state::Budget { tolerance, first, steady_until },
+            budget: self.budget.map(|budget| alike!(budget => state::Budget { tolerance, loosest, steady_until },
                 steered: state::Reading { slices: budget.steered_at, error: budget.error_then, peak: budget.peak_since })),
             recovery: alike!(recovery => state::Recovery { restarts, reached, blew_up_at }, phase: phase, rung: rung))
     }
