@@ -60,10 +60,11 @@ impl March<'_> {
     /// The controller finds the limit of stability only through a disturbance that is as large as its tolerance. A quiet pilot
     /// has none, though the run may. And a scout at that limit would show the steps' growth, and not the flow's.
     fn doubts_stability(&self) -> bool {
+        let is_quiet = self.pace.error.is_some_and(|error| error < QUIET * self.course.tolerance);
         let is_in_doubt = match self.course.purpose {
             Purpose::Run => false,
-            Purpose::Check { .. } => self.pace.error.is_some_and(|error| error < QUIET * self.course.tolerance),
-            Purpose::Scout => self.is_rejected,
+            Purpose::Check { .. } => is_quiet,
+            Purpose::Scout => is_quiet || self.is_rejected,
         };
         let is_old = self.limits.for_stability.is_none_or(|(_, steps)| self.done.steps >= steps + QUIET_STEPS);
         // The step of Adams is always held to the measured limit.
