@@ -43,19 +43,10 @@ impl<L: Lane, A: Memory> Line<L, A> {
         let (modes, pairs, Signals { up, down, .. }) = (self.modes, self.fft.pairs(), self.signals);
         if !gives {
         } else if L::WIDTH > 1 && !self.bundle.is_empty() {
-            let (grids, spectra) = self.values.split_at_mut(self.offset);
-            let (spectrum, grid) = self.bundle.split_at_mut(modes);
-            let (cells, tiles) = (modes / L::WIDTH, pairs / L::WIDTH);
-            for first in (0..up).step_by(L::WIDTH) {
-                bundle(&spectra[first * cells..], up - first, spectrum);
-                self.fft.up(spectrum, grid);
-                unbundle(grid, up - first, &mut grids[first * tiles..]);
-            }
-            multiply(grids, tiles);
-            for first in (0..down).step_by(L::WIDTH) {
-                bundle(&grids[first * tiles..], down - first, grid);
-                self.fft.down(grid, spectrum);
-                unbundle(spectrum, down - first, &mut spectra[first * cells..]);
+            match L::WIDTH {
+                ..=4 => self.in_bundles::<4>(multiply),
+                5..=16 => self.in_bundles::<16>(multiply),
+                _ => self.in_bundles::<256>(multiply),
             }
         } else {
             for signal in 0..up {
@@ -69,19 +60,43 @@ impl<L: Lane, A: Memory> Line<L, A> {
             }
         }
     }
+
+    /// The way there and back for a single state, with a signal in each lane. A short array of `ROWS` stays in registers.
+    #[inline(always)]
+    fn in_bundles<const ROWS: usize>(&mut self, multiply: Multiply<L>) {
+        let (modes, pairs, Signals { up, down, .. }) = (self.modes, self.fft.pairs(), self.signals);
+        let (grids, spectra) = self.values.split_at_mut(self.offset);
+        let (spectrum, grid) = self.bundle.split_at_mut(modes);
+        let (cells, tiles) = (modes / L::WIDTH, pairs / L::WIDTH);
+        for first in (0..up).step_by(L::WIDTH) {
+            bundle::<L, ROWS>(&spectra[first * cells..], up - first, spectrum);
+            self.fft.up(spectrum, grid);
+            unbundle::<L, ROWS>(grid, up - first, &mut grids[first * tiles..]);
+        }
+        multiply(grids, tiles);
+        for first in (0..down).step_by(L::WIDTH) {
+            bundle::<L, ROWS>(&grids[first * tiles..], down - first, grid);
+            self.fft.down(grid, spectrum);
+            unbundle::<L, ROWS>(spectrum, down - first, &mut spectra[first * cells..]);
+        }
+    }
 }
 
-/// Puts each of up to `count` signals, whose neighbouring values share a vector, in a lane of `target`.
+/// Puts each of up to `count` signals, whose neighbouring values share a vector, in a lane of `target`. Any spare lanes
+/// repeat the last signal. There must be as many `ROWS` as lanes, or more.
 #[inline(never)]
-fn bundle<L: Lane>(signals: &[Complex<L>], count: usize, target: &mut [Complex<L>]) {
+fn bundle<L: Lane, const ROWS: usize>(signals: &[Complex<L>], count: usize, target: &mut [Complex<L>]) {
     vectorized!(signals[0].re, {
         let (tiles, zero) = (target.len() / L::WIDTH, signals[0].re.zero());
-        for (tile, target) in target.chunks_exact_mut(L::WIDTH).enumerate() {
+        // Slices of one known length need no check of their indices.
+        let mut rows = [&signals[..tiles]; ROWS];
+        for (lane, row) in rows.iter_mut().enumerate().take(L::WIDTH) {
+            *row = &signals[lane.min(count - 1) * tiles..][..tiles];
+        }
+        for (tile, target) in (0..tiles).zip(target.chunks_exact_mut(L::WIDTH)) {
             let (mut re, mut im) = (L::Square::filled(zero), L::Square::filled(zero));
-            for lane in 0..L::WIDTH {
-                if lane < count {
-                    Complex { re: re.as_mut()[lane], im: im.as_mut()[lane] } = signals[lane * tiles + tile];
-                }
+            for (lane, row) in rows.iter().enumerate().take(L::WIDTH) {
+                Complex { re: re.as_mut()[lane], im: im.as_mut()[lane] } = row[tile];
             }
             let (re, im) = (L::transpose(re), L::transpose(im));
             for (row, value) in target.iter_mut().enumerate() {
@@ -93,14 +108,19 @@ fn bundle<L: Lane>(signals: &[Complex<L>], count: usize, target: &mut [Complex<L
 
 /// The inverse of [`bundle`].
 #[inline(never)]
-fn unbundle<L: Lane>(source: &[Complex<L>], count: usize, signals: &mut [Complex<L>]) {
+fn unbundle<L: Lane, const ROWS: usize>(source: &[Complex<L>], count: usize, signals: &mut [Complex<L>]) {
     vectorized!(source[0].re, {
         let tiles = source.len() / L::WIDTH;
+        // A spare lane has an empty row.
+        let (mut rows, mut rest): ([&mut [Complex<L>]; ROWS], _) = (core::array::from_fn(|_| &mut [][..]), signals);
+        for (lane, row) in rows.iter_mut().enumerate().take(L::WIDTH) {
+            (*row, rest) = rest.split_at_mut(if lane < count { tiles } else { 0 });
+        }
         for (tile, source) in source.chunks_exact(L::WIDTH).enumerate() {
             let (re, im) = take_tile(source);
-            for lane in 0..L::WIDTH {
-                if lane < count {
-                    signals[lane * tiles + tile] = Complex::new(re.as_ref()[lane], im.as_ref()[lane]);
+            for (lane, row) in rows.iter_mut().enumerate().take(L::WIDTH) {
+                if let Some(slot) = row.get_mut(tile) {
+                    *slot = Complex::new(re.as_ref()[lane], im.as_ref()[lane]);
                 }
             }
         }

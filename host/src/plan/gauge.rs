@@ -73,10 +73,13 @@ pub struct Sizes {
 }
 
 impl Sizes {
-    /// The same, with each size at most `fading` times the field's present norm.
-    pub fn faded(&self, norms: &Norms, fading: f64) -> Self {
-        let largest = self.largest.iter().zip(&norms.0).map(|(size, norm)| size.min(fading * norm)).collect();
-        Self { largest, coupling: self.coupling.clone() }
+    /// The same, with each size at most `fading` times the field's present norm, unless that changes none.
+    pub fn faded(&self, norms: &Norms, fading: f64) -> Option<Self> {
+        let fields = || self.largest.iter().zip(&norms.0);
+        fields().any(|(size, norm)| fading * norm < *size).then(|| Self {
+            largest: fields().map(|(size, norm)| size.min(fading * norm)).collect(),
+            coupling: self.coupling.clone(),
+        })
     }
 }
 

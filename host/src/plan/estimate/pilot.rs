@@ -105,8 +105,11 @@ impl Estimator for Pilot<'_> {
         let mut state_before = gauge.norms(solved.start.state).all();
         let unresolved = ledger.deviation.unresolved.unwrap_or(f64::INFINITY);
         // In waves that the steps do not resolve, the run may be as wrong as the pilot, so there more of the gap counts.
+        let weights = self.linear.excess_over(unresolved, if self.purpose.is_check() { ratio } else { 1.0 });
         let norms_of = |mut error: Vec<f64>| {
-            self.linear.scale_above(&mut error, unresolved, if self.purpose.is_check() { ratio } else { 1.0 });
+            for part in error.chunks_mut(weights.len()) {
+                part.iter_mut().zip(&weights).for_each(|(value, weight)| *value *= weight);
+            }
             gauge.norms(&error)
         };
         let mut error_before = norms_of(ledger.deviation.stepping.clone());

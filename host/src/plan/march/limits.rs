@@ -74,9 +74,9 @@ impl March<'_> {
     /// Whether a field has faded so far that its error would pass for the rounding of the others.
     fn doubts_rounding(&self) -> bool {
         let is_old = self.limits.probed_with.is_none_or(|step| PROBE_AGAIN * self.wish() < step);
-        let Some(fading) = self.course.fading.filter(|_| is_old && self.norms.0.len() > 1) else { return false };
+        let fading = self.course.fading.filter(|_| is_old);
+        let Some(faded) = fading.and_then(|fading| self.sizes.faded(&self.norms, fading)) else { return false };
         let noise = Noise::of_a_run(self.course.precision, self.course.tolerance, 0.0);
-        let faded = self.sizes.faded(&self.norms, fading);
         let has_faded = |field: usize| faded.largest[field] < self.sizes.largest[field];
         (0..self.norms.0.len()).any(|field| has_faded(field) && noise.hides(&self.norms, &faded, field))
     }

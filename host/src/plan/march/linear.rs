@@ -53,12 +53,9 @@ impl Linear {
         Some(gauge.gather(error, |_, field| 2.0 * field.chunks(self.grid.modes()).map(square).sum::<f64>()))
     }
 
-    /// Multiplies each mode whose waves are faster than `frequency` by the square of that ratio, but by at most `most`.
-    pub fn scale_above(&self, state: &mut [f64], frequency: f64, most: f64) {
-        for part in state.chunks_mut(self.grid.modes()).filter(|_| self.fastest > frequency) {
-            let fast = part.iter_mut().zip(&self.frequencies).filter(|mode| *mode.1 > frequency);
-            fast.for_each(|(value, own)| *value *= (own / frequency).powi(2).min(most));
-        }
+    /// For each mode: the square of its frequency over a `lowest` one, but from 1 to `most`.
+    pub fn excess_over(&self, lowest: f64, most: f64) -> Vec<f64> {
+        self.frequencies.iter().map(|frequency| (frequency / lowest).powi(2).min(most).max(1.0)).collect()
     }
 
     /// The root mean square of a state's frequencies, by energy.

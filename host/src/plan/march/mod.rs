@@ -183,12 +183,13 @@ impl<'a> March<'a> {
         let own = gauge.norms(error);
         let aliased = self.linear.aliased(gauge, error, round.stepper, round.step, horizon);
         let with_aliasing = aliased.map(|aliased| own.plus(&aliased.times(allowed / budget)));
-        let faded = course.fading.map(|fading| sizes.faded(norms, fading));
+        let faded = course.fading.and_then(|fading| sizes.faded(norms, fading));
         // A state that passes through zero within the step is as large as it was before.
         let state = if norms.all() < self.norms.all() { &self.norms } else { norms };
         let level = |error, sizes| Noise::of_a_step(course.precision, allowed).relate(error, state, 0.0, sizes).level();
         let counted = level(with_aliasing.as_ref().unwrap_or(&own), faded.as_ref().unwrap_or(sizes));
-        StepError { own: level(&own, sizes), counted }
+        let is_plain = with_aliasing.is_none() && faded.is_none();
+        StepError { own: if is_plain { counted } else { level(&own, sizes) }, counted }
     }
 
     /// The controller's step, within the limits of the course and of stability.

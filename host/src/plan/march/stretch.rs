@@ -94,6 +94,7 @@ impl March<'_> {
         self.tools.engine.begin(stepper, round.step, epsilon, &self.state, self.origin)?;
         let mut stretch = Stretch::new(round, self.origin);
         let (mut state, mut error) = (self.state.clone(), self.state.clone());
+        let mut sizes = self.sizes.clone();
         loop {
             // The estimate of Adams speaks for as many steps as it needs to warm up. Past its start it need not speak for
             // them all, unless `N` can switch on and off between two readings.
@@ -112,7 +113,7 @@ impl March<'_> {
                 stretch.in_round = 0;
             }
 
-            let mut sizes = self.sizes.clone();
+            sizes.largest.clone_from(&self.sizes.largest);
             let norms = self.tools.gauge.observe(&mut sizes, &state);
             let StepError { own, counted } = self.step_error(&round, &error, &norms, &sizes);
             let shown = stretch.shown(counted, self.pace.patience);
@@ -141,7 +142,7 @@ impl March<'_> {
                 self.pace.last_step = round.step;
             }
             if self.may_keep(&stretch) {
-                self.sizes = sizes;
+                self.sizes.largest.clone_from(&sizes.largest);
                 self.norms = norms;
                 self.keep(&mut stretch, &state, StepError { own, counted: shown });
                 if self.is_finished() && stretch.kept == 0 || self.done.halt.is_some() || self.must_change(&stretch) {
