@@ -163,7 +163,7 @@ fn each_field_is_held_to_its_own_size_in_any_units() {
         let own: Vec<_> = run.iter().map(|state| state[..256].to_vec()).collect();
         let (error, estimate) = (distance(&own, &truth), number(&report["field_errors"], "u"));
         assert!(error < 1e-5 && (error / 3.0..1e-5).contains(&estimate), "{other}: {error} {report}");
-        assert!(warnings(&report).is_empty() && number(&report, "evaluations") < 6000.0, "{other}: {report}");
+        assert!(warnings(&report).is_empty() && number(&report, "evaluations") < 4000.0, "{other}: {report}");
     }
 }
 

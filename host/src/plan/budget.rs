@@ -100,8 +100,8 @@ mod tests {
     use super::*;
 
     /// The largest error in a run of 64 blocks, where each block makes a new error from the old one and the tolerance.
-    fn worst(flow: impl Fn(f64, f64) -> f64) -> (f64, f64) {
-        let (mut budget, mut error, mut worst) = (Budget::new(1.0), 0.0, 0.0f64);
+    fn worst(tolerance: f64, flow: impl Fn(f64, f64) -> f64) -> (f64, f64) {
+        let (mut budget, mut error, mut worst) = (Budget { tolerance, ..Budget::new(1.0) }, 0.0, 0.0f64);
         for slices in 1..=64 {
             error = flow(error, budget.tolerance);
             worst = worst.max(error);
@@ -112,13 +112,16 @@ mod tests {
 
     #[test]
     fn errors_that_add_up_or_fade_both_end_near_the_aim() {
-        for size in [0.005, 0.05, 0.3] {
-            let (worst, last) = worst(|error, tolerance| error + size * tolerance);
-            assert!(worst < 1.0 && last > 0.5 * AIM, "{size}: {worst}, {last}");
-        }
-        for size in [0.2, 0.5, 1.0] {
-            let (worst, last) = worst(|_, tolerance| size * tolerance);
-            assert!(worst <= 1.0 && last > 0.3 * AIM, "{size}: {worst}, {last}");
+        for first in [0.5, FIRST_TOLERANCE] {
+            for size in [0.005, 0.05, 0.3] {
+                let (worst, last) = worst(first, |error, tolerance| error + size * tolerance);
+                assert!(worst < 1.0 && last > 0.5 * AIM, "{first}, {size}: {worst}, {last}");
+            }
+            // Nothing steers the first block, so a flow that uses up the accuracy there is a matter for recovery.
+            for size in [0.2, 0.5, 0.99, 1.0].into_iter().filter(|size| size * first < 1.0) {
+                let (worst, last) = worst(first, |_, tolerance| size * tolerance);
+                assert!(worst < 1.0 && last > 0.3 * AIM, "{first}, {size}: {worst}, {last}");
+            }
         }
     }
 

@@ -129,13 +129,12 @@ impl<'a> Blocks<'a> {
             };
         }
         let states: Vec<_> = ends.iter().map(|end| words::decode(case.precision, end)).collect();
-        // A state that is lost stays lost.
-        let lost = states.iter().rev().take_while(|state| !state.iter().all(|value| value.is_finite())).count();
+        let lost = states.iter().position(|state| !state.iter().all(|value| value.is_finite()));
         let review = self.planner.review_march(first, start, &states, 0.0)?;
-        if lost > 0 && review == Review::Accept {
-            return Err(failure::of_fine_steps(case, first + (states.len() - lost) as u64));
+        match lost.filter(|_| review == Review::Accept) {
+            Some(slice) => Err(failure::of_fine_steps(case, first + slice as u64)),
+            None => Ok((review, Step::Marched { legs, ends })),
         }
-        Ok((review, Step::Marched { legs, ends }))
     }
 
     /// Moves past a block, and shows its slice ends. It returns whether a checkpoint may follow.
