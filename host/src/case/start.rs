@@ -55,8 +55,7 @@ pub fn fill(
 
 /// Warns of a field that is too small for the number format to hold.
 fn check_digits(case: &Case, relay: &mut Relay) {
-    let (held, len) =
-        (words::decode(case.precision, &words::encode(case.precision, &case.start)), case.grid().state_len(1));
+    let (held, len) = (words::rounded(case.precision, &case.start), case.grid().state_len(1));
     for ((name, field), held) in case.equation.fields.iter().zip(case.start.chunks(len)).zip(held.chunks(len)) {
         let lost = case.grid().distance(field, held);
         // A field that is only the rounding of another has no digits to lose.

@@ -28,6 +28,14 @@ impl<S: Scalar> Threads<S> {
         Self { engines, lanes: 1, jobs: None, ends: Vec::new() }
     }
 
+    /// Leaves an idle worker with an engine for a stage, and returns its width.
+    fn build_engine(&self, stage: Stage) -> Result<usize> {
+        let mut worker = self.engines.worker();
+        let width = worker.kernels(stage)?.width();
+        lock(&self.engines.idle).push(worker);
+        Ok(width)
+    }
+
     /// Sets up a machine for some of a block's slices.
     pub(super) fn begin(
         &mut self,
@@ -37,9 +45,7 @@ impl<S: Scalar> Threads<S> {
         keep_iterates: bool,
     ) -> Result<()> {
         self.jobs = None;
-        let mut worker = self.engines.worker();
-        self.lanes = worker.kernels(Stage::from(block))?.width();
-        lock(&self.engines.idle).push(worker);
+        self.lanes = self.build_engine(Stage::from(block))?;
         let machine = Parareal::new(block, self.engines.equation.physics.grid, &from_words(start), owned, &mut Heap)?;
         self.jobs = Some(Mutex::new(Jobs::new(machine, keep_iterates)));
         Ok(())
@@ -91,10 +97,7 @@ impl<S: Scalar> Driver for Threads<S> {
     }
 
     fn prepare(&mut self, stage: Stage) -> Result<()> {
-        let mut worker = self.engines.worker();
-        worker.kernels(stage)?;
-        lock(&self.engines.idle).push(worker);
-        Ok(())
+        self.build_engine(stage).map(drop)
     }
 
     fn follow(&mut self, legs: &mut dyn Iterator<Item = Leg>, start: &[u64]) -> Result<Vec<Vec<u64>>> {

@@ -39,6 +39,11 @@ pub fn decode(precision: Precision, words: &[u64]) -> Vec<f64> {
     with_scalar!(precision, words.iter().map(|&word| S::from_word(word).to_f64()).collect())
 }
 
+/// The values as a number format holds them.
+pub fn rounded(precision: Precision, values: &[f64]) -> Vec<f64> {
+    decode(precision, &encode(precision, values))
+}
+
 pub fn digest(so_far: u64, words: &[u64]) -> u64 {
     parawave_core::digest(so_far, words.iter().copied())
 }

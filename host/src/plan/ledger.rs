@@ -39,7 +39,7 @@ impl Ledger {
         gauge.observe(&mut ledger.sizes, &case.start);
         ledger.variations = gauge.gather(&case.start, |_, field| spectrum::variance(case.grid(), field)).0;
         if case.precision != Precision::F64 {
-            let held = words::decode(case.precision, &words::encode(case.precision, &case.start));
+            let held = words::rounded(case.precision, &case.start);
             ledger.deviation.other = moved(&held, -1.0, &case.start);
         }
         ledger
