@@ -11,7 +11,7 @@ use crate::engine::{Flow, Fork, Kernels};
 use crate::error::{Error, require};
 use crate::grid::Grid;
 use crate::memory::Memory;
-use crate::modal::{Part, System, exp_minus_one};
+use crate::modal::{System, exp_minus_one, narrow};
 use crate::number::{Complex, Lane, Precision, Quad, Real};
 
 /// Who does a sum.
@@ -60,11 +60,19 @@ pub struct NormalForm<S: Real, A: Memory> {
     lost: A::Buffer<Amplitudes<S>>,
     /// The amplitudes, and three registers.
     registers: A::Buffer<Amplitudes<S>>,
+    /// In mixed precision: all that the triads have added to the amplitudes in this slice. Otherwise it is empty.
+    added: A::Buffer<Amplitudes<S>>,
     waves: A::Buffer<S>,
 }
 
 impl<S: Real, A: Memory> NormalForm<S, A> {
-    pub(super) fn new(system: &dyn System, triads: &Triads, table: Table<S, A>, memory: &mut A) -> Result<Self, Error> {
+    pub(super) fn new(
+        system: &dyn System,
+        triads: &Triads,
+        table: Table<S, A>,
+        is_mixed: bool,
+        memory: &mut A,
+    ) -> Result<Self, Error> {
         let (len, zero) = (table.modes.len(), Complex::new(Quad::ZERO, Quad::ZERO));
         Ok(Self {
             triads: *triads,
@@ -76,6 +84,7 @@ impl<S: Real, A: Memory> NormalForm<S, A> {
             flow_for: None,
             lost: memory.take(len, zero)?,
             registers: memory.take(4 * len, zero)?,
+            added: memory.take(if is_mixed { len } else { 0 }, zero)?,
             waves: memory.take(2 * sums::waves(len), S::ZERO)?,
         })
     }
@@ -104,23 +113,33 @@ impl<S: Real, A: Memory> NormalForm<S, A> {
         [NEAR, FAR].map(|sum| self.table.count(sum))
     }
 
-    /// Sets the first register from the state's modes under the cut-off, or the other way.
-    fn convert(&mut self, part: Part, state: &mut [S]) {
+    /// Sets the first register from the state's modes under the cut-off.
+    fn take_amplitudes<T: Real>(&mut self, state: &[T], round: impl Fn(T) -> S) {
         let (table, modes, fields) = (&self.table.modes, self.grid.modes(), self.table.modes.fields);
-        let (z, zero) = (&mut *self.registers, Complex::new(S::ZERO, S::ZERO));
-        let matrices = table.matrices.chunks_exact(fields * fields).skip(usize::from(part == Part::Inverse)).step_by(2);
-        for (place, (&[mode, _], matrix)) in table.places.iter().zip(matrices).enumerate() {
-            let at = |field: usize| 2 * field * modes + mode as usize;
-            for (row, entries) in matrix.chunks_exact(fields).enumerate() {
-                let value = |column| match part {
-                    Part::Basis => get(z, table.of(place, column)),
-                    _ => Complex::new(state[at(column)], state[at(column) + modes]),
-                };
-                let sum = entries.iter().enumerate().fold(zero, |sum, (column, &entry)| sum + entry * value(column));
-                match part {
-                    Part::Basis => Complex { re: state[at(row)], im: state[at(row) + modes] } = sum,
-                    _ => set(z, table.of(place, row), sum),
+        let inverses = table.matrices.chunks_exact(fields * fields).skip(1).step_by(2);
+        for (place, (&[mode, _], inverse)) in table.places.iter().zip(inverses).enumerate() {
+            for (branch, row) in inverse.chunks_exact(fields).enumerate() {
+                let mut sum = Complex::new(S::ZERO, S::ZERO);
+                for (&entry, field) in row.iter().zip(state.chunks_exact(2 * modes)) {
+                    sum = sum + entry * Complex::new(round(field[mode as usize]), round(field[modes + mode as usize]));
                 }
+                set(&mut self.registers, table.of(place, branch), sum);
+            }
+        }
+    }
+
+    /// Turns amplitudes into fields, and hands each number to `put` with its slot in the state.
+    fn give_fields<T: Real>(&self, amplitudes: &[Amplitudes<S>], state: &mut [T], put: impl Fn(&mut T, S)) {
+        let (table, modes, fields) = (&self.table.modes, self.grid.modes(), self.table.modes.fields);
+        let bases = table.matrices.chunks_exact(fields * fields).step_by(2);
+        for (place, (&[mode, _], basis)) in table.places.iter().zip(bases).enumerate() {
+            for (row, field) in basis.chunks_exact(fields).zip(state.chunks_exact_mut(2 * modes)) {
+                let mut sum = Complex::new(S::ZERO, S::ZERO);
+                for (branch, &entry) in row.iter().enumerate() {
+                    sum = sum + entry * get(amplitudes, table.of(place, branch));
+                }
+                put(&mut field[mode as usize], sum.re);
+                put(&mut field[modes + mode as usize], sum.im);
             }
         }
     }
@@ -129,15 +148,17 @@ impl<S: Real, A: Memory> NormalForm<S, A> {
         let (z, ripple) = self.registers.split_at_mut(self.flow.len());
         let (parts, ripple) = (sums::spread(z, &mut self.waves), &mut ripple[..z.len()]);
         self.summer.run(self.table.at(FAR, parts, S::from_f64(epsilon * self.gain), ripple));
-        z.iter_mut().zip(ripple).for_each(|(z, ripple)| *z = *z + *ripple);
+        for sums in [z, &mut self.added] {
+            sums.iter_mut().zip(&*ripple).for_each(|(sum, &ripple)| *sum = *sum + ripple);
+        }
     }
 
     /// Adds `B` of a state to it. A negative ε takes it away.
     pub fn ripple(&mut self, epsilon: f64, state: &mut [S]) -> Result<(), Error> {
         require(state.len() == self.grid.state_len(self.table.modes.fields), Error::Length)?;
-        self.convert(Part::Inverse, state);
+        self.take_amplitudes(state, |value| value);
         self.add_ripple(epsilon);
-        self.convert(Part::Basis, state);
+        self.give_fields(&self.registers, state, |slot, value| *slot = value);
         Ok(())
     }
 
@@ -174,11 +195,32 @@ impl<S: Real, A: Memory> NormalForm<S, A> {
                     _ => z[at] = sum[at] - k * sixth,
                 }
             }
+            for ((added, &change), &k) in self.added.iter_mut().zip(self.flow.iter()).zip(&*rate) {
+                let flow = |z: Amplitudes<S>| z + change * z;
+                *added = match stage {
+                    0 => flow(*added - k * sixth),
+                    1 => *added - k * third,
+                    2 => flow(*added - k * third),
+                    _ => *added - k * sixth,
+                };
+            }
         }
         if S::PRECISION != Precision::F64 {
             let flows = Quad::ZERO.splat(S::from_f64(2.0 * f64::from(steps)));
             z.iter_mut().zip(self.lost.iter()).for_each(|(z, &lost)| *z = *z + *z * (lost * flows));
         }
+    }
+
+    /// Carries the first register across a slice.
+    fn cross(&mut self, triads: &Triads, dt: f64, epsilon: f64) {
+        self.add_ripple(-epsilon);
+        self.steps(dt / f64::from(triads.steps), triads.steps, epsilon);
+        self.add_ripple(epsilon);
+    }
+
+    fn check(&self, triads: &Triads, len: usize) -> Result<(), Error> {
+        require(self.triads.has_table_of(triads), Error::Setting("table of triads"))?;
+        require(len == self.grid.state_len(self.table.modes.fields), Error::Length)
     }
 
     pub(super) fn propagate(
@@ -189,15 +231,32 @@ impl<S: Real, A: Memory> NormalForm<S, A> {
         epsilon: f64,
         u: &mut [S],
     ) -> Result<(), Error> {
-        require(self.triads.has_table_of(triads), Error::Setting("table of triads"))?;
-        require(u.len() == self.grid.state_len(self.table.modes.fields), Error::Length)?;
-        self.convert(Part::Inverse, u);
-        self.add_ripple(-epsilon);
-        self.steps(dt / f64::from(triads.steps), triads.steps, epsilon);
-        self.add_ripple(epsilon);
+        self.check(triads, u.len())?;
+        self.take_amplitudes(u, |value| value);
+        self.cross(triads, dt, epsilon);
         // The modes above the cut-off follow the linear flow alone.
         kernels.flow(Flow::new(dt, dt, epsilon), u)?;
-        self.convert(Part::Basis, u);
+        self.give_fields(&self.registers, u, |slot, value| *slot = value);
+        Ok(())
+    }
+}
+
+impl<A: Memory> NormalForm<f32, A> {
+    /// The same slice in mixed precision: the linear flow in f64, and what the triads add to it in f32.
+    pub(super) fn propagate_mixed(
+        &mut self,
+        kernels: &mut dyn Kernels<f64>,
+        triads: &Triads,
+        dt: f64,
+        epsilon: f64,
+        u: &mut [f64],
+    ) -> Result<(), Error> {
+        self.check(triads, u.len())?;
+        self.take_amplitudes(u, narrow);
+        self.added.fill(Complex::new(Quad::ZERO, Quad::ZERO));
+        self.cross(triads, dt, epsilon);
+        kernels.flow(Flow::new(dt, dt, epsilon), u)?;
+        self.give_fields(&self.added, u, |slot, value| *slot += f64::from(value));
         Ok(())
     }
 }

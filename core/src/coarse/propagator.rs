@@ -36,12 +36,21 @@ pub struct Propagator<S: Real, A: Memory> {
     /// Three states: the sums of the sweeps, or the stages of a step.
     registers: A::Buffer<S>,
     averager: Averager<S, A>,
-    normal_form: Option<NormalForm<S, A>>,
+    normal_form: Form<S, A>,
     /// Set with the table, so that a program without one links none of its code.
     by_triads: Option<ByTriads<S, A>>,
 }
 
-type ByTriads<S, A> = fn(&mut NormalForm<S, A>, &mut dyn Kernels<S>, &Triads, f64, f64, &mut [S]) -> Result<(), Error>;
+/// The table of triads that is in hand.
+enum Form<S: Real, A: Memory> {
+    None,
+    Uniform(NormalForm<S, A>),
+    Mixed(NormalForm<f32, A>),
+}
+
+const NO_TABLE: Error = Error::Setting("table of triads");
+
+type ByTriads<S, A> = fn(&mut Form<S, A>, &mut dyn Kernels<S>, &Triads, f64, f64, &mut [S]) -> Result<(), Error>;
 
 struct Averager<S: Real, A: Memory> {
     /// The states of the nodes that are evaluated together.
@@ -59,7 +68,7 @@ impl<S: Real, A: Memory> Propagator<S, A> {
             len,
             registers: memory.take(len.saturating_mul(3), S::ZERO)?,
             averager,
-            normal_form: None,
+            normal_form: Form::None,
             by_triads: None,
         })
     }
@@ -92,12 +101,15 @@ impl<S: Real, A: Memory> Propagator<S, A> {
         memory: &mut A,
         table: impl FnOnce(&mut A) -> Result<Table<S, A>, Error>,
     ) -> Result<&mut NormalForm<S, A>, Error> {
-        self.normal_form.take_if(|form| !form.triads().has_table_of(triads));
-        self.by_triads = Some(NormalForm::propagate);
-        match &mut self.normal_form {
-            Some(form) => Ok(form),
-            empty => Ok(empty.insert(NormalForm::new(system, triads, table(memory)?, memory)?)),
+        if !matches!(&self.normal_form, Form::Uniform(form) if form.triads().has_table_of(triads)) {
+            self.normal_form = Form::None;
+            self.normal_form = Form::Uniform(NormalForm::new(system, triads, table(memory)?, false, memory)?);
         }
+        self.by_triads = Some(|form, kernels, triads, dt, epsilon, u| match form {
+            Form::Uniform(form) => form.propagate(kernels, triads, dt, epsilon, u),
+            _ => Err(NO_TABLE),
+        });
+        if let Form::Uniform(form) = &mut self.normal_form { Ok(form) } else { Err(NO_TABLE) }
     }
 
     /// Carries `u` across a slice of length `dt`.
@@ -118,10 +130,9 @@ impl<S: Real, A: Memory> Propagator<S, A> {
         let (second, third) = rest.split_at_mut(len);
         let averager = &mut self.averager;
         match *coarse {
-            Coarse::Triads(triads) => match (self.by_triads, &mut self.normal_form) {
-                (Some(propagate), Some(form)) => propagate(form, kernels, &triads, dt, epsilon, u),
-                _ => Err(Error::Setting("table of triads")),
-            },
+            Coarse::Triads(triads) => {
+                self.by_triads.ok_or(NO_TABLE)?(&mut self.normal_form, kernels, &triads, dt, epsilon, u)
+            }
             Coarse::Plain { substeps } => {
                 kernels.step(Tables::Coarse, Stepper::Rk4, Span::new(dt, substeps), epsilon, u)
             }
@@ -175,6 +186,31 @@ impl<S: Real, A: Memory> Propagator<S, A> {
                 kernels.flow(finish, u)
             }
         }
+    }
+}
+
+impl<A: Memory> Propagator<f64, A> {
+    /// As [`prepare`](Self::prepare), for mixed precision. The table is in f32, and is read from `stored` bytes if there are any.
+    pub fn prepare_mixed(
+        &mut self,
+        system: &dyn System,
+        triads: &Triads,
+        stored: Option<&[u8]>,
+        memory: &mut A,
+    ) -> Result<&mut NormalForm<f32, A>, Error> {
+        if !matches!(&self.normal_form, Form::Mixed(form) if form.triads().has_table_of(triads)) {
+            self.normal_form = Form::None;
+            let table = match stored {
+                Some(bytes) => Table::read(system, bytes, memory)?,
+                None => Table::new(system, triads, memory)?,
+            };
+            self.normal_form = Form::Mixed(NormalForm::new(system, triads, table, true, memory)?);
+        }
+        self.by_triads = Some(|form, kernels, triads, dt, epsilon, u| match form {
+            Form::Mixed(form) => form.propagate_mixed(kernels, triads, dt, epsilon, u),
+            _ => Err(NO_TABLE),
+        });
+        if let Form::Mixed(form) = &mut self.normal_form { Ok(form) } else { Err(NO_TABLE) }
     }
 }
 

@@ -92,16 +92,7 @@ pub trait Kernels<S: Real>: Send {
         epsilon: f64,
         states: &mut [S],
     ) -> Result<(), Error> {
-        let len = self.state_len();
-        count(states, len, usize::MAX)?;
-        require(stride == 1, Error::Setting("stride"))?;
-        let mut previous: Option<&[S]> = None;
-        for state in states.chunks_mut(len) {
-            previous.inspect(|previous| state.copy_from_slice(previous));
-            self.step(Tables::Fine, stepper, span, epsilon, state)?;
-            previous = Some(state);
-        }
-        Ok(())
+        one_by_one(self, stepper, span, stride, epsilon, states)
     }
 
     /// Carries the last call of [`chain`](Self::chain) on through more slices, with the bits of one longer call.
@@ -175,6 +166,27 @@ pub(crate) fn count<S>(states: &[S], len: usize, width: usize) -> Result<usize, 
     let count = states.len() / len;
     require((1..=width).contains(&count) && count * len == states.len(), Error::Length)?;
     Ok(count)
+}
+
+/// [`Kernels::chain`] for steps that carry nothing from one slice to the next.
+pub(crate) fn one_by_one<S: Real>(
+    kernels: &mut (impl Kernels<S> + ?Sized),
+    stepper: Stepper,
+    span: Span,
+    stride: u32,
+    epsilon: f64,
+    states: &mut [S],
+) -> Result<(), Error> {
+    let len = kernels.state_len();
+    count(states, len, usize::MAX)?;
+    require(stride == 1, Error::Setting("stride"))?;
+    let mut previous: Option<&[S]> = None;
+    for state in states.chunks_mut(len) {
+        previous.inspect(|previous| state.copy_from_slice(previous));
+        kernels.step(Tables::Fine, stepper, span, epsilon, state)?;
+        previous = Some(state);
+    }
+    Ok(())
 }
 
 /// [`Kernels::accumulate`].

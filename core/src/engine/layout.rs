@@ -31,6 +31,17 @@ impl<L: Lane> Layout<L> {
         self.grid.modes() / self.breadth()
     }
 
+    /// The cells in a strip. Below 2-D there is one strip.
+    pub fn strip(&self) -> usize {
+        if self.grid.dims() == 2 { self.grid.rows() } else { self.cells() }
+    }
+
+    /// The cell and the lane of a mode of one state.
+    pub fn place_of(&self, mode: usize) -> (usize, usize) {
+        let (row, column) = (mode / self.grid.columns(), mode % self.grid.columns());
+        (column / self.breadth() * self.grid.rows() + row, column % self.breadth())
+    }
+
     /// The mode in a cell's first lane.
     #[inline(always)]
     pub fn first_mode(&self, cell: usize) -> usize {

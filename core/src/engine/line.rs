@@ -38,7 +38,7 @@ impl<L: Lane, A: Memory> Line<L, A> {
     }
 
     #[inline(never)]
-    pub fn pass(&mut self, gives: bool, registers: &mut [Complex<L>], work: Pointwise<L>, multiply: Multiply<L>) {
+    pub fn pass<R>(&mut self, gives: bool, registers: &mut [R], work: Pointwise<L, R>, multiply: Multiply<L>) {
         work(0, registers, &mut self.values[self.offset..]);
         let (modes, pairs, Signals { up, down, .. }) = (self.modes, self.fft.pairs(), self.signals);
         if !gives {

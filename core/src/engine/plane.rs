@@ -54,12 +54,12 @@ impl<L: Lane, A: Memory> Plane<L, A> {
     }
 
     #[inline(never)]
-    pub fn pass(
+    pub fn pass<R: Send>(
         &mut self,
         (takes, gives): (bool, bool),
         threads: usize,
-        registers: &mut [Complex<L>],
-        work: Pointwise<L>,
+        registers: &mut [R],
+        work: Pointwise<L, R>,
         multiply: Multiply<L>,
     ) {
         let (Signals { up, down, .. }, each) = (self.signals, registers.len() / (self.modes / L::WIDTH));
@@ -91,19 +91,23 @@ impl<L: Lane, A: Memory> Plane<L, A> {
 
         let strips = &*self.strips;
         let (items, scratch) = (0..points / L::WIDTH, &mut self.scratch[..used]);
-        Share { items, threads, scratch, output: &mut self.bands, registers: &mut [] }.run(join, &|share| {
-            let (line, grid) = share.scratch.split_at_mut(modes);
-            for (done, band) in share.items.enumerate() {
-                for signal in 0..up {
-                    gather(&strips[signal * points + band * L::WIDTH..], strip_len, line);
-                    along_x.up(line, &mut grid[signal * pairs..]);
+        Share { items, threads, scratch, output: &mut self.bands, registers: &mut registers[..0] }.run(
+            join,
+            &|share| {
+                let (line, grid) = share.scratch.split_at_mut(modes);
+                for (done, band) in share.items.enumerate() {
+                    for signal in 0..up {
+                        gather(&strips[signal * points + band * L::WIDTH..], strip_len, line);
+                        along_x.up(line, &mut grid[signal * pairs..]);
+                    }
+                    multiply(grid, pairs);
+                    for signal in 0..down {
+                        along_x
+                            .down(&mut grid[signal * pairs..], &mut share.output[done * band_len + signal * modes..]);
+                    }
                 }
-                multiply(grid, pairs);
-                for signal in 0..down {
-                    along_x.down(&mut grid[signal * pairs..], &mut share.output[done * band_len + signal * modes..]);
-                }
-            }
-        });
+            },
+        );
     }
 }
 
@@ -124,16 +128,16 @@ fn gather<L: Lane>(source: &[Complex<L>], stride: usize, target: &mut [Complex<L
 }
 
 /// Some strips or bands, with the memory that belongs to them and to the threads that will do them.
-struct Share<'a, Z> {
+struct Share<'a, Z, R> {
     items: Range<usize>,
     threads: usize,
     scratch: &'a mut [Z],
     output: &'a mut [Z],
-    registers: &'a mut [Z],
+    registers: &'a mut [R],
 }
 
-impl<Z: Send> Share<'_, Z> {
-    fn run(self, join: Option<Join>, work: &(dyn Fn(Share<Z>) + Sync)) {
+impl<Z: Send, R: Send> Share<'_, Z, R> {
+    fn run(self, join: Option<Join>, work: &(dyn Fn(Share<Z, R>) + Sync)) {
         let Some(both) = join.filter(|_| self.threads > 1) else { return work(self) };
         let (threads, count) = (self.threads / 2, self.items.len());
         let taken = count * threads / self.threads;
@@ -149,7 +153,7 @@ impl<Z: Send> Share<'_, Z> {
             output: other_output,
             registers: other_registers,
         });
-        let run = |share: Option<Share<Z>>| share.into_iter().for_each(|share| share.run(join, work));
+        let run = |share: Option<Share<Z, R>>| share.into_iter().for_each(|share| share.run(join, work));
         both(&mut || run(first.take()), &mut || run(second.take()));
     }
 }

@@ -4,8 +4,7 @@ use super::kernels::Setup;
 use super::layout::Layout;
 use super::line::Line;
 use super::plane::Plane;
-pub use super::tiles::Signals;
-use super::tiles::{Multiply, Pointwise};
+pub use super::tiles::{Multiply, Pointwise, Signals};
 use crate::error::Error;
 use crate::memory::Memory;
 use crate::number::{Complex, Lane};
@@ -44,13 +43,13 @@ impl<L: Lane, A: Memory> Route<L, A> {
 
     /// Ends one evaluation of `N` if it `takes`, does `work`, and begins the next if it `gives`.
     #[inline(always)]
-    pub fn pass(
+    pub fn pass<R: Send>(
         &mut self,
         dims: usize,
         (takes, gives): (bool, bool),
         threads: usize,
-        registers: &mut [Complex<L>],
-        work: Pointwise<L>,
+        registers: &mut [R],
+        work: Pointwise<L, R>,
         multiply: Multiply<L>,
     ) {
         match &mut self.way {

@@ -4,7 +4,7 @@ use crate::model::Model;
 use crate::number::{Array, Complex, Lane, array};
 
 /// A pass's work on a run of cells: the first one's index, their registers and their signals' spectra.
-pub type Pointwise<'a, L> = &'a (dyn Fn(usize, &mut [Complex<L>], &mut [Complex<L>]) + Sync);
+pub type Pointwise<'a, L, R = Complex<L>> = &'a (dyn Fn(usize, &mut [R], &mut [Complex<L>]) + Sync);
 
 /// Replaces factors by products on the grid, in signals of this many values.
 pub type Multiply<'a, L> = &'a (dyn Fn(&mut [Complex<L>], usize) + Sync);

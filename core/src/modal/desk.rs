@@ -1,7 +1,8 @@
 //! One core's states in amplitudes, and the order of each stepper's stages.
 
+use super::arithmetic::{Arithmetic, Pass};
 use super::estimate::RECORDS;
-use super::program::Op;
+use super::program::{Multiplier, Op};
 use super::schemes::{Refinement, Stage, Strip, registers};
 use super::system::{Part, Shape};
 use super::table::{Matrix, Table};
@@ -9,6 +10,7 @@ use crate::engine::Setup;
 use crate::engine::layout::Layout;
 use crate::engine::route::{Route, Signals};
 use crate::error::Error;
+use crate::grid::Grid;
 use crate::memory::Memory;
 use crate::number::{Complex, Lane, Real};
 use crate::time::Stepper;
@@ -22,10 +24,14 @@ pub struct Shared<L: Lane, A: Memory> {
     /// The parts from [`Part::Basis`] on.
     pub parts: heapless::Vec<Table<L, A>, 7>,
     pub program: A::Buffer<Op>,
-    pub multiply: fn(&[Op], &Shape, &mut [Complex<L>], usize),
 }
 
 impl<L: Lane, A: Memory> Shared<L, A> {
+    /// One entry of a part, for the mode at this cell and lane of one state.
+    pub fn entry(&self, part: Part, at: (usize, usize), entry: usize) -> Complex<f64> {
+        self.parts[part as usize - 1].get(at, entry)
+    }
+
     /// A part for the strip from cell `first`, unless the system lacks it.
     fn matrix(&self, part: Part, first: usize, cells: usize, batched: bool) -> Option<Matrix<'_, L>> {
         let table = self.parts.get(part as usize - 1).filter(|table| table.entries > 0)?;
@@ -34,9 +40,26 @@ impl<L: Lane, A: Memory> Shared<L, A> {
     }
 }
 
-pub struct Desk<L: Lane, A: Memory> {
+/// What the way to the grid is built from, on the lanes of `N`.
+#[derive(Clone, Copy)]
+pub struct Routing<N> {
+    pub setup: Setup<N>,
+    pub lane: N,
+    pub signals: Signals,
+    pub multiply: Multiplier<N>,
+}
+
+impl<N: Lane> Routing<N> {
+    pub fn route<A: Memory>(&self, batched: bool, memory: &mut A) -> Result<Route<N, A>, Error> {
+        let grid = self.setup.physics.grid;
+        Route::new(grid.dims(), self.signals, &self.setup, Layout::new(grid, self.lane, batched), memory)
+    }
+}
+
+pub struct Desk<L: Lane, A: Memory, P: Arithmetic<L>> {
     layout: Layout<L>,
-    route: Route<L, A>,
+    route: Route<P::Lane, A>,
+    multiply: Multiplier<P::Lane>,
     /// For each strip: what was given to `N`, its rate, the registers, and any records of the step's error.
     values: A::Buffer<Complex<L>>,
     records: usize,
@@ -44,31 +67,48 @@ pub struct Desk<L: Lane, A: Memory> {
 }
 
 /// A desk at work with one stepper.
-pub struct Work<'a, L: Lane, A: Memory> {
-    pub desk: &'a mut Desk<L, A>,
+pub struct Work<'a, L: Lane, A: Memory, P: Arithmetic<L>> {
+    pub desk: &'a mut Desk<L, A, P>,
     pub shared: &'a Shared<L, A>,
     pub stepper: Stepper,
     pub weights: &'a Table<L, A>,
 }
 
-impl<L: Lane, A: Memory> Desk<L, A> {
-    pub fn new(setup: &Setup<L>, layout: Layout<L>, shape: Shape, rows: usize, memory: &mut A) -> Result<Self, Error> {
-        let signals = Signals { up: shape.factors, down: shape.products, rows, degree: shape.degree };
-        let records = if setup.estimates && !layout.batched { RECORDS } else { 0 };
-        let len = layout.cells().saturating_mul(shape.fields * (2 + registers(setup.stepper).max(2) + records));
-        let route = Route::new(layout.grid.dims(), signals, setup, layout, memory)?;
+impl<L: Lane, A: Memory, P: Arithmetic<L>> Desk<L, A, P> {
+    pub fn new(routing: &Routing<P::Lane>, layout: Layout<L>, shape: Shape, memory: &mut A) -> Result<Self, Error> {
+        let records = if routing.setup.estimates && !layout.batched { RECORDS } else { 0 };
+        let copies = 2 + registers(routing.setup.stepper).max(2) + records;
+        let len = layout.cells().saturating_mul(shape.fields * copies + Self::copied_spectra(shape));
+        let route = routing.route(layout.batched, memory)?;
         let values = memory.take(len, Complex::new(layout.lane, layout.lane).zero())?;
-        Ok(Self { layout, route, values, records, threads: 1 })
+        Ok(Self { layout, route, multiply: routing.multiply, values, records, threads: 1 })
+    }
+
+    fn copied_spectra(shape: Shape) -> usize {
+        if P::COPIES_SPECTRA { shape.factors.max(shape.products) } else { 0 }
     }
 }
 
-impl<L: Lane, A: Memory> Work<'_, L, A> {
+/// `N` never sees the part of the column kx = 0 that would make a field complex, so growth could feed it for ever.
+pub fn make_real<S: Real>(grid: Grid, states: &mut [S]) {
+    let (modes, columns, half) = (grid.modes(), grid.columns(), S::from_f64(0.5));
+    for field in states.chunks_exact_mut(2 * modes) {
+        field[modes] = S::ZERO;
+        for up in (columns..modes / 2).step_by(columns) {
+            let down = modes - up;
+            let (re, im) = ((field[up] + field[down]) * half, (field[modes + up] - field[modes + down]) * half);
+            (field[up], field[down], field[modes + up], field[modes + down]) = (re, re, im, -im);
+        }
+    }
+}
+
+impl<L: Lane, A: Memory, P: Arithmetic<L>> Work<'_, L, A, P> {
     /// The cells of a strip, its amplitudes, and all its values.
     fn strip(&self) -> (usize, usize, usize) {
-        let layout = self.desk.layout;
-        let cells = if layout.grid.dims() == 2 { layout.grid.rows() } else { layout.cells() };
-        let amplitudes = cells * self.shared.shape.fields;
-        (cells, amplitudes, amplitudes * (2 + registers(self.stepper) + self.desk.records))
+        let (cells, shape) = (self.desk.layout.strip(), self.shared.shape);
+        let amplitudes = cells * shape.fields;
+        let copies = 2 + registers(self.stepper) + self.desk.records;
+        (cells, amplitudes, amplitudes * copies + cells * Desk::<L, A, P>::copied_spectra(shape))
     }
 
     /// Changes the basis, between the rate and another copy of the amplitudes. `given` is copy 0, and the rate is copy 1.
@@ -120,16 +160,7 @@ impl<L: Lane, A: Memory> Work<'_, L, A> {
             |field, cell| values[(cell >> shift) * len + amplitudes + field * cells + (cell & mask)],
             states,
         );
-        // `N` never sees the part of the column kx = 0 that would make a field complex, so growth could feed it for ever.
-        let (modes, columns, half) = (layout.grid.modes(), layout.grid.columns(), L::Scalar::from_f64(0.5));
-        for field in states.chunks_exact_mut(2 * modes) {
-            field[modes] = L::Scalar::ZERO;
-            for up in (columns..modes / 2).step_by(columns) {
-                let down = modes - up;
-                let (re, im) = ((field[up] + field[down]) * half, (field[modes + up] - field[modes + down]) * half);
-                (field[up], field[down], field[modes + up], field[modes + down]) = (re, re, im, -im);
-            }
-        }
+        make_real(layout.grid, states);
     }
 
     /// Ends one evaluation of `N` if it `takes`, does the stages, and begins the next if it `gives`.
@@ -158,9 +189,19 @@ impl<L: Lane, A: Memory> Work<'_, L, A> {
                 matrix(Part::Offset).inspect(|matrix| matrix.add_to(spectra));
             }
         };
-        let multiply = |grid: &mut [Complex<L>], pairs| (shared.multiply)(&shared.program, &shared.shape, grid, pairs);
-        let values = &mut self.desk.values[..layout.cells() / cells * len];
-        self.desk.route.pass(layout.grid.dims(), (takes, gives), self.desk.threads, values, &pointwise, &multiply);
+        let Desk { route, multiply, values, threads, .. } = &mut *self.desk;
+        let pass = Pass {
+            layout,
+            takes,
+            gives,
+            threads: *threads,
+            up: shared.shape.factors,
+            down: shared.shape.products,
+            values: &mut values[..layout.cells() / cells * len],
+            strip: len,
+            work: &pointwise,
+        };
+        P::pass(route, pass, &|grid, pairs| multiply(&shared.program, &shared.shape, grid, pairs));
     }
 
     /// Gives Adams a past. It rehearses the first steps, and extends the polynomial through their rates backwards.

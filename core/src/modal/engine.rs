@@ -2,7 +2,8 @@
 
 use heapless::Vec;
 
-use super::desk::{Desk, Shared, Work};
+use super::arithmetic::{Arithmetic, Uniform};
+use super::desk::{Desk, Routing, Shared, Work};
 use super::program::{Op, Products};
 use super::schemes::{Stage, registers};
 use super::stepwise::Stance;
@@ -12,6 +13,7 @@ use super::weights::{self, exp_minus_one};
 use crate::engine::kernels::{accumulate, count};
 use crate::engine::layout::Layout;
 use crate::engine::nodes::GROUP;
+use crate::engine::route::Signals;
 use crate::engine::team::share_out;
 use crate::engine::{Flow, Fork, Kernels, Nodes, Setup, Stepwise, Tables, in_turn};
 use crate::error::{Error, require};
@@ -100,8 +102,23 @@ struct Chain {
     is_carried_on: bool,
 }
 
+/// Each mode's tables in f64, for whoever needs them one by one.
+pub(super) struct Linear<'a, L: Lane, A: Memory> {
+    pub layout: Layout<L>,
+    pub shared: &'a Shared<L, A>,
+    rates: &'a [Z],
+}
+
+impl<L: Lane, A: Memory> Linear<'_, L, A> {
+    /// The rates of the mode at this cell and lane.
+    pub fn rates(&self, (cell, lane): (usize, usize)) -> &[Z] {
+        let fields = self.shared.shape.fields;
+        &self.rates[(cell * self.layout.breadth() + lane) * fields..][..fields]
+    }
+}
+
 /// A core's desk for one state, and one for a state in each lane.
-type Desks<L, A> = (Desk<L, A>, Option<Desk<L, A>>);
+type Desks<L, A, P> = (Desk<L, A, P>, Option<Desk<L, A, P>>);
 
 /// The [`Kernels`] of a [`System`] on lanes `L`, with every stepper. Up to `CORES` cores share its tables.
 ///
@@ -119,12 +136,11 @@ type Desks<L, A> = (Desk<L, A>, Option<Desk<L, A>>);
 /// assert!(state[2] != 0.0 && engine.evaluations() == 30);
 /// # Ok::<(), parawave_core::Error>(())
 /// ```
-pub struct ModalEngine<L: Lane, A: Memory, const CORES: usize = 1> {
+pub struct ModalEngine<L: Lane, A: Memory, const CORES: usize = 1, P: Arithmetic<L> = Uniform> {
     shared: Shared<L, A>,
     weights: Weights<L, A>,
-    desks: Vec<Desks<L, A>, CORES>,
-    setup: Setup<L>,
-    rows: usize,
+    desks: Vec<Desks<L, A, P>, CORES>,
+    pub(super) routing: Routing<P::Lane>,
     fork: Fork,
     pub(super) evaluations: u64,
     /// Set by [`Stepwise::begin`].
@@ -133,7 +149,6 @@ pub struct ModalEngine<L: Lane, A: Memory, const CORES: usize = 1> {
 
 impl<L: Lane, A: Memory, const CORES: usize> ModalEngine<L, A, CORES> {
     /// An engine for one core, on the lanes of which `lane` is any value.
-    #[inline(never)]
     pub fn new(
         setup: &Setup<L>,
         system: &dyn System,
@@ -141,9 +156,23 @@ impl<L: Lane, A: Memory, const CORES: usize> ModalEngine<L, A, CORES> {
         lane: L,
         memory: &mut A,
     ) -> Result<Self, Error> {
+        Self::on_lanes(setup, system, products, (lane, lane), memory)
+    }
+}
+
+impl<L: Lane, A: Memory, const CORES: usize, P: Arithmetic<L>> ModalEngine<L, A, CORES, P> {
+    /// An engine for one core, on these lanes of the state and of `N`.
+    #[inline(never)]
+    pub(super) fn on_lanes(
+        setup: &Setup<P::Lane>,
+        system: &dyn System,
+        products: Products<P::Lane>,
+        (lane, lane_of_n): (L, P::Lane),
+        memory: &mut A,
+    ) -> Result<Self, Error> {
         let (grid, shape, gain) = (setup.physics.grid, system.shape(), system.gain());
         setup.physics.check()?;
-        require(Layout::<L>::fits(grid) && grid == system.physics().grid, Error::Grid)?;
+        require(Layout::<P::Lane>::fits(grid) && grid == system.physics().grid, Error::Grid)?;
         require(shape.degree <= 7, Error::Setting("degree"))?;
         require(
             setup.radix2.is_none_or(|radix2| radix2.grid == grid && shape.degree <= 3),
@@ -152,8 +181,7 @@ impl<L: Lane, A: Memory, const CORES: usize> ModalEngine<L, A, CORES> {
         let (layout, zero) = (Layout::new(grid, lane, false), Z::new(0.0, 0.0));
         let mut program = memory.take(products.program.len(), Op::Fill(0, 0.0))?;
         program.copy_from_slice(products.program);
-        let mut shared =
-            Shared { shape, gain, still: u64::MAX >> 1, parts: Vec::new(), program, multiply: products.run };
+        let mut shared = Shared { shape, gain, still: u64::MAX >> 1, parts: Vec::new(), program };
         let parts = [Part::Basis, Part::Inverse, Part::Lift, Part::Project, Part::Offset, Part::Forcing, Part::Rest];
         for part in parts {
             let _ = shared.parts.push(Table::new(&layout, shape.place(part).len(), memory)?);
@@ -176,13 +204,12 @@ impl<L: Lane, A: Memory, const CORES: usize> ModalEngine<L, A, CORES> {
         for room in [fine, if setup.strides { fine } else { 1 }, 1, 1, nodes] {
             let _ = weights.tables.push((Table::new(&layout, room.saturating_mul(shape.fields), memory)?, room, None));
         }
-        let rows = system.rows();
+        let signals = Signals { up: shape.factors, down: shape.products, rows: system.rows(), degree: shape.degree };
         let mut engine = Self {
             shared,
             weights,
             desks: Vec::new(),
-            setup: *setup,
-            rows,
+            routing: Routing { setup: *setup, lane: lane_of_n, signals, multiply: products.run },
             fork: in_turn,
             evaluations: 0,
             stance: None,
@@ -195,11 +222,15 @@ impl<L: Lane, A: Memory, const CORES: usize> ModalEngine<L, A, CORES> {
     #[inline(never)]
     pub fn add_core(&mut self, fork: Fork, memory: &mut A) -> Result<(), Error> {
         let Layout { grid, lane, .. } = self.weights.layout;
-        let mut desk =
-            |batched| Desk::new(&self.setup, Layout::new(grid, lane, batched), self.shared.shape, self.rows, memory);
+        let mut desk = |batched| Desk::new(&self.routing, Layout::new(grid, lane, batched), self.shared.shape, memory);
         let desks = (desk(false)?, if L::WIDTH > 1 && grid.dims() < 2 { Some(desk(true)?) } else { None });
         self.fork = fork;
         require(self.desks.push(desks).is_ok(), Error::Setting("number of cores"))
+    }
+
+    /// The linear part's tables, as this engine holds them.
+    pub(super) fn linear(&self) -> Linear<'_, L, A> {
+        Linear { layout: self.weights.layout, shared: &self.shared, rates: &self.weights.rates }
     }
 
     fn lanes(&self) -> usize {
@@ -208,7 +239,7 @@ impl<L: Lane, A: Memory, const CORES: usize> ModalEngine<L, A, CORES> {
 
     pub(super) fn prepare(&mut self, place: usize, stepper: Stepper, span: Span, epsilon: f64) -> Result<f64, Error> {
         require(span.steps > 0, Error::Setting("number of steps"))?;
-        require(registers(stepper) <= registers(self.setup.stepper).max(2), Error::Memory)?;
+        require(registers(stepper) <= registers(self.routing.setup.stepper).max(2), Error::Memory)?;
         let dt = span.step();
         self.weights.prepare(place, Held::Step(stepper, dt, epsilon)).map(|()| dt)
     }
@@ -245,14 +276,14 @@ impl<L: Lane, A: Memory, const CORES: usize> ModalEngine<L, A, CORES> {
         Ok(())
     }
 
-    pub(super) fn alone(&mut self, place: usize, stepper: Stepper) -> Work<'_, L, A> {
+    pub(super) fn alone(&mut self, place: usize, stepper: Stepper) -> Work<'_, L, A, P> {
         Work { desk: &mut self.desks[0].0, shared: &self.shared, stepper, weights: &self.weights.tables[place].0 }
     }
 }
 
-impl<L: Lane, A: Memory, const CORES: usize> Kernels<L::Scalar> for ModalEngine<L, A, CORES> {
+impl<L: Lane, A: Memory, const CORES: usize, P: Arithmetic<L>> Kernels<L::Scalar> for ModalEngine<L, A, CORES, P> {
     fn state_len(&self) -> usize {
-        self.setup.physics.grid.state_len(self.shared.shape.fields)
+        self.routing.setup.physics.grid.state_len(self.shared.shape.fields)
     }
 
     fn width(&self) -> usize {
@@ -318,7 +349,7 @@ impl<L: Lane, A: Memory, const CORES: usize> Kernels<L::Scalar> for ModalEngine<
     }
 
     fn stepwise(&mut self) -> Option<&mut dyn Stepwise<L::Scalar>> {
-        if self.setup.estimates { Some(self) } else { None }
+        if self.routing.setup.estimates { Some(self) } else { None }
     }
 
     fn flow(&mut self, flow: Flow, state: &mut [L::Scalar]) -> Result<(), Error> {

@@ -3,9 +3,12 @@
 //! An equation reaches this engine as a [`System`]: tables for each mode, and a way to form the products. So one copy
 //! of the code gives every [`Model`](crate::model::Model) `etdrk4` and `adams`, and gives a typed equation every stepper.
 
+mod arithmetic;
 mod desk;
 mod engine;
 mod estimate;
+mod frame;
+mod mixed;
 mod of_model;
 mod program;
 mod schemes;
@@ -15,7 +18,10 @@ mod table;
 mod tabulated;
 mod weights;
 
+pub(crate) use arithmetic::narrow;
 pub use engine::ModalEngine;
+pub use frame::suits_frame;
+pub use mixed::MixedEngine;
 pub use of_model::OfModel;
 pub use program::{Function, Op, Products};
 pub use system::{Part, Shape, System};

@@ -126,10 +126,13 @@ fn apply<L: Lane>(function: Function, values: L) -> L {
     values.load(&lanes)
 }
 
+/// Replaces factors by products on the grid, in signals of this many values.
+pub(super) type Multiplier<L> = fn(&[Op], &Shape, &mut [Complex<L>], usize);
+
 /// How a [`ModalEngine`](super::ModalEngine) forms its products.
 #[derive(Clone, Copy)]
 pub struct Products<'a, L> {
-    pub(super) run: fn(&[Op], &Shape, &mut [Complex<L>], usize),
+    pub(super) run: Multiplier<L>,
     pub(super) program: &'a [Op],
 }
 

@@ -1,5 +1,6 @@
 //! The order of the stages when steps are taken one by one, each with its error.
 
+use super::arithmetic::Arithmetic;
 use super::desk::Work;
 use super::engine::{FINE, ModalEngine};
 use super::estimate::{END, ERROR, Note, Shares};
@@ -23,7 +24,7 @@ pub struct Stance {
     is_between_slices: bool,
 }
 
-impl<L: Lane, A: Memory> Work<'_, L, A> {
+impl<L: Lane, A: Memory, P: Arithmetic<L>> Work<'_, L, A, P> {
     /// One step of `rk4` or `etdrk4`, whose first rate has been set aside.
     fn runge_kutta(&mut self, stance: Stance, ends_slice: bool, state: &mut [L::Scalar]) {
         let parts = self.parts_of(stance.step);
@@ -70,7 +71,7 @@ impl<L: Lane, A: Memory> Work<'_, L, A> {
     }
 }
 
-impl<L: Lane, A: Memory, const CORES: usize> Stepwise<L::Scalar> for ModalEngine<L, A, CORES> {
+impl<L: Lane, A: Memory, const CORES: usize, P: Arithmetic<L>> Stepwise<L::Scalar> for ModalEngine<L, A, CORES, P> {
     fn begin(
         &mut self,
         stepper: Stepper,

@@ -29,6 +29,11 @@ impl<L: Lane, A: Memory> Table<L, A> {
         Complex { re: self.values[at], im: self.values[at + L::WIDTH] } = value.narrow();
     }
 
+    pub fn get(&self, (tile, lane): (usize, usize), entry: usize) -> Complex<f64> {
+        let at = self.start + 2 * L::WIDTH * (tile * self.entries + entry) + lane;
+        Complex::new(self.values[at].to_f64(), self.values[at + L::WIDTH].to_f64())
+    }
+
     /// Sets all of a mode's entries, and notes which of their parts are above rounding.
     pub fn set_all(&mut self, at: (usize, usize), values: &[Complex<f64>]) {
         let least = 1e-14 * values.iter().fold(0.0, |most: f64, value| most.max(value.re.abs()).max(value.im.abs()));

@@ -83,6 +83,8 @@ pub enum Precision {
     F32,
     /// [`Fixed`].
     Fixed,
+    /// States in f64, and the bulk of the work in f32, as a [`MixedEngine`](crate::modal::MixedEngine) does it.
+    Mixed,
 }
 
 impl Precision {
@@ -92,6 +94,7 @@ impl Precision {
             Self::F64 => 2e-15,
             Self::F32 => 2e-6,
             Self::Fixed => 1e-7,
+            Self::Mixed => 2e-8,
         }
     }
 }

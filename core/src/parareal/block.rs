@@ -60,6 +60,9 @@ pub struct Block {
     /// Without a coarse propagator: the slices in one step of Adams. On the wire it travels in [`Extras`](crate::wire::Extras).
     #[serde(skip, default = "one")]
     pub stride: u32,
+    /// Whether states in f64 are stepped in mixed precision. On the wire, the request that begins the block says so.
+    #[serde(skip)]
+    pub is_mixed: bool,
 }
 
 fn one() -> u32 {
@@ -69,7 +72,16 @@ fn one() -> u32 {
 impl Block {
     /// Equal slices, with no coarse propagator yet.
     pub const fn new(slices: u32, span: Span, epsilon: f64, stepper: Stepper) -> Self {
-        Self { slices, spans: [span; 3], epsilon, stepper, coarse: None, goal: Goal::Iterations(1), stride: 1 }
+        Self {
+            slices,
+            spans: [span; 3],
+            epsilon,
+            stepper,
+            coarse: None,
+            goal: Goal::Iterations(1),
+            stride: 1,
+            is_mixed: false,
+        }
     }
 
     /// The same slices, solved by Parareal.
