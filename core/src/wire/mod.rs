@@ -4,7 +4,7 @@
 //! The board answers a repeat from memory, so nothing is done twice. While it computes it sends zero
 //! bytes, which are empty frames, to show that it is alive.
 //!
-//! Version 2 adds messages and changes none. A request goes in the oldest [version](Request::version) that can carry
+//! Versions 2 and 3 add messages and change none. A request goes in the oldest [version](Request::version) that can carry
 //! it, so an image of version 1 still does all that it did.
 
 mod frame;
@@ -66,6 +66,12 @@ pub enum Request<'a> {
     /// One operation of a typed equation's products, after its place.
     #[cfg_attr(all(feature = "small", target_os = "none"), serde(skip_deserializing))]
     Program(u32, Op),
+    /// Asks whether the image has mixed precision, which `Done` confirms. It goes in a frame of version 1.
+    #[cfg_attr(all(feature = "small", target_os = "none"), serde(skip_deserializing))]
+    CanMix,
+    /// As `BeginWith`, for a block in mixed precision.
+    #[cfg_attr(all(feature = "small", target_os = "none"), serde(skip_deserializing))]
+    BeginMixed(Physics, Block, Extras),
 }
 
 /// The parts of a block that came after version 1.
@@ -90,9 +96,13 @@ impl Request<'_> {
             (Some(Coarse::Triads(_)), _) | (_, Goal::Trusting { .. }) => true,
             (coarse, _) => block.stepper.is_modal() || (coarse.is_none() && block.slices > 1),
         };
-        match is_square && !is_new && typed.is_none() {
-            true => Self::Begin(physics, block),
-            false => Self::BeginWith(physics, block, Extras { aspect: physics.aspect, stride: block.stride, typed }),
+        let extras = Extras { aspect: physics.aspect, stride: block.stride, typed };
+        if block.is_mixed {
+            Self::BeginMixed(physics, block, extras)
+        } else if is_square && !is_new && typed.is_none() {
+            Self::Begin(physics, block)
+        } else {
+            Self::BeginWith(physics, block, extras)
         }
     }
 
@@ -100,6 +110,7 @@ impl Request<'_> {
     pub const fn version(&self) -> u8 {
         match self {
             Self::BeginWith(..) | Self::Table(..) | Self::Program(..) => 2,
+            Self::BeginMixed(..) => 3,
             _ => 1,
         }
     }

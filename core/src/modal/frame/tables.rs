@@ -17,6 +17,7 @@ pub const RUN: usize = 32;
 pub const MOST_SIGNALS: usize = 5;
 
 /// The side of the square that a shape's matrices are padded to. Each side has its own unrolled code.
+#[inline(always)]
 pub const fn side(shape: Shape) -> usize {
     let signals = if shape.factors > shape.products { shape.factors } else { shape.products };
     match if shape.fields > signals { shape.fields } else { signals } {
@@ -41,6 +42,7 @@ pub struct Places {
 }
 
 impl Places {
+    #[inline(always)]
     pub const fn new(side: usize) -> Self {
         let half_flow = 4 * side * side;
         let offset = half_flow + 3 * side;
