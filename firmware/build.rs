@@ -14,6 +14,7 @@ fn number(name: &str, default: usize) -> usize {
 }
 
 fn main() {
+    println!("cargo::rustc-check-cfg=cfg(mixed)");
     let features: Vec<_> = env::var("CARGO_CFG_FEATURE").unwrap_or_default().split(',').map(String::from).collect();
     let boards = features.iter().filter(|name| name.starts_with("qemu") || name.starts_with("rp"));
     let Some(board) = boards.max_by_key(|name| name.len()) else { return };
@@ -21,8 +22,15 @@ fn main() {
     let (dims, points, cores) = (number("DIMS", 1), number("GRID", 64), number("CORES", 2));
     let (flash, ram) = (1024 * number("FLASH_KIB", 256), 1024 * number("RAM_KIB", 64));
     let microfft = setting("TRANSFORM").as_deref() == Some("microfft");
-    let scalar = match setting("PRECISION").as_deref() {
-        Some("f64") => "f64",
+    let precision = setting("PRECISION");
+    // An accuracy may choose mixed precision, so an image in f64 has that too where there is room.
+    let is_mixed = precision.as_deref() == Some("mixed");
+    let has_mixed = is_mixed || (precision.as_deref() == Some("f64") && flash >= 512 * 1024 && !is_small);
+    if has_mixed {
+        println!("cargo::rustc-cfg=mixed");
+    }
+    let scalar = match precision.as_deref() {
+        Some("f64" | "mixed") => "f64",
         Some("fixed") => "parawave_core::number::Fixed",
         _ => "f32",
     };
@@ -48,6 +56,7 @@ fn main() {
     let signal = if microfft { 8 * dims * points } else { 0 };
     let signal = signal + if is_vector { 4096 } else { 0 };
     let stack = if is_small { 10 * 1024 + 1280 * cores } else { 18 * 1024 + 1536 * cores } + signal;
+    let stack = stack + if has_mixed { 2048 + 1024 * cores } else { 0 };
     let other_stack = if is_small { 4096 } else { 5120 } + signal;
     // On RISC-V the first core starts on a stack like the others', and then moves to its own.
     let stacks = stack + (cores - usize::from(!board.contains("rv32"))) * other_stack;
@@ -58,6 +67,7 @@ fn main() {
         "pub type Scalar = {scalar};
         pub type Vector = {lane};
         pub const ZERO: Vector = {zero};
+         pub const IS_ONLY_MIXED: bool = {is_mixed};
          pub const BOARD: &str = {board:?};
          pub const GRID: parawave_core::Grid = {grid};
          pub const RADIX2: Option<parawave_core::transform::Radix2<Vector>> = {radix2};

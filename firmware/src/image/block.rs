@@ -1,16 +1,16 @@
 //! One block: taking it in, solving it an iteration at a time, and showing its ends.
 
-use parawave_core::coarse::{Coarse, Propagator};
+use parawave_core::coarse::{Coarse, Propagator, Triads};
 use parawave_core::engine::Kernels;
 use parawave_core::memory::{Arena, Memory};
-use parawave_core::modal::{Op, Products, Shape, System, Tabulated};
+use parawave_core::modal::{Op, Shape, System, Tabulated};
 use parawave_core::number::{Complex, Real};
 use parawave_core::parareal::{Block, Parareal};
 use parawave_core::wire::{self, CHUNK, Refusal, Reply, Request};
 use parawave_core::{Error, Physics};
 
 use super::boards::{Board, Status, This};
-use super::config::{GRID, STORAGE, Scalar};
+use super::config::{GRID, IS_ONLY_MIXED, STORAGE, Scalar};
 use super::engines::{Builder, HAS_ALL_METHODS, Order};
 use super::link::Link;
 use super::roster::{self, Counted, Roster};
@@ -25,6 +25,11 @@ pub struct Inbox<'a> {
     start: &'a mut [Scalar],
     values: &'a mut [Complex<f64>],
     program: &'a mut [Op],
+}
+
+fn mixed(mut block: Block) -> Block {
+    block.is_mixed = true;
+    block
 }
 
 impl Inbox<'_> {
@@ -47,6 +52,10 @@ impl Inbox<'_> {
             Request::Hello { cores, solo } => return Some(Request::Hello { cores, solo }),
             Request::Begin(physics, block) => return Some(Request::Begin(physics, block)),
             Request::BeginWith(physics, block, extras) => return Some(Request::BeginWith(physics, block, extras)),
+            Request::BeginMixed(physics, block, extras) if cfg!(mixed) => {
+                return Some(Request::BeginWith(physics, mixed(block), extras));
+            }
+            Request::CanMix if cfg!(mixed) => return Some(Request::CanMix),
             Request::Advance => return Some(Request::Advance),
             Request::Read { slice, offset } => return Some(Request::Read { slice, offset }),
             Request::Counts => return Some(Request::Counts),
@@ -90,9 +99,7 @@ pub fn serve(
     roster::with(Roster::start_clock);
     let Inbox { start, values, program } = inbox;
     let typed = match typed {
-        Some((shape, _)) if HAS_ALL_METHODS => {
-            Tabulated::new(physics, shape, values, program).zip(Some(Products::program(program)))
-        }
+        Some((shape, _)) if HAS_ALL_METHODS => Tabulated::new(physics, shape, values, program).zip(Some(&*program)),
         _ => None,
     };
     build(&Order { physics, block, typed }, &mut memory, &mut |kernels, system, memory| {
@@ -164,7 +171,7 @@ fn iterate(
         (Propagator::new(len, width, nodes, memory)?, memory.take(len * width, Scalar::ZERO)?);
     let mut machine = Parareal::new(block, GRID, start, 0..block.slices, memory)?;
     if let (true, Some(Coarse::Triads(triads)), Some(system)) = (HAS_ALL_METHODS, &block.coarse, system) {
-        propagator.prepare(system, triads, memory)?.share(roster::fork, roster::with(|roster| roster.cores));
+        tabulate(&mut propagator, system, (triads, block.is_mixed), memory)?;
     }
     note_storage(memory);
     defmt::info!("{} slices, {} at a time, in {} bytes", block.slices, width, STORAGE - memory.remaining());
@@ -177,6 +184,23 @@ fn iterate(
         }
         roster::with(Roster::start_clock);
     }
+}
+
+/// Builds the table of triads, whose sums all cores then share.
+fn tabulate<'m>(
+    propagator: &mut Propagator<Scalar, Arena<'m>>,
+    system: &dyn System,
+    (triads, is_mixed): (&Triads, bool),
+    memory: &mut Arena<'m>,
+) -> Result<(), Error> {
+    let cores = roster::with(|roster| roster.cores);
+    if is_mixed {
+        #[cfg(mixed)]
+        propagator.prepare_mixed(system, triads, None, memory)?.share(roster::fork, cores);
+    } else if !IS_ONLY_MIXED {
+        propagator.prepare(system, triads, memory)?.share(roster::fork, cores);
+    }
+    Ok(())
 }
 
 /// Runs until an iteration's ends are ready for the host to read, or the block is finished.

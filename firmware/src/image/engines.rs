@@ -3,12 +3,15 @@
 use parawave_core::coarse::Coarse;
 use parawave_core::engine::{Engine, Kernels, Setup, Team};
 use parawave_core::memory::Arena;
-use parawave_core::modal::{ModalEngine, OfModel, Products, System, Tabulated};
+#[cfg(mixed)]
+use parawave_core::modal::MixedEngine;
+use parawave_core::modal::{ModalEngine, OfModel, Op, Products, System, Tabulated};
 use parawave_core::model::Model;
 use parawave_core::parareal::{Block, Goal};
+use parawave_core::transform::Radix2;
 use parawave_core::{Error, Physics};
 
-use super::config::{CORES, RADIX2, Scalar, Vector, ZERO};
+use super::config::{CORES, IS_ONLY_MIXED, RADIX2, Scalar, Vector, ZERO};
 use super::{link, roster};
 
 pub const HAS_ALL_METHODS: bool = !cfg!(feature = "small");
@@ -21,14 +24,16 @@ pub type Work<'w, 'm> =
 pub struct Order<'a> {
     pub physics: Physics,
     pub block: Block,
-    pub typed: Option<(Tabulated<'a>, Products<'a, Vector>)>,
+    pub typed: Option<(Tabulated<'a>, &'a [Op])>,
 }
 
 pub type Builder = for<'m> fn(&Order, &mut Arena<'m>, Work<'_, 'm>) -> Result<(), Error>;
 
-fn setup(Order { physics, block, .. }: &Order) -> Setup<Vector> {
+fn setup<L>(Order { physics, block, .. }: &Order, radix2: Option<Radix2<L>>) -> Setup<L> {
     let mut setup = Setup::new(*physics, block.coarse.map_or(0, |coarse| coarse.nodes()));
-    (setup.radix2, setup.stepper, setup.strides) = (RADIX2, block.stepper, block.stride > 1);
+    setup.radix2 = radix2;
+    setup.stepper = block.stepper;
+    setup.strides = block.stride > 1;
     setup.pulse = Some(link::pulse);
     setup
 }
@@ -50,10 +55,30 @@ fn modal<'m>(
     memory: &mut Arena<'m>,
     work: Work<'_, 'm>,
 ) -> Result<(), Error> {
-    let mut built = ModalEngine::<_, _, CORES>::new(&setup(order), system, products, ZERO, memory);
+    let mut built = ModalEngine::<_, _, CORES>::new(&setup(order, RADIX2), system, products, ZERO, memory);
     let engine = built.as_mut().map_err(|error| *error)?;
     (1..cores(order)).try_for_each(|_| engine.add_core(roster::fork, memory))?;
     work(engine, Some(system), memory)
+}
+
+#[cfg(mixed)]
+#[inline(never)]
+fn mixed<'m>(
+    order: &Order,
+    system: &dyn System,
+    products: Products<f32>,
+    memory: &mut Arena<'m>,
+    work: Work<'_, 'm>,
+) -> Result<(), Error> {
+    let mut built = MixedEngine::<f64, f32, _, CORES>::new(&setup(order, None), system, products, (0.0, 0.0), memory);
+    let engine = built.as_mut().map_err(|error| *error)?;
+    (1..cores(order)).try_for_each(|_| engine.add_core(roster::fork, memory))?;
+    work(engine, Some(system), memory)
+}
+
+/// Refuses a block that this image has no engine for.
+fn check_precision(order: &Order) -> Result<(), Error> {
+    if order.block.is_mixed || IS_ONLY_MIXED { Err(Error::Setting("precision")) } else { Ok(()) }
 }
 
 #[inline(never)]
@@ -62,7 +87,7 @@ fn join<'m, M: Model>(
     order: &Order,
     memory: &mut Arena<'m>,
 ) -> Result<(), Error> {
-    team.join(Engine::new(&setup(order), ZERO, memory)?)
+    team.join(Engine::new(&setup(order, RADIX2), ZERO, memory)?)
 }
 
 #[inline(never)]
@@ -73,6 +98,11 @@ fn fields<'m, M: Model>(order: &Order, memory: &mut Arena<'m>, work: Work<'_, 'm
 }
 
 pub fn of_model<'m, M: Model>(order: &Order, memory: &mut Arena<'m>, work: Work<'_, 'm>) -> Result<(), Error> {
+    #[cfg(mixed)]
+    if order.block.is_mixed {
+        return mixed(order, &OfModel::<M>::new(order.physics), Products::of::<M>(), memory, work);
+    }
+    check_precision(order)?;
     match HAS_ALL_METHODS && order.block.stepper.is_modal() {
         true => modal(order, &OfModel::<M>::new(order.physics), Products::of::<M>(), memory, work),
         false => fields::<M>(order, memory, work),
@@ -80,6 +110,11 @@ pub fn of_model<'m, M: Model>(order: &Order, memory: &mut Arena<'m>, work: Work<
 }
 
 pub fn of_tables<'m>(order: &Order, memory: &mut Arena<'m>, work: Work<'_, 'm>) -> Result<(), Error> {
-    let (system, products) = order.typed.as_ref().ok_or(Error::Setting("equation"))?;
-    modal(order, system, *products, memory, work)
+    let (system, program) = order.typed.as_ref().ok_or(Error::Setting("equation"))?;
+    #[cfg(mixed)]
+    if order.block.is_mixed {
+        return mixed(order, system, Products::program(program), memory, work);
+    }
+    check_precision(order)?;
+    modal(order, system, Products::program(program), memory, work)
 }

@@ -2,12 +2,12 @@
 
 use parawave_core::Error;
 use parawave_core::memory::Storage;
-use parawave_core::number::{Lane, Real};
+use parawave_core::number::{Lane, Precision, Real};
 use parawave_core::wire::{Refusal, Reply, Request};
 
 use super::block::{self, Inbox};
 use super::boards::{Board, Status, This};
-use super::config::{BOARD, CORES, GRID, RADIX2, STACK, STORAGE, Scalar, Vector};
+use super::config::{BOARD, CORES, GRID, IS_ONLY_MIXED, RADIX2, STACK, STORAGE, Scalar, Vector};
 use super::engines::{Builder, HAS_ALL_METHODS};
 use super::link::Link;
 use super::roster::{self, Roster};
@@ -57,7 +57,7 @@ pub fn serve(model: &str, build: Builder, fields: usize) -> ! {
                     board: BOARD,
                     model,
                     grid: GRID,
-                    precision: Scalar::PRECISION,
+                    precision: if IS_ONLY_MIXED { Precision::Mixed } else { Scalar::PRECISION },
                     microfft: RADIX2.is_some(),
                     cores: cores as u8,
                 }
@@ -65,6 +65,7 @@ pub fn serve(model: &str, build: Builder, fields: usize) -> ! {
             (Some(Request::Abilities), _) => {
                 Reply::Abilities { all_methods: HAS_ALL_METHODS, storage: STORAGE as u32, lanes: Vector::WIDTH as u8 }
             }
+            (Some(Request::CanMix), _) if cfg!(mixed) => Reply::Done,
             (Some(Request::Counts), _) => {
                 let Roster { slices, storage_used, ticks, overlapped, .. } = roster::with(|roster| *roster);
                 Reply::Counts {
