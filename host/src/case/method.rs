@@ -41,6 +41,8 @@ pub struct Method {
     /// The cores and the methods that choices are made for.
     pub cores: u32,
     pub methods: Methods,
+    /// Whether mixed precision may be chosen.
+    pub may_mix: bool,
 }
 
 /// The steppers that `--accuracy` may choose among, the likeliest first.
@@ -62,6 +64,7 @@ pub fn least_error(precision: Option<Precision>) -> f64 {
     match precision {
         Some(Precision::F32) => 2e-5,
         Some(Precision::Fixed) => 1e-5,
+        Some(Precision::Mixed) => 1e-7,
         _ => 1e-13,
     }
 }
@@ -88,8 +91,8 @@ pub fn default_accuracy(options: &mut Options) {
     let has_stepper = options.fine.is_some() || options.fine_order.is_some();
     let has_steps = options.fine_step.or(options.accuracy).or(options.step_tolerance).is_some();
     if !has_stepper && !has_steps && !names_a_propagator(options) {
-        let is_double = options.precision.is_none_or(|precision| precision == Precision::F64);
-        options.accuracy = Some(if is_double { 1e-6 } else { 1e-4 });
+        let is_narrow = matches!(options.precision, Some(Precision::F32 | Precision::Fixed));
+        options.accuracy = Some(if is_narrow { 1e-4 } else { 1e-6 });
     }
 }
 
@@ -117,7 +120,7 @@ impl Method {
     }
 
     /// Fills in the defaults that apply.
-    pub(super) fn new(options: &mut Options, edition: Edition) -> Result<Self> {
+    pub(super) fn new(options: &mut Options, edition: Edition, has_precision: bool) -> Result<Self> {
         let coarse = propagator(options);
         let (window, kernel) = (options.window.unwrap_or(Window::Auto), options.kernel.unwrap_or(Kernel::Gaussian));
         if matches!(coarse, CoarseName::Paper | CoarseName::Averaged) {
@@ -142,6 +145,8 @@ impl Method {
         }
         let limit = options.max_iterations.unwrap_or(u32::MAX);
         options.coarse = Some(coarse);
+        let methods = options.plan_with.unwrap_or(Methods::All);
+        let is_controlled = options.accuracy.or(options.step_tolerance).is_some();
         Ok(Self {
             coarse: (!options.serial && options.step_tolerance.is_none()).then_some(coarse),
             window,
@@ -158,7 +163,8 @@ impl Method {
             theta: options.theta.into(),
             block: options.block.into(),
             cores: options.plan_for.unwrap_or(2),
-            methods: options.plan_with.unwrap_or(Methods::All),
+            methods,
+            may_mix: !has_precision && is_controlled && methods == Methods::All,
             tolerance: options.tolerance.into(),
             goal: options.iterations.map_or(Goal::Converge { tolerance, limit }, Goal::Iterations),
         })

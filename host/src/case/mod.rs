@@ -93,6 +93,11 @@ impl Files {
 }
 
 impl Case {
+    /// Whether its states are held with fewer digits than f64 has.
+    pub fn is_narrow(&self) -> bool {
+        !matches!(self.precision, Precision::F64 | Precision::Mixed)
+    }
+
     pub fn grid(&self) -> Grid {
         self.equation.physics.grid
     }

@@ -155,8 +155,8 @@ pub struct Options {
     /// The methods that automatic choices are made among (default: all, or those of a board's image)
     #[arg(long, help_heading = "Machine")]
     pub plan_with: Option<Methods>,
-    /// The number format (default: f64)
-    #[arg(long, value_parser = named::<Precision>(&["f64", "f32", "fixed"]), help_heading = "Machine")]
+    /// The number format (default: f64, or mixed where --accuracy or --step-tolerance finds that it fits)
+    #[arg(long, value_parser = named::<Precision>(&["f64", "mixed", "f32", "fixed"]), help_heading = "Machine")]
     pub precision: Option<Precision>,
     /// The Fourier transform; microfft is f32 only (default: native)
     #[arg(long, help_heading = "Machine")]

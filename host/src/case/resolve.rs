@@ -285,7 +285,7 @@ impl Case {
         );
         options.output_every.get_or_insert(1);
         options.initial.get_or_insert(if state.is_some() { "memory" } else { "gaussian" }.into());
-        let method = Method::new(&mut options, edition)?;
+        let method = Method::new(&mut options, edition, given.precision.is_some())?;
         let threads = options.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
         let mut case = Self {
             equation,

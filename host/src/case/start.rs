@@ -1,5 +1,7 @@
 //! From values on a grid to the stored initial spectrum.
 
+use parawave_core::number::Precision;
+
 use super::{Case, name_of};
 use crate::error::{Result, ensure};
 use crate::fields::{largest, place, spectrum, words};
@@ -35,6 +37,9 @@ pub fn fill(
     case.start = spectrum::resample(grid, &values, [nx, ny], case.edition);
 
     check_digits(case, relay);
+    if let Some(typed) = case.equation.typed().filter(|_| case.precision == Precision::Mixed || case.method.may_mix) {
+        typed.scale_for(&case.start, case.timeline.slice);
+    }
 
     let given = values.iter().map(|value| value * value).sum::<f64>() / (nx * ny) as f64;
     let kept: f64 = (0..grid.modes()).map(|mode| spectrum::energy(grid, &case.start, mode)).sum();

@@ -31,6 +31,9 @@ impl<S: Scalar> Jobs<S> {
     /// How many slices the next fine job should have. Lanes wait to be filled, unless there is a thread for each slice.
     fn batch(&self, lanes: u32, threads: usize) -> u32 {
         let (ready, left) = self.machine.fine_supply();
+        // Half a vector is sooner than a whole one, so a block that would leave threads idle is halved.
+        let slices = self.machine.block().slices;
+        let lanes = if threads > 1 && slices <= lanes { lanes.div_ceil(2) } else { lanes };
         let most = if left as usize <= threads + 1 - self.busy || left <= lanes / 4 { 1 } else { lanes };
         if self.fine && ready >= most.min(left) { most.min(ready) } else { 0 }
     }

@@ -11,7 +11,7 @@ use crate::fields::random::Random;
 use crate::fields::{Z, spectrum};
 
 const ROUNDING: f64 = 1e-10;
-const STAGE: Stage = Stage { stepper: Stepper::Rk4, epsilon: 1.0, coarse: None };
+const STAGE: Stage = Stage::new(Stepper::Rk4, 1.0);
 
 /// Checks that a model is sound. The error lists each fault, with a mode at which it shows.
 ///

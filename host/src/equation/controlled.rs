@@ -26,7 +26,8 @@ pub fn controlled(equation: &Equation, hardware: Hardware, precision: Precision)
         Box::new(Engine::<S> {
             worker: Worker::estimating(equation, hardware),
             threads: hardware.threads,
-            epsilon: 1.0,
+            // An exponential stepper selects the engine that has every stepper.
+            stage: Stage { is_mixed: precision == Precision::Mixed, ..Stage::new(Stepper::Etdrk4, 1.0) },
             state: Vec::new(),
             error: Vec::new(),
             evaluations: 0,
@@ -37,15 +38,10 @@ pub fn controlled(equation: &Equation, hardware: Hardware, precision: Precision)
 struct Engine<S> {
     worker: Worker<S>,
     threads: usize,
-    epsilon: f64,
+    stage: Stage,
     state: Vec<S>,
     error: Vec<S>,
     evaluations: u64,
-}
-
-/// An exponential stepper selects the engine that has every stepper.
-fn stage(epsilon: f64) -> Stage {
-    Stage { stepper: Stepper::Etdrk4, epsilon, coarse: None }
 }
 
 fn widen<S: Scalar>(values: &[S], wide: &mut [f64]) {
@@ -54,7 +50,7 @@ fn widen<S: Scalar>(values: &[S], wide: &mut [f64]) {
 
 impl<S: Scalar> Engine<S> {
     fn load(&mut self, epsilon: f64, state: &[f64]) {
-        self.epsilon = epsilon;
+        self.stage.epsilon = epsilon;
         self.state.clear();
         self.state.extend(state.iter().map(|&value| S::from_f64(value)));
         self.error.resize(state.len(), S::ZERO);
@@ -65,7 +61,7 @@ impl<S: Scalar> Engine<S> {
         &mut self,
         work: impl FnOnce(&mut dyn Stepwise<S>, &mut [S], &mut [S]) -> Result<(), parawave_core::Error>,
     ) -> Result<()> {
-        let kernels = self.worker.kernels(stage(self.epsilon))?;
+        let kernels = self.worker.kernels(self.stage)?;
         let before = kernels.evaluations();
         kernels.share(self.threads);
         work(kernels.stepwise().ok_or(parawave_core::Error::Order)?, &mut self.state, &mut self.error)?;
@@ -101,7 +97,7 @@ impl<S: Scalar> Controlled for Engine<S> {
 
     fn turn(&mut self, time: f64, epsilon: f64, state: &[f64]) -> Result<Vec<f64>> {
         self.load(epsilon, state);
-        self.worker.kernels(stage(epsilon))?.flow(Flow::new(time, 0.0, epsilon), &mut self.state)?;
+        self.worker.kernels(self.stage)?.flow(Flow::new(time, 0.0, epsilon), &mut self.state)?;
         Ok(self.state.iter().map(|value| value.to_f64()).collect())
     }
 

@@ -3,9 +3,9 @@
 use std::marker::PhantomData;
 
 use clap::ValueEnum;
-use parawave_core::coarse::Summing;
+use parawave_core::coarse::{Propagator, Summing, Triads};
 use parawave_core::engine::{Engine, Kernels, Setup};
-use parawave_core::modal::{ModalEngine, OfModel, Products, System};
+use parawave_core::modal::{MixedEngine, ModalEngine, OfModel, Products, System};
 use parawave_core::model::Model;
 use parawave_core::number::{Fixed, Lane, Real};
 use parawave_core::transform::Radix2;
@@ -75,6 +75,8 @@ pub struct Order {
     pub nodes: u32,
     /// Whether its steps are to give their own error.
     pub estimates: bool,
+    /// Whether an engine of states in f64 is to work in mixed precision.
+    pub is_mixed: bool,
 }
 
 type Built<S> = Result<Box<dyn Kernels<S>>>;
@@ -84,10 +86,12 @@ pub trait Engines: Send + Sync {
     fn double(&self, order: &Order) -> Built<f64>;
     fn single(&self, order: &Order) -> Built<f32>;
     fn fixed(&self, order: &Order) -> Built<Fixed>;
+    fn mixed(&self, order: &Order) -> Built<f64>;
 }
 
 trait Build: Send + Sync {
     fn build<L: HostLane>(&self, order: &Order, setup: &Setup<L>, lane: L) -> Built<L::Scalar>;
+    fn build_mixed<N: MixedLane>(&self, order: &Order, setup: &Setup<N>, lanes: (N::Double, N)) -> Built<f64>;
 }
 
 /// The modal engine is the same for every equation, so this crate compiles it once for each lane.
@@ -111,6 +115,41 @@ host_lane!(lanes::NarrowF64, lanes::NarrowF32);
 #[cfg(target_arch = "x86_64")]
 host_lane!(lanes::WideF64, lanes::WideF32);
 
+/// Lanes of f32, with the lanes of f64 that the same instructions have.
+pub trait MixedLane: Lane<Scalar = f32> {
+    type Double: Lane<Scalar = f64>;
+
+    fn mixed(
+        lanes: (Self::Double, Self),
+        setup: &Setup<Self>,
+        system: &dyn System,
+        products: Products<Self>,
+    ) -> Built<f64>;
+}
+
+macro_rules! mixed_lane {
+    ($single:ty, $double:ty) => {
+        impl MixedLane for $single {
+            type Double = $double;
+
+            #[inline(never)]
+            fn mixed(
+                lanes: ($double, Self),
+                setup: &Setup<Self>,
+                system: &dyn System,
+                products: Products<Self>,
+            ) -> Built<f64> {
+                Ok(Box::new(MixedEngine::<_, _, Heap>::new(setup, system, products, lanes, &mut Heap)?))
+            }
+        }
+    };
+}
+mixed_lane!(f32, f64);
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+mixed_lane!(lanes::NarrowF32, lanes::NarrowF64);
+#[cfg(target_arch = "x86_64")]
+mixed_lane!(lanes::WideF32, lanes::WideF64);
+
 pub struct Compile<M>(pub PhantomData<fn() -> M>);
 
 impl<M: Model> Build for Compile<M> {
@@ -120,6 +159,10 @@ impl<M: Model> Build for Compile<M> {
             false => Ok(Box::new(Engine::<M, L, Heap>::new(setup, lane, &mut Heap)?)),
         }
     }
+
+    fn build_mixed<N: MixedLane>(&self, order: &Order, setup: &Setup<N>, lanes: (N::Double, N)) -> Built<f64> {
+        N::mixed(lanes, setup, &OfModel::<M>::new(order.physics), Products::of::<M>())
+    }
 }
 
 impl Build for Typed {
@@ -127,17 +170,27 @@ impl Build for Typed {
         let tables = self.tables(order.epsilon)?;
         lane.modal(setup, &*tables, Products::program(&tables.program))
     }
+
+    fn build_mixed<N: MixedLane>(&self, order: &Order, setup: &Setup<N>, lanes: (N::Double, N)) -> Built<f64> {
+        let tables = self.tables_for(order.epsilon, true)?;
+        N::mixed(lanes, setup, &*tables, Products::program(&tables.program))
+    }
 }
 
-fn on<L: HostLane>(equation: &impl Build, order: &Order, lane: L, radix2: Option<Radix2<L>>) -> Built<L::Scalar> {
+fn setup<L>(order: &Order) -> Setup<L> {
     let mut setup = Setup::new(order.physics, order.nodes);
-    setup.radix2 = radix2;
     setup.estimates = order.estimates;
     setup.pulse = Some(super::stop::pulse);
     setup.threads = Some((|first, second| (_, _) = rayon::join(first, second), order.hardware.threads));
     if !order.stepper.is_modal() {
         setup.stepper = Stepper::Rk4;
     }
+    setup
+}
+
+fn on<L: HostLane>(equation: &impl Build, order: &Order, lane: L, radix2: Option<Radix2<L>>) -> Built<L::Scalar> {
+    let mut setup = setup(order);
+    setup.radix2 = radix2;
     equation.build(order, &setup, lane)
 }
 
@@ -148,34 +201,43 @@ fn usable<L: Lane>(lane: Option<L>, Order { physics, hardware, .. }: &Order) -> 
     lane.filter(|_| fits && hardware.simd != Simd::Off && hardware.transform == Transform::Native)
 }
 
+/// Returns the engine that `$build` makes of an order and of lanes, if the wide or the narrow vectors are usable.
 macro_rules! on_widest {
-    ($equation:ident, $order:ident, $wide:ident, $narrow:ident) => {
+    ($order:ident, $wide:expr, $narrow:expr, |$own:ident, $lane:pat_param| $build:expr) => {
         #[cfg(target_arch = "x86_64")]
-        if let Some(lane) = usable(lanes::$wide::detect(), $order).filter(|_| $order.hardware.simd == Simd::Auto) {
-            let wide = on($equation, $order, lane, None)?;
-            return Ok(match lanes::$narrow::detect().filter(|_| $order.physics.grid.dims() == 1) {
-                Some(lane) => Box::new(super::paired::Paired {
-                    wide,
-                    narrow: on($equation, &Order { nodes: 0, ..*$order }, lane, None)?,
-                }),
-                None => wide,
-            });
+        if let Some($lane) = $wide.filter(|_| $order.hardware.simd == Simd::Auto) {
+            let $own = $order;
+            let wide = $build?;
+            let Some($lane) = $narrow.filter(|_| $order.physics.grid.dims() == 1) else { return Ok(wide) };
+            let $own = &Order { nodes: 0, ..*$order };
+            return Ok(Box::new(super::paired::Paired { wide, narrow: $build? }));
         }
         #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
-        if let Some(lane) = usable(lanes::$narrow::detect(), $order) {
-            return on($equation, $order, lane, None);
+        if let Some($lane) = $narrow {
+            let $own = $order;
+            return $build;
         }
     };
 }
 
 impl<B: Build> Engines for B {
     fn double(&self, order: &Order) -> Built<f64> {
-        on_widest!(self, order, WideF64, NarrowF64);
+        on_widest!(
+            order,
+            usable(lanes::WideF64::detect(), order),
+            usable(lanes::NarrowF64::detect(), order),
+            |order, lane| on(self, order, lane, None)
+        );
         on(self, order, 0.0f64, None)
     }
 
     fn single(&self, order: &Order) -> Built<f32> {
-        on_widest!(self, order, WideF32, NarrowF32);
+        on_widest!(
+            order,
+            usable(lanes::WideF32::detect(), order),
+            usable(lanes::NarrowF32::detect(), order),
+            |order, lane| on(self, order, lane, None)
+        );
         let is_microfft = order.hardware.transform == Transform::Microfft;
         on(self, order, 0.0f32, is_microfft.then(|| Radix2::microfft(order.physics.grid)))
     }
@@ -183,10 +245,20 @@ impl<B: Build> Engines for B {
     fn fixed(&self, order: &Order) -> Built<Fixed> {
         on(self, order, Fixed::ZERO, None)
     }
+
+    fn mixed(&self, order: &Order) -> Built<f64> {
+        on_widest!(
+            order,
+            lanes::WideF64::detect().zip(usable(lanes::WideF32::detect(), order)),
+            lanes::NarrowF64::detect().zip(usable(lanes::NarrowF32::detect(), order)),
+            |order, pair| self.build_mixed(order, &setup(order), pair)
+        );
+        self.build_mixed(order, &setup(order), (0.0f64, 0.0f32))
+    }
 }
 
 /// Sums triads with the vector instructions that are allowed.
-pub fn summer<S: Real>(simd: Simd) -> fn(Summing<S>) {
+fn summer<S: Real>(simd: Simd) -> fn(Summing<S>) {
     #[cfg(target_arch = "x86_64")]
     if simd != Simd::Off && lanes::NarrowF64::detect().is_some() {
         return |summing| {
@@ -202,18 +274,53 @@ pub fn summer<S: Real>(simd: Simd) -> fn(Summing<S>) {
     |summing| summing.run()
 }
 
-/// A number format that the host has engines for.
+/// A number format of states that the host has engines for. Only f64 has a mixed precision.
 pub trait Scalar: Real {
     fn engine(engines: &dyn Engines, order: &Order) -> Built<Self>;
+
+    /// Has a propagator hold the table of these triads.
+    fn tabulate(propagator: &mut Propagator<Self, Heap>, table: TableOrder) -> Result<()> {
+        table.fill(propagator)
+    }
 }
 
-macro_rules! scalar {
-    ($($scalar:ty => $method:ident),*) => {$(
-        impl Scalar for $scalar {
-            fn engine(engines: &dyn Engines, order: &Order) -> Built<Self> {
-                engines.$method(order)
-            }
-        }
-    )*};
+/// What a table of triads is built for.
+pub struct TableOrder<'a> {
+    pub system: &'a dyn System,
+    pub triads: &'a Triads,
+    pub simd: Simd,
+    pub is_mixed: bool,
 }
-scalar!(f64 => double, f32 => single, Fixed => fixed);
+
+impl TableOrder<'_> {
+    fn fill<S: Real>(&self, propagator: &mut Propagator<S, Heap>) -> Result<()> {
+        propagator.prepare(self.system, self.triads, &mut Heap)?.sum_with(summer(self.simd));
+        Ok(())
+    }
+}
+
+impl Scalar for f64 {
+    fn engine(engines: &dyn Engines, order: &Order) -> Built<Self> {
+        if order.is_mixed { engines.mixed(order) } else { engines.double(order) }
+    }
+
+    fn tabulate(propagator: &mut Propagator<Self, Heap>, table: TableOrder) -> Result<()> {
+        if !table.is_mixed {
+            return table.fill(propagator);
+        }
+        propagator.prepare_mixed(table.system, table.triads, None, &mut Heap)?.sum_with(summer(table.simd));
+        Ok(())
+    }
+}
+
+impl Scalar for f32 {
+    fn engine(engines: &dyn Engines, order: &Order) -> Built<Self> {
+        engines.single(order)
+    }
+}
+
+impl Scalar for Fixed {
+    fn engine(engines: &dyn Engines, order: &Order) -> Built<Self> {
+        engines.fixed(order)
+    }
+}

@@ -20,7 +20,7 @@ pub use controlled::{Controlled, controlled};
 pub use engines::{Hardware, Scalar, Simd, Transform, sharers};
 pub use models::Models;
 use parawave_core::Physics;
-use parawave_core::modal::{Op, System};
+use parawave_core::modal::{Op, Shape, System};
 use parawave_core::model::Model;
 use parawave_core::models::ShallowWater;
 pub use worker::{Coarsener, Stage, Worker};
@@ -103,10 +103,20 @@ impl Equation {
 
     /// The equation as tables for each mode.
     pub fn system(&self, epsilon: f64) -> Result<Arc<dyn System + Send>> {
+        self.system_for(epsilon, false)
+    }
+
+    /// The same, scaled for mixed precision if it `is_mixed`. A built-in model's states are scaled already.
+    pub fn system_for(&self, epsilon: f64, is_mixed: bool) -> Result<Arc<dyn System + Send>> {
         match &self.form {
             Form::Compiled(model) => Ok((model.system)(self.physics).into()),
-            Form::Typed(typed) => Ok(typed.tables(epsilon)?),
+            Form::Typed(typed) => Ok(typed.tables_for(epsilon, is_mixed)?),
         }
+    }
+
+    /// The counts of its fields and of its transforms.
+    pub fn shape(&self, epsilon: f64) -> Result<Shape> {
+        Ok(self.system(epsilon)?.shape())
     }
 
     /// The highest frequency of each stored mode, times ε.

@@ -5,7 +5,7 @@ use parawave_core::coarse::{Coarse, Propagator};
 use parawave_core::engine::Kernels;
 use parawave_core::parareal::Block;
 
-use super::engines::{Order, summer};
+use super::engines::{Order, TableOrder};
 use super::{Equation, Hardware, Scalar, Simd};
 use crate::error::Result;
 use crate::fields::Heap;
@@ -16,15 +16,21 @@ pub struct Stage {
     pub stepper: Stepper,
     pub epsilon: f64,
     pub coarse: Option<Coarse>,
+    pub is_mixed: bool,
 }
 
 impl From<&Block> for Stage {
     fn from(block: &Block) -> Self {
-        Self { stepper: block.stepper, epsilon: block.epsilon, coarse: block.coarse }
+        Self { stepper: block.stepper, epsilon: block.epsilon, coarse: block.coarse, is_mixed: block.is_mixed }
     }
 }
 
 impl Stage {
+    /// Fine steps, in the precision of the states.
+    pub const fn new(stepper: Stepper, epsilon: f64) -> Self {
+        Self { stepper, epsilon, coarse: None, is_mixed: false }
+    }
+
     fn nodes(&self) -> u32 {
         self.coarse.map_or(0, |coarse| coarse.nodes())
     }
@@ -49,11 +55,13 @@ impl<S: Scalar> Worker<S> {
     }
 
     pub fn kernels(&mut self, stage: Stage) -> Result<&mut dyn Kernels<S>> {
-        let (physics, hardware, Stage { stepper, epsilon, .. }) = (self.equation.physics, self.hardware, stage);
+        let (physics, hardware, Stage { stepper, epsilon, is_mixed, .. }) =
+            (self.equation.physics, self.hardware, stage);
         let is_fit = |order: &Order| {
             let has_tables =
                 order.epsilon == epsilon || !self.equation.typed().is_some_and(|typed| typed.has_epsilon());
-            has_tables && order.nodes >= stage.nodes() && order.stepper.is_modal() == stepper.is_modal()
+            let is_of_the_kind = order.stepper.is_modal() == stepper.is_modal() && order.is_mixed == is_mixed;
+            has_tables && is_of_the_kind && order.nodes >= stage.nodes()
         };
         let built = match self.built.take().filter(|built| is_fit(&built.0)) {
             Some(built) => built,
@@ -61,7 +69,7 @@ impl<S: Scalar> Worker<S> {
                 // On a small grid, room for more nodes is cheaper than building the engine twice.
                 let spare = if physics.grid.modes() <= 128 { 256 } else { 0 };
                 let nodes = if stage.nodes() > 0 { stage.nodes().next_power_of_two().max(spare) } else { 0 };
-                let order = Order { physics, hardware, stepper, epsilon, nodes, estimates: self.estimates };
+                let order = Order { physics, hardware, stepper, epsilon, nodes, estimates: self.estimates, is_mixed };
                 (order, S::engine(self.equation.engines(), &order)?)
             }
         };
@@ -90,7 +98,8 @@ impl<S: Scalar> Coarsener<S> {
         };
         let propagator = &mut self.built.insert(built).0;
         if let Some(Coarse::Triads(triads)) = &stage.coarse {
-            propagator.prepare(&*self.equation.system(epsilon)?, triads, &mut Heap)?.sum_with(summer(self.simd));
+            let system = &*self.equation.system_for(epsilon, stage.is_mixed)?;
+            S::tabulate(propagator, TableOrder { system, triads, simd: self.simd, is_mixed: stage.is_mixed })?;
         }
         Ok(propagator)
     }

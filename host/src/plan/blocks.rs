@@ -5,7 +5,7 @@ use parawave_core::parareal::{Block, Goal, Outcome, Verdict};
 use parawave_core::whole_steps;
 
 use super::choose::Plan;
-use super::constants::{ADAMS_BLOCK, EASING, FOR_STEPS, FOR_TOLERANCE, MOST_RETRIES};
+use super::constants::{ADAMS_BLOCK, EASING, FOR_ROUNDING, FOR_STEPS, FOR_TOLERANCE, MOST_RETRIES};
 use super::estimate::{GivenSteps, Samples};
 use super::gauge::worst;
 use super::march::{Course, candidates};
@@ -48,7 +48,8 @@ impl Planner<'_> {
         let (timeline, Stepping { stepper, step }) = (&self.case.timeline, self.stepping());
         let wanted = if stepper.is_adams() { ADAMS_BLOCK.div_ceil(whole_steps(timeline.slice, step)) } else { 1 };
         let most = wanted.min(serial::room(self.case)) as u32;
-        let block = timeline.block(first, timeline.regular(first).clamp(1, most.into()) as u32, stepper, step);
+        let mut block = timeline.block(first, timeline.regular(first).clamp(1, most.into()) as u32, stepper, step);
+        block.is_mixed = self.must_mix();
         Proposal::Block { block, is_whole: timeline.is_whole(first, most) }
     }
 
@@ -59,7 +60,9 @@ impl Planner<'_> {
 
     fn with_coarse(&self, first: u64, plan: &Plan, stepping: Stepping, goal: Goal) -> Proposal {
         let timeline = &self.case.timeline;
-        let block = timeline.block(first, plan.block, stepping.stepper, stepping.step).with_coarse(plan.coarse, goal);
+        let mut block =
+            timeline.block(first, plan.block, stepping.stepper, stepping.step).with_coarse(plan.coarse, goal);
+        block.is_mixed = self.mixes(plan.is_mixed);
         Proposal::Block { block, is_whole: timeline.is_whole(first, plan.block) }
     }
 
@@ -112,6 +115,7 @@ impl Planner<'_> {
             most_work: u64::MAX,
             steppers,
             may_stride: false,
+            is_mixed: false,
             ..self.course(first)?
         };
         if self.marched().halt.is_none() {
@@ -162,7 +166,9 @@ impl Planner<'_> {
     pub fn review_block(&mut self, first: u64, block: &Block, report: Report) -> Result<Review> {
         let Report { outcome, increments, probes, start, end } = report;
         if !matches!(outcome.verdict, Verdict::Converged | Verdict::Stopped) {
-            return Ok(self.review_failure(outcome.verdict));
+            // f32 may have overflowed, or left too much noise to converge.
+            let is_for_f64 = self.leave_mixed(block.is_mixed);
+            return Ok(if is_for_f64 { Review::Retry } else { self.review_failure(outcome.verdict) });
         }
         // Without an estimate, the iterations were cut short on request. The last increment bounds what is left.
         let mut distance = outcome.estimate.or(increments.last().copied());
@@ -226,6 +232,10 @@ impl Planner<'_> {
     fn review_samples(&mut self, first: u64, samples: &Samples, states: [&[f64]; 2], accuracy: f64) -> Result<Review> {
         let slices = samples.block.slices;
         let (ledger, estimate) = self.assess(samples, (first, slices), states)?;
+        let (rounding, added) = (ledger.sums.rounding, ledger.sums.rounding - self.choices.ledger.sums.rounding);
+        if samples.block.is_mixed && self.undoes_mixed(rounding, rounding + added, FOR_ROUNDING * accuracy) {
+            return Ok(Review::Retry);
+        }
         let (before, after) = (&self.choices.ledger.sums, &ledger.sums);
         let share = if samples.is_alone { FOR_STEPS + FOR_TOLERANCE } else { FOR_STEPS };
         let room = samples.amplification * self.allowance(first, slices.into(), share, before.stepping).unwrap_or(0.0);

@@ -31,11 +31,13 @@ pub struct Plan {
     pub paying: Option<u32>,
     /// The relative size of the modes that `triads` leaves out.
     pub left_out: f64,
+    /// Whether it was chosen for mixed precision.
+    pub is_mixed: bool,
 }
 
 impl Plan {
     pub fn new(coarse: Coarse, block: u32) -> Self {
-        Self { coarse, block, expected: None, paying: None, left_out: 0.0 }
+        Self { coarse, block, expected: None, paying: None, left_out: 0.0, is_mixed: false }
     }
 }
 
@@ -50,6 +52,8 @@ pub struct Terms<'a> {
     pub tolerance: &'a dyn Fn(u32) -> Option<f64>,
     /// Coarse errors count this many times.
     pub caution: f64,
+    /// Whether mixed precision has been chosen.
+    pub is_mixed: bool,
 }
 
 /// The plan for the blocks from `trial` on. There is none if serial steps are cheaper.
@@ -89,7 +93,7 @@ struct Weighing<'a> {
 
 impl<'a> Weighing<'a> {
     fn new(trial: &'a Trial, terms: &'a Terms) -> Self {
-        let (machine, method) = (Machine::new(trial.at.case), &trial.at.case.method);
+        let (machine, method) = (Machine::new(trial.at.case).with_mixing(terms.is_mixed), &trial.at.case.method);
         let sizes = method.block.given().map_or_else(|| machine.blocks(trial.at.state.len()), |block| vec![block]);
         let tolerance = |block| (terms.tolerance)(block).or((!method.may_be_serial()).then_some(1e-14));
         let blocks = sizes.into_iter().filter_map(|block| Some((block, tolerance(block)?))).collect();

@@ -156,6 +156,22 @@ pub const EASING: f64 = 1.1;
 pub const CHECKING: f64 = 0.2;
 pub const LONG_STEP: u32 = 7;
 
+// Mixed precision
+
+/// The rounding of `N` in f32, over its size, where no terms cancel. Measured.
+pub const MIXED_NOISE: f64 = 1e-7;
+/// The share of that rounding which adds up from step to step. Measured.
+pub const SYSTEMATIC: f64 = 0.1;
+/// The share of an accuracy that rounding may take, and the share of a step tolerance. The differences of Adams magnify it.
+pub const FOR_ROUNDING: f64 = 0.2;
+pub const ROUNDING_IN_A_STEP: f64 = 0.03;
+/// A run's errors come to at least this share of the sum of its pilot's own. Set.
+pub const LASTING: f64 = 0.1;
+/// The points that eight lanes of f32 need.
+pub const LEAST_MIXED_POINTS: usize = 32;
+/// The transforms for each field from which they are most of a step. `N` alone in f32 then gains a third.
+pub const TRANSFORM_BOUND: usize = 4;
+
 // Weighing Parareal
 
 /// Parareal is not weighed unless the cores times a serial slice's evaluations reach this. Below it, waking them costs more.
@@ -196,6 +212,8 @@ pub const UNTRIED: f64 = 4.0 * CONTRACTION;
 
 /// Slices in a vector.
 pub const LANES: u32 = 8;
+/// Slices in a vector of f32. In the frame of the waves such a vector costs about as much as one of f64.
+pub const MIXED_LANES: u32 = 16;
 /// What a full vector of states costs against one state. Measured.
 pub const VECTOR: f64 = 3.6;
 /// The cost of turning and summing a node, against its `N`. Measured.

@@ -7,14 +7,14 @@ use parawave_core::Stepper;
 use parawave_core::coarse::Coarse;
 use parawave_core::number::Precision;
 
-use super::constants::{AMPLITUDES, LANES, NODE, TERM, VECTOR, WAKING, WEIGHT};
+use super::constants::{AMPLITUDES, BOARD_MODES, LANES, MIXED_LANES, NODE, TERM, VECTOR, WAKING, WEIGHT};
 use crate::case::Case;
 use crate::equation::sharers;
 
 #[derive(Clone, Copy)]
 pub struct Machine {
     pub cores: u32,
-    /// Slices in a vector. f32 and fixed point are planned as for a board, which has none.
+    /// Slices in a vector. A precision that the user chose for a board is planned as for one, which has none.
     pub lanes: u32,
     /// The threads that can share one step.
     sharers: u32,
@@ -28,7 +28,11 @@ pub struct Machine {
 
 impl Machine {
     pub fn new(case: &Case) -> Self {
-        let (grid, is_desktop) = (case.grid(), case.precision == Precision::F64);
+        let grid = case.grid();
+        let is_desktop = match case.precision {
+            Precision::Mixed => grid.modes() > BOARD_MODES,
+            precision => precision == Precision::F64,
+        };
         let points = (grid.points() * grid.rows()) as f64 * 1.5f64.powi(grid.dims() as i32);
         Self {
             cores: case.method.cores,
@@ -40,6 +44,11 @@ impl Machine {
             is_typed: case.equation.typed().is_some(),
             dims: grid.dims(),
         }
+    }
+
+    /// The same for fine slices in mixed precision, or not.
+    pub fn with_mixing(self, is_mixed: bool) -> Self {
+        Self { lanes: if is_mixed && self.lanes > 1 { MIXED_LANES } else { self.lanes }, ..self }
     }
 
     /// What an evaluation costs with its share of a step. Each weight of a stepper adds to it, and for a compiled model so

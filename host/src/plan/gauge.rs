@@ -100,6 +100,8 @@ pub fn last_digit(precision: Precision) -> f64 {
         Precision::F32 => f32::EPSILON.into(),
         // Each of some hundred modes of a state of order one is rounded to 2⁻³².
         Precision::Fixed => 2e-9,
+        // The state has every digit. This is what f32 adds to it in a step that changes it by a hundredth.
+        Precision::Mixed => 1e-9,
         _ => f64::EPSILON,
     }
 }
@@ -107,7 +109,7 @@ pub fn last_digit(precision: Precision) -> f64 {
 /// A value whose square is close to overflow.
 pub fn too_large(precision: Precision) -> f64 {
     match precision {
-        Precision::F32 => 1e18,
+        Precision::F32 | Precision::Mixed => 1e18,
         Precision::Fixed => 1e4,
         _ => 1e150,
     }

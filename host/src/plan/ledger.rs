@@ -1,11 +1,11 @@
 //! What is known of a run's errors.
 
-use parawave_core::number::Precision;
 use parawave_core::parareal::Goal;
 
 use super::constants::{DOUBTFUL_GRID, DOUBTFUL_TIME};
 use super::estimate::{Deviation, Sums, Tracker};
 use super::gauge::{Errors, Estimate, Gauge, Noise, Sizes, moved};
+use super::mixing::Rounding;
 use super::recovery::Phase;
 use crate::case::{Case, Steps, name_of};
 use crate::fields::{spectrum, words};
@@ -27,6 +27,7 @@ pub struct Ledger {
     pub deviation: Deviation,
     pub sums: Sums,
     pub tracker: Tracker,
+    pub mixed: Rounding,
     /// The largest share of a field in the top third of the grid, and each field's largest norm without its mean.
     pub grid: f64,
     pub variations: Vec<f64>,
@@ -38,7 +39,7 @@ impl Ledger {
         let mut ledger = Self { peak: Some(Errors { all: 0.0, fields }), step_error: Some(0.0), ..Self::default() };
         gauge.observe(&mut ledger.sizes, &case.start);
         ledger.variations = gauge.gather(&case.start, |_, field| spectrum::variance(case.grid(), field)).0;
-        if case.precision != Precision::F64 {
+        if case.is_narrow() {
             let held = words::rounded(case.precision, &case.start);
             ledger.deviation.other = moved(&held, -1.0, &case.start);
         }

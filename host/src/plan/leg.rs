@@ -22,6 +22,12 @@ impl Leg {
         self.block.serial_work() - if self.is_carried_on { self.block.stepper.work(0) } else { 0 }
     }
 
+    /// The same steps, in mixed precision or not.
+    pub fn with_mixing(mut self, is_mixed: bool) -> Self {
+        self.block.is_mixed = is_mixed;
+        self
+    }
+
     /// The length of a step.
     pub fn step(&self) -> f64 {
         self.block.span(0).step() * f64::from(self.block.stride)

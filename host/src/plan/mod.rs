@@ -7,6 +7,7 @@
 //! | Estimators | `estimate`, `gauge`, `ledger` | Find the error of the whole, and keep it |
 //! | The budget | `budget` | Turns an accuracy into a tolerance for steps |
 //! | The strategy | `strategy`, `choose`, `alone`, `cost` | Serial, Parareal or the coarse solution alone, by counted work |
+//! | Mixed precision | `mixing` | Chooses it, counts its rounding, and goes back to f64 |
 //! | Recovery | `recovery` | What to do when the accuracy is missed |
 //!
 //! docs/control.md describes the method.
@@ -23,6 +24,7 @@ mod gauge;
 mod ledger;
 mod leg;
 mod march;
+mod mixing;
 mod planner;
 mod recovery;
 mod sample;
@@ -55,6 +57,7 @@ pub mod state {
     pub use super::gauge::{Errors, Sizes};
     pub use super::ledger::Ledger;
     pub use super::march::Pace;
+    pub use super::mixing::{Rates, Rounding};
     pub use super::recovery::{Phase, Recovery, Rung};
     pub use super::sample::Growth;
     pub use super::strategy::{Strategy, Trust};

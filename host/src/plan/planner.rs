@@ -31,6 +31,8 @@ pub struct Choices {
     pub pace: Option<Pace>,
     pub budget: Option<Budget>,
     pub recovery: Recovery,
+    /// Whether the run has gone back from mixed precision to f64.
+    pub has_left_mixed: bool,
     pub ledger: Ledger,
 }
 
@@ -44,6 +46,8 @@ impl Choices {
         let mut fresh = Self { budget: self.budget, recovery: self.recovery, ..Self::new(case) };
         fresh.ledger.sizes.coupling.clone_from(&self.ledger.sizes.coupling);
         fresh.setbacks = self.setbacks;
+        // The pass may have failed by its rounding.
+        fresh.has_left_mixed = true;
         fresh
     }
 }

@@ -113,6 +113,8 @@ pub fn rounding(at: Situation, steps: f64, angle: f64) -> f64 {
             let (unit, size) = (Fixed::from_word(1).to_f64(), at.state.iter().map(|value| value * value).sum::<f64>());
             if size > 0.0 { 0.3 * unit * ((steps * at.state.len() as f64 / size).sqrt() + steps) } else { 0.0 }
         }
+        // What f32 adds is measured apart.
+        Precision::Mixed => rounding_in(Precision::F64, steps, angle),
         floating => rounding_in(floating, steps, angle),
     }
 }

@@ -6,8 +6,8 @@ use parawave_core::number::Precision;
 
 use super::budget::{Budget, Reading};
 use super::constants::{
-    BLOCK_NUMBERS, BLOCK_WORK, BOARD_NUMBERS, FADED_ERROR, FIELD_SLACK, MOST_FADING, ODD_STEPS, SATURATED, STATISTICS,
-    STEERINGS,
+    BLOCK_NUMBERS, BLOCK_WORK, BOARD_NUMBERS, FADED_ERROR, FIELD_SLACK, FOR_ROUNDING, MOST_FADING, ODD_STEPS,
+    ROUNDING_IN_A_STEP, SATURATED, STATISTICS, STEERINGS,
 };
 use super::cost::Machine;
 use super::estimate::{OwnErrors, Pilot};
@@ -23,8 +23,8 @@ use crate::error::Result;
 /// The tools of a march, and its result until that is reviewed. No checkpoint holds them.
 #[derive(Default)]
 pub struct Marcher {
-    /// The engine, and whether its states are the result.
-    engine: Option<(Box<dyn Controlled>, bool)>,
+    /// The engine, with its format and whether its states are the result.
+    engine: Option<(Box<dyn Controlled>, (Precision, bool))>,
     linear: Option<Arc<Linear>>,
     stall: Stall,
     /// The last march, with its pace at the end, and the same legs in f64 if the run needs them.
@@ -42,7 +42,7 @@ impl Marcher {
 
 /// The most slices in a serial block.
 pub fn room(case: &Case) -> u64 {
-    let numbers = if case.precision == Precision::F64 { BLOCK_NUMBERS } else { BOARD_NUMBERS };
+    let numbers = if Machine::new(case).is_desktop { BLOCK_NUMBERS } else { BOARD_NUMBERS };
     ((numbers / case.start.len()) as u64).clamp(4, limits::BLOCK.into())
 }
 
@@ -70,10 +70,10 @@ impl Planner<'_> {
     }
 
     /// Whether the driver's slice ends are the result. A march has a driver's bits only where both use the same engine, and
-    /// a built-in model has its own for `strang` and `rk4`.
+    /// a built-in model has its own for `strang` and `rk4`, as has mixed precision.
     pub(super) fn is_followed(&self) -> bool {
         let (method, stepper) = (&self.case.method, self.steppers()[0]);
-        let has_own_engine = !stepper.is_modal() && self.case.equation.typed().is_none();
+        let has_own_engine = !stepper.is_modal() && (self.case.equation.typed().is_none() || self.must_mix());
         let may_differ = has_own_engine || stepper == parawave_core::Stepper::Strang;
         self.has_pilot() || (may_differ && (method.accuracy().is_some() || method.methods == Methods::Basic))
     }
@@ -105,12 +105,16 @@ impl Planner<'_> {
         let most = room(case).min(timeline.left(first));
         let shortest = timeline.slices().div_ceil(STEERINGS);
         let wanted = if self.has_pilot() { (3 * first).clamp(shortest, 4 * shortest) } else { most };
+        let is_mixed = self.mixes_march(timeline.epsilon(first))?;
+        let precision = if self.is_followed() { Precision::F64 } else { case.precision };
         Ok(Course {
             first,
             wanted: wanted.min(most) as u32,
             most: most as u32,
             most_work: BLOCK_WORK,
-            precision: if self.is_followed() { Precision::F64 } else { case.precision },
+            precision,
+            is_mixed,
+            arithmetic: if is_mixed && !self.is_followed() { Precision::Mixed } else { precision },
             steppers: self.steppers(),
             tolerance: self.tolerance_of_a_step(),
             longest: self.tries.longest.unwrap_or(f64::INFINITY),
@@ -124,9 +128,11 @@ impl Planner<'_> {
     pub fn march(&mut self, first: u64, state: &[f64], publish: &mut dyn FnMut(Leg)) -> Result<()> {
         // A march that halted has said all there is to say of the next slice.
         if let Some(halt) = self.marcher.marched.halt {
-            self.marcher.marched = Marched { halt: Some(halt), ..Marched::default() };
+            self.marcher.marched =
+                Marched { halt: Some(halt), is_mixed: self.marched().is_mixed, ..Marched::default() };
         } else {
-            let needs_twin = self.case.precision != Precision::F64;
+            // A scout's nudge is smaller than the rounding of mixed precision.
+            let needs_twin = self.case.is_narrow() || (self.must_mix() && self.purpose() == Purpose::Scout);
             self.march_on(self.course(first)?, state, needs_twin, publish)?;
         }
         Ok(())
@@ -138,8 +144,9 @@ impl Planner<'_> {
     }
 
     /// How the march after `first` slices begins, for a driver to get ready.
-    pub fn first_stage(&self, first: u64) -> Stage {
-        Stage { stepper: self.steppers()[0], epsilon: self.case.timeline.epsilon(first), coarse: None }
+    pub fn first_stage(&self, first: u64) -> Result<Stage> {
+        let epsilon = self.case.timeline.epsilon(first);
+        Ok(Stage { is_mixed: self.mixes_march(epsilon)?, ..Stage::new(self.steppers()[0], epsilon) })
     }
 
     pub(super) fn march_on(
@@ -151,14 +158,14 @@ impl Planner<'_> {
     ) -> Result<()> {
         let (case, epsilon, has_pilot) = (self.case, self.case.timeline.epsilon(course.first), self.has_pilot());
         let is_result = !self.is_followed();
-        let marcher = &mut self.marcher;
+        let (marcher, kind) = (&mut self.marcher, (course.arithmetic, is_result));
         let build = || {
             // Beside a run that follows it, a march has one thread.
             let beside = Hardware { threads: 1, transform: Transform::Native, ..case.hardware };
             let hardware = if is_result { case.hardware.for_one_step(case.grid()) } else { beside };
-            (controlled(&case.equation, hardware, course.precision), is_result)
+            (controlled(&case.equation, hardware, course.arithmetic), kind)
         };
-        let engine = marcher.engine.take().filter(|engine| engine.1 == is_result).unwrap_or_else(build);
+        let engine = marcher.engine.take().filter(|engine| engine.1 == kind).unwrap_or_else(build);
         let linear = match marcher.linear.take().filter(|linear| linear.epsilon == epsilon) {
             Some(linear) => linear,
             None => Arc::new(Linear::new(case, epsilon)?),
@@ -194,6 +201,11 @@ impl Planner<'_> {
 
     /// Reviews a march that could not cross its first slice.
     pub fn review_halt(&mut self, halt: Halt, time: f64) -> Review {
+        // Without a pilot, it may have stopped only at the end of the range of f32.
+        if !self.has_pilot() && self.leave_mixed(self.marched().is_mixed) {
+            self.marcher.restart();
+            return Review::Retry;
+        }
         let Some(accuracy) = self.case.method.accuracy().filter(|_| halt == Halt::Singular) else {
             return Review::Fail;
         };
@@ -214,6 +226,10 @@ impl Planner<'_> {
                 let pilot =
                     Pilot { purpose, accuracy, linear, marched: &marched, ends, twin: twin.as_deref(), unconverged };
                 let (mut ledger, estimate) = self.assess(&pilot, place, states)?;
+                let [_, rounding] = ledger.deviation.shares;
+                if marched.is_mixed && self.undoes_mixed(rounding, 2.0 * rounding, FOR_ROUNDING * accuracy) {
+                    return Ok(Review::Retry);
+                }
                 let review = self.recover(&marched, &ledger, first, estimate, accuracy);
                 if self.choices.recovery.phase == Phase::OutOfReach {
                     ledger.give_up();
@@ -222,13 +238,18 @@ impl Planner<'_> {
             }
             None => {
                 let own = OwnErrors { marched: &marched, tolerance: self.tolerance_of_a_step() };
-                (self.assess(&own, place, states)?.0, Review::Accept)
+                let (ledger, _) = self.assess(&own, place, states)?;
+                let rounding = ledger.mixed.rates.map_or(0.0, |rates| rates.all * marched.longest);
+                if marched.is_mixed && self.undoes_mixed(rounding, 2.0 * rounding, ROUNDING_IN_A_STEP * own.tolerance) {
+                    return Ok(Review::Retry);
+                }
+                (ledger, Review::Accept)
             }
         };
         if review == Review::Accept {
             self.accept(ledger);
             self.choices.pace = self.marcher.pace;
-            self.marcher.marched.halt = marched.halt;
+            self.marcher.marched = Marched { halt: marched.halt, is_mixed: marched.is_mixed, ..Marched::default() };
         }
         Ok(review)
     }

@@ -8,8 +8,9 @@ use parawave_core::{Span, whole_steps};
 use super::choose::{self, Plan, Terms};
 use super::constants::{
     BOARD_MODES, CONTEST_AIM, CONTRACTION, FIELD_SLACK, HORIZON, LEAK, LEAST_RUN_WORK, LEAST_SLICE_WORK, LOST,
-    MOST_AMPLIFICATION, MOST_SETBACKS, TRUSTED_BLOCKS, UNTRIED, WAVE_DOMINANCE,
+    MIXED_LANES, MOST_AMPLIFICATION, MOST_SETBACKS, TRUSTED_BLOCKS, UNTRIED, WAVE_DOMINANCE,
 };
+use super::cost::Machine;
 use super::recovery::{Phase, Rung};
 use super::stepping::{Demand, contest};
 use super::{Planner, Scales, Situation, Trial, amplification};
@@ -86,7 +87,7 @@ impl Planner<'_> {
         Ok(match self.choices.amplification {
             Some(factor) if suits_samples && factor <= MOST_AMPLIFICATION => Strategy::Parareal(plan),
             _ if method.may_be_serial() => Strategy::Serial,
-            _ => Strategy::CheckedParareal(plan),
+            _ => Strategy::CheckedParareal(Plan { is_mixed: false, ..plan }),
         })
     }
 
@@ -96,7 +97,7 @@ impl Planner<'_> {
         let radians = at.frequencies()?.typical() * self.case.timeline.slice.min(self.case.timeline.duration);
         let work = 2.5 * radians * libm::pow(accuracy, -1.0 / 7.0);
         // A board does not pay for the host's trials, and on a small grid a desktop hardly notices them.
-        let are_trials_free = self.case.precision != Precision::F64 && self.case.grid().modes() <= BOARD_MODES;
+        let are_trials_free = !Machine::new(self.case).is_desktop && self.case.grid().modes() <= BOARD_MODES;
         let pays_for_trials = are_trials_free || work * self.case.timeline.left(first) as f64 >= LEAST_RUN_WORK;
         Ok(pays_for_trials && work * f64::from(self.case.method.cores) >= LEAST_SLICE_WORK)
     }
@@ -151,10 +152,12 @@ impl Planner<'_> {
         let trial = Trial { at, stepper: stepping.stepper, span: Span::new(duration, steps) };
 
         let of_a_slice = self.tolerance(first, 1);
+        let finest = case.method.tolerance.or(of_a_slice * slices.min(MIXED_LANES.into()) as f64);
+        let is_mixed = finest >= Precision::Mixed.least_tolerance() && self.could_parareal_mix(at, first, scales)?;
+        let least = if is_mixed { Precision::Mixed } else { case.precision }.least_tolerance();
         let tolerance = |block: u32| match case.method.tolerance.given() {
             Some(given) => Some(given),
-            None => Some(of_a_slice * slices.min(block.into()) as f64)
-                .filter(|&tolerance| tolerance >= case.precision.least_tolerance()),
+            None => Some(of_a_slice * slices.min(block.into()) as f64).filter(|&tolerance| tolerance >= least),
         };
         let is_open_ended = case.method.accuracy().is_none() && first + slices == timeline.slices();
         let terms = Terms {
@@ -163,8 +166,9 @@ impl Planner<'_> {
             slices: if is_open_ended { HORIZON } else { slices },
             tolerance: &tolerance,
             caution: libm::exp2(2.0 * f64::from(self.choices.setbacks)),
+            is_mixed,
         };
-        choose::plan(&trial, &terms, &mut self.trials, warn)
+        Ok(choose::plan(&trial, &terms, &mut self.trials, warn)?.map(|plan| Plan { is_mixed, ..plan }))
     }
 
     /// The first increment that needs no probe, for triads that hold the state: as a recent probe found it, or as theory has
@@ -223,7 +227,7 @@ impl Planner<'_> {
     /// The stepper of trials that take no fine step. On a board the engine of the exponential steppers is dear to set up.
     pub(super) fn plainest_stepper(&self) -> parawave_core::Stepper {
         let steppers = self.case.method.steppers();
-        let plain = steppers.iter().find(|stepper| !stepper.is_modal() && self.case.precision != Precision::F64);
+        let plain = steppers.iter().find(|stepper| !stepper.is_modal() && !Machine::new(self.case).is_desktop);
         plain.or(steppers.first()).copied().unwrap_or(self.case.timeline.stepper)
     }
 }

@@ -1,4 +1,4 @@
-//! Trial solves that choices rest on. They are in f64 on every machine, so the choices are the same everywhere.
+//! Trial solves that choices rest on. They have the same bits on every machine, so the choices are the same everywhere.
 
 use parawave_core::coarse::Coarse;
 use parawave_core::engine::{Flow, Tables};
@@ -14,7 +14,7 @@ struct Workers([Worker<f64>; 2]);
 
 impl Workers {
     fn fine(&mut self, stepper: Stepper, span: Span, epsilon: f64, start: &[f64]) -> Result<Vec<f64>> {
-        let kernels = self.0[usize::from(stepper.is_modal())].kernels(Stage { stepper, epsilon, coarse: None })?;
+        let kernels = self.0[usize::from(stepper.is_modal())].kernels(Stage::new(stepper, epsilon))?;
         let mut states = start.to_vec();
         for batch in states.chunks_mut(kernels.width() * kernels.state_len()) {
             kernels.step(Tables::Fine, stepper, span, epsilon, batch)?;
@@ -25,6 +25,7 @@ impl Workers {
 
 pub struct Trials {
     threads: [Workers; 2],
+    mixed: Worker<f64>,
     coarsener: Coarsener<f64>,
     grid: Grid,
     len: usize,
@@ -44,6 +45,7 @@ impl Trials {
         let (coarsener, stepper) = (Coarsener::new(&case.equation, hardware.simd), case.timeline.stepper);
         Self {
             threads: [workers(), workers()],
+            mixed: Worker::new(&case.equation, hardware),
             coarsener,
             grid: case.grid(),
             len: case.start.len(),
@@ -60,6 +62,14 @@ impl Trials {
         self.evaluations += (start.len() / self.len) as u64 * stepper.work(span.steps.into());
         self.stepper = stepper;
         self.threads[0].fine(stepper, span, epsilon, start)
+    }
+
+    /// The same for one state, in mixed precision.
+    pub fn mixed(&mut self, stepper: Stepper, span: Span, epsilon: f64, start: &[f64]) -> Result<Vec<f64>> {
+        let (stage, mut state) = (Stage { is_mixed: true, ..Stage::new(stepper, epsilon) }, start.to_vec());
+        self.evaluations += stepper.work(span.steps.into());
+        self.mixed.kernels(stage)?.step(Tables::Fine, stepper, span, epsilon, &mut state)?;
+        Ok(state)
     }
 
     /// Two fine solves, side by side if they are long enough to be worth waking a thread for.
@@ -85,15 +95,15 @@ impl Trials {
         Ok([ends.1?, ends.0?])
     }
 
-    /// The slice ends of some legs.
+    /// The slice ends of some legs, in f64.
     pub fn follow(&mut self, legs: &[Leg], start: &[f64]) -> Result<Vec<Vec<f64>>> {
         let is_modal = legs.iter().any(|leg| leg.block.stepper.is_modal());
         self.evaluations += legs.iter().map(Leg::work).sum::<u64>();
-        follow(&mut self.threads[0].0[usize::from(is_modal)], 1, legs.iter().copied(), start)
+        follow(&mut self.threads[0].0[usize::from(is_modal)], 1, legs.iter().map(|leg| leg.with_mixing(false)), start)
     }
 
     pub fn coarse(&mut self, coarse: Coarse, slice: f64, epsilon: f64, start: &[f64]) -> Result<Vec<f64>> {
-        let (stage, mut state) = (Stage { stepper: self.stepper, epsilon, coarse: Some(coarse) }, start.to_vec());
+        let (stage, mut state) = (Stage { coarse: Some(coarse), ..Stage::new(self.stepper, epsilon) }, start.to_vec());
         let kernels = self.threads[0].0[usize::from(self.stepper.is_modal())].kernels(stage)?;
         self.coarsener.propagator(kernels, stage)?.propagate(kernels, &coarse, slice, epsilon, &mut state)?;
         self.evaluations += coarse.evaluations();
@@ -102,7 +112,7 @@ impl Trials {
 
     /// The linear flow of a state.
     pub fn flow(&mut self, waves: f64, damping: f64, epsilon: f64, start: &[f64]) -> Result<Vec<f64>> {
-        let (stage, mut state) = (Stage { stepper: self.stepper, epsilon, coarse: None }, start.to_vec());
+        let (stage, mut state) = (Stage::new(self.stepper, epsilon), start.to_vec());
         self.threads[0].0[usize::from(self.stepper.is_modal())]
             .kernels(stage)?
             .flow(Flow::new(waves, damping, epsilon), &mut state)?;

@@ -101,7 +101,7 @@ impl<'a> Blocks<'a> {
         let (case, first, planner) = (self.case, self.progress.slices, &mut self.planner);
         let ends = if is_followed || !driver.is_this_machine() {
             let ((sender, receiver), state) = (channel(), &self.progress.state);
-            let stage = planner.first_stage(first);
+            let stage = planner.first_stage(first)?;
             let march = move || planner.march(first, start, &mut |leg| sender.send(leg).unwrap_or(()));
             let follow = move || {
                 driver.prepare(stage)?;
@@ -158,6 +158,7 @@ impl<'a> Blocks<'a> {
                 driver.keep(&legs, &ends);
                 (0..).zip(&ends).for_each(|(slice, end)| pass(slice, end));
                 progress.slices += ends.len() as u64;
+                progress.mixed_slices += if legs.iter().any(|leg| leg.block.is_mixed) { ends.len() as u64 } else { 0 };
                 progress.blocks += 1;
                 progress.work.serial += legs.iter().map(Leg::work).sum::<u64>();
                 // The steps that did most of the work speak for the block.
@@ -176,6 +177,7 @@ impl<'a> Blocks<'a> {
         let is_coarse_enough = block.goal == Goal::Iterations(0) && case.method.is_open_ended();
         progress.unconverged += u64::from(!solved.outcome.converged() && !is_close && !is_coarse_enough);
         progress.slices += u64::from(block.slices);
+        progress.mixed_slices += if block.is_mixed { block.slices.into() } else { 0 };
         progress.blocks += 1;
         progress.work.serial += block.serial_work();
         if progress.slowest.as_ref().is_none_or(|slowest| solved.outcome.iterations > slowest.iterations) {

@@ -30,7 +30,7 @@ fn conserves_the_mean_square(case: &Case) -> Result<bool> {
 
     let mut worker =
         Worker::<f64>::estimating(&case.equation, Hardware { transform: Transform::Native, ..case.hardware });
-    let kernels = worker.kernels(Stage { stepper: Stepper::Etdrk4, epsilon, coarse: None })?;
+    let kernels = worker.kernels(Stage::new(Stepper::Etdrk4, epsilon))?;
     let (mut flowed, mut rate) = (state.clone(), state.clone());
     kernels.flow(Flow::new(timeline.duration, timeline.duration, epsilon), &mut flowed)?;
     kernels.stepwise().ok_or(parawave_core::Error::Order)?.rate(&mut rate)?;

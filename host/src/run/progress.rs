@@ -22,6 +22,9 @@ pub struct Progress {
     pub work: Work,
     /// The latest stepper and step that were not given.
     pub fine: Option<(Stepper, f64)>,
+    /// The slices that were solved in mixed precision.
+    #[serde(default)]
+    pub mixed_slices: u64,
     #[serde(skip)]
     pub choices: Choices,
     #[serde(skip)]

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use parawave_core::coarse::Coarse;
+use parawave_core::number::Precision;
 use serde::Serialize;
 
 use super::invariants;
@@ -123,6 +124,8 @@ pub struct Summary {
     pub field_errors: Option<BTreeMap<String, f64>>,
     /// The sum of the steps' own relative errors, without what the flow has made of them.
     pub step_error: Option<f64>,
+    /// The slices that were solved in mixed precision. Where there are any, `precision` is `mixed`.
+    pub mixed_slices: u64,
     #[serde(skip)]
     pub(super) has_length: bool,
 }
@@ -158,6 +161,7 @@ impl Summary {
             trusted_until: ledger.trusted_until(case),
             field_errors: ledger.peak.as_ref().map(|peak| names.iter().cloned().zip(peak.fields.clone()).collect()),
             step_error: ledger.step_error,
+            mixed_slices: progress.mixed_slices,
             warnings: Vec::new(),
             notes: Vec::new(),
             length: physics.length,
@@ -189,7 +193,7 @@ impl Summary {
             model: case.equation.name,
             dims: grid.dims(),
             grid: grid.points(),
-            precision: name_of(&case.precision),
+            precision: name_of(&if progress.mixed_slices > 0 { Precision::Mixed } else { case.precision }),
             fine: if stepper.is_adams() { "adams".into() } else { name_of(&stepper) },
             fine_step,
             tolerance: case

@@ -15,8 +15,8 @@ pub struct Board {
     pub cores: usize,
     pub flash_kib: u32,
     pub ram_kib: u32,
-    /// Every board computes in all three. The first is its fastest.
-    pub precisions: [&'static str; 3],
+    /// Every board computes in all four. The first is its fastest.
+    pub precisions: [&'static str; 4],
     /// QEMU's program and arguments, for an emulated board.
     #[serde(rename = "emulated", serialize_with = "is_some")]
     pub emulator: Option<&'static str>,
@@ -26,8 +26,8 @@ fn is_some<S: serde::Serializer>(emulator: &Option<&str>, serializer: S) -> Resu
     serializer.serialize_bool(emulator.is_some())
 }
 
-const WITH_FPU: [&str; 3] = ["f32", "fixed", "f64"];
-const WITHOUT_FPU: [&str; 3] = ["fixed", "f32", "f64"];
+const WITH_FPU: [&str; 4] = ["f32", "mixed", "fixed", "f64"];
+const WITHOUT_FPU: [&str; 4] = ["fixed", "f32", "mixed", "f64"];
 pub const CORTEX_M33: &str = "thumbv8m.main-none-eabihf";
 
 static BOARDS: [Board; 6] = [
@@ -89,7 +89,7 @@ static BOARDS: [Board; 6] = [
         flash_kib: 2048,
         ram_kib: 256,
         // Its multiplier has no upper half, so a 64-bit product costs more than a float in software.
-        precisions: ["f32", "fixed", "f64"],
+        precisions: ["f32", "mixed", "fixed", "f64"],
         emulator: None,
     },
 ];

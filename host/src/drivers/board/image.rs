@@ -142,7 +142,8 @@ impl Image {
         let mut cargo = tools::cargo_build(board.target, observer)?;
         cargo.envs(settings.map(|(name, value)| (format!("PARAWAVE_{name}"), value)));
         cargo.env_remove("CARGO_ENCODED_RUSTFLAGS");
-        let is_small = target.flash < SMALL_KIB && case.equation.typed().is_none();
+        let is_small =
+            target.flash < SMALL_KIB && case.equation.typed().is_none() && case.precision != Precision::Mixed;
         cargo.args(is_small.then_some("--features=parawave-firmware/small"));
         cargo.env("CARGO_INCREMENTAL", "0").env("DEFMT_LOG", std::env::var_os("DEFMT_LOG").unwrap_or("info".into()));
         cargo.args([
@@ -191,7 +192,7 @@ fn rust_flags(board: &Board, precision: Precision, level: &str) -> String {
     let script = if board.target.starts_with("thumb") { "link.x" } else { "memory.x" };
     let tuning = match (board.name, board.target, precision, level) {
         ("qemu-rv32v", ..) => VECTOR_FLAGS,
-        (_, CORTEX_M33, Precision::F32, "3") => FEWER_SPILLS,
+        (_, CORTEX_M33, Precision::F32 | Precision::Mixed, "3") => FEWER_SPILLS,
         _ => "",
     };
     format!("-Clink-arg=-T{script} -Clink-arg=-Tdefmt.x -Clink-arg=--nmagic -Clink-arg=--icf=all{tuning}")

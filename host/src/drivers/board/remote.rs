@@ -43,6 +43,7 @@ pub struct Remote {
     /// Whether the image speaks version 2, and whether it has `etdrk4`, `adams` and `triads`.
     is_current: bool,
     pub has_all_methods: bool,
+    pub can_mix: bool,
     lanes: usize,
     ends: Vec<Vec<u64>>,
     counts: Counts,
@@ -74,6 +75,7 @@ impl Remote {
             was_reset: false,
             is_current: false,
             has_all_methods: false,
+            can_mix: false,
             lanes: 1,
             ends: Vec::new(),
             counts,
@@ -89,6 +91,10 @@ impl Remote {
             })
         })?;
         (remote.is_current, remote.has_all_methods, remote.lanes) = abilities;
+        if case.method.may_mix && remote.has_all_methods {
+            remote.can_mix =
+                remote.persist(|remote| remote.ask(Request::CanMix, 0, |reply| Some(reply == Reply::Done)))?;
+        }
         Ok((remote, lines))
     }
 
@@ -177,7 +183,8 @@ impl Remote {
 
     fn attempt<S: Real>(&mut self, block: &Block, start: &[u64], keep_iterates: bool) -> Result<Solved> {
         let done = |reply: Reply| (reply == Reply::Done).then_some(());
-        let tables = self.case.equation.typed().map(|typed| typed.tables(block.epsilon)).transpose()?;
+        let tables =
+            self.case.equation.typed().map(|typed| typed.tables_for(block.epsilon, block.is_mixed)).transpose()?;
         let begin = Request::begin(
             self.case.equation.physics,
             *block,
@@ -209,7 +216,7 @@ impl Remote {
             .unwrap_or(0);
         let pass = (u64::from(block.slices) + 1) * (fine + block.coarse.map_or(0, |coarse| coarse.evaluations()));
         // A board also shows that it is alive while it builds weights or a table of triads.
-        let beats = if is_basic && tables.is_none() { 1 } else { 1 << 24 }
+        let beats = if is_basic && tables.is_none() && !block.is_mixed { 1 } else { 1 << 24 }
             + self.cores as u64 * pass / u64::from(wire::beat_interval(self.case.grid()));
         let (mut increments, mut iterates) = (Vec::new(), Vec::new());
         for _ in 0..block.slices + 2 {

@@ -8,13 +8,14 @@ mod matrix;
 mod numbers;
 mod parse;
 mod products;
+mod scaling;
 mod system;
 mod tables;
 mod text;
 mod understood;
 mod value;
 
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use parawave_core::Physics;
 pub use tables::Tables;
@@ -98,6 +99,9 @@ pub struct Typed {
     is_complex: bool,
     /// The latest tables, and their ε.
     latest: Mutex<(f64, Arc<Tables>)>,
+    /// For mixed precision: the run's start and the length of a slice, and the latest tables that were scaled for them.
+    sizes: OnceLock<(Vec<f64>, f64)>,
+    scaled: Mutex<Option<(f64, Arc<Tables>)>>,
 }
 
 fn tabulate(text: &Text, setting: &Setting, epsilon: f64, is_complex: bool) -> Result<(Tables, bool)> {
@@ -125,7 +129,8 @@ impl Typed {
         if is_rough {
             warn("a fixed field or a formula in x and y is not smooth and periodic on this grid, and will ring: make it so, or raise --grid".into());
         }
-        Ok(Self { latest: Mutex::new((setting.epsilon, Arc::new(tables))), text, setting, is_complex })
+        let latest = Mutex::new((setting.epsilon, Arc::new(tables)));
+        Ok(Self { latest, sizes: OnceLock::new(), scaled: Mutex::default(), text, setting, is_complex })
     }
 
     pub fn is_complex(&self) -> bool {
@@ -156,6 +161,25 @@ impl Typed {
             (re, im) => PARTS.map(|part| format!("{name}{part}")).into_iter().zip([re, im]).collect(),
         };
         self.setting.fixed.iter().flat_map(parts).collect()
+    }
+
+    /// Gives mixed precision the sizes that it scales by.
+    pub fn scale_for(&self, start: &[f64], slice: f64) {
+        self.sizes.get_or_init(|| (start.to_vec(), slice));
+    }
+
+    /// The tables, scaled for mixed precision if it `is_mixed`.
+    pub fn tables_for(&self, epsilon: f64, is_mixed: bool) -> Result<Arc<Tables>> {
+        let Some((start, slice)) = self.sizes.get().filter(|_| is_mixed) else { return self.tables(epsilon) };
+        let mut scaled = lock(&self.scaled);
+        let latest = match scaled.take().filter(|latest| latest.0 == epsilon) {
+            Some(latest) => latest,
+            None => {
+                let tables = self.tables(epsilon)?;
+                (epsilon, scaling::rescaled(&tables, start, *slice).map_or(tables, Arc::new))
+            }
+        };
+        Ok(scaled.insert(latest).1.clone())
     }
 
     pub fn tables(&self, epsilon: f64) -> Result<Arc<Tables>> {

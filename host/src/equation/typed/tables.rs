@@ -9,6 +9,7 @@ use super::numbers::real;
 use super::system::Equations;
 use crate::fields::{Z, ZERO, spectrum};
 
+#[derive(Clone)]
 pub struct Tables {
     physics: Physics,
     pub shape: Shape,

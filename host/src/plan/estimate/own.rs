@@ -18,7 +18,9 @@ impl Estimator for OwnErrors<'_> {
             solved.gauge.observe(&mut ledger.sizes, state);
         }
         ledger.steps += self.marched.steps as f64;
-        ledger.add_step_error(self.marched.step_error);
+        let before = ledger.mixed.total();
+        solved.add_rounding(self.marched, trials, ledger)?;
+        ledger.add_step_error(self.marched.step_error + ledger.mixed.total() - before);
         let noise = Noise::of_a_run(solved.end.case.precision, self.tolerance, ledger.steps);
         solved.gauge.probe_coupling(&mut ledger.sizes, solved.end, trials, self.marched.longest, noise)?;
         Ok(Estimate::new())

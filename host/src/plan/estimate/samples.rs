@@ -10,6 +10,7 @@ use parawave_core::parareal::{Block, Goal};
 use super::super::constants::{DOUBTFUL_TIME, LOST, SAMPLING};
 use super::super::gauge::{Errors, Noise, Norms, last_digit};
 use super::super::ledger::Ledger;
+use super::super::mixing::Probe;
 use super::super::sample::{self, Growth, Sample};
 use super::super::stepping::sampled;
 use super::super::{Scales, Situation, Trials, triads};
@@ -85,7 +86,7 @@ impl Samples<'_> {
     /// The growth of the error at the block's start and at its end. It takes new samples if they are due.
     fn growths(&self, solved: &Solved, trials: &mut Trials, ledger: &mut Ledger) -> Result<[Growth; 2]> {
         let (block, case, sums) = (self.block, solved.end.case, &mut ledger.sums);
-        let (timeline, before) = (&case.timeline, trials.evaluations);
+        let timeline = &case.timeline;
         // A slice of the coarse solution costs about as much as ten evaluations.
         sums.credit += match block.goal {
             Goal::Iterations(0) => f64::from(block.slices),
@@ -121,7 +122,6 @@ impl Samples<'_> {
         }
         let noise = Noise::of_a_run(case.precision, case.method.accuracy().unwrap_or(DOUBTFUL_TIME), ledger.steps);
         solved.gauge.probe_coupling(&mut ledger.sizes, solved.end, trials, block.span(0).step(), noise)?;
-        sums.credit -= (trials.evaluations - before) as f64;
         Ok([first, last])
     }
 
@@ -131,7 +131,7 @@ impl Samples<'_> {
         let angle = ledger.sums.typical * solved.duration();
         let (steps, angle) = match (block.goal, block.coarse) {
             // The phases do not drift within a slice, since the normal form puts back what its flows lose.
-            (Goal::Iterations(0), Some(Coarse::Triads(triads))) if solved.end.case.precision != Precision::F64 => {
+            (Goal::Iterations(0), Some(Coarse::Triads(triads))) if solved.end.case.is_narrow() => {
                 (slices * f64::from(8 + 4 * triads.steps), angle.min(8.0 * slices))
             }
             (Goal::Iterations(0), _) => (8.0 * slices, angle),
@@ -145,13 +145,34 @@ impl Samples<'_> {
         sums.expected_rounding - before + sums.swamped * solved.duration()
     }
 
+    /// The rounding that f32 adds to a block in mixed precision. It is measured where there `is_new` sample.
+    fn mixed_rounding(&self, solved: &Solved, trials: &mut Trials, ledger: &mut Ledger, is_new: bool) -> Result<f64> {
+        let (block, before) = (self.block, ledger.mixed.total());
+        if !block.is_mixed {
+            return Ok(0.0);
+        }
+        let step = block.span(block.slices / 2).step();
+        let probe = Probe { gauge: solved.gauge, sizes: &ledger.sizes, stepper: block.stepper, step };
+        let rates = match ledger.mixed.rates.filter(|_| !is_new) {
+            Some(rates) => rates,
+            None => ledger.mixed.measure(probe, trials, [solved.start, solved.end])?,
+        };
+        // Without fine steps, the walk is one of slices.
+        let step = if block.goal == Goal::Iterations(0) { block.span(0).duration } else { step };
+        ledger.mixed = ledger.mixed.after(rates, step, solved.duration());
+        Ok(ledger.mixed.total() - before)
+    }
+
     /// Adds the block to the sums.
     pub fn add(&self, solved: &Solved, trials: &mut Trials, ledger: &mut Ledger) -> Result<()> {
         solved.gauge.observe(&mut ledger.sizes, solved.end.state);
+        let before = trials.evaluations;
         let [first, last] = self.growths(solved, trials, ledger)?;
+        let of_f32 = self.mixed_rounding(solved, trials, ledger, trials.evaluations > before)?;
+        ledger.sums.credit -= (trials.evaluations - before) as f64;
         let ripple = (last.offset.max(first.offset) - ledger.sums.ripple).max(0.0);
         let stepping = ripple + 0.5 * (first.rate + last.rate) * solved.duration();
-        let rounding = self.rounding(solved, ledger);
+        let rounding = self.rounding(solved, ledger) + of_f32;
         ledger.add_step_error(stepping);
 
         let sums = &mut ledger.sums;

@@ -45,7 +45,12 @@ pub struct Course {
     pub most: u32,
     /// The evaluations after which it ends with the slice that it is in.
     pub most_work: u64,
+    /// The format whose rounding counts as none.
     pub precision: Precision,
+    /// Whether the run's steps are in mixed precision.
+    pub is_mixed: bool,
+    /// The format of the march's own steps.
+    pub arithmetic: Precision,
     pub steppers: &'static [Stepper],
     /// The relative error that a step may have, and the longest step.
     pub tolerance: f64,
@@ -73,6 +78,8 @@ pub struct Tools<'a> {
 pub struct Marched {
     pub slices: u32,
     pub legs: Vec<Leg>,
+    /// Whether the run's steps are in mixed precision.
+    pub is_mixed: bool,
     /// Its states at the ends of rounds, each after its count of slices.
     pub states: Vec<(u32, Vec<f64>)>,
     pub steps: u64,

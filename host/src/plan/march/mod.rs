@@ -78,7 +78,7 @@ impl<'a> March<'a> {
             origin: Origin::Fresh,
             is_rejected: false,
             limits: Limits::default(),
-            done: Marched::default(),
+            done: Marched { is_mixed: course.is_mixed, ..Marched::default() },
         }
     }
 

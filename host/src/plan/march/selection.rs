@@ -5,6 +5,7 @@
 //! And Adams is stable while `h ρ` is below a bound for its order, where `ρ` is the spectral radius of the Jacobian of `N`.
 
 use parawave_core::Stepper;
+use parawave_core::number::Precision;
 
 use super::super::constants::{ADAMS_ALLOWANCE, ADAMS_STABILITY, ADAMS_WORK, HEADROOM, POWER_ITERATIONS, SWITCHING};
 use super::super::gauge::{last_digit, moved};
@@ -48,7 +49,8 @@ impl March<'_> {
             let own = gauge.norms(vector).0.into_iter().zip(&norms.0).filter(|field| *field.1 > 0.0);
             own.map(|(part, whole)| (part / whole).powi(2)).sum::<f64>().sqrt()
         };
-        let nudge = last_digit(self.course.precision).sqrt();
+        let of_n = if self.course.arithmetic == Precision::Mixed { Precision::F32 } else { self.course.arithmetic };
+        let nudge = last_digit(of_n).sqrt();
         let mut vector = gauge.random_like(&self.state);
         let mut growths = [0.0; 2];
         for _ in 0..POWER_ITERATIONS {

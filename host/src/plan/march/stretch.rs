@@ -176,6 +176,7 @@ impl March<'_> {
         stretch.kept = stretch.in_round;
         for (leg, end) in stretch.pending.drain(..) {
             for leg in self.parts.drain(..).chain([leg]) {
+                let leg = leg.with_mixing(self.course.is_mixed);
                 (self.tools.publish)(leg);
                 self.done.legs.push(leg);
             }

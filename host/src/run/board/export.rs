@@ -163,7 +163,9 @@ pub fn export(request: Request, path: &Path, relay: &mut Relay) -> Result<Summar
     ensure!(extension == "rs" || extension == "h", "--export {} must end in .rs or .h", path.display());
     paths::check_writable(path)?;
     let cores = given.board.as_ref().map(|_| Target::new(given)).transpose()?.map(|target| target.cores as u32);
-    let options = &Options { plan_for: given.plan_for.or(cores), ..given.clone() };
+    // An application has the engine of one precision.
+    let precision = given.precision.or(Some(Precision::F64));
+    let options = &Options { plan_for: given.plan_for.or(cores), precision, ..given.clone() };
     let mut case = Request { options, ..request }.case(relay)?;
     ensure!(
         case.hardware.transform == Transform::Native && !options.resume,

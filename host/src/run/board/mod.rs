@@ -9,6 +9,7 @@ use std::sync::mpsc::Receiver;
 pub use export::export;
 pub use measure::measure;
 use parawave_core::Stepper;
+use parawave_core::number::Precision;
 pub use verify::verify;
 
 use super::{Kept, Request, Summary, execute, storage};
@@ -69,9 +70,10 @@ impl Observer for Logging<'_> {
 /// A board takes the controller's steps again, and must get the same bits.
 fn check_engine(case: &Case) -> Result<()> {
     let is_free = matches!(case.method.steps, Steps::ForStepTolerance(_, [Stepper::Rk4]));
+    let has_one_engine = case.equation.typed().is_some() && case.precision != Precision::Mixed;
     ensure!(
-        !is_free || case.equation.typed().is_some() || case.method.methods == Methods::Basic,
-        "on a board, --step-tolerance with --fine rk4 needs --plan-with basic for a built-in model"
+        !is_free || has_one_engine || case.method.methods == Methods::Basic,
+        "on a board, --step-tolerance with --fine rk4 needs --plan-with basic for a built-in model or mixed precision"
     );
     Ok(())
 }
@@ -97,12 +99,18 @@ fn with_board<T>(
 
     let given = request.options;
     let plan_with = given.plan_with.or((!remote.has_all_methods).then_some(Methods::Basic));
-    let options = Options { plan_for: given.plan_for.or(Some(target.cores as u32)), plan_with, ..given.clone() };
+    let lacks_mixed = case.method.may_mix && plan_with == given.plan_with && !remote.can_mix;
+    let precision = given.precision.or(lacks_mixed.then_some(Precision::F64));
+    let plan_for = given.plan_for.or(Some(target.cores as u32));
+    let options = Options { plan_for, plan_with, precision, ..given.clone() };
+    if lacks_mixed {
+        relay.note("this image has no mixed precision: give --precision f64 for the same digest on a desktop");
+    }
     if plan_with != given.plan_with && (case.method.accuracy().is_some() || case.method.may_be_serial()) {
         relay
             .note("this image has no etdrk4, adams or triads: give --plan-with basic for the same digest on a desktop");
     }
-    if plan_with != given.plan_with || options.plan_for != Some(case.method.cores) {
+    if plan_with != given.plan_with || lacks_mixed || options.plan_for != Some(case.method.cores) {
         case = Request { options: &options, ..request }.case(&mut Relay::new(&mut ()))?;
     }
     check_engine(&case)?;

@@ -23,6 +23,18 @@ pub struct Control {
     pub errors: Errors,
     pub sums: Sums,
     pub tracker: Tracker,
+    #[serde(default)]
+    pub mixed: Mixed,
+}
+
+/// The rounding of mixed precision, and whether the run has left it.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Mixed {
+    /// All of it, and the part that lasts.
+    rates: Option<[f64; 2]>,
+    walk: f64,
+    drift: f64,
+    is_left: bool,
 }
 
 /// The states that follow the JSON: the two parts of a serial run's error, and the tracker's.
@@ -44,6 +56,8 @@ pub struct Plan {
     pub expected: Option<u32>,
     pub paying: Option<u32>,
     pub left_out: f64,
+    #[serde(default)]
+    pub is_mixed: bool,
 }
 
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
@@ -184,7 +198,7 @@ macro_rules! alike {
 impl Control {
     pub fn store(choices: &Choices) -> (Self, Vectors) {
         let (ledger, recovery) = (&choices.ledger, choices.recovery);
-        let plan = |plan: state::Plan| alike!(plan => Plan { coarse, block, expected, paying, left_out });
+        let plan = |plan: state::Plan| alike!(plan => Plan { coarse, block, expected, paying, left_out, is_mixed });
         let strategy = choices.strategy.map(|strategy| match strategy {
             state::Strategy::Serial => Strategy::Serial,
             state::Strategy::Parareal(own) => Strategy::Parareal(plan(own)),
@@ -222,6 +236,9 @@ impl Control {
             strategy: strategy,
             trust: trust,
             tracker: tracker,
+            mixed: alike!(ledger.mixed => Mixed { walk, drift },
+                rates: ledger.mixed.rates.map(|rates| [rates.all, rates.lasting]),
+                is_left: choices.has_left_mixed),
             stepping: choices.stepping.map(|stepping| (stepping.stepper, stepping.step)),
             pace: choices.pace.map(|pace| {
                 alike!(pace => Pace { stepper, step, last_step, error, stiffness, instability, highest, patience, work, interval })
@@ -249,7 +266,7 @@ impl Control {
 
     pub fn restore(&self, [stepping, other, tracked]: Vectors) -> Choices {
         let (errors, recovery) = (&self.errors, self.recovery);
-        let plan = |plan: Plan| alike!(plan => state::Plan { coarse, block, expected, paying, left_out });
+        let plan = |plan: Plan| alike!(plan => state::Plan { coarse, block, expected, paying, left_out, is_mixed });
         let strategy = self.strategy.map(|strategy| match strategy {
             Strategy::Serial => state::Strategy::Serial,
             Strategy::Parareal(own) => state::Strategy::Parareal(plan(own)),
@@ -294,6 +311,8 @@ impl Control {
         };
         let ledger = alike!(errors => state::Ledger { latest, worst, trusted, step_error, steps, grid, variations },
             tracker: tracker,
+            mixed: alike!(self.mixed => state::Rounding { walk, drift },
+                rates: self.mixed.rates.map(|[all, lasting]| state::Rates { all, lasting })),
             peak: errors.peak.clone().map(|(all, fields)| state::Errors { all, fields }),
             sizes: state::Sizes { largest: errors.sizes.clone(), coupling: errors.coupling.clone() },
             deviation: state::Deviation { stepping, other, shares: errors.shares, has_adams: errors.has_adams, is_among_waves: errors.is_among_waves, unresolved: errors.unresolved },
@@ -306,6 +325,7 @@ impl Control {
             strategy: strategy,
             trust: trust,
             ledger: ledger,
+            has_left_mixed: self.mixed.is_left,
             stepping: self.stepping.map(|(stepper, step)| plan::Stepping { stepper, step }),
             pace: self.pace.map(|pace| {
                 alike!(pace => state::Pace { stepper, step, last_step, error, stiffness, instability, highest, patience, work, interval })

@@ -1,0 +1,158 @@
+//! Mixed precision: where it is chosen, what its rounding comes to, and when a run goes back to f64.
+
+use parawave_core::modal::suits_frame;
+use parawave_core::number::Precision;
+use parawave_core::{Span, Stepper};
+
+use super::constants::{
+    DOUBTFUL_TIME, FOR_ROUNDING, LEAST_MIXED_POINTS, LOST, MIXED_NOISE, ROUNDING_IN_A_STEP, SYSTEMATIC, TRANSFORM_BOUND,
+};
+use super::gauge::{Gauge, Noise, Sizes, moved};
+use super::recovery::Phase;
+use super::{Planner, Scales, Situation, Trials};
+use crate::case::Steps;
+use crate::error::Result;
+
+/// A step's relative rounding over its length: all of it, and the part that the damping leaves by the end of the run.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Rates {
+    pub all: f64,
+    pub lasting: f64,
+}
+
+/// What f32 has added to a run's relative error, before the flow magnifies it.
+///
+/// The rounding of a value is as good as random, and adds up as a random walk. That of a constant is the same in every step.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Rounding {
+    /// The latest that were measured.
+    pub rates: Option<Rates>,
+    /// The square of the walk, and the sum of the systematic part.
+    pub walk: f64,
+    pub drift: f64,
+}
+
+impl Rounding {
+    pub fn total(self) -> f64 {
+        self.walk.sqrt() + self.drift
+    }
+
+    /// The same after steps of this length have crossed a time.
+    pub fn after(self, Rates { all, lasting }: Rates, step: f64, time: f64) -> Self {
+        Self {
+            walk: (self.walk + all * lasting * step * time).min(LOST),
+            drift: (self.drift + SYSTEMATIC * lasting * time).min(LOST),
+            ..self
+        }
+    }
+
+    /// Measures the rates at a block's end, and at its start too unless those are known. It returns the mean of the two.
+    pub fn measure(&mut self, probe: Probe, trials: &mut Trials, [start, end]: [Situation; 2]) -> Result<Rates> {
+        let first = match self.rates {
+            Some(rates) => rates,
+            None => probe.rates(start, trials)?,
+        };
+        let last = *self.rates.insert(probe.rates(end, trials)?);
+        // A state at rest has no `N`, and so says nothing of the block.
+        let mean = |first: f64, last: f64| last.max(0.5 * (first + last));
+        Ok(Rates { all: mean(first.all, last.all), lasting: mean(first.lasting, last.lasting) })
+    }
+}
+
+/// One step in mixed precision beside the same in f64.
+///
+/// No formula in the size of `N` would do, since terms that cancel leave their rounding behind.
+#[derive(Clone, Copy)]
+pub struct Probe<'a> {
+    pub gauge: &'a Gauge,
+    pub sizes: &'a Sizes,
+    pub stepper: Stepper,
+    pub step: f64,
+}
+
+impl Probe<'_> {
+    fn rates(self, at: Situation, trials: &mut Trials) -> Result<Rates> {
+        // Adams has no first step of its own, and rounds as `etdrk4` does.
+        let stepper = if self.stepper.is_adams() { Stepper::Etdrk4 } else { self.stepper };
+        let span = Span::new(self.step, 1);
+        let double = trials.fine(stepper, span, at.epsilon, at.state)?;
+        let gap = moved(&trials.mixed(stepper, span, at.epsilon, at.state)?, -1.0, &double);
+        let dampings = at.case.equation.dampings(at.epsilon)?;
+        let damped = |(value, damping): (&f64, &f64)| value / (1.0 + damping * at.case.timeline.duration);
+        let lasting: Vec<_> = gap.iter().zip(dampings.iter().cycle()).map(damped).collect();
+
+        let mut sizes = self.sizes.clone();
+        let state = self.gauge.observe(&mut sizes, &double);
+        let noise = Noise::of_a_run(at.case.precision, at.case.method.accuracy().unwrap_or(DOUBTFUL_TIME), 0.0);
+        let rate =
+            |error: &[f64]| (noise.relate(&self.gauge.norms(error), &state, 0.0, &sizes).level() / self.step).min(LOST);
+        Ok(Rates { all: rate(&gap), lasting: rate(&lasting) })
+    }
+}
+
+impl Planner<'_> {
+    /// Whether the user asked for it.
+    pub(super) fn must_mix(&self) -> bool {
+        self.case.precision == Precision::Mixed
+    }
+
+    /// Whether it may still be chosen. A run that has missed its accuracy needs every digit.
+    fn may_mix(&self) -> bool {
+        let recovery = &self.choices.recovery;
+        self.case.method.may_mix && !self.choices.has_left_mixed && recovery.phase == Phase::Holding
+    }
+
+    /// Whether work that was planned in mixed precision, or not, is to be done in it.
+    pub(super) fn mixes(&self, is_planned: bool) -> bool {
+        self.must_mix() || (is_planned && self.may_mix())
+    }
+
+    /// Whether `N` alone in f32 is sooner than f64. It is where the transforms fill wide vectors, and are most of the work.
+    fn pays_with_n_alone(&self, epsilon: f64) -> Result<bool> {
+        let (grid, shape) = (self.case.grid(), self.case.equation.shape(epsilon)?);
+        let is_wide = grid.dims() == 2 && grid.points().min(grid.rows()) >= 2 * LEAST_MIXED_POINTS;
+        Ok(is_wide && shape.factors + shape.products >= TRANSFORM_BOUND * shape.fields)
+    }
+
+    /// Whether a march, or the run that follows it, is to be in mixed precision.
+    pub(super) fn mixes_march(&self, epsilon: f64) -> Result<bool> {
+        let least = match self.case.method.steps {
+            Steps::ForAccuracy(accuracy, _) => FOR_ROUNDING * accuracy,
+            Steps::ForStepTolerance(tolerance, _) => ROUNDING_IN_A_STEP * tolerance,
+            Steps::Given => 0.0,
+        };
+        // No flow that is worth the name rounds by less.
+        let is_hopeful = least >= SYSTEMATIC * MIXED_NOISE;
+        Ok(self.mixes(is_hopeful && self.may_mix() && self.pays_with_n_alone(epsilon)?))
+    }
+
+    /// Whether Parareal would gain from it after `first` slices, and its rounding is likely to fit for half of the rest.
+    pub(super) fn could_parareal_mix(&self, at: Situation, first: u64, scales: &Scales) -> Result<bool> {
+        let Some(accuracy) = self.case.method.accuracy().filter(|_| self.may_mix()) else { return Ok(false) };
+        let (grid, stepping) = (self.case.grid(), self.stepping());
+        let has_lanes = grid.dims() == 1 && grid.points() >= LEAST_MIXED_POINTS;
+        let is_in_frame = !stepping.stepper.is_modal() && suits_frame(grid, self.case.equation.shape(at.epsilon)?);
+        let time = 0.5 * self.case.timeline.left(first) as f64 * self.case.timeline.slice;
+        let rate = MIXED_NOISE * scales.nonlinear;
+        let likely = self.choices.ledger.mixed.after(Rates { all: rate, lasting: rate }, stepping.step, time).total();
+        let fits = self.choices.amplification.unwrap_or(1.0) * likely <= FOR_ROUNDING * accuracy;
+        Ok(fits && ((has_lanes && is_in_frame) || self.pays_with_n_alone(at.epsilon)?))
+    }
+
+    /// Goes back to f64 for good, if a block that `is_mixed` was so by choice. It returns whether it was.
+    pub(super) fn leave_mixed(&mut self, is_mixed: bool) -> bool {
+        let is_by_choice = is_mixed && !self.must_mix();
+        self.choices.has_left_mixed |= is_by_choice;
+        is_by_choice
+    }
+
+    /// Holds the rounding that a block in mixed precision has left against what is `allowed`, and goes back to f64 unless
+    /// there is room for `next`. It returns whether this block, too, must be solved in f64.
+    pub(super) fn undoes_mixed(&mut self, rounding: f64, next: f64, allowed: f64) -> bool {
+        if next <= allowed || self.must_mix() {
+            return false;
+        }
+        self.choices.has_left_mixed = true;
+        rounding > allowed
+    }
+}
