@@ -42,6 +42,24 @@ pub fn spread<'a, S: Real>(z: &[Amplitudes<S>], room: &'a mut [S]) -> [&'a [S]; 
     [re, im]
 }
 
+#[inline(always)]
+fn side_by_side<V: Lane>(lane: V, first: Quad<V::Scalar>, second: Quad<V::Scalar>) -> V {
+    lane.load([first.0, second.0].as_flattened())
+}
+
+#[inline(always)]
+fn halves<V: Lane>(vector: V) -> [Quad<V::Scalar>; 2] {
+    let mut values = [[V::Scalar::ZERO; 4]; 2];
+    vector.store(values.as_flattened_mut());
+    [Quad(values[0]), Quad(values[1])]
+}
+
+#[inline(always)]
+fn swapped<V: Lane>(vector: V) -> V {
+    let [first, second] = halves(vector);
+    side_by_side(vector, second, first)
+}
+
 /// One evaluation of a table's sums, for [`NormalForm::sum_with`](super::NormalForm::sum_with).
 pub struct Summing<'a, S> {
     pub(super) coefficients: &'a [Amplitudes<S>],
@@ -68,6 +86,29 @@ impl<S: Real> Summing<'_, S> {
                 (real, imaginary) = (real + product * coefficient.re, imaginary + product * coefficient.im);
             }
             *sum = (real + imaginary.times_i()) * lane.splat(self.scale);
+        }
+    }
+
+    /// The same sums, with a quad's real and imaginary parts side by side in a vector of eight lanes.
+    #[inline(always)]
+    pub fn run_on_eight<V: Lane<Scalar = S>>(self, lane: V) {
+        const { assert!(V::WIDTH == 8, "a quad's two parts fill eight lanes") };
+        let ([re, im], quad) = (self.parts, Quad::<S>::ZERO);
+        let im = &im[..re.len()];
+        let signs = side_by_side(lane, quad.splat(S::from_f64(-1.0)), quad.splat(S::from_f64(1.0)));
+        for (sum, &[first, end]) in self.sums.iter_mut().zip(self.spans) {
+            let (mut straight, mut crossed, span) = (lane.zero(), lane.zero(), first as usize..end as usize);
+            for (coefficient, &[held, other]) in self.coefficients[span.clone()].iter().zip(&self.waves[span]) {
+                let (held, other) = (usize::from(held), usize::from(other));
+                let others = side_by_side(lane, quad.load(&re[other..other + 4]), quad.load(&im[other..other + 4]));
+                let product = lane.splat(re[held]) * others + lane.splat(im[held]) * (signs * swapped(others));
+                let coefficient = side_by_side(lane, coefficient.re, coefficient.im);
+                straight = straight + product * coefficient;
+                crossed = crossed + product * swapped(coefficient);
+            }
+            let ([re_by_re, im_by_im], [re_by_im, im_by_re]) = (halves(straight), halves(crossed));
+            let (real, imaginary) = (Complex::new(re_by_re, im_by_re), Complex::new(re_by_im, im_by_im));
+            *sum = (real + imaginary.times_i()) * quad.splat(self.scale);
         }
     }
 

@@ -286,7 +286,8 @@ impl<S: Real, A: Memory> Parareal<S, A> {
     pub fn judge(&mut self, all: Measures) -> Result<(), Error> {
         require(self.measures().is_some(), Error::Order)?;
         let next = if let Phase::Probe(..) = self.phase {
-            stopping::after_probe(&self.block, self.pass, &self.measures, all.defect)
+            let previous = self.increments().iter().rev().nth(1).copied();
+            stopping::after_probe(&self.block, self.pass, &self.measures, previous, all.defect)
         } else if self.needs_agreement() {
             let previous = self.increments().last().copied();
             if let Some(slot) = self.pass.checked_sub(1) {

@@ -47,6 +47,11 @@ const FIRST_CONTRACTION: f64 = 10.0;
 const FIRST_OF_TRIADS: f64 = 1.0;
 /// The probed slice may not be quite the worst.
 const SAFETY: f64 = 1.5;
+/// In mixed precision a defect below this may be only the rounding of f32, which adds up as a random walk.
+const MIXED_NOISE: f64 = 1e-8;
+/// Where the probe is blind for that, the next iteration is taken to gain this many times less than the last, and no more than this.
+const SLOWING: f64 = 4.0;
+const BEST_CONTRACTION: f64 = 0.03;
 
 pub(super) fn after_iteration(block: &Block, iteration: u32, now: &Measures, previous: Option<f64>) -> Next {
     let stop = |verdict, estimate| Next::Stop(Outcome { verdict, iterations: iteration, estimate });
@@ -85,13 +90,17 @@ pub(super) fn after_iteration(block: &Block, iteration: u32, now: &Measures, pre
     }
 }
 
-pub(super) fn after_probe(block: &Block, iteration: u32, pass: &Measures, probed: f64) -> Next {
+pub(super) fn after_probe(block: &Block, iteration: u32, pass: &Measures, previous: Option<f64>, probed: f64) -> Next {
     let (Goal::Converge { tolerance, limit } | Goal::Trusting { tolerance, limit, .. }) = block.goal else {
         return Next::Iterate;
     };
     // Every open slice is charged the probed defect, or more if the last defects grew on their way.
     let open = f64::from(block.slices - iteration);
-    let estimate = SAFETY * probed * open.max(pass.increment / pass.defect);
+    let mut estimate = SAFETY * probed * open.max(pass.increment / pass.defect);
+    if let Some(previous) = previous.filter(|_| block.is_mixed && probed < MIXED_NOISE) {
+        let contraction = (SLOWING * pass.increment / previous).max(BEST_CONTRACTION);
+        estimate = estimate.min(contraction * pass.increment + SAFETY * probed * libm::sqrt(open));
+    }
     let stop = |verdict| Next::Stop(Outcome { verdict, iterations: iteration, estimate: Some(estimate) });
     if estimate <= tolerance {
         stop(Verdict::Converged)
