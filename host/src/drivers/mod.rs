@@ -47,6 +47,9 @@ pub trait Driver: Send {
         Ok(())
     }
 
+    /// Builds the engines for a block of Parareal that may come, if it has a thread to spare. A failure is met again in that block.
+    fn anticipate(&mut self, _stage: Stage) {}
+
     /// Takes the legs of a march in turn, and returns the ends of their slices.
     fn follow(&mut self, legs: &mut dyn Iterator<Item = Leg>, start: &[u64]) -> Result<Vec<Vec<u64>>> {
         block_by_block(legs, start, |block, start, _| self.solve(block, start, true))

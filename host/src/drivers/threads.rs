@@ -100,6 +100,14 @@ impl<S: Scalar> Driver for Threads<S> {
         self.build_engine(stage).map(drop)
     }
 
+    fn anticipate(&mut self, stage: Stage) {
+        if self.engines.threads > 1 {
+            let mut workers = [self.engines.worker(), self.engines.worker()];
+            workers.iter_mut().for_each(|worker| _ = worker.kernels(stage));
+            lock(&self.engines.idle).extend(workers);
+        }
+    }
+
     fn follow(&mut self, legs: &mut dyn Iterator<Item = Leg>, start: &[u64]) -> Result<Vec<Vec<u64>>> {
         let mut worker = self.engines.worker();
         // The march that leaves the legs has a thread of its own.

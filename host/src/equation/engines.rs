@@ -274,6 +274,22 @@ fn summer<S: Real>(simd: Simd) -> fn(Summing<S>) {
     |summing| summing.run()
 }
 
+/// The same in f32, where a vector has room for both parts of a quad.
+fn summer_in_f32(simd: Simd) -> fn(Summing<f32>) {
+    #[cfg(target_arch = "x86_64")]
+    if simd != Simd::Off && lanes::NarrowF32::detect().is_some() {
+        return |summing| {
+            if let Some(lane) = lanes::NarrowF32::detect() {
+                lane.vectorize(
+                    #[inline(always)]
+                    || summing.run_on_eight(lane),
+                );
+            }
+        };
+    }
+    summer(simd)
+}
+
 /// A number format of states that the host has engines for. Only f64 has a mixed precision.
 pub trait Scalar: Real {
     fn engine(engines: &dyn Engines, order: &Order) -> Built<Self>;
@@ -308,7 +324,7 @@ impl Scalar for f64 {
         if !table.is_mixed {
             return table.fill(propagator);
         }
-        propagator.prepare_mixed(table.system, table.triads, None, &mut Heap)?.sum_with(summer(table.simd));
+        propagator.prepare_mixed(table.system, table.triads, None, &mut Heap)?.sum_with(summer_in_f32(table.simd));
         Ok(())
     }
 }

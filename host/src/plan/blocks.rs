@@ -5,7 +5,7 @@ use parawave_core::parareal::{Block, Goal, Outcome, Verdict};
 use parawave_core::whole_steps;
 
 use super::choose::Plan;
-use super::constants::{ADAMS_BLOCK, EASING, FOR_ROUNDING, FOR_STEPS, FOR_TOLERANCE, MOST_RETRIES};
+use super::constants::{ADAMS_BLOCK, EASING, FOR_ROUNDING, FOR_STEPS, FOR_TOLERANCE, MOST_RETRIES, SETTLED};
 use super::estimate::{GivenSteps, Samples};
 use super::gauge::worst;
 use super::march::{Course, candidates};
@@ -146,16 +146,19 @@ impl Planner<'_> {
         let allowed = self.allowance(first, slices, share, sums.stepping).unwrap_or(0.0).max(f64::EPSILON);
         let ratio = (allowed + sums.ripple.min(growth.offset)) / growth.after(slices as f64 * self.case.timeline.slice);
         // A new step needs new weights, and leaves another ripple.
-        if (0.9..3.0).contains(&ratio) {
+        if SETTLED.contains(&ratio) {
             return Ok(());
         }
-        let factor = stepping.factor(0.9 * ratio).clamp(0.02, EASING);
+        let mut factor = stepping.factor(SETTLED.start() * ratio).clamp(0.02, EASING);
         // Aliasing rises far faster than the order tells.
         if factor > 1.0 {
             let scales = at.scales(&mut self.trials, stepping.stepper)?;
-            if sample::aliasing(at, &scales, stepping.stepper, EASING * stepping.step) > 0.1 * accuracy {
+            let aliases =
+                |factor: f64| sample::aliasing(at, &scales, stepping.stepper, factor * stepping.step) > 0.1 * accuracy;
+            let Some(safe) = [factor, factor.sqrt()].into_iter().find(|&factor| !aliases(factor)) else {
                 return Ok(());
-            }
+            };
+            factor = safe;
         }
         self.choices.stepping = Some(Stepping { step: stepping.step * factor, ..stepping });
         self.choices.ledger.sums.growth = Some(growth.times(factor.powi(stepping.stepper.order() as i32)));

@@ -180,6 +180,7 @@ impl<'a> Weighing<'a> {
             if is_forced {
                 table = table.shrunk(at, scales, &wavenumbers, theta)?;
             }
+            table = table.with_short_ripple(at, scales, &wavenumbers, leeway * tolerance / caution);
             let start = (caution.sqrt().sqrt()
                 * triads::drift(at, scales, theta)
                 * self.trial.span.duration

@@ -135,23 +135,29 @@ pub const MOST_SETBACKS: u32 = 6;
 
 // Samples
 
-/// The shares of the accuracy for Parareal's steps and for its tolerances. The rest is for what the samples miss. Set.
-pub const FOR_STEPS: f64 = 0.33;
-pub const FOR_TOLERANCE: f64 = 0.5;
+/// The shares of the accuracy for Parareal's steps and for its tolerances. The rest is for rounding. Set.
+pub const FOR_STEPS: f64 = 0.41;
+pub const FOR_TOLERANCE: f64 = 0.46;
 /// Samples speak for a flow whose waves are at least this many times as fast as `N`, and which magnifies errors by at most this.
 pub const WAVE_DOMINANCE: f64 = 4.0;
 pub const MOST_AMPLIFICATION: f64 = 100.0;
-/// The share of the work that may go on samples, in a serial run and in Parareal, which is several times sooner.
-pub const SAMPLING: [f64; 2] = [0.025, 0.015];
+/// The share of the work that may go on samples, in a serial run, in Parareal, which is several times sooner, and in mixed
+/// Parareal, which is twice as soon again.
+pub const SAMPLING: [f64; 3] = [0.025, 0.015, 0.0075];
 /// The share of the accuracy at which steppers are compared. It is about where a serial run ends.
 pub const CONTEST_AIM: f64 = 0.47;
+/// Waves that are this many times as fast as `N` set the step by themselves. Above this error `strang` may then be the cheapest. Set.
+pub const FAST_WAVES: f64 = 100.0;
+pub const LOOSE: f64 = 2e-5;
 /// The share of a run's work that may go on trying further steppers, and on trying propagators.
 pub const CONTEST: f64 = 0.03;
 pub const TRYING: f64 = 0.05;
 /// The steps' worth of error that aliased triads gather, at a high quantile. Set.
 pub const ALIASING: f64 = 30.0;
 /// The most that a step grows by from one block of Parareal to the next.
-pub const EASING: f64 = 1.1;
+pub const EASING: f64 = 1.25;
+/// That step stays as it is while the error that it may make, over the error that it does make, is within this range.
+pub const SETTLED: RangeInclusive<f64> = 0.9..=1.6;
 /// With a given step: the share of the work that a check of the flow's growth may take, and how much longer its steps are.
 pub const CHECKING: f64 = 0.2;
 pub const LONG_STEP: u32 = 7;
@@ -163,7 +169,7 @@ pub const MIXED_NOISE: f64 = 1e-7;
 /// The share of that rounding which adds up from step to step. Measured.
 pub const SYSTEMATIC: f64 = 0.1;
 /// The share of an accuracy that rounding may take, and the share of a step tolerance. The differences of Adams magnify it.
-pub const FOR_ROUNDING: f64 = 0.2;
+pub const FOR_ROUNDING: f64 = 0.13;
 pub const ROUNDING_IN_A_STEP: f64 = 0.03;
 /// A run's errors come to at least this share of the sum of its pilot's own. Set.
 pub const LASTING: f64 = 0.1;
@@ -203,6 +209,9 @@ pub const DRIFT: f64 = 0.04;
 /// The error after one iteration, over the size of the modes that are left out, and over the square of the coarse error. Measured.
 pub const LEAK: f64 = 0.35;
 pub const CONTRACTION: f64 = 1.0;
+/// The modes that only the far triads leave out may be this many times as large as the others, times the ratio of the
+/// waves' rate to that of `N`. Set.
+pub const RIPPLE_LEAK: f64 = 1.0;
 /// The least contraction, over the squared ratio of the rate of `N` to that of the waves. Measured.
 pub const BLUR: f64 = 0.3;
 /// The contraction to allow for until a block has measured it.

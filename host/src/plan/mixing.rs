@@ -126,17 +126,28 @@ impl Planner<'_> {
         Ok(self.mixes(is_hopeful && self.may_mix() && self.pays_with_n_alone(epsilon)?))
     }
 
-    /// Whether Parareal would gain from it after `first` slices, and its rounding is likely to fit for half of the rest.
-    pub(super) fn could_parareal_mix(&self, at: Situation, first: u64, scales: &Scales) -> Result<bool> {
-        let Some(accuracy) = self.case.method.accuracy().filter(|_| self.may_mix()) else { return Ok(false) };
-        let (grid, stepping) = (self.case.grid(), self.stepping());
+    /// Whether slices of `rk4` or `strang` may be chosen to go in the frame of the waves, with twice as many in a vector.
+    pub(super) fn may_use_frame(&self, epsilon: f64) -> Result<bool> {
+        let grid = self.case.grid();
         let has_lanes = grid.dims() == 1 && grid.points() >= LEAST_MIXED_POINTS;
-        let is_in_frame = !stepping.stepper.is_modal() && suits_frame(grid, self.case.equation.shape(at.epsilon)?);
-        let time = 0.5 * self.case.timeline.left(first) as f64 * self.case.timeline.slice;
-        let rate = MIXED_NOISE * scales.nonlinear;
-        let likely = self.choices.ledger.mixed.after(Rates { all: rate, lasting: rate }, stepping.step, time).total();
-        let fits = self.choices.amplification.unwrap_or(1.0) * likely <= FOR_ROUNDING * accuracy;
-        Ok(fits && ((has_lanes && is_in_frame) || self.pays_with_n_alone(at.epsilon)?))
+        Ok(self.may_mix() && has_lanes && suits_frame(grid, self.case.equation.shape(epsilon)?))
+    }
+
+    /// Whether the rounding is likely to fit for half of the slices after `first`, with steps of this length.
+    pub(super) fn is_rounding_likely_to_fit(&self, first: u64, scales: &Scales, step: f64) -> bool {
+        let (timeline, rate) = (&self.case.timeline, MIXED_NOISE * scales.nonlinear);
+        let time = 0.5 * timeline.left(first) as f64 * timeline.slice;
+        let likely = self.choices.ledger.mixed.after(Rates { all: rate, lasting: rate }, step, time).total();
+        let magnified = self.choices.amplification.unwrap_or(1.0) * likely;
+        self.case.method.accuracy().is_some_and(|accuracy| magnified <= FOR_ROUNDING * accuracy)
+    }
+
+    /// Whether Parareal is to be planned in mixed precision by choice, after `first` slices.
+    pub(super) fn mixes_parareal(&self, epsilon: f64, first: u64, scales: &Scales) -> Result<bool> {
+        let stepping = self.stepping();
+        let is_in_frame = !stepping.stepper.is_modal() && self.may_use_frame(epsilon)?;
+        let pays = is_in_frame || (self.may_mix() && self.pays_with_n_alone(epsilon)?);
+        Ok(pays && self.is_rounding_likely_to_fit(first, scales, stepping.step))
     }
 
     /// Goes back to f64 for good, if a block that `is_mixed` was so by choice. It returns whether it was.

@@ -2,7 +2,7 @@
 
 use parawave_core::{Stepper, whole_steps};
 
-use super::constants::CONTEST;
+use super::constants::{CONTEST, FAST_WAVES, LOOSE};
 use super::cost::Machine;
 use super::sample::{self, Growth};
 use super::{Scales, Situation, Trials};
@@ -94,7 +94,7 @@ pub fn contest(
     // Fast waves favour a high order, and very fast ones `rk4`, which is exact on the resonant triads.
     let likeliest: &[_] = match scales.typical / scales.nonlinear {
         // Where following the waves sets the step, the cheapest step wins.
-        1e2.. if demand.error > 2e-5 => &[Stepper::Rk4, Stepper::Strang, Stepper::Adams7],
+        FAST_WAVES.. if demand.error > LOOSE => &[Stepper::Rk4, Stepper::Strang, Stepper::Adams7],
         1e3.. => &[Stepper::Rk4, Stepper::Adams7, Stepper::Adams8],
         10.0.. => &[Stepper::Adams7, Stepper::Rk4, Stepper::Adams8],
         _ => &[],

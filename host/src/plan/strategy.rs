@@ -3,18 +3,19 @@
 use parawave_core::coarse::Coarse;
 use parawave_core::number::Precision;
 use parawave_core::parareal::{Block, Goal, Outcome};
-use parawave_core::{Span, whole_steps};
+use parawave_core::{Span, Stepper, whole_steps};
 
 use super::choose::{self, Plan, Terms};
 use super::constants::{
-    BOARD_MODES, CONTEST_AIM, CONTRACTION, FIELD_SLACK, HORIZON, LEAK, LEAST_RUN_WORK, LEAST_SLICE_WORK, LOST,
-    MIXED_LANES, MOST_AMPLIFICATION, MOST_SETBACKS, TRUSTED_BLOCKS, UNTRIED, WAVE_DOMINANCE,
+    BOARD_MODES, CONTEST_AIM, CONTRACTION, FAST_WAVES, FIELD_SLACK, HORIZON, LEAK, LEAST_RUN_WORK, LEAST_SLICE_WORK,
+    LOOSE, LOST, MIXED_LANES, MOST_AMPLIFICATION, MOST_SETBACKS, TRUSTED_BLOCKS, UNTRIED, WAVE_DOMINANCE,
 };
 use super::cost::Machine;
 use super::recovery::{Phase, Rung};
 use super::stepping::{Demand, contest};
 use super::{Planner, Scales, Situation, Trial, amplification};
 use crate::case::{CoarseName, limits};
+use crate::equation::Stage;
 use crate::error::Result;
 
 /// How blocks are solved until ε changes, or until the count of work proves wrong.
@@ -91,6 +92,15 @@ impl Planner<'_> {
         })
     }
 
+    /// The engines that the next proposal will need, if it is likely to be a new plan of Parareal in mixed precision.
+    pub fn likely_stage(&self, first: u64, state: &[f64]) -> Result<Option<Stage>> {
+        let (method, epsilon) = (&self.case.method, self.case.timeline.epsilon(first));
+        let is_open = self.choices.strategy.is_none() && method.coarse.is_some() && self.may_use_frame(epsilon)?;
+        let Some(accuracy) = method.accuracy().filter(|_| is_open) else { return Ok(None) };
+        let could_pay = self.could_parareal_pay(Situation { case: self.case, epsilon, state }, first, accuracy)?;
+        Ok(could_pay.then_some(Stage { is_mixed: true, ..Stage::new(Stepper::Rk4, epsilon) }))
+    }
+
     /// Whether a slice has enough waves in it to be worth sharing out, and the run enough to pay for the trials.
     /// Adams of order 7 takes some `2.5 / E^(1/7)` steps a radian.
     fn could_parareal_pay(&self, at: Situation, first: u64, accuracy: f64) -> Result<bool> {
@@ -129,8 +139,17 @@ impl Planner<'_> {
         let timeline = &self.case.timeline;
         let time = timeline.elapsed(first + timeline.left(first)) - timeline.elapsed(first);
         let error = (CONTEST_AIM * accuracy * time / timeline.duration).max(f64::EPSILON);
-        let (stepping, growth) =
-            contest(at, &mut self.trials, scales, self.case.method.steppers(), Demand { error, time })?;
+        // Among fast waves no exponential stepper makes up for the lanes that the frame of the waves gains.
+        let steppers = self.case.method.steppers();
+        let favours_frame = scales.typical >= FAST_WAVES * scales.nonlinear
+            && steppers.contains(&Stepper::Rk4)
+            && (self.must_mix()
+                || self.is_rounding_likely_to_fit(first, scales, 0.0) && self.may_use_frame(at.epsilon)?);
+        let mut steppers = steppers.to_vec();
+        steppers.retain(|stepper| {
+            !favours_frame || *stepper == Stepper::Rk4 || (*stepper == Stepper::Strang && error > LOOSE)
+        });
+        let (stepping, growth) = contest(at, &mut self.trials, scales, &steppers, Demand { error, time })?;
         self.choices.stepping = Some(stepping);
         self.choices.ledger.sums.growth = Some(growth);
         Ok(())
@@ -153,7 +172,8 @@ impl Planner<'_> {
 
         let of_a_slice = self.tolerance(first, 1);
         let finest = case.method.tolerance.or(of_a_slice * slices.min(MIXED_LANES.into()) as f64);
-        let is_mixed = finest >= Precision::Mixed.least_tolerance() && self.could_parareal_mix(at, first, scales)?;
+        let is_mixed =
+            finest >= Precision::Mixed.least_tolerance() && self.mixes_parareal(at.epsilon, first, scales)?;
         let least = if is_mixed { Precision::Mixed } else { case.precision }.least_tolerance();
         let tolerance = |block: u32| match case.method.tolerance.given() {
             Some(given) => Some(given),
@@ -225,7 +245,7 @@ impl Planner<'_> {
     }
 
     /// The stepper of trials that take no fine step. On a board the engine of the exponential steppers is dear to set up.
-    pub(super) fn plainest_stepper(&self) -> parawave_core::Stepper {
+    pub(super) fn plainest_stepper(&self) -> Stepper {
         let steppers = self.case.method.steppers();
         let plain = steppers.iter().find(|stepper| !stepper.is_modal() && !Machine::new(self.case).is_desktop);
         plain.or(steppers.first()).copied().unwrap_or(self.case.timeline.stepper)

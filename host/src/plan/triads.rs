@@ -3,7 +3,7 @@
 use parawave_core::coarse::{Coarse, Interactions, Triads};
 use parawave_core::{Span, Stepper};
 
-use super::constants::{DRIFT, LOST, TABLE_BYTES, TABULATING, TERM_BYTES, THETA};
+use super::constants::{DRIFT, LOST, RIPPLE_LEAK, TABLE_BYTES, TABULATING, TERM_BYTES, THETA};
 use super::cost::Machine;
 use super::sample::Growth;
 use super::scales::Tail;
@@ -67,7 +67,7 @@ pub fn wavenumbers(at: Situation, trials: &mut Trials, scales: &Scales, stepper:
 impl Table {
     /// One that leaves out no more than `error` of the state.
     pub fn new(at: Situation, scales: &Scales, wavenumbers: &Tail, theta: f64, error: f64) -> Self {
-        let (case, method, machine, slice) = (at.case, &at.case.method, Machine::new(at.case), at.case.timeline.slice);
+        let (method, slice) = (&at.case.method, at.case.timeline.slice);
         let cutoff = method.cutoff.or(wavenumbers.bound(error * error).ceil().max(2.0) as u32);
         // Near triads turn by up to θ in a slice. They are many once that is more than the typical wave does.
         let reach = theta / slice / scales.typical;
@@ -83,17 +83,37 @@ impl Table {
         );
         let triads =
             Triads::new(cutoff, theta * at.epsilon.abs() / slice, method.substeps.or(steps.ceil().min(1e3) as u32));
+        Self::of(at, scales, wavenumbers, triads)
+    }
+
+    /// The same for Parareal, with a lower cut-off for the far triads where that adds less than `error`.
+    ///
+    /// One iteration mends a ripple that was left out, but for its product with the other ripples.
+    pub fn with_short_ripple(self, at: Situation, scales: &Scales, wavenumbers: &Tail, error: f64) -> Self {
+        let left_out = RIPPLE_LEAK * error * scales.typical / scales.nonlinear;
+        let mut triads = self.triads;
+        if at.case.method.cutoff.given().is_none() && left_out.is_finite() {
+            triads.ripple =
+                triads.cutoff.min(wavenumbers.bound(left_out * left_out).ceil().max(triads.cutoff as f64 / 2.0) as u32);
+        }
+        Self::of(at, scales, wavenumbers, triads)
+    }
+
+    fn of(at: Situation, scales: &Scales, wavenumbers: &Tail, triads: Triads) -> Self {
+        let (fields, machine) = (at.case.scales.len(), Machine::new(at.case));
+        let amplitudes = |cutoff: u32| (fields * wavenumbers.count_within(cutoff.into())) as f64;
         // About half of the pairs of modes have their sum within the cut-off.
-        let amplitudes = (case.scales.len() * wavenumbers.count_within(cutoff.into())) as f64;
-        let all = 0.5 * case.scales.len() as f64 * amplitudes * amplitudes;
-        let near = all * (0.04 + 0.15 * reach).min(1.0);
+        let terms = |cutoff: u32| 0.5 * fields as f64 * amplitudes(cutoff).powi(2);
+        let reach = triads.near / at.epsilon.abs() / scales.typical;
+        let near_share = (0.04 + 0.15 * reach).min(1.0);
+        let (near, far) = (near_share * terms(triads.cutoff), (1.0 - near_share) * terms(triads.ripple));
+        let stepping = f64::from(triads.steps) * (4.0 * near + 12.0 * amplitudes(triads.cutoff));
         Self {
             triads,
-            slice: machine.coarse(Coarse::Triads(triads))
-                + machine.terms(2.0 * (all - near) + f64::from(triads.steps) * (4.0 * near + 12.0 * amplitudes)),
-            building: machine.terms(TABULATING * all),
-            bytes: all * TERM_BYTES,
-            left_out: wavenumbers.above(cutoff.into()),
+            slice: machine.coarse(Coarse::Triads(triads)) + machine.terms(2.0 * far + stepping),
+            building: machine.terms(TABULATING * 0.5 * (terms(triads.cutoff) + near + far)),
+            bytes: (near + far) * TERM_BYTES,
+            left_out: wavenumbers.above(triads.cutoff.into()),
         }
     }
 

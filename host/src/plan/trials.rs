@@ -6,7 +6,7 @@ use parawave_core::{Grid, Span, Stepper};
 
 use super::{Leg, follow};
 use crate::case::Case;
-use crate::equation::{Coarsener, Hardware, Stage, Transform, Worker};
+use crate::equation::{Coarsener, Hardware, Simd, Stage, Transform, Worker};
 use crate::error::Result;
 
 /// A worker for each kind of engine, so that taking turns rebuilds neither.
@@ -40,7 +40,10 @@ pub struct Trials {
 
 impl Trials {
     pub fn new(case: &Case) -> Self {
-        let hardware = Hardware { transform: Transform::Native, threads: 1, ..case.hardware };
+        // One state in 1-D has no use for the widest vectors, whose engine would take as long again to build.
+        let is_wasted = case.hardware.simd == Simd::Auto && case.grid().dims() < 2;
+        let simd = if is_wasted { Simd::Narrow } else { case.hardware.simd };
+        let hardware = Hardware { simd, transform: Transform::Native, threads: 1 };
         let workers = || Workers([(); 2].map(|()| Worker::new(&case.equation, hardware)));
         let (coarsener, stepper) = (Coarsener::new(&case.equation, hardware.simd), case.timeline.stepper);
         Self {

@@ -57,7 +57,7 @@ impl<'a> Blocks<'a> {
     pub fn solve(&mut self, driver: &mut dyn Driver, warn: &mut dyn FnMut(String)) -> Result<Step> {
         let start = words::decode(self.case.precision, &self.progress.state);
         loop {
-            let proposal = self.planner.propose(self.progress.slices, &start, warn)?;
+            let proposal = self.propose(driver, &start, warn)?;
             self.progress.work.choosing += std::mem::take(&mut self.planner.trials.evaluations);
             let (review, step) = match proposal {
                 Proposal::Block { block, is_whole } => self.try_block(driver, block, is_whole, &start)?,
@@ -74,6 +74,18 @@ impl<'a> Blocks<'a> {
                 Review::Accept | Review::Fail => return Ok(step),
             }
         }
+    }
+
+    /// A new plan takes trials. Meanwhile another thread builds the engines that it is likely to need.
+    fn propose(&mut self, driver: &mut dyn Driver, start: &[f64], warn: &mut dyn FnMut(String)) -> Result<Proposal> {
+        let first = self.progress.slices;
+        let Some(stage) = self.planner.likely_stage(first, start)? else {
+            return self.planner.propose(first, start, warn);
+        };
+        rayon::in_place_scope(|scope| {
+            scope.spawn(|_| driver.anticipate(stage));
+            self.planner.propose(first, start, warn)
+        })
     }
 
     fn try_block(

@@ -90,7 +90,8 @@ impl Samples<'_> {
         // A slice of the coarse solution costs about as much as ten evaluations.
         sums.credit += match block.goal {
             Goal::Iterations(0) => f64::from(block.slices),
-            _ => SAMPLING[usize::from(block.coarse.is_some())] * block.serial_work() as f64,
+            _ if block.coarse.is_none() => SAMPLING[0] * block.serial_work() as f64,
+            _ => SAMPLING[1 + usize::from(block.is_mixed)] * block.serial_work() as f64,
         };
         let has_new_epsilon = solved.first > 0 && timeline.epsilon(solved.first - 1) != block.epsilon;
         let is_new = has_new_epsilon && case.method.accuracy().is_none();
