@@ -57,6 +57,11 @@ impl<'a> Arena<'a> {
         Self(bytes)
     }
 
+    /// The bytes that are left, for buffers that are done with before this arena is used again.
+    pub fn lend(&mut self) -> Arena<'_> {
+        Arena(self.0)
+    }
+
     /// Bytes not yet handed out.
     pub fn remaining(&self) -> usize {
         self.0.len()

@@ -61,6 +61,8 @@ struct Averager<S: Real, A: Memory> {
 
 impl<S: Real, A: Memory> Propagator<S, A> {
     /// Room for states of `len` numbers, kernels of this `width`, and averages of up to `nodes` nodes.
+    ///
+    /// `plain` and `triads` need none of it, so for them all three can be zero.
     pub fn new(len: usize, width: usize, nodes: u32, memory: &mut A) -> Result<Self, Error> {
         let chunk = memory.take(len.saturating_mul(width), S::ZERO)?;
         let averager = Averager { chunk, weights: memory.take(nodes as usize, 0.0)?, weighted_for: None };
@@ -124,7 +126,7 @@ impl<S: Real, A: Memory> Propagator<S, A> {
         coarse.check()?;
         let len = self.len;
         let fits = u.len() == len && kernels.state_len() == len && self.averager.chunk.len() >= kernels.width() * len;
-        require(fits, Error::Length)?;
+        require(fits || coarse.nodes() == 0, Error::Length)?;
         let (damp, finish) = (Flow::new(0.0, 0.5 * dt, epsilon), Flow::new(dt, 0.5 * dt, epsilon));
         let (first, rest) = self.registers.split_at_mut(len);
         let (second, third) = rest.split_at_mut(len);

@@ -29,7 +29,7 @@ use crate::memory::Memory;
 use crate::number::{Complex, Lane, vectorized};
 use crate::time::Stepper;
 
-/// The most amplitudes in a state. Their table of phases then takes 384 KiB.
+/// The most amplitudes in a state. Their table of phases then takes 192 KiB.
 const MOST_AMPLITUDES: usize = 1024;
 
 /// Whether a [`MixedEngine`](super::MixedEngine) steps an equation's slices of `rk4` and `strang` wholly in f32.

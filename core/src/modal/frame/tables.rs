@@ -11,8 +11,10 @@ use crate::time::Span;
 
 type Z = Complex<f64>;
 
+/// The steps in a group. A step's phase is its group's times its own within the group, which keeps the table short.
+const GROUP: usize = 8;
 /// The most steps between two folds.
-pub const RUN: usize = 32;
+pub const RUN: usize = GROUP * GROUP;
 /// The most fields, factors or products.
 pub const MOST_SIGNALS: usize = 5;
 
@@ -98,7 +100,7 @@ pub struct Tables<N: Lane, A: Memory> {
     pub rows: usize,
     /// Whether any entry of `lift` and of `project` has a real part, and whether any has an imaginary one.
     pub parts: [[bool; 2]; 2],
-    /// Those after each step of a run, indexed `[step][tile][amplitude][row][lane]`.
+    /// Those after each step of a group, and then before each group of a run, indexed `[entry][tile][amplitude][row][lane]`.
     phases: A::Buffer<f32>,
     /// The linear flow over a whole run and over a shorter last one, each laid out as a state is.
     flows: A::Buffer<f64>,
@@ -114,16 +116,16 @@ impl<N: Lane<Scalar = f32>, A: Memory> Tables<N, A> {
             constants: memory.take(rows * lanes, 0.0)?,
             rows,
             parts: [[false; 2]; 2],
-            phases: memory.take(RUN * PHASE * shape.fields * lanes, 0.0)?,
+            phases: memory.take(2 * GROUP * PHASE * shape.fields * lanes, 0.0)?,
             flows: memory.take(2 * layout.grid.state_len(shape.fields), 0.0)?,
         })
     }
 
-    /// The phases at the end of a step of a run.
+    /// The two factors of the phases at the end of a step of a run.
     #[inline(always)]
-    pub fn phases_after(&self, step: usize) -> &[f32] {
-        let len = self.phases.len() / RUN;
-        &self.phases[step * len..][..len]
+    pub fn phases_after(&self, step: usize) -> [&[f32]; 2] {
+        let len = self.phases.len() / (2 * GROUP);
+        [&self.phases[step % GROUP * len..][..len], &self.phases[(GROUP + step / GROUP) * len..][..len]]
     }
 
     /// The linear flow over a run of the span that the tables are filled for.
@@ -177,26 +179,49 @@ impl<N: Lane<Scalar = f32>, A: Memory> Tables<N, A> {
     /// Fills in the flows of an amplitude, which one step multiplies by `exp(exponent)`.
     fn set_flows(&mut self, shape: Shape, (mode, amplitude): (usize, usize), exponent: Z, steps: usize) {
         let (places, modes) = (Places::new(side(shape)), self.layout.grid.modes());
-        let (half_turn, half_damping) = (Z::cis(0.5 * exponent.im), libm::exp(0.5 * exponent.re));
-        let (half_flow, step_turn, step_damping) =
-            (half_turn * half_damping, half_turn * half_turn, half_damping * half_damping);
-        self.set_constant(mode, places.half_flow + 2 * amplitude, &[half_flow.re, half_flow.im]);
-        self.set_constant(mode, places.decay + amplitude, &[step_damping - 1.0]);
+        let half = Phase { turn: Z::cis(0.5 * exponent.im), damping: libm::exp(0.5 * exponent.re) };
+        let step = half.then(half);
+        self.set_constant(mode, places.half_flow + 2 * amplitude, &[half.flow().re, half.flow().im]);
+        self.set_constant(mode, places.decay + amplitude, &[step.damping - 1.0]);
 
-        let ((tile, lane), each) = (self.layout.place_of(mode), self.phases.len() / RUN);
-        let first = N::WIDTH * PHASE * (tile * shape.fields + amplitude) + lane;
-        // A run's products lose some 1e-15 in f64, which is far below what f32 adds.
-        let (mut turn, mut damping) = (step_turn, step_damping);
-        for taken in 1..=steps.min(RUN) {
-            for (row, part) in [turn.re, turn.im, damping].into_iter().enumerate() {
-                self.phases[(taken - 1) * each + first + N::WIDTH * row] = narrow(part);
-            }
-            if taken == RUN || taken == steps % RUN {
-                let at = usize::from(taken < RUN) * self.flows.len() / 2 + 2 * modes * amplitude + mode;
-                Z { re: self.flows[at], im: self.flows[at + modes] } = turn * damping;
-            }
-            turn = turn * step_turn;
-            damping *= step_damping;
+        // These products lose some 1e-14 in a run, which is far below what f32 adds.
+        let (mut within, mut groups) = ([step; GROUP], [Phase { turn: Z::new(1.0, 0.0), damping: 1.0 }; GROUP]);
+        for index in 1..GROUP {
+            within[index] = within[index - 1].then(step);
         }
+        for index in 1..GROUP {
+            groups[index] = groups[index - 1].then(within[GROUP - 1]);
+        }
+        let ((tile, lane), each) = (self.layout.place_of(mode), self.phases.len() / (2 * GROUP));
+        let first = N::WIDTH * PHASE * (tile * shape.fields + amplitude) + lane;
+        for (entry, phase) in within.iter().chain(&groups).enumerate() {
+            for (row, part) in [phase.turn.re, phase.turn.im, phase.damping].into_iter().enumerate() {
+                self.phases[entry * each + first + N::WIDTH * row] = narrow(part);
+            }
+        }
+        for (flows, last_step) in
+            self.flows.chunks_exact_mut(2 * modes * shape.fields).zip([RUN - 1, (steps - 1) % RUN])
+        {
+            let at = 2 * modes * amplitude + mode;
+            Z { re: flows[at], im: flows[at + modes] } =
+                groups[last_step / GROUP].then(within[last_step % GROUP]).flow();
+        }
+    }
+}
+
+/// `W` and `V` over some time, in f64.
+#[derive(Clone, Copy)]
+struct Phase {
+    turn: Z,
+    damping: f64,
+}
+
+impl Phase {
+    fn then(self, next: Self) -> Self {
+        Self { turn: self.turn * next.turn, damping: self.damping * next.damping }
+    }
+
+    fn flow(self) -> Z {
+        self.turn * self.damping
     }
 }

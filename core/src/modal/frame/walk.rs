@@ -192,7 +192,7 @@ impl<N: Lane<Scalar = f32>, const B: bool> Amplitudes<'_, N, B> {
     fn advance<A: Memory, const SIDE: usize>(
         self,
         walk: &Walk<N, A>,
-        phases: &[f32],
+        [within, group]: [&[f32]; 2],
         cell: usize,
         fields: usize,
         values: &mut [Complex<N>; SIDE],
@@ -232,10 +232,13 @@ impl<N: Lane<Scalar = f32>, const B: bool> Amplitudes<'_, N, B> {
             }),
             Stage::Midpoint => each!(|index, g, _, [y, _]| *y - g.times(3.0)),
             Stage::Last | Stage::Close => {
-                let phases = Rows::<N, B>::new(phases, values[0].re, cell, PHASE * fields, (0, PHASE * fields));
+                let (lane, all) = (values[0].re, PHASE * fields);
+                let within = Rows::<N, B>::new(within, lane, cell, all, (0, all));
+                let group = Rows::<N, B>::new(group, lane, cell, all, (0, all));
                 each!(|index, g, half_flow, [y, sum]| {
                     let [z, d] = &mut frame[index];
-                    let (turn, damping) = (phases.complex(PHASE * index), phases.real(PHASE * index + 2));
+                    let turn = group.complex(PHASE * index) * within.complex(PHASE * index);
+                    let damping = group.real(PHASE * index + 2) * within.real(PHASE * index + 2);
                     let c = if walk.is_strang { half_flow * g.times(6.0) } else { *sum + g };
                     *d = *d + (*d * rows.real(places.decay + index) - turn.conj() * c);
                     if walk.stage == Stage::Close {
