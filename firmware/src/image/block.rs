@@ -1,11 +1,11 @@
 //! One block: taking it in, solving it an iteration at a time, and showing its ends.
 
-use parawave_core::coarse::{Coarse, Propagator, Triads};
+use parawave_core::coarse::{Coarse, Propagator};
 use parawave_core::engine::Kernels;
 use parawave_core::memory::{Arena, Memory};
 use parawave_core::modal::{Op, Shape, System, Tabulated};
 use parawave_core::number::{Complex, Real};
-use parawave_core::parareal::{Block, Parareal};
+use parawave_core::parareal::{Block, Goal, Parareal};
 use parawave_core::wire::{self, CHUNK, Refusal, Reply, Request};
 use parawave_core::{Error, Physics};
 
@@ -66,51 +66,115 @@ impl Inbox<'_> {
     }
 }
 
-/// Answers a `Begin` and all that concerns its block. Returns the first request that does not.
+pub fn next_request(link: &mut Link) -> Owned {
+    link.next(|request| Inbox::default().sort(request))
+}
+
+/// A block that the host has announced.
+#[derive(Clone, Copy)]
+pub struct Begun {
+    physics: Physics,
+    block: Block,
+    typed: Option<(Shape, u32)>,
+}
+
+impl Begun {
+    /// What a request begins, if that is on this image's grid.
+    pub fn of(request: Owned) -> Option<Self> {
+        let begun = match request? {
+            Request::Begin(physics, block) => Self { physics, block, typed: None },
+            Request::BeginWith(mut physics, mut block, extras) => {
+                physics.aspect = extras.aspect;
+                block.stride = extras.stride;
+                Self { physics, block, typed: extras.typed }
+            }
+            _ => return None,
+        };
+        (begun.physics.grid == GRID).then_some(begun)
+    }
+
+    /// Whether the engine and the tables of this block serve the next. A typed equation is sent anew with each.
+    fn is_like(&self, next: &Self) -> bool {
+        let needs = |block: Block| {
+            (block.stepper, block.coarse, block.stride, block.is_mixed, block.goal == Goal::Iterations(0))
+        };
+        HAS_ALL_METHODS
+            && self.typed.is_none()
+            && self.physics == next.physics
+            && needs(self.block) == needs(next.block)
+    }
+}
+
+/// Answers requests, from the one in hand on, until one begins a block.
+pub type Idle<'a> = &'a dyn Fn(&mut Link, Owned) -> Begun;
+
+/// Takes in the parts of a block, and returns the request that follows them.
+fn receive(link: &mut Link, inbox: &mut Inbox) -> Owned {
+    loop {
+        link.reply(Reply::Done);
+        match link.next(|request| inbox.sort(request)) {
+            Some(Request::Write(..)) => {}
+            Some(Request::Advance) => break,
+            other => return other,
+        }
+    }
+    This::show(Status::Running);
+    roster::with(Roster::start_clock);
+    Some(Request::Advance)
+}
+
+/// Solves a block, and all those after it that its engine serves. Returns the first that needs another.
 #[inline(never)]
 pub fn serve(
     link: &mut Link,
     build: Builder,
     fields: usize,
-    (physics, block): (Physics, Block),
-    typed: Option<(Shape, u32)>,
+    mut begun: Begun,
+    idle: Idle,
     mut memory: Arena,
-) -> Result<Owned, Error> {
+) -> Result<Begun, Error> {
     let is_sound = |shape: Shape| [shape.fields, shape.factors, shape.products].iter().all(|&count| count < 256);
-    let typed = if HAS_ALL_METHODS { typed.filter(|typed| is_sound(typed.0)) } else { None };
-    let (len, ends) = (
-        GRID.state_len(typed.map_or(fields, |typed| typed.0.fields)),
-        if block.coarse.is_none() { block.slices as usize } else { 1 },
-    );
-    let mut inbox = Inbox { start: memory.take(len.saturating_mul(ends.max(1)), Scalar::ZERO)?, ..Inbox::default() };
+    let typed = if HAS_ALL_METHODS { begun.typed.filter(|typed| is_sound(typed.0)) } else { None };
+    let len = GRID.state_len(typed.map_or(fields, |typed| typed.0.fields));
+    let mut inbox = Inbox { start: memory.take(len, Scalar::ZERO)?, ..Inbox::default() };
     if let Some((shape, ops)) = typed {
         inbox.values = memory.take(shape.values().saturating_mul(GRID.modes()), Complex::new(0.0, 0.0))?;
         inbox.program = memory.take(ops as usize, Op::Fill(0, 0.0))?;
     }
-    let mut request = Some(Request::Write(0, &[]));
-    while let Some(Request::Write(..)) = request {
-        link.reply(Reply::Done);
-        request = link.next(|request| inbox.sort(request));
-    }
+    let request = receive(link, &mut inbox);
     if request != Some(Request::Advance) {
-        return Ok(request);
+        return Ok(idle(link, request));
     }
-    This::show(Status::Running);
-    roster::with(Roster::start_clock);
     let Inbox { start, values, program } = inbox;
     let typed = match typed {
-        Some((shape, _)) if HAS_ALL_METHODS => Tabulated::new(physics, shape, values, program).zip(Some(&*program)),
+        Some((shape, _)) if HAS_ALL_METHODS => {
+            Tabulated::new(begun.physics, shape, values, program).zip(Some(&*program))
+        }
         _ => None,
     };
-    build(&Order { physics, block, typed }, &mut memory, &mut |kernels, system, memory| {
-        request = if block.coarse.is_some() {
-            iterate(link, &block, start, kernels, system, memory)?
-        } else {
-            chain(link, &block, start, kernels, memory)?
-        };
-        Ok(())
-    })?;
-    Ok(request)
+    let (first, cores) = (begun, roster::with(|roster| roster.cores));
+    build(
+        &Order { physics: first.physics, block: first.block, typed },
+        &mut memory,
+        &mut |kernels, system, memory| {
+            let mut propagator = propagator(&first.block, kernels, system, memory)?;
+            let mut request = Some(Request::Advance);
+            loop {
+                if request == Some(Request::Advance) {
+                    request = match begun.block.coarse {
+                        Some(_) => iterate(link, &begun.block, start, kernels, &mut propagator, &mut memory.lend())?,
+                        None => chain(link, &begun.block, start, kernels, &mut memory.lend())?,
+                    };
+                }
+                begun = idle(link, request);
+                if !first.is_like(&begun) || cores != roster::with(|roster| roster.cores) {
+                    return Ok(());
+                }
+                request = receive(link, &mut Inbox { start, ..Inbox::default() });
+            }
+        },
+    )?;
+    Ok(begun)
 }
 
 fn note_storage(memory: &Arena) {
@@ -128,7 +192,7 @@ fn report(link: &mut Link, reply: Reply) {
 /// Answers `Read`s, and returns the first other request.
 fn show<'a>(link: &mut Link, end: &dyn Fn(u32) -> Option<&'a [Scalar]>) -> Result<Owned, Error> {
     loop {
-        let request = link.next(|request| Inbox::default().sort(request));
+        let request = next_request(link);
         let Some(Request::Read { slice, offset }) = request else { return Ok(request) };
         let numbers = end(slice).and_then(|end| end.get(offset as usize..)).ok_or(Error::Length)?;
         link.reply(Reply::Data(wire::pack(numbers, &mut [0; CHUNK])));
@@ -138,10 +202,12 @@ fn show<'a>(link: &mut Link, end: &dyn Fn(u32) -> Option<&'a [Scalar]>) -> Resul
 fn chain(
     link: &mut Link,
     block: &Block,
-    states: &mut [Scalar],
+    start: &[Scalar],
     kernels: &mut dyn Kernels<Scalar>,
-    memory: &Arena,
+    memory: &mut Arena,
 ) -> Result<Owned, Error> {
+    let states = memory.take(start.len().saturating_mul(block.slices.max(1) as usize), Scalar::ZERO)?;
+    states[..start.len()].copy_from_slice(start);
     note_storage(memory);
     let (outcome, len) = (block.chain(kernels, states)?, kernels.state_len());
     roster::with(|roster| roster.slices[0] += block.slices);
@@ -163,20 +229,16 @@ fn iterate(
     block: &Block,
     start: &[Scalar],
     kernels: &mut dyn Kernels<Scalar>,
-    system: Option<&dyn System>,
+    propagator: &mut Propagator<Scalar, Arena>,
     memory: &mut Arena,
 ) -> Result<Owned, Error> {
-    let (len, width, nodes) = (kernels.state_len(), kernels.width(), block.coarse.map_or(0, |coarse| coarse.nodes()));
-    let (mut propagator, buffer) =
-        (Propagator::new(len, width, nodes, memory)?, memory.take(len * width, Scalar::ZERO)?);
+    let width = kernels.width();
+    let buffer = memory.take(start.len() * width, Scalar::ZERO)?;
     let mut machine = Parareal::new(block, GRID, start, 0..block.slices, memory)?;
-    if let (true, Some(Coarse::Triads(triads)), Some(system)) = (HAS_ALL_METHODS, &block.coarse, system) {
-        tabulate(&mut propagator, system, (triads, block.is_mixed), memory)?;
-    }
     note_storage(memory);
     defmt::info!("{} slices, {} at a time, in {} bytes", block.slices, width, STORAGE - memory.remaining());
     loop {
-        let reply = advance(&mut machine, &mut Counted(kernels), &mut propagator, buffer)?;
+        let reply = advance(&mut machine, &mut Counted(kernels), propagator, buffer)?;
         report(link, reply);
         match show(link, &|slice| machine.end(slice))? {
             Some(Request::Advance) => This::show(Status::Running),
@@ -186,21 +248,27 @@ fn iterate(
     }
 }
 
-/// Builds the table of triads, whose sums all cores then share.
-fn tabulate<'m>(
-    propagator: &mut Propagator<Scalar, Arena<'m>>,
-    system: &dyn System,
-    (triads, is_mixed): (&Triads, bool),
+/// The room and the table that a block's coarse propagator needs. All cores share the sums of triads.
+#[inline(never)]
+fn propagator<'m>(
+    block: &Block,
+    kernels: &dyn Kernels<Scalar>,
+    system: Option<&dyn System>,
     memory: &mut Arena<'m>,
-) -> Result<(), Error> {
-    let cores = roster::with(|roster| roster.cores);
-    if is_mixed {
-        #[cfg(mixed)]
-        propagator.prepare_mixed(system, triads, None, memory)?.share(roster::fork, cores);
-    } else if !IS_ONLY_MIXED {
-        propagator.prepare(system, triads, memory)?.share(roster::fork, cores);
+) -> Result<Propagator<Scalar, Arena<'m>>, Error> {
+    let nodes = block.coarse.map_or(0, |coarse| coarse.nodes());
+    let len = if nodes > 0 { kernels.state_len() } else { 0 };
+    let mut propagator = Propagator::new(len, kernels.width(), nodes, memory)?;
+    if let (true, Some(Coarse::Triads(triads)), Some(system)) = (HAS_ALL_METHODS, &block.coarse, system) {
+        let cores = roster::with(|roster| roster.cores);
+        if block.is_mixed {
+            #[cfg(mixed)]
+            propagator.prepare_mixed(system, triads, None, memory)?.share(roster::fork, cores);
+        } else if !IS_ONLY_MIXED {
+            propagator.prepare(system, triads, memory)?.share(roster::fork, cores);
+        }
     }
-    Ok(())
+    Ok(propagator)
 }
 
 /// Runs until an iteration's ends are ready for the host to read, or the block is finished.

@@ -5,7 +5,7 @@ use parawave_core::memory::Storage;
 use parawave_core::number::{Lane, Precision, Real};
 use parawave_core::wire::{Refusal, Reply, Request};
 
-use super::block::{self, Inbox};
+use super::block::{self, Begun, Owned, next_request};
 use super::boards::{Board, Status, This};
 use super::config::{BOARD, CORES, GRID, IS_ONLY_MIXED, RADIX2, STACK, STORAGE, Scalar, Vector};
 use super::engines::{Builder, HAS_ALL_METHODS};
@@ -19,65 +19,63 @@ pub fn serve(model: &str, build: Builder, fields: usize) -> ! {
     let memory = &raw mut MEMORY;
     // SAFETY: start-up calls this function once, and it never returns.
     let memory = unsafe { &mut *memory };
-    let (mut link, mut pending) = (Link::new(), None);
+    let mut link = Link::new();
+    let until_a_block = |link: &mut Link, mut request: Owned| loop {
+        match Begun::of(request) {
+            Some(begun) => return begun,
+            None => link.reply(answer(request, model)),
+        }
+        request = next_request(link);
+    };
+    let mut next = None;
     loop {
-        let request = pending.take().unwrap_or_else(|| link.next(|request| Inbox::default().sort(request)));
-        let begun = match request {
-            Some(Request::Begin(physics, block)) => Some((physics, block, None)),
-            Some(Request::BeginWith(mut physics, mut block, extras)) => {
-                (physics.aspect, block.stride) = (extras.aspect, extras.stride);
-                Some((physics, block, extras.typed))
+        let begun = next.take().unwrap_or_else(|| {
+            let request = next_request(&mut link);
+            until_a_block(&mut link, request)
+        });
+        match block::serve(&mut link, build, fields, begun, &until_a_block, memory.arena()) {
+            Ok(begun) => next = Some(begun),
+            Err(error) => {
+                This::show(Status::Failed);
+                defmt::error!("the block was refused: {}", error);
+                let refusal = if error == Error::Memory { Refusal::TooLarge(STORAGE as u32) } else { Refusal::Invalid };
+                link.reply(Reply::Refused(refusal));
             }
-            _ => None,
-        };
-        let reply = match (request, begun) {
-            (_, Some((physics, block, typed))) if physics.grid == GRID => {
-                match block::serve(&mut link, build, fields, (physics, block), typed, memory.arena()) {
-                    Ok(request) => {
-                        pending = Some(request);
-                        continue;
-                    }
-                    Err(error) => {
-                        This::show(Status::Failed);
-                        defmt::error!("the block was refused: {}", error);
-                        Reply::Refused(if error == Error::Memory {
-                            Refusal::TooLarge(STORAGE as u32)
-                        } else {
-                            Refusal::Invalid
-                        })
-                    }
-                }
+        }
+    }
+}
+
+/// The answer to a request that is no part of a block.
+fn answer(request: Owned, model: &str) -> Reply<'_> {
+    match request {
+        Some(Request::Hello { cores, solo }) => {
+            let cores = usize::from(cores).clamp(1, if solo { CORES } else { TEAM.running() });
+            roster::with(|roster| *roster = Roster::new(cores, solo));
+            This::show(Status::Idle);
+            defmt::debug!("{} bytes of storage, and {} of stack", STORAGE, STACK);
+            Reply::Image {
+                board: BOARD,
+                model,
+                grid: GRID,
+                precision: if IS_ONLY_MIXED { Precision::Mixed } else { Scalar::PRECISION },
+                microfft: RADIX2.is_some(),
+                cores: cores as u8,
             }
-            (Some(Request::Hello { cores, solo }), _) => {
-                let cores = usize::from(cores).clamp(1, if solo { CORES } else { TEAM.running() });
-                roster::with(|roster| *roster = Roster::new(cores, solo));
-                This::show(Status::Idle);
-                defmt::debug!("{} bytes of storage, and {} of stack", STORAGE, STACK);
-                Reply::Image {
-                    board: BOARD,
-                    model,
-                    grid: GRID,
-                    precision: if IS_ONLY_MIXED { Precision::Mixed } else { Scalar::PRECISION },
-                    microfft: RADIX2.is_some(),
-                    cores: cores as u8,
-                }
+        }
+        Some(Request::Abilities) => {
+            Reply::Abilities { all_methods: HAS_ALL_METHODS, storage: STORAGE as u32, lanes: Vector::WIDTH as u8 }
+        }
+        Some(Request::CanMix) if cfg!(mixed) => Reply::Done,
+        Some(Request::Counts) => {
+            let Roster { slices, storage_used, ticks, overlapped, .. } = roster::with(|roster| *roster);
+            Reply::Counts {
+                slices,
+                stack_used: stack::deepest().unwrap_or(STACK) as u32,
+                storage_used: storage_used as u32,
+                ticks,
+                overlapped,
             }
-            (Some(Request::Abilities), _) => {
-                Reply::Abilities { all_methods: HAS_ALL_METHODS, storage: STORAGE as u32, lanes: Vector::WIDTH as u8 }
-            }
-            (Some(Request::CanMix), _) if cfg!(mixed) => Reply::Done,
-            (Some(Request::Counts), _) => {
-                let Roster { slices, storage_used, ticks, overlapped, .. } = roster::with(|roster| *roster);
-                Reply::Counts {
-                    slices,
-                    stack_used: stack::deepest().unwrap_or(STACK) as u32,
-                    storage_used: storage_used as u32,
-                    ticks,
-                    overlapped,
-                }
-            }
-            _ => Reply::Refused(Refusal::Invalid),
-        };
-        link.reply(reply);
+        }
+        _ => Reply::Refused(Refusal::Invalid),
     }
 }
