@@ -23,7 +23,7 @@ PATIENCE = float(os.environ.get("PATIENCE", 900))
 # A field's error over its own size may be this many times the accuracy.
 FIELD_SLACK = 10
 # An error below this share of a field, its mean included, is rounding.
-ROUNDING = {"f64": 1e-13, "f32": 2e-5}
+ROUNDING = {"f64": 1e-13, "mixed": 1e-13, "f32": 2e-5}
 
 
 @dataclass

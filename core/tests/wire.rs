@@ -46,6 +46,15 @@ fn version_2_keeps_its_bytes() {
 }
 
 #[test]
+fn version_3_keeps_its_bytes() {
+    let mut block = Block::new(8, Span::new(0.125, 50), 0.5, Stepper::Rk4);
+    block.is_mixed = true;
+    let requests = [Request::CanMix, Request::begin(Physics::new(Grid::of::<1, 64>()), block, None)];
+    let frames = requests.map(|request| encode_as(request.version(), 7, &request, &mut [0; FRAME]).to_vec());
+    assert_eq!(frames.concat(), include_bytes!("requests-v3.frame"));
+}
+
+#[test]
 fn the_largest_response_fits_a_frame() {
     let response: Response = (Reply::Data(&[0xff; CHUNK]), &[0xff; LOG]);
     assert_eq!(received(encode(u32::MAX, &response, &mut [0; FRAME])), [(u32::MAX, false)]);

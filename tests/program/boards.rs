@@ -57,9 +57,23 @@ fn risc_v_cores_give_the_hosts_bits() {
     let image = "--precision f32 --dims 2 --grid 16 --grid-y 32 --length-y 9";
     verify_every_method("qemu-rv32", image, &[2, 3, 8]);
     let folder = verify_every_method("qemu-rv32", "--grid 32", &[8, 2, 3]);
+    // An accuracy chooses mixed precision, which an image in f64 has too.
+    let chosen = "--grid 32 --epsilon 0.003 --t-end 3.2 --accuracy 1e-5";
+    assert_eq!(folder.run(chosen)["precision"], "mixed");
+    verify(&folder, "--board qemu-rv32 --cores 2 --firmware image.elf", chosen);
     // Adams carries its history across slices, with steps longer than they are.
     let case = "--grid 32 --epsilon 1 --coarse-step 0.005 --accuracy 1e-4 --serial";
     assert_eq!(folder.digest(&format!("--board qemu-rv32 --firmware image.elf {case}")), folder.digest(case));
+}
+
+#[test]
+fn mixed_precision_gives_the_hosts_bits_and_an_error_of_1e_6() {
+    let folder = verify_every_method("qemu-an521", "--precision mixed", &[2]);
+    let (board, case) = ("--board qemu-an521 --firmware image.elf", "--epsilon 0.005 --t-end 1.6");
+    let accurate = format!("{case} --precision mixed --accuracy 1e-6");
+    verify(&folder, board, &accurate);
+    let truth = folder.states(&format!("{case} --serial --fine rk4 --fine-step 1e-4"));
+    assert!(distance(&folder.states(&format!("{board} {accurate}")), &truth) < 1e-6);
 }
 
 #[test]

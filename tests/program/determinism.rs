@@ -20,7 +20,7 @@ fn threads_and_lanes_never_change_a_bit() {
         "--dims 2 --grid 64 --t-end 0.3",
         "--model spring --t-end 2",
     ];
-    for (grid, precision) in grids.iter().flat_map(|grid| ["f64", "f32"].map(|precision| (grid, precision))) {
+    for (grid, precision) in grids.iter().flat_map(|grid| ["f64", "mixed", "f32"].map(|precision| (grid, precision))) {
         for coarse in
             ["--serial", "--coarse auto", "--coarse paper", "--coarse averaged --nodes 21", "--coarse sweep --nodes 19"]
         {
@@ -38,7 +38,7 @@ fn threads_and_lanes_never_change_a_bit() {
 fn nor_do_they_with_exponential_steppers_triads_an_accuracy_or_a_typed_equation() {
     let folder = Folder::new();
     for (equation, precision) in
-        EQUATIONS.iter().flat_map(|equation| ["f64", "f32"].map(|precision| (equation, precision)))
+        EQUATIONS.iter().flat_map(|equation| ["f64", "mixed", "f32"].map(|precision| (equation, precision)))
     {
         for method in [
             "--fine adams --fine-step 1e-3 --serial",
@@ -66,6 +66,7 @@ fn as_many_iterations_as_slices_gives_the_serial_bits() {
         "--t-end 1.25",
         "--t-end 1.7 --precision f32",
         "--precision fixed",
+        "--precision mixed",
         "--dims 2 --grid 16",
     ] {
         let serial = folder.digest(&format!("{SHORT} {case} --serial"));

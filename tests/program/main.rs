@@ -14,6 +14,7 @@ mod layout;
 mod library;
 mod link_faults;
 mod manual;
+mod mixed;
 mod models;
 mod numerics;
 mod ranks;

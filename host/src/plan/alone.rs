@@ -36,7 +36,7 @@ impl Planner<'_> {
         // A board pays dearly for each mode, and a desktop more for a trial that fails.
         let left_out = if machine.is_desktop { (1e-3 * allowed).min(1e-7) } else { 0.05 * allowed };
         for theta in thetas {
-            let table = Table::new(at, scales, &wavenumbers, theta, left_out);
+            let table = Table::new(machine, at, scales, &wavenumbers, theta, left_out);
             if !table.fits() || table.slice + 2.0 * table.building / slices as f64 > machine.serial(least_fine, true) {
                 break;
             }

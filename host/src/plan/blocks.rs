@@ -5,7 +5,7 @@ use parawave_core::parareal::{Block, Goal, Outcome, Verdict};
 use parawave_core::whole_steps;
 
 use super::choose::Plan;
-use super::constants::{ADAMS_BLOCK, EASING, FOR_ROUNDING, FOR_STEPS, FOR_TOLERANCE, MOST_RETRIES, SETTLED};
+use super::constants::{ADAMS_BLOCK, DIVERGED, EASING, FOR_ROUNDING, FOR_STEPS, FOR_TOLERANCE, MOST_RETRIES, SETTLED};
 use super::estimate::{GivenSteps, Samples};
 use super::gauge::worst;
 use super::march::{Course, candidates};
@@ -75,7 +75,7 @@ impl Planner<'_> {
         let method = &self.case.method;
         let Goal::Converge { limit, .. } = method.goal else { return method.goal };
         let tolerance = method.tolerance.or(shared.max(self.case.precision.least_tolerance()));
-        let limit = plan.expected.filter(|_| method.may_be_serial()).map_or(limit, |expected| expected + 3);
+        let limit = plan.expected.filter(|_| method.may_be_serial()).map_or(limit, |expected| expected + 2);
         Goal::Converge { tolerance, limit }
     }
 
@@ -134,7 +134,7 @@ impl Planner<'_> {
     }
 
     /// Under an accuracy, sets the step of a Parareal block from the latest sample.
-    fn fit_step(&mut self, at: Situation, first: u64) -> Result<()> {
+    pub(super) fn fit_step(&mut self, at: Situation, first: u64) -> Result<()> {
         let (slices, sums) = (self.case.timeline.left(first), &self.choices.ledger.sums);
         let (Some(accuracy), Some(stepping), Some(growth)) =
             (self.case.method.accuracy(), self.choices.stepping, sums.growth)
@@ -146,7 +146,7 @@ impl Planner<'_> {
         let allowed = self.allowance(first, slices, share, sums.stepping).unwrap_or(0.0).max(f64::EPSILON);
         let ratio = (allowed + sums.ripple.min(growth.offset)) / growth.after(slices as f64 * self.case.timeline.slice);
         // A new step needs new weights, and leaves another ripple.
-        if SETTLED.contains(&ratio) {
+        if first > 0 && SETTLED.contains(&ratio) {
             return Ok(());
         }
         let mut factor = stepping.factor(SETTLED.start() * ratio).clamp(0.02, EASING);
@@ -227,7 +227,7 @@ impl Planner<'_> {
         if !may_choose_again {
             return Review::Fail;
         }
-        self.set_back(2, Trust::Theory);
+        self.set_back(DIVERGED, Trust::Theory);
         Review::Retry
     }
 

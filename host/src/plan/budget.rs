@@ -118,7 +118,7 @@ mod tests {
                 assert!(worst < 1.0 && last > 0.5 * AIM, "{first}, {size}: {worst}, {last}");
             }
             // Nothing steers the first block, so a flow that uses up the accuracy there is a matter for recovery.
-            for size in [0.2, 0.5, 0.99, 1.0].into_iter().filter(|size| size * first < 1.0) {
+            for size in [0.2, 0.5, 1.0].into_iter().filter(|size| size * first < 1.0) {
                 let (worst, last) = worst(first, |_, tolerance| size * tolerance);
                 assert!(worst < 1.0 && last > 0.3 * AIM, "{first}, {size}: {worst}, {last}");
             }

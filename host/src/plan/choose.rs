@@ -44,8 +44,11 @@ impl Plan {
 /// What a plan is weighed by.
 pub struct Terms<'a> {
     pub scales: &'a Scales,
-    /// Evaluations in a slice of a serial run.
+    /// The cost of a slice of a serial run.
     pub serial: f64,
+    /// Whether the near triads should reach every mode. The flow shifts the frequencies of those that they leave out, and each
+    /// iteration then magnifies whatever little those hold.
+    pub needs_every_mode: bool,
     /// The slices that the plan is for.
     pub slices: u64,
     /// The tolerance of a block of so many slices, if the precision can reach it.
@@ -98,7 +101,7 @@ impl<'a> Weighing<'a> {
         let tolerance = |block| (terms.tolerance)(block).or((!method.may_be_serial()).then_some(1e-14));
         let blocks = sizes.into_iter().filter_map(|block| Some((block, tolerance(block)?))).collect();
         let serial = if method.may_be_serial() {
-            machine.serial(terms.serial * machine.evaluation(trial.stepper), method.accuracy().is_some())
+            machine.serial(terms.serial, method.accuracy().is_some())
         } else {
             f64::INFINITY
         };
@@ -163,7 +166,7 @@ impl<'a> Weighing<'a> {
         let (at, &Terms { scales, caution, slices, .. }) = (self.trial.at, self.terms);
         // The modes that hold the energy now are the fewest that a table could need.
         let loosest = self.blocks.iter().map(|block| block.1).fold(0.0, f64::max);
-        let least = Table::new(at, scales, &at.wavenumbers(), THETA, 2.0 * loosest);
+        let least = Table::new(self.machine, at, scales, &at.wavenumbers(), THETA, 2.0 * loosest);
         let is_hopeful = least.fits() && self.could_win(least.slice + 0.5 * least.building / slices as f64, 0.0);
         if !is_forced && !is_hopeful {
             return Ok(());
@@ -176,11 +179,14 @@ impl<'a> Weighing<'a> {
         for ((block, tolerance), (theta, leeway)) in
             self.blocks.clone().into_iter().flat_map(|block| shapes().map(move |shape| (block, shape)))
         {
-            let mut table = Table::new(at, scales, &wavenumbers, theta, leeway * tolerance / caution);
+            let mut table = Table::new(self.machine, at, scales, &wavenumbers, theta, leeway * tolerance / caution);
             if is_forced {
                 table = table.shrunk(at, scales, &wavenumbers, theta)?;
             }
             table = table.with_short_ripple(at, scales, &wavenumbers, leeway * tolerance / caution);
+            if self.terms.needs_every_mode {
+                table = table.with_every_mode(at, scales, &wavenumbers);
+            }
             let start = (caution.sqrt().sqrt()
                 * triads::drift(at, scales, theta)
                 * self.trial.span.duration

@@ -130,14 +130,16 @@ pub const MOST_RESTARTS: u32 = 8;
 pub const EXPONENTIAL: f64 = 8.0;
 /// The relative size of a disturbance whose growth is followed: the square root of the last digit.
 pub const NUDGE: f64 = 1e-8;
+/// The setbacks that a block counts for if it does not converge.
+pub const DIVERGED: u32 = 2;
 /// After this many setbacks, `auto` gives up on Parareal until ε changes.
 pub const MOST_SETBACKS: u32 = 6;
 
 // Samples
 
 /// The shares of the accuracy for Parareal's steps and for its tolerances. The rest is for rounding. Set.
-pub const FOR_STEPS: f64 = 0.41;
-pub const FOR_TOLERANCE: f64 = 0.46;
+pub const FOR_STEPS: f64 = 0.4;
+pub const FOR_TOLERANCE: f64 = 0.47;
 /// Samples speak for a flow whose waves are at least this many times as fast as `N`, and which magnifies errors by at most this.
 pub const WAVE_DOMINANCE: f64 = 4.0;
 pub const MOST_AMPLIFICATION: f64 = 100.0;
@@ -232,6 +234,8 @@ pub const WEIGHT: f64 = 0.07;
 pub const AMPLITUDES: f64 = 0.45;
 /// The cost of a triad's term, in points times passes of a transform. Measured.
 pub const TERM: f64 = 6.5;
+/// The same in f32, over that in f64. Measured.
+pub const MIXED_TERM: f64 = 0.8;
 /// Waking a thread takes some 20 µs, which is 25 evaluations of 4,000 such units on the default grid.
 pub const WAKING: f64 = 1e5;
 /// The terms that could be summed in the time that it takes to tabulate one. Measured.

@@ -7,7 +7,7 @@ use parawave_core::Stepper;
 use parawave_core::coarse::Coarse;
 use parawave_core::number::Precision;
 
-use super::constants::{AMPLITUDES, BOARD_MODES, LANES, MIXED_LANES, NODE, TERM, VECTOR, WAKING, WEIGHT};
+use super::constants::{AMPLITUDES, BOARD_MODES, LANES, MIXED_LANES, MIXED_TERM, NODE, TERM, VECTOR, WAKING, WEIGHT};
 use crate::case::Case;
 use crate::equation::sharers;
 
@@ -22,6 +22,9 @@ pub struct Machine {
     /// The size of `N`, in points times passes of a transform.
     size: f64,
     pub is_desktop: bool,
+    /// Whether a state's numbers are in f64.
+    is_wide: bool,
+    is_mixed: bool,
     is_typed: bool,
     dims: usize,
 }
@@ -41,6 +44,8 @@ impl Machine {
             modes: grid.modes() as f64,
             size: 200.0 + (1 + grid.dims()) as f64 * case.scales.len() as f64 * points * libm::log2(points),
             is_desktop,
+            is_mixed: false,
+            is_wide: !case.is_narrow(),
             is_typed: case.equation.typed().is_some(),
             dims: grid.dims(),
         }
@@ -48,7 +53,7 @@ impl Machine {
 
     /// The same for fine slices in mixed precision, or not.
     pub fn with_mixing(self, is_mixed: bool) -> Self {
-        Self { lanes: if is_mixed && self.lanes > 1 { MIXED_LANES } else { self.lanes }, ..self }
+        Self { lanes: if is_mixed && self.lanes > 1 { MIXED_LANES } else { self.lanes }, is_mixed, ..self }
     }
 
     /// What an evaluation costs with its share of a step. Each weight of a stepper adds to it, and for a compiled model so
@@ -61,7 +66,12 @@ impl Machine {
 
     /// Scalar arithmetic costs twice as much where `N` itself fills a vector.
     pub fn terms(self, terms: f64) -> f64 {
-        terms * TERM / self.size * if self.is_desktop { 1.0 } else { 0.5 }
+        let share = match (self.is_desktop, self.is_mixed) {
+            (true, false) => 1.0,
+            (true, true) => MIXED_TERM,
+            (false, _) => 0.5,
+        };
+        share * terms * TERM / self.size
     }
 
     pub fn coarse(self, coarse: Coarse) -> f64 {
@@ -99,7 +109,12 @@ impl Machine {
     /// The sizes of block that are worth weighing, for states of `len` numbers.
     pub fn blocks(self, len: usize) -> Vec<u32> {
         let unit = self.cores * self.lanes;
-        let most = if self.is_desktop { ((1 << 25) / len as u32).clamp(16, 128.max(unit)) } else { 16.max(4 * unit) };
+        let most = match (self.is_desktop, self.is_wide) {
+            (true, _) => ((1 << 25) / len as u32).clamp(16, 128.max(unit)),
+            // Mixed precision has twice the bytes in a state, and twice the tables.
+            (false, true) => 8.max(unit),
+            (false, false) => 16.max(4 * unit),
+        };
         let mut blocks: Vec<_> = [1, 2, 4, 8, 16]
             .into_iter()
             .map(|rounds| (rounds * unit).min(most))

@@ -1,8 +1,8 @@
 //! Mixed precision: where it is chosen, what its rounding comes to, and when a run goes back to f64.
 
+use parawave_core::Stepper;
 use parawave_core::modal::suits_frame;
 use parawave_core::number::Precision;
-use parawave_core::{Span, Stepper};
 
 use super::constants::{
     DOUBTFUL_TIME, FOR_ROUNDING, LEAST_MIXED_POINTS, LOST, MIXED_NOISE, ROUNDING_IN_A_STEP, SYSTEMATIC, TRANSFORM_BOUND,
@@ -10,7 +10,7 @@ use super::constants::{
 use super::gauge::{Gauge, Noise, Sizes, moved};
 use super::recovery::Phase;
 use super::{Planner, Scales, Situation, Trials};
-use crate::case::Steps;
+use crate::case::{Case, Steps};
 use crate::error::Result;
 
 /// A step's relative rounding over its length: all of it, and the part that the damping leaves by the end of the run.
@@ -74,9 +74,8 @@ impl Probe<'_> {
     fn rates(self, at: Situation, trials: &mut Trials) -> Result<Rates> {
         // Adams has no first step of its own, and rounds as `etdrk4` does.
         let stepper = if self.stepper.is_adams() { Stepper::Etdrk4 } else { self.stepper };
-        let span = Span::new(self.step, 1);
-        let double = trials.fine(stepper, span, at.epsilon, at.state)?;
-        let gap = moved(&trials.mixed(stepper, span, at.epsilon, at.state)?, -1.0, &double);
+        let [double, mixed] = trials.both_ways(stepper, self.step, at.epsilon, at.state)?;
+        let gap = moved(&mixed, -1.0, &double);
         let dampings = at.case.equation.dampings(at.epsilon)?;
         let damped = |(value, damping): (&f64, &f64)| value / (1.0 + damping * at.case.timeline.duration);
         let lasting: Vec<_> = gap.iter().zip(dampings.iter().cycle()).map(damped).collect();
@@ -88,6 +87,14 @@ impl Probe<'_> {
             |error: &[f64]| (noise.relate(&self.gauge.norms(error), &state, 0.0, &sizes).level() / self.step).min(LOST);
         Ok(Rates { all: rate(&gap), lasting: rate(&lasting) })
     }
+}
+
+/// Whether an accuracy in the user's mixed precision keeps to `rk4`. On a board, where f64 is done in software, a step with `N`
+/// alone in f32 costs twenty times as much as one in the frame of the waves.
+pub fn keeps_to_frame(case: &Case) -> bool {
+    let is_open = case.method.accuracy().is_some() && case.method.steppers().contains(&Stepper::Rk4);
+    let suits = || case.equation.shape(case.timeline.epsilon(0)).is_ok_and(|shape| suits_frame(case.grid(), shape));
+    case.precision == Precision::Mixed && is_open && suits()
 }
 
 impl Planner<'_> {

@@ -10,7 +10,7 @@ use super::march::Pace;
 use super::recovery::{Recovery, Tries};
 use super::serial::Marcher;
 use super::strategy::{Strategy, Trust};
-use super::{Situation, Stepping, Trials};
+use super::{Situation, Stepping, Trials, mixing};
 use crate::case::Case;
 use crate::error::Result;
 
@@ -68,12 +68,15 @@ pub struct Planner<'a> {
     pub choices: Choices,
     pub(super) tries: Tries,
     pub(super) marcher: Marcher,
+    /// Whether an accuracy is to be met by `rk4` in the frame of the waves, unless that fails.
+    pub(super) keeps_to_frame: bool,
 }
 
 impl<'a> Planner<'a> {
     pub fn new(case: &'a Case, choices: Choices) -> Self {
         let (gauge, trials) = (Gauge::new(case), Trials::new(case));
-        Self { case, gauge, trials, choices, tries: Tries::default(), marcher: Marcher::default() }
+        let keeps_to_frame = mixing::keeps_to_frame(case);
+        Self { case, gauge, trials, choices, tries: Tries::default(), marcher: Marcher::default(), keeps_to_frame }
     }
 
     /// Goes back to the start of the run, with what has been learnt.

@@ -88,13 +88,14 @@ pub fn growth(
     // `strang` and `rk4` are exact on a resonant triad. They err in the ripple that the others leave, which stays bounded
     // and feeds the slow motion at the rate of `N`. The exponential steppers err in every term, and that adds up.
     let ripple = error * (2.0 / (scales.typical * duration)).max(1.0);
-    let bounded = Growth { offset: ripple, rate: 0.5 * ripple * scales.nonlinear };
     let steady = Growth { offset: 0.0, rate: error / duration * lasting(at, &own, &finer)? };
-    let growth = if !stepper.is_modal() && !misses_the_waves(scales, step) && bounded.rate < 0.25 * steady.rate {
-        bounded
-    } else {
-        steady
-    };
+    let mut growth = steady;
+    if !stepper.is_modal() && !misses_the_waves(scales, step) {
+        let bounded = Growth { offset: ripple, rate: 0.5 * ripple * at.strongest_rate(trials, stepper, scales)? };
+        if bounded.rate < 0.25 * steady.rate {
+            growth = bounded;
+        }
+    }
     let offset = (growth.offset + aliasing(at, scales, stepper, step)).min(LOST);
     Ok(Sample { growth: Growth { offset, ..growth }, directions })
 }

@@ -46,6 +46,10 @@ impl Tail {
         self.0.iter().find(|mode| mode.1 > share).map_or(0.0, |mode| mode.0)
     }
 
+    pub fn highest(&self) -> f64 {
+        self.0.first().map_or(0.0, |mode| mode.0)
+    }
+
     /// The value that bounds half of the energy, unless a tenth of it lies far higher.
     pub fn typical(&self) -> f64 {
         self.bound(0.5).max(self.bound(0.1) / 4.0)
@@ -117,30 +121,31 @@ impl Situation<'_> {
         Tail::new(self, (0..physics.grid.modes()).map(size).collect())
     }
 
+    /// What `N` does to a state in an instant, and its relative rate.
+    fn instant(self, trials: &mut Trials, stepper: Stepper, fastest: f64) -> Result<(Instant, f64)> {
+        let duration = 1e-3 * self.case.timeline.slice.min(fastest.recip());
+        let stepper = if stepper.is_modal() { Stepper::Etdrk4 } else { Stepper::Strang };
+        let stepped = trials.fine(stepper, Span::new(duration, 1), self.epsilon, self.state)?;
+        let drifted = trials.flow(duration, duration, self.epsilon, self.state)?;
+        let change = stepped.iter().zip(&drifted).map(|(stepped, drifted)| stepped - drifted).collect();
+        let distance = trials.distance(&drifted, &stepped);
+        let rate = if distance > STEP_NOISE * f64::EPSILON { distance / duration } else { 0.0 };
+        Ok((Instant { state: self.state.to_vec(), change, duration }, rate))
+    }
+
     /// `N` is measured after the waves have turned by a radian, since it is zero in a state at rest.
     pub fn scales(self, trials: &mut Trials, stepper: Stepper) -> Result<Scales> {
         let frequencies = self.frequencies()?;
         let (typical, fastest) = (frequencies.typical(), frequencies.bound(ENERGETIC));
-        let turned = trials.flow(
-            typical.recip().min(self.case.timeline.duration.max(self.case.timeline.slice) * 1e6),
-            0.0,
-            self.epsilon,
-            self.state,
-        )?;
-        let (instant, stepper) = (
-            1e-3 * self.case.timeline.slice.min(fastest.recip()),
-            if stepper.is_modal() { Stepper::Etdrk4 } else { Stepper::Strang },
-        );
-        let stepped = trials.fine(stepper, Span::new(instant, 1), self.epsilon, &turned)?;
-        let drifted = trials.flow(instant, instant, self.epsilon, &turned)?;
-        let rate: Vec<_> = stepped.iter().zip(&drifted).map(|(stepped, drifted)| stepped - drifted).collect();
-        let change = trials.distance(&drifted, &stepped);
-        Ok(Scales {
-            typical,
-            fastest,
-            driven: Situation { state: &rate, ..self }.frequencies()?,
-            nonlinear: if change > STEP_NOISE * f64::EPSILON { change / instant } else { 0.0 },
-            instant: Instant { state: turned, change: rate, duration: instant },
-        })
+        let radian = typical.recip().min(self.case.timeline.duration.max(self.case.timeline.slice) * 1e6);
+        let turned = trials.flow(radian, 0.0, self.epsilon, self.state)?;
+        let (instant, nonlinear) = Situation { state: &turned, ..self }.instant(trials, stepper, fastest)?;
+        let driven = Situation { state: &instant.change, ..self }.frequencies()?;
+        Ok(Scales { typical, fastest, nonlinear, driven, instant })
+    }
+
+    /// The rate of `N` comes and goes with the waves' phases. This is the larger of two that are a radian apart.
+    pub fn strongest_rate(self, trials: &mut Trials, stepper: Stepper, scales: &Scales) -> Result<f64> {
+        Ok(self.instant(trials, stepper, scales.fastest)?.1.max(scales.nonlinear))
     }
 }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use parawave_core::Stepper;
 use parawave_core::number::Precision;
 
 use super::budget::{Budget, Reading};
@@ -14,7 +15,7 @@ use super::estimate::{OwnErrors, Pilot};
 use super::gauge::{Estimate, worst};
 use super::ledger::Ledger;
 use super::march::{Course, Halt, Linear, March, Marched, Pace, Purpose, Stall, Tools, candidates};
-use super::recovery::{Evidence, Phase, Review};
+use super::recovery::{Evidence, Phase, Review, Rung};
 use super::{Leg, Planner};
 use crate::case::{Case, Methods, Steps, limits};
 use crate::equation::{Controlled, Hardware, Stage, Transform, controlled};
@@ -65,8 +66,12 @@ impl Planner<'_> {
         self.purpose() != Purpose::Run
     }
 
-    fn steppers(&self) -> &'static [parawave_core::Stepper] {
-        candidates(self.choices.recovery.rung.steppers(self.case.method.steppers()))
+    fn steppers(&self) -> &'static [Stepper] {
+        let rung = self.choices.recovery.rung;
+        if rung <= Rung::Serial && self.keeps_to_frame {
+            return &[Stepper::Rk4];
+        }
+        candidates(rung.steppers(self.case.method.steppers()))
     }
 
     /// Whether the driver's slice ends are the result. A march has a driver's bits only where both use the same engine, and
@@ -74,7 +79,7 @@ impl Planner<'_> {
     pub(super) fn is_followed(&self) -> bool {
         let (method, stepper) = (&self.case.method, self.steppers()[0]);
         let has_own_engine = !stepper.is_modal() && (self.case.equation.typed().is_none() || self.must_mix());
-        let may_differ = has_own_engine || stepper == parawave_core::Stepper::Strang;
+        let may_differ = has_own_engine || stepper == Stepper::Strang;
         self.has_pilot() || (may_differ && (method.accuracy().is_some() || method.methods == Methods::Basic))
     }
 
@@ -283,7 +288,7 @@ impl Planner<'_> {
             best_order: self.steppers().iter().map(|stepper| stepper.order()).max().unwrap_or(4),
             is_stubborn: (other > stepping && (is_narrow || !is_tolerance_open)) || is_at_rounding,
             may_switch: !is_at_rounding
-                && case.method.steppers().contains(&parawave_core::Stepper::Etdrk4)
+                && case.method.steppers().contains(&Stepper::Etdrk4)
                 && case.method.steppers().len() > 1,
         };
         let mut budget = self.budget(accuracy);

@@ -7,8 +7,9 @@ use parawave_core::{Span, Stepper, whole_steps};
 
 use super::choose::{self, Plan, Terms};
 use super::constants::{
-    BOARD_MODES, CONTEST_AIM, CONTRACTION, FAST_WAVES, FIELD_SLACK, HORIZON, LEAK, LEAST_RUN_WORK, LEAST_SLICE_WORK,
-    LOOSE, LOST, MIXED_LANES, MOST_AMPLIFICATION, MOST_SETBACKS, TRUSTED_BLOCKS, UNTRIED, WAVE_DOMINANCE,
+    BOARD_MODES, CONTEST_AIM, CONTRACTION, DIVERGED, FAST_WAVES, FIELD_SLACK, HORIZON, LEAK, LEAST_RUN_WORK,
+    LEAST_SLICE_WORK, LOOSE, LOST, MIXED_LANES, MOST_AMPLIFICATION, MOST_SETBACKS, TRUSTED_BLOCKS, UNTRIED,
+    WAVE_DOMINANCE,
 };
 use super::cost::Machine;
 use super::recovery::{Phase, Rung};
@@ -79,8 +80,9 @@ impl Planner<'_> {
             let slices = self.case.timeline.left(first);
             let factor = amplification::ahead(at, &mut self.trials, &scales, plan.coarse, slices)?;
             self.choices.amplification = Some(factor);
-            // The tolerances are now tighter, which may change what is cheapest.
+            // The steps and the tolerances are now tighter, which may change what is cheapest.
             if factor >= 1.5 && method.may_be_serial() {
+                self.fit_step(at, first)?;
                 let Some(tighter) = self.weigh(at, first, &scales, warn)? else { return Ok(Strategy::Serial) };
                 plan = tighter;
             }
@@ -97,15 +99,21 @@ impl Planner<'_> {
         let (method, epsilon) = (&self.case.method, self.case.timeline.epsilon(first));
         let is_open = self.choices.strategy.is_none() && method.coarse.is_some() && self.may_use_frame(epsilon)?;
         let Some(accuracy) = method.accuracy().filter(|_| is_open) else { return Ok(None) };
-        let could_pay = self.could_parareal_pay(Situation { case: self.case, epsilon, state }, first, accuracy)?;
-        Ok(could_pay.then_some(Stage { is_mixed: true, ..Stage::new(Stepper::Rk4, epsilon) }))
+        let at = Situation { case: self.case, epsilon, state };
+        let is_likely =
+            self.work_of_adams(at, accuracy)? >= LEAST_SLICE_WORK && self.could_parareal_pay(at, first, accuracy)?;
+        Ok(is_likely.then_some(Stage { is_mixed: true, ..Stage::new(Stepper::Rk4, epsilon) }))
+    }
+
+    /// The evaluations that Adams of order 7 takes in a slice: some `2.5 / E^(1/7)` for each radian of the waves.
+    fn work_of_adams(&self, at: Situation, accuracy: f64) -> Result<f64> {
+        let radians = at.frequencies()?.typical() * self.case.timeline.slice.min(self.case.timeline.duration);
+        Ok(2.5 * radians * libm::pow(accuracy, -1.0 / 7.0))
     }
 
     /// Whether a slice has enough waves in it to be worth sharing out, and the run enough to pay for the trials.
-    /// Adams of order 7 takes some `2.5 / E^(1/7)` steps a radian.
     fn could_parareal_pay(&self, at: Situation, first: u64, accuracy: f64) -> Result<bool> {
-        let radians = at.frequencies()?.typical() * self.case.timeline.slice.min(self.case.timeline.duration);
-        let work = 2.5 * radians * libm::pow(accuracy, -1.0 / 7.0);
+        let work = self.work_of_adams(at, accuracy)?;
         // A board does not pay for the host's trials, and on a small grid a desktop hardly notices them.
         let are_trials_free = !Machine::new(self.case).is_desktop && self.case.grid().modes() <= BOARD_MODES;
         let pays_for_trials = are_trials_free || work * self.case.timeline.left(first) as f64 >= LEAST_RUN_WORK;
@@ -139,16 +147,14 @@ impl Planner<'_> {
         let timeline = &self.case.timeline;
         let time = timeline.elapsed(first + timeline.left(first)) - timeline.elapsed(first);
         let error = (CONTEST_AIM * accuracy * time / timeline.duration).max(f64::EPSILON);
+        let mut steppers = self.case.method.steppers().to_vec();
         // Among fast waves no exponential stepper makes up for the lanes that the frame of the waves gains.
-        let steppers = self.case.method.steppers();
-        let favours_frame = scales.typical >= FAST_WAVES * scales.nonlinear
-            && steppers.contains(&Stepper::Rk4)
-            && (self.must_mix()
-                || self.is_rounding_likely_to_fit(first, scales, 0.0) && self.may_use_frame(at.epsilon)?);
-        let mut steppers = steppers.to_vec();
-        steppers.retain(|stepper| {
-            !favours_frame || *stepper == Stepper::Rk4 || (*stepper == Stepper::Strang && error > LOOSE)
-        });
+        let is_fast = scales.typical >= FAST_WAVES * scales.nonlinear && steppers.contains(&Stepper::Rk4);
+        let favours_frame =
+            is_fast && self.may_use_frame(at.epsilon)? && self.is_rounding_likely_to_fit(first, scales, 0.0);
+        if favours_frame || self.keeps_to_frame {
+            steppers.retain(|&stepper| stepper == Stepper::Rk4 || (stepper == Stepper::Strang && error > LOOSE));
+        }
         let (stepping, growth) = contest(at, &mut self.trials, scales, &steppers, Demand { error, time })?;
         self.choices.stepping = Some(stepping);
         self.choices.ledger.sums.growth = Some(growth);
@@ -180,9 +186,18 @@ impl Planner<'_> {
             None => Some(of_a_slice * slices.min(block.into()) as f64).filter(|&tolerance| tolerance >= least),
         };
         let is_open_ended = case.method.accuracy().is_none() && first + slices == timeline.slices();
+        // Serial steps would not keep to the stepper that suits Parareal.
+        let machine = Machine::new(case);
+        let mut serial = stepping.evaluations(duration) * machine.evaluation(stepping.stepper);
+        let has_adams = !self.keeps_to_frame && case.method.steppers().contains(&Stepper::Adams7);
+        if let Some(accuracy) = case.method.accuracy().filter(|_| has_adams) {
+            let magnified = accuracy / self.choices.amplification.unwrap_or(1.0);
+            serial = serial.min(self.work_of_adams(at, magnified)? * machine.evaluation(Stepper::Adams7));
+        }
         let terms = Terms {
             scales,
-            serial: stepping.evaluations(duration),
+            serial,
+            needs_every_mode: self.choices.setbacks >= DIVERGED,
             slices: if is_open_ended { HORIZON } else { slices },
             tolerance: &tolerance,
             caution: libm::exp2(2.0 * f64::from(self.choices.setbacks)),

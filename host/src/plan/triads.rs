@@ -19,6 +19,7 @@ pub fn is_possible(at: Situation) -> Result<bool> {
 #[derive(Clone, Copy)]
 pub struct Table {
     pub triads: Triads,
+    machine: Machine,
     /// The cost of a slice, and of building it.
     pub slice: f64,
     pub building: f64,
@@ -66,7 +67,7 @@ pub fn wavenumbers(at: Situation, trials: &mut Trials, scales: &Scales, stepper:
 
 impl Table {
     /// One that leaves out no more than `error` of the state.
-    pub fn new(at: Situation, scales: &Scales, wavenumbers: &Tail, theta: f64, error: f64) -> Self {
+    pub fn new(machine: Machine, at: Situation, scales: &Scales, wavenumbers: &Tail, theta: f64, error: f64) -> Self {
         let (method, slice) = (&at.case.method, at.case.timeline.slice);
         let cutoff = method.cutoff.or(wavenumbers.bound(error * error).ceil().max(2.0) as u32);
         // Near triads turn by up to θ in a slice. They are many once that is more than the typical wave does.
@@ -83,7 +84,7 @@ impl Table {
         );
         let triads =
             Triads::new(cutoff, theta * at.epsilon.abs() / slice, method.substeps.or(steps.ceil().min(1e3) as u32));
-        Self::of(at, scales, wavenumbers, triads)
+        Self::of(machine, at, scales, wavenumbers, triads)
     }
 
     /// The same for Parareal, with a lower cut-off for the far triads where that adds less than `error`.
@@ -96,11 +97,18 @@ impl Table {
             triads.ripple =
                 triads.cutoff.min(wavenumbers.bound(left_out * left_out).ceil().max(triads.cutoff as f64 / 2.0) as u32);
         }
-        Self::of(at, scales, wavenumbers, triads)
+        Self::of(self.machine, at, scales, wavenumbers, triads)
     }
 
-    fn of(at: Situation, scales: &Scales, wavenumbers: &Tail, triads: Triads) -> Self {
-        let (fields, machine) = (at.case.scales.len(), Machine::new(at.case));
+    /// The same with the near triads of every mode, if those fit and the user gave no cut-off.
+    pub fn with_every_mode(self, at: Situation, scales: &Scales, wavenumbers: &Tail) -> Self {
+        let mut triads = self.triads;
+        triads.cutoff = at.case.method.cutoff.or(wavenumbers.highest().ceil() as u32);
+        Some(Self::of(self.machine, at, scales, wavenumbers, triads)).filter(Self::fits).unwrap_or(self)
+    }
+
+    fn of(machine: Machine, at: Situation, scales: &Scales, wavenumbers: &Tail, triads: Triads) -> Self {
+        let fields = at.case.scales.len();
         let amplitudes = |cutoff: u32| (fields * wavenumbers.count_within(cutoff.into())) as f64;
         // About half of the pairs of modes have their sum within the cut-off.
         let terms = |cutoff: u32| 0.5 * fields as f64 * amplitudes(cutoff).powi(2);
@@ -110,6 +118,7 @@ impl Table {
         let stepping = f64::from(triads.steps) * (4.0 * near + 12.0 * amplitudes(triads.cutoff));
         Self {
             triads,
+            machine,
             slice: machine.coarse(Coarse::Triads(triads)) + machine.terms(2.0 * far + stepping),
             building: machine.terms(TABULATING * 0.5 * (terms(triads.cutoff) + near + far)),
             bytes: (near + far) * TERM_BYTES,
@@ -126,7 +135,7 @@ impl Table {
         let mut error = self.left_out.max(1e-12);
         while !self.fits() && error < 1.0 {
             error *= 2.0;
-            self = Self::new(at, scales, wavenumbers, theta, error);
+            self = Self::new(self.machine, at, scales, wavenumbers, theta, error);
         }
         ensure!(
             self.fits(),

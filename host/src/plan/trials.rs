@@ -34,8 +34,9 @@ pub struct Trials {
     pub spread: f64,
     /// The latest fine stepper. Its engine serves for the coarse slices too.
     stepper: Stepper,
-    /// Evaluations of `N` so far.
+    /// Evaluations of `N` so far, and apart from them those that serve the choice of the precision.
     pub evaluations: u64,
+    pub for_precision: u64,
 }
 
 impl Trials {
@@ -57,6 +58,7 @@ impl Trials {
             .sqrt(),
             stepper,
             evaluations: 0,
+            for_precision: 0,
         }
     }
 
@@ -67,12 +69,13 @@ impl Trials {
         self.threads[0].fine(stepper, span, epsilon, start)
     }
 
-    /// The same for one state, in mixed precision.
-    pub fn mixed(&mut self, stepper: Stepper, span: Span, epsilon: f64, start: &[f64]) -> Result<Vec<f64>> {
-        let (stage, mut state) = (Stage { is_mixed: true, ..Stage::new(stepper, epsilon) }, start.to_vec());
-        self.evaluations += stepper.work(span.steps.into());
-        self.mixed.kernels(stage)?.step(Tables::Fine, stepper, span, epsilon, &mut state)?;
-        Ok(state)
+    /// The end of one step in f64, and in mixed precision.
+    pub fn both_ways(&mut self, stepper: Stepper, step: f64, epsilon: f64, start: &[f64]) -> Result<[Vec<f64>; 2]> {
+        let (stage, span) = (Stage { is_mixed: true, ..Stage::new(stepper, epsilon) }, Span::new(step, 1));
+        self.for_precision += 2 * stepper.work(1);
+        let mut mixed = start.to_vec();
+        self.mixed.kernels(stage)?.step(Tables::Fine, stepper, span, epsilon, &mut mixed)?;
+        Ok([self.threads[0].fine(stepper, span, epsilon, start)?, mixed])
     }
 
     /// Two fine solves, side by side if they are long enough to be worth waking a thread for.

@@ -64,6 +64,7 @@ impl<'a> Blocks<'a> {
                 Proposal::March { is_followed } => self.try_march(driver, is_followed, &start)?,
             };
             self.progress.work.checking += std::mem::take(&mut self.planner.trials.evaluations);
+            self.progress.work.choosing += std::mem::take(&mut self.planner.trials.for_precision);
             match review {
                 Review::Retry => {}
                 Review::Restart => {
