@@ -186,6 +186,8 @@ pub const TRANSFORM_BOUND: usize = 4;
 pub const LEAST_SLICE_WORK: f64 = 100.0;
 /// Nor unless a serial run takes this many. Weighing it takes some 170, which are then 5% of it.
 pub const LEAST_RUN_WORK: f64 = 3400.0;
+/// Where it seldom wins, the steppers' samples and the set-up of their engines count too. They come to some 1,000. Measured.
+pub const LONG_SHOT_WORK: f64 = 20_000.0;
 /// The most modes that a board has room for.
 pub const BOARD_MODES: usize = 512;
 /// Parareal must promise to take less than this share of a serial run's time, since its cost is the less certain.

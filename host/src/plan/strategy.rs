@@ -8,8 +8,8 @@ use parawave_core::{Span, Stepper, whole_steps};
 use super::choose::{self, Plan, Terms};
 use super::constants::{
     BOARD_MODES, CONTEST_AIM, CONTRACTION, DIVERGED, FAST_WAVES, FIELD_SLACK, HORIZON, LEAK, LEAST_RUN_WORK,
-    LEAST_SLICE_WORK, LOOSE, LOST, MIXED_LANES, MOST_AMPLIFICATION, MOST_SETBACKS, TRUSTED_BLOCKS, UNTRIED,
-    WAVE_DOMINANCE,
+    LEAST_SLICE_WORK, LONG_SHOT_WORK, LOOSE, LOST, MIXED_LANES, MOST_AMPLIFICATION, MOST_SETBACKS, TRUSTED_BLOCKS,
+    UNTRIED, WAVE_DOMINANCE,
 };
 use super::cost::Machine;
 use super::recovery::{Phase, Rung};
@@ -65,7 +65,7 @@ impl Planner<'_> {
         let suits_samples = self.suits_samples(at, &scales)?;
         // Steps are exact on the linear part, so without `N` they can be as long as the slices.
         let is_linear = scales.nonlinear * self.case.timeline.duration < accuracy;
-        if (is_linear || !suits_samples) && method.may_be_serial() {
+        if (is_linear || !suits_samples || self.is_long_shot(at, first, &scales, accuracy)?) && method.may_be_serial() {
             return Ok(Strategy::Serial);
         }
         if self.choices.stepping.is_none() {
@@ -118,6 +118,14 @@ impl Planner<'_> {
         let are_trials_free = !Machine::new(self.case).is_desktop && self.case.grid().modes() <= BOARD_MODES;
         let pays_for_trials = are_trials_free || work * self.case.timeline.left(first) as f64 >= LEAST_RUN_WORK;
         Ok(pays_for_trials && work * f64::from(self.case.method.cores) >= LEAST_SLICE_WORK)
+    }
+
+    /// Whether the waves are so slow that Parareal seldom wins, in a run too short to pay for finding out.
+    fn is_long_shot(&self, at: Situation, first: u64, scales: &Scales, accuracy: f64) -> Result<bool> {
+        let work = self.work_of_adams(at, accuracy)? * self.case.timeline.left(first) as f64;
+        let is_slow = scales.typical < FAST_WAVES * scales.nonlinear;
+        let has_few_cores = Machine::new(self.case).is_desktop && self.case.method.cores <= 2;
+        Ok(is_slow && has_few_cores && work < LONG_SHOT_WORK)
     }
 
     /// Whether samples can speak for the flow. Waves must dominate it, so that it changes slowly. And Parareal converges in one

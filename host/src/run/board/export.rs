@@ -161,6 +161,10 @@ fn source(case: &Case, summary: &Summary, noting: &Noting, samples: &[f32], is_c
 pub fn export(request: Request, path: &Path, relay: &mut Relay) -> Result<Summary> {
     let (given, extension) = (request.options, paths::extension(path));
     ensure!(extension == "rs" || extension == "h", "--export {} must end in .rs or .h", path.display());
+    ensure!(
+        given.precision != Some(Precision::Mixed),
+        "an application has no mixed precision: export with --precision f32 or f64, or solve with --board"
+    );
     paths::check_writable(path)?;
     let cores = given.board.as_ref().map(|_| Target::new(given)).transpose()?.map(|target| target.cores as u32);
     // An application has the engine of one precision.
