@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Prints Parawave beside the FFTW baseline and beside itself, as medians of runs taken in turn.
 
-compare.py [TABLE...]    of equal_error, same_scheme, itself and scaling
+compare.py [TABLE...]    of equal_error, rounding, same_scheme, itself and scaling
 """
 
 import statistics
@@ -60,6 +60,14 @@ def equal_error() -> None:
         )
 
 
+def rounding() -> None:
+    head("ε", "Plain f32", "Mixed")
+    for _, epsilon, _, steps in CASES[:4]:
+        case = f"{LONG} --epsilon {epsilon} --serial --fine rk4 --fine-step {0.1 / steps} --precision"
+        gaps = (distance(states(f"{case} {precision}"), states(f"{case} f64")) for precision in ("f32", "mixed"))
+        line(f"{epsilon:g}", *(f"{gap:.1e}" for gap in gaps))
+
+
 def same_scheme() -> None:
     head("`strang` with steps of 2e-4", "Baseline, ms", "Parawave, ms", "Speed-up")
     for epsilon, points in ((1, 64), (0.1, 64), (0.01, 64), (0.01, 256)):
@@ -114,7 +122,7 @@ def scaling() -> None:
 def main() -> None:
     build()
     call("cc", "-O3", "-march=native", "-ffast-math", "benches/serial_fftw.c", "-lfftw3", "-lm", "-o", BASELINE)
-    for table in (equal_error, same_scheme, itself, scaling):
+    for table in (equal_error, rounding, same_scheme, itself, scaling):
         if table.__name__ in sys.argv[1:] or not sys.argv[1:]:
             table()
 
