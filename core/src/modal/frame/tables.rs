@@ -153,7 +153,7 @@ impl<N: Lane<Scalar = f32>, A: Memory> Tables<N, A> {
     fn set_constant(&mut self, mode: usize, row: usize, parts: &[f64]) {
         let (tile, lane) = self.layout.place_of(mode);
         for (row, &part) in (row..).zip(parts) {
-            self.constants[N::WIDTH * (tile * self.rows + row) + lane] = narrow(part);
+            self.constants[N::WIDTH * (tile * self.rows + row) + lane] = part as f32;
         }
     }
 
@@ -181,7 +181,11 @@ impl<N: Lane<Scalar = f32>, A: Memory> Tables<N, A> {
         let (places, modes) = (Places::new(side(shape)), self.layout.grid.modes());
         let half = Phase { turn: Z::cis(0.5 * exponent.im), damping: libm::exp(0.5 * exponent.re) };
         let step = half.then(half);
-        self.set_constant(mode, places.half_flow + 2 * amplitude, &[half.flow().re, half.flow().im]);
+        self.set_constant(
+            mode,
+            places.half_flow + 2 * amplitude,
+            &[half.flow().re, half.flow().im].map(|part| narrow(part).into()),
+        );
         self.set_constant(mode, places.decay + amplitude, &[step.damping - 1.0]);
 
         // These products lose some 1e-14 in a run, which is far below what f32 adds.

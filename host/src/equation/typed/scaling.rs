@@ -5,10 +5,12 @@
 use parawave_core::modal::{Function, Op, Part, Shape};
 
 use super::tables::Tables;
-use crate::fields::{Z, ZERO, largest};
+use crate::fields::{Z, ZERO};
 
-/// Sizes within this many powers of two of one need no scale. A product of five of them is still within the range of f32.
+/// Where every row is within this many powers of two of one, nothing is scaled.
 const HARMLESS: i32 = 16;
+/// Products start this many powers of two below one. A flow that fades makes `N` negligible, so most of the range is left for growth.
+const HEADROOM: i32 = 48;
 /// The exponent of a row that holds only zeros. Any term that is added to it is larger.
 const EMPTY: i32 = -4000;
 
@@ -25,36 +27,52 @@ fn dot(row: &[Z], vector: &[Z]) -> Z {
     row.iter().zip(vector).fold(ZERO, |sum, (&entry, &value)| sum + entry * value)
 }
 
-/// The exponent of the amplitudes: midway between those of the largest field and the smallest. A state at rest has that of its
-/// forcing over a `slice`.
-fn of_amplitudes(tables: &Tables, start: &[f64], slice: f64) -> i32 {
-    let shape = tables.shape;
-    let fields: Vec<_> =
-        start.chunks(start.len() / shape.fields).filter_map(|field| exponent(largest(field))).collect();
-    if let (Some(least), Some(most)) = (fields.iter().min(), fields.iter().max()) {
-        return (least + most) / 2;
-    }
-    let forcings = tables.values.chunks(shape.values()).flat_map(|mode| &mode[shape.place(Part::Forcing)]);
-    exponent(slice * forcings.copied().map(size).fold(0.0, f64::max)).unwrap_or(0)
+/// The sizes that a run begins with: the largest value of each amplitude and of each factor, once the forcing has acted for a
+/// `slice`, and each factor's largest weight.
+struct Sizes {
+    amplitudes: Vec<f64>,
+    factors: Vec<f64>,
+    weights: Vec<f64>,
 }
 
-/// The exponent of each factor at the start. One that is zero there has that of amplitudes of their usual size.
-fn of_factors(tables: &Tables, start: &[f64], amplitudes: i32) -> Vec<i32> {
-    let Shape { fields, factors, .. } = tables.shape;
-    let modes = start.len() / (2 * fields);
-    let (mut values, mut weights) = (vec![0.0f64; factors], vec![0.0f64; factors]);
-    for (mode, own) in tables.values.chunks(tables.shape.values()).enumerate() {
-        let part = |part: Part| &own[tables.shape.place(part)];
-        let u: Vec<_> = start.chunks(2 * modes).map(|field| Z::new(field[mode], field[modes + mode])).collect();
-        let z: Vec<_> = part(Part::Inverse).chunks(fields).map(|row| dot(row, &u)).collect();
-        for (factor, row) in part(Part::Lift).chunks(fields).enumerate() {
-            let offset = part(Part::Offset).get(factor).copied().unwrap_or(ZERO);
-            values[factor] = values[factor].max(size(dot(row, &z) + offset));
-            weights[factor] = row.iter().copied().map(size).fold(weights[factor], f64::max);
+impl Sizes {
+    fn new(tables: &Tables, start: &[f64], slice: f64) -> Self {
+        let Shape { fields, factors, .. } = tables.shape;
+        let modes = start.len() / (2 * fields);
+        let mut sizes =
+            Self { amplitudes: vec![0.0; fields], factors: vec![0.0; factors], weights: vec![0.0; factors] };
+        for (mode, own) in tables.values.chunks(tables.shape.values()).enumerate() {
+            let part = |part: Part| &own[tables.shape.place(part)];
+            let extra = |of: Part, index: usize| part(of).get(index).copied().unwrap_or(ZERO);
+            let u: Vec<_> = start.chunks(2 * modes).map(|field| Z::new(field[mode], field[modes + mode])).collect();
+            let rows = part(Part::Inverse).chunks(fields).enumerate();
+            let z: Vec<_> = rows.map(|(index, row)| dot(row, &u) - extra(Part::Forcing, index) * slice).collect();
+            for (most, &value) in sizes.amplitudes.iter_mut().zip(&z) {
+                *most = most.max(size(value));
+            }
+            for (factor, row) in part(Part::Lift).chunks(fields).enumerate() {
+                sizes.factors[factor] = sizes.factors[factor].max(size(dot(row, &z) + extra(Part::Offset, factor)));
+                sizes.weights[factor] = row.iter().copied().map(size).fold(sizes.weights[factor], f64::max);
+            }
         }
+        sizes
     }
-    let of_one = |(value, weight): (f64, f64)| exponent(value).or(exponent(weight).map(|own| own + amplitudes));
-    values.into_iter().zip(weights).map(|sizes| of_one(sizes).unwrap_or(0)).collect()
+
+    /// The exponent of the amplitudes: midway between those of the largest and the smallest.
+    fn of_amplitudes(&self) -> i32 {
+        let exponents = || self.amplitudes.iter().copied().filter_map(exponent);
+        exponents().min().zip(exponents().max()).map_or(0, |(least, most)| (least + most) / 2)
+    }
+
+    /// The exponent of each factor. One that is only rounding, or zero, has that of amplitudes of their usual size.
+    fn of_factors(&self) -> Vec<i32> {
+        let usual = libm::scalbn(1.0, self.of_amplitudes());
+        let of_one = |(&value, &weight): (&f64, &f64)| {
+            let is_rounding = value < 1e-13 * weight * usual;
+            exponent(if is_rounding { weight * usual } else { value }).unwrap_or(0)
+        };
+        self.factors.iter().zip(&self.weights).map(of_one).collect()
+    }
 }
 
 /// A program on scaled rows, and the exponent that each row has so far.
@@ -119,14 +137,19 @@ impl Rewriter {
 /// The tables for a run from `start`, with slices of this length. There are none if the equation needs no scale.
 pub fn rescaled(tables: &Tables, start: &[f64], slice: f64) -> Option<Tables> {
     let shape @ Shape { fields, factors, products, .. } = tables.shape;
-    let amplitudes = of_amplitudes(tables, start, slice);
-    let of_factors = of_factors(tables, start, amplitudes);
-    let mut rewriter = Rewriter { program: Vec::new(), exponents: [0; 256] };
-    rewriter.exponents[..factors].copy_from_slice(&of_factors);
-    tables.program.iter().for_each(|&op| rewriter.push(op));
-    if rewriter.exponents.iter().chain([&amplitudes]).all(|&own| own.abs() <= HARMLESS || own == EMPTY) {
+    let sizes = Sizes::new(tables, start, slice);
+    let rewritten = |of_factors: &[i32]| {
+        let mut rewriter = Rewriter { program: Vec::new(), exponents: [0; 256] };
+        rewriter.exponents[..factors].copy_from_slice(of_factors);
+        tables.program.iter().for_each(|&op| rewriter.push(op));
+        rewriter
+    };
+    let (amplitudes, mut of_factors) = (sizes.of_amplitudes(), sizes.of_factors());
+    if rewritten(&of_factors).exponents.iter().chain([&amplitudes]).all(|&own| own.abs() <= HARMLESS || own == EMPTY) {
         return None;
     }
+    of_factors.iter_mut().for_each(|own| *own += HEADROOM / shape.degree as i32);
+    let rewriter = rewritten(&of_factors);
 
     let of_products = &rewriter.exponents[factors.max(products)..];
     let mut scaled = tables.clone();
