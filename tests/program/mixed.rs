@@ -105,13 +105,12 @@ fn a_run_goes_back_to_f64_where_the_rounding_stops_fitting() {
 }
 
 #[test]
-fn serial_steps_choose_it_where_the_transforms_are_most_of_the_work() {
+fn a_step_tolerance_chooses_it_where_the_transforms_are_most_of_the_work() {
     let (folder, case) = (Folder::new(), format!("{FLOW} --t-end 2"));
     let truth = folder.states(&format!("{case} --serial --fine etdrk4 --fine-step 1e-3"));
     for (control, precision, within) in [
-        ("--accuracy 1e-4", "mixed", 1e-4),
+        ("--accuracy 1e-4", "f64", 1e-4),
         ("--step-tolerance 1e-5", "mixed", 1e-3),
-        ("--accuracy 1e-9", "f64", 1e-9),
         ("--step-tolerance 1e-9", "f64", 1e-7),
     ] {
         let (report, run) = solved(&folder, &format!("{case} {control}"));
@@ -119,21 +118,52 @@ fn serial_steps_choose_it_where_the_transforms_are_most_of_the_work() {
     }
 }
 
-/// The flow rides on a mean that is a hundred times as large, whose products f32 rounds.
+/// A field varies by a millionth of its mean, so f32 rounds away most of what `N` does to it.
 #[test]
 fn terms_that_cancel_rule_it_out_or_draw_a_warning() {
     let folder = Folder::new();
-    let case = "--equation p=invlap(q);dt(q)+J(p,q)+(q-100)^2*dx(q)=0.02*lap(q) --initial q=100+cos(x)+sin(x+2*y) \
-                --grid 64 --t-end 0.01 --accuracy 1e-6";
-    let (report, run) = solved(&folder, case);
-    let double = folder.states(&format!("{case} --precision f64"));
-    assert!(report["precision"] == "f64" && run == double, "{report}");
+    let tracer = "--equation dt(w)+J(invlap(w),w)=0.005*lap(w);dt(T)+J(invlap(w),T)=0.005*lap(T)+T*(1-T) \
+                  --initial w=sin(x)*cos(y)+cos(2*x+y);T=1-1e-6*(2+cos(x)) --t-end 1 --coarse-step 0.5 --step-tolerance 1e-6";
+    let (free, double) = (folder.run(tracer), folder.run(&format!("{tracer} --precision f64")));
+    assert_eq!(free["digest"], double["digest"]);
+    assert!(number(&free, "evaluations") < 1.3 * number(&double, "evaluations"), "{free} {double}");
 
-    let small = "--equation dt(u)+u*dx(u)=0.2*dx(u,2) --initial u=3000+sin(x) --t-end 0.1 --accuracy 1e-7";
-    let (report, run) = solved(&folder, &format!("{small} --precision mixed"));
-    let truth = folder.states(&format!("{small} --precision f64").replace("1e-7", "1e-10"));
-    let is_warned = report["warnings"].to_string().contains("rounding in mixed");
-    assert!(is_warned || distance(&run, &truth) < 1e-7, "{report}");
+    let case = "--equation dt(u)=0.1*dx(u,2)+u*(1-u) --initial u=1-1e-6*(2+cos(x)) --t-end 5 --precision mixed";
+    for control in ["--accuracy 1e-4", "--serial --fine rk4 --fine-step 0.002"] {
+        let report = folder.run(&format!("{case} {control}"));
+        assert!(report["warnings"].to_string().contains("rounding in mixed"), "{control}: {report}");
+    }
+}
+
+#[test]
+fn a_seed_may_grow_and_a_forcing_may_fill_an_empty_field() {
+    let folder = Folder::new();
+    for case in [
+        "dt(u)=0.1*dx(u,2)+20*u-20*u^7 --initial u=1e-7*(2+cos(x))",
+        "dt(u)+u*dx(u)=0.1*dx(u,2)+sin(x);dt(c)+u*dx(c)=0.1*dx(c,2) --initial u=1e-30*cos(x);c=cos(x)",
+        "dt(u)=-dx(u);dt(v)=dx(u);dt(w)=v^3-dx(w) --initial u=1e-20*cos(x);v=0;w=0",
+    ] {
+        let gap = rounding(&folder, &format!("--equation {case} --serial --fine rk4 --fine-step 0.002"), "mixed");
+        assert!(gap < 1e-6, "{case}: {gap}");
+    }
+}
+
+#[test]
+fn a_run_that_was_stopped_in_its_first_block_still_chooses_it() {
+    struct AtOnce(std::sync::Arc<std::sync::atomic::AtomicBool>);
+    impl parawave::Observer for AtOnce {
+        fn stop_flag(&self) -> Option<std::sync::Arc<std::sync::atomic::AtomicBool>> {
+            Some(self.0.clone())
+        }
+    }
+    let folder = Folder::new();
+    let path = folder.path("saved").to_str().unwrap().to_string();
+    let keywords = [("epsilon", "0.001"), ("t_end", "6.4"), ("accuracy", "1e-6"), ("checkpoint", &path)];
+    let problem = parawave::Problem::new().parse(None, &keywords.map(|(key, value)| (key.to_string(), value))).unwrap();
+    assert!(problem.run(&mut AtOnce(std::sync::Arc::new(true.into()))).is_err() && folder.path("saved").exists());
+    let case = "--epsilon 0.001 --t-end 6.4 --accuracy 1e-6";
+    let resumed = folder.run(&format!("{case} --checkpoint saved --resume"));
+    assert!(resumed["precision"] == "mixed" && resumed["digest"] == folder.digest(case), "{resumed}");
 }
 
 #[test]

@@ -2,6 +2,19 @@
 
 use crate::support::*;
 
+/// With 99 steps in a slice a triad turns one circle in each, and the error is nine times that with 98.
+#[test]
+fn an_accuracy_keeps_clear_of_steps_that_alias_a_triad() {
+    let folder = Folder::new();
+    let case =
+        "--equation dt(u)=v/eps;dt(v)=(dx(u,2)-u)/eps+u^2-0.1*v --initial u=exp(cos(x));v=0 --epsilon 0.002 --t-end 4";
+    let truth = folder.states(&format!("{case} --serial --fine rk4 --fine-step 1e-4"));
+    for accuracy in [7e-5, 1e-4, 1.3e-4] {
+        let error = distance(&folder.states(&format!("{case} --accuracy {accuracy}")), &truth);
+        assert!(error < accuracy, "{accuracy}: {error}");
+    }
+}
+
 fn distances(folder: &Folder, case: &str, triads: &str) -> [f64; 3] {
     let serial = folder.states(&format!("{case} --serial"));
     [0, 1, 2].map(|k| {

@@ -5,7 +5,9 @@ use parawave_core::parareal::{Block, Goal, Outcome, Verdict};
 use parawave_core::whole_steps;
 
 use super::choose::Plan;
-use super::constants::{ADAMS_BLOCK, DIVERGED, EASING, FOR_ROUNDING, FOR_STEPS, FOR_TOLERANCE, MOST_RETRIES, SETTLED};
+use super::constants::{
+    ADAMS_BLOCK, DIVERGED, EASING, FOR_ALIASING, FOR_ROUNDING, FOR_STEPS, FOR_TOLERANCE, MOST_RETRIES, SETTLED,
+};
 use super::estimate::{GivenSteps, Samples};
 use super::gauge::worst;
 use super::march::{Course, candidates};
@@ -149,17 +151,12 @@ impl Planner<'_> {
         if first > 0 && SETTLED.contains(&ratio) {
             return Ok(());
         }
-        let mut factor = stepping.factor(SETTLED.start() * ratio).clamp(0.02, EASING);
-        // Aliasing rises far faster than the order tells.
-        if factor > 1.0 {
-            let scales = at.scales(&mut self.trials, stepping.stepper)?;
-            let aliases =
-                |factor: f64| sample::aliasing(at, &scales, stepping.stepper, factor * stepping.step) > 0.1 * accuracy;
-            let Some(safe) = [factor, factor.sqrt()].into_iter().find(|&factor| !aliases(factor)) else {
-                return Ok(());
-            };
-            factor = safe;
-        }
+        let wanted = stepping.factor(SETTLED.start() * ratio).clamp(0.02, EASING);
+        // Aliasing rises far faster than the order tells, and by chance it can be many times its estimate.
+        let scales = at.scales(&mut self.trials, stepping.stepper)?;
+        let aliasing = |factor: f64| sample::aliasing(at, &scales, stepping.stepper, factor * stepping.step);
+        let mut shorter = std::iter::successors(Some(wanted), |factor| Some(0.95 * factor)).take(40);
+        let factor = shorter.find(|&factor| aliasing(factor) <= FOR_ALIASING * accuracy).unwrap_or(wanted);
         self.choices.stepping = Some(Stepping { step: stepping.step * factor, ..stepping });
         self.choices.ledger.sums.growth = Some(growth.times(factor.powi(stepping.stepper.order() as i32)));
         Ok(())

@@ -156,6 +156,8 @@ pub const CONTEST: f64 = 0.03;
 pub const TRYING: f64 = 0.05;
 /// The steps' worth of error that aliased triads gather, at a high quantile. Set.
 pub const ALIASING: f64 = 30.0;
+/// The share of the accuracy that this sum may take. Set.
+pub const FOR_ALIASING: f64 = 0.1;
 /// The most that a step grows by from one block of Parareal to the next.
 pub const EASING: f64 = 1.25;
 /// That step stays as it is while the error that it may make, over the error that it does make, is within this range.
@@ -173,8 +175,8 @@ pub const SYSTEMATIC: f64 = 0.1;
 /// The share of an accuracy that rounding may take, and the share of a step tolerance. The differences of Adams magnify it.
 pub const FOR_ROUNDING: f64 = 0.13;
 pub const ROUNDING_IN_A_STEP: f64 = 0.03;
-/// A run's errors come to at least this share of the sum of its pilot's own. Set.
-pub const LASTING: f64 = 0.1;
+/// Damping counts as stiff from this many times the highest frequency. The default case has 3 at ε = 1.
+pub const STIFF_DAMPING: f64 = 10.0;
 /// The points that eight lanes of f32 need.
 pub const LEAST_MIXED_POINTS: usize = 32;
 /// The transforms for each field from which they are most of a step. `N` alone in f32 then gains a third.

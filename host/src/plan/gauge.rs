@@ -228,8 +228,13 @@ impl Noise {
         Self { wanted, least, share: least }
     }
 
-    /// For a run of so many steps.
+    /// For a run of so many steps. Mixed precision has its outputs in f64, and is held to what those promise.
     pub fn of_a_run(precision: Precision, wanted: f64, steps: f64) -> Self {
+        Self::of_the_format(if precision == Precision::Mixed { Precision::F64 } else { precision }, wanted, steps)
+    }
+
+    /// The rounding that so many steps leave in this format.
+    pub fn of_the_format(precision: Precision, wanted: f64, steps: f64) -> Self {
         let digit = last_digit(precision);
         Self { wanted, least: RUN_NOISE * digit, share: (RUN_NOISE + WALK_NOISE * steps.sqrt()) * digit }
     }

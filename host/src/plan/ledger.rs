@@ -81,7 +81,7 @@ impl Ledger {
         let grid = case.grid();
         let variations = gauge.gather(state, |_, field| spectrum::variance(grid, field));
         let tops = gauge.gather(state, |_, field| spectrum::top_third(grid, field));
-        let noise = Noise::of_a_run(case.precision, 1.0, self.steps);
+        let noise = Noise::of_the_format(case.precision, 1.0, self.steps);
         self.variations.resize(tops.0.len(), 0.0);
         for (field, (top, variation)) in tops.0.into_iter().zip(variations.0).enumerate() {
             self.variations[field] = self.variations[field].max(variation);

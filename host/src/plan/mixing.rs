@@ -5,13 +5,15 @@ use parawave_core::modal::suits_frame;
 use parawave_core::number::Precision;
 
 use super::constants::{
-    DOUBTFUL_TIME, FOR_ROUNDING, LEAST_MIXED_POINTS, LOST, MIXED_NOISE, ROUNDING_IN_A_STEP, SYSTEMATIC, TRANSFORM_BOUND,
+    DOUBTFUL_TIME, FOR_ROUNDING, LEAST_MIXED_POINTS, LOST, MIXED_NOISE, ROUNDING_IN_A_STEP, STIFF_DAMPING, SYSTEMATIC,
+    TRANSFORM_BOUND,
 };
 use super::gauge::{Gauge, Noise, Sizes, moved};
 use super::recovery::Phase;
 use super::{Planner, Scales, Situation, Trials};
 use crate::case::{Case, Steps};
 use crate::error::Result;
+use crate::fields::largest;
 
 /// A step's relative rounding over its length: all of it, and the part that the damping leaves by the end of the run.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -90,11 +92,17 @@ impl Probe<'_> {
 }
 
 /// Whether an accuracy in the user's mixed precision keeps to `rk4`. On a board, where f64 is done in software, a step with `N`
-/// alone in f32 costs twenty times as much as one in the frame of the waves.
+/// alone in f32 costs twenty times as much as one in the frame of the waves. Under stiff damping `rk4` would need more than that.
 pub fn keeps_to_frame(case: &Case) -> bool {
+    let (equation, epsilon) = (&case.equation, case.timeline.epsilon(0));
+    let suits = || -> Result<bool> {
+        let fastest = largest(&equation.frequencies(epsilon)?) / epsilon.abs();
+        let is_of_waves = largest(&equation.dampings(epsilon)?) <= STIFF_DAMPING * fastest;
+        Ok(is_of_waves && suits_frame(case.grid(), equation.shape(epsilon)?))
+    };
     let is_open = case.method.accuracy().is_some() && case.method.steppers().contains(&Stepper::Rk4);
-    let suits = || case.equation.shape(case.timeline.epsilon(0)).is_ok_and(|shape| suits_frame(case.grid(), shape));
-    case.precision == Precision::Mixed && is_open && suits()
+    // An equation that has no tables is refused when its first engine is built.
+    case.precision == Precision::Mixed && is_open && suits().is_ok_and(|suits| suits)
 }
 
 impl Planner<'_> {
@@ -121,16 +129,30 @@ impl Planner<'_> {
         Ok(is_wide && shape.factors + shape.products >= TRANSFORM_BOUND * shape.fields)
     }
 
-    /// Whether a march, or the run that follows it, is to be in mixed precision.
-    pub(super) fn mixes_march(&self, epsilon: f64) -> Result<bool> {
-        let least = match self.case.method.steps {
-            Steps::ForAccuracy(accuracy, _) => FOR_ROUNDING * accuracy,
-            Steps::ForStepTolerance(tolerance, _) => ROUNDING_IN_A_STEP * tolerance,
-            Steps::Given => 0.0,
-        };
+    /// Whether the next march from a state, or the run that follows it, is to be in mixed precision.
+    ///
+    /// Under a pilot it is never chosen. A step that is barely unstable can magnify the rounding of f32, which a pilot in f64
+    /// lacks, so the run would need a twin, and that costs more than it saves.
+    pub(super) fn mixes_march(&mut self, at: Situation) -> Result<bool> {
+        let Steps::ForStepTolerance(tolerance, _) = self.case.method.steps else { return Ok(self.must_mix()) };
+        let allowed = ROUNDING_IN_A_STEP * tolerance;
         // No flow that is worth the name rounds by less.
-        let is_hopeful = least >= SYSTEMATIC * MIXED_NOISE;
-        Ok(self.mixes(is_hopeful && self.may_mix() && self.pays_with_n_alone(epsilon)?))
+        let is_hopeful = allowed >= SYSTEMATIC * MIXED_NOISE;
+        if !(is_hopeful && self.may_mix() && self.pays_with_n_alone(at.epsilon)?) {
+            return Ok(self.must_mix());
+        }
+        if self.choices.ledger.mixed.rates.is_some() {
+            return Ok(true);
+        }
+        // The controller would take rounding for an error, and shorten its steps without end. So it is measured first.
+        let (known_step, slice) = (self.choices.pace.map(|pace| pace.last_step), self.case.timeline.slice);
+        let step = known_step.unwrap_or(1e-3 * slice);
+        let probe = Probe { gauge: &self.gauge, sizes: &self.choices.ledger.sizes, stepper: Stepper::Etdrk4, step };
+        let rates = probe.rates(at, &mut self.trials)?;
+        let fits = rates.all * known_step.unwrap_or(slice) <= allowed;
+        self.choices.ledger.mixed.rates = fits.then_some(rates);
+        self.choices.has_left_mixed = !fits && known_step.is_some();
+        Ok(fits)
     }
 
     /// Whether slices of `rk4` or `strang` may be chosen to go in the frame of the waves, with twice as many in a vector.

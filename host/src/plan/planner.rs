@@ -46,8 +46,7 @@ impl Choices {
         let mut fresh = Self { budget: self.budget, recovery: self.recovery, ..Self::new(case) };
         fresh.ledger.sizes.coupling.clone_from(&self.ledger.sizes.coupling);
         fresh.setbacks = self.setbacks;
-        // The pass may have failed by its rounding.
-        fresh.has_left_mixed = true;
+        fresh.has_left_mixed = self.has_left_mixed;
         fresh
     }
 }
@@ -82,6 +81,8 @@ impl<'a> Planner<'a> {
     /// Goes back to the start of the run, with what has been learnt.
     pub fn restart(&mut self) {
         self.choices = self.choices.restarted(self.case);
+        // The pass may have failed by its rounding.
+        self.choices.has_left_mixed = true;
         self.tries = Tries::default();
         self.marcher.restart();
     }
@@ -112,7 +113,10 @@ impl<'a> Planner<'a> {
             Strategy::Parareal(plan) => self.parareal_block(at, first, &plan),
             Strategy::CheckedParareal(plan) if self.is_checking() => self.checked_block(at, first, &plan),
             Strategy::CoarseAlone(plan) => Ok(self.coarse_block(first, &plan)),
-            Strategy::Serial | Strategy::CheckedParareal(_) => Ok(Proposal::March { is_followed: self.is_followed() }),
+            Strategy::Serial | Strategy::CheckedParareal(_) => {
+                self.marcher.is_mixed = self.mixes_march(at)?;
+                Ok(Proposal::March { is_followed: self.is_followed() })
+            }
         }
     }
 

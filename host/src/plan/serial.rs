@@ -7,8 +7,8 @@ use parawave_core::number::Precision;
 
 use super::budget::{Budget, Reading};
 use super::constants::{
-    BLOCK_NUMBERS, BLOCK_WORK, BOARD_NUMBERS, FADED_ERROR, FIELD_SLACK, FOR_ROUNDING, MOST_FADING, ODD_STEPS,
-    ROUNDING_IN_A_STEP, SATURATED, STATISTICS, STEERINGS,
+    BLOCK_NUMBERS, BLOCK_WORK, BOARD_NUMBERS, FADED_ERROR, FIELD_SLACK, MOST_FADING, ODD_STEPS, ROUNDING_IN_A_STEP,
+    SATURATED, STATISTICS, STEERINGS,
 };
 use super::cost::Machine;
 use super::estimate::{OwnErrors, Pilot};
@@ -28,6 +28,8 @@ pub struct Marcher {
     engine: Option<(Box<dyn Controlled>, (Precision, bool))>,
     linear: Option<Arc<Linear>>,
     stall: Stall,
+    /// Whether the run's next steps are to be in mixed precision.
+    pub is_mixed: bool,
     /// The last march, with its pace at the end, and the same legs in f64 if the run needs them.
     marched: Marched,
     pace: Option<Pace>,
@@ -110,7 +112,7 @@ impl Planner<'_> {
         let most = room(case).min(timeline.left(first));
         let shortest = timeline.slices().div_ceil(STEERINGS);
         let wanted = if self.has_pilot() { (3 * first).clamp(shortest, 4 * shortest) } else { most };
-        let is_mixed = self.mixes_march(timeline.epsilon(first))?;
+        let is_mixed = self.marcher.is_mixed;
         let precision = if self.is_followed() { Precision::F64 } else { case.precision };
         Ok(Course {
             first,
@@ -136,8 +138,7 @@ impl Planner<'_> {
             self.marcher.marched =
                 Marched { halt: Some(halt), is_mixed: self.marched().is_mixed, ..Marched::default() };
         } else {
-            // A scout's nudge is smaller than the rounding of mixed precision.
-            let needs_twin = self.case.is_narrow() || (self.must_mix() && self.purpose() == Purpose::Scout);
+            let needs_twin = self.case.precision != Precision::F64;
             self.march_on(self.course(first)?, state, needs_twin, publish)?;
         }
         Ok(())
@@ -149,9 +150,8 @@ impl Planner<'_> {
     }
 
     /// How the march after `first` slices begins, for a driver to get ready.
-    pub fn first_stage(&self, first: u64) -> Result<Stage> {
-        let epsilon = self.case.timeline.epsilon(first);
-        Ok(Stage { is_mixed: self.mixes_march(epsilon)?, ..Stage::new(self.steppers()[0], epsilon) })
+    pub fn first_stage(&self, first: u64) -> Stage {
+        Stage { is_mixed: self.marcher.is_mixed, ..Stage::new(self.steppers()[0], self.case.timeline.epsilon(first)) }
     }
 
     pub(super) fn march_on(
@@ -206,8 +206,8 @@ impl Planner<'_> {
 
     /// Reviews a march that could not cross its first slice.
     pub fn review_halt(&mut self, halt: Halt, time: f64) -> Review {
-        // Without a pilot, it may have stopped only at the end of the range of f32.
-        if !self.has_pilot() && self.leave_mixed(self.marched().is_mixed) {
+        // It may have stopped only at the end of the range of f32.
+        if self.leave_mixed(self.marched().is_mixed) {
             self.marcher.restart();
             return Review::Retry;
         }
@@ -231,10 +231,6 @@ impl Planner<'_> {
                 let pilot =
                     Pilot { purpose, accuracy, linear, marched: &marched, ends, twin: twin.as_deref(), unconverged };
                 let (mut ledger, estimate) = self.assess(&pilot, place, states)?;
-                let [_, rounding] = ledger.deviation.shares;
-                if marched.is_mixed && self.undoes_mixed(rounding, 2.0 * rounding, FOR_ROUNDING * accuracy) {
-                    return Ok(Review::Retry);
-                }
                 let review = self.recover(&marched, &ledger, first, estimate, accuracy);
                 if self.choices.recovery.phase == Phase::OutOfReach {
                     ledger.give_up();

@@ -114,7 +114,7 @@ impl<'a> Blocks<'a> {
         let (case, first, planner) = (self.case, self.progress.slices, &mut self.planner);
         let ends = if is_followed || !driver.is_this_machine() {
             let ((sender, receiver), state) = (channel(), &self.progress.state);
-            let stage = planner.first_stage(first)?;
+            let stage = planner.first_stage(first);
             let march = move || planner.march(first, start, &mut |leg| sender.send(leg).unwrap_or(()));
             let follow = move || {
                 driver.prepare(stage)?;

@@ -12,8 +12,6 @@ pub use samples::{Samples, Sums};
 
 use super::gauge::{Estimate, Gauge};
 use super::ledger::Ledger;
-use super::march::Marched;
-use super::mixing::Probe;
 use super::{Situation, Trials};
 use crate::error::Result;
 
@@ -32,15 +30,6 @@ impl Solved<'_> {
     pub fn duration(&self) -> f64 {
         let timeline = &self.start.case.timeline;
         timeline.elapsed(self.first + u64::from(self.slices)) - timeline.elapsed(self.first)
-    }
-
-    /// Enters the rounding of a march's steps, if the run takes them in mixed precision.
-    fn add_rounding(&self, marched: &Marched, trials: &mut Trials, ledger: &mut Ledger) -> Result<()> {
-        let Some(leg) = marched.legs.last().filter(|_| marched.is_mixed) else { return Ok(()) };
-        let probe = Probe { gauge: self.gauge, sizes: &ledger.sizes, stepper: leg.block.stepper, step: leg.step() };
-        let rates = ledger.mixed.measure(probe, trials, [self.start, self.end])?;
-        ledger.mixed = ledger.mixed.after(rates, marched.longest, self.duration());
-        Ok(())
     }
 
     pub fn is_last(&self) -> bool {

@@ -6,7 +6,7 @@
 
 use parawave_core::number::Precision;
 
-use super::super::constants::{AMONG_WAVES, GAP_AMONG_WAVES, GAP_RATIO, GAP_WITH_ADAMS, LASTING, LOST, NUDGE};
+use super::super::constants::{AMONG_WAVES, GAP_AMONG_WAVES, GAP_RATIO, GAP_WITH_ADAMS, LOST, NUDGE};
 use super::super::gauge::{Gauge, Noise, Norms, moved};
 use super::super::ledger::Ledger;
 use super::super::march::{Linear, Marched, Purpose};
@@ -95,13 +95,6 @@ impl Estimator for Pilot<'_> {
         gauge.probe_coupling(&mut sizes, solved.end, trials, self.marched.longest, noise(ledger.steps))?;
         ledger.sizes.coupling = sizes.coupling;
 
-        // The pilot is in f64, so the gap holds the rounding of mixed precision once, and not `ratio` times. The flow magnifies
-        // that as it does the steps' errors, so it has the same share of the gap as of their sums.
-        solved.add_rounding(self.marched, trials, ledger)?;
-        let of_f32 = if self.twin.is_some() || !self.purpose.is_check() { 0.0 } else { ledger.mixed.total() };
-        let of_the_steps = LASTING * (ratio + 1.0) * ledger.step_error.unwrap_or(0.0);
-        let rounded_share = if of_f32 > 0.0 { of_f32 / (of_f32 + of_the_steps) } else { 0.0 };
-
         // The pilot and the run round alike, so the gap shows too little of that.
         let angle = self.linear.mean_frequency(solved.end.state) * solved.duration();
         let rounding = |steps, angle| sample::rounding_in(Precision::F64, steps, angle);
@@ -127,10 +120,7 @@ impl Estimator for Pilot<'_> {
             for slice in estimate.len()..*slices as usize {
                 let stepping = if slice + 1 == *slices as usize { &error_after } else { &error_between };
                 let own = (slice + self.ends.len()).checked_sub(exact.len()).filter(|_| self.twin.is_some());
-                let rounded = (rounded_share > 0.0).then(|| stepping.times(ratio * rounded_share));
-                let unrounded = rounded.as_ref().map(|_| stepping.times(1.0 - rounded_share));
-                let stepping = unrounded.as_ref().unwrap_or(stepping);
-                let other = own.map(|own| gauge.gap(&self.ends[own], &exact[slice])).or(rounded);
+                let other = own.map(|own| gauge.gap(&self.ends[own], &exact[slice]));
                 let state = gauge.observe(&mut ledger.sizes, &exact[slice]);
                 let relate = |error: &Norms| noise(ledger.steps).relate(error, &state, state_before, &ledger.sizes);
                 let mut errors = other.as_ref().map_or_else(|| relate(stepping), |other| relate(&stepping.plus(other)));
