@@ -25,7 +25,7 @@ IMAGES = [
     ("qemu-rv32-nofpu", "f32", ""),
 ]
 Choices = Mapping[str, Sequence[int]]
-# The precision, the true error, the end time, the rival steppers, and the choices to try, each with its counts of cores.
+# The precision, the true error, the end time, the rival steppers, and each choice with its counts of cores.
 RACES: list[tuple[str, float, float, Sequence[str], Choices]] = [
     ("f32", 3e-4, 3.2, ("strang", "rk4", "adams --fine-order 7"), {"": (2, 4, 8), "--theta 6": (2, 4, 8)}),
     ("mixed", 1e-6, 3.2, ("rk4",), {"": (2, 4, 8)}),

@@ -151,7 +151,7 @@ impl Planner<'_> {
         if first > 0 && SETTLED.contains(&ratio) {
             return Ok(());
         }
-        let wanted = stepping.factor(SETTLED.start() * ratio).clamp(0.02, EASING);
+        let wanted = stepping.factor(ratio).clamp(0.02, EASING);
         // Aliasing rises far faster than the order tells, and by chance it can be many times its estimate.
         let scales = at.scales(&mut self.trials, stepping.stepper)?;
         let aliasing = |factor: f64| sample::aliasing(at, &scales, stepping.stepper, factor * stepping.step);
