@@ -98,7 +98,14 @@ impl<S: Scalar> Engines<S> {
         }
         match self.threads {
             1 => self.work(jobs, is_alone, None),
-            _ => rayon::in_place_scope(|scope| self.work(jobs, is_alone, Some(scope))),
+            _ => rayon::in_place_scope(|scope| {
+                // A second thread builds its engine while this one makes the first coarse slices.
+                if coarse && fine && lock(&self.idle).len() < 2 && lock(jobs).machine.fine_supply().1 > 0 {
+                    lock(jobs).busy += 1;
+                    scope.spawn(|scope| self.work(jobs, is_alone, Some(scope)));
+                }
+                self.work(jobs, is_alone, Some(scope));
+            }),
         }
         lock(jobs).failure.take().map_or(Ok(()), Err)
     }

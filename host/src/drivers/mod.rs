@@ -47,7 +47,7 @@ pub trait Driver: Send {
         Ok(())
     }
 
-    /// Builds the engines for a block of Parareal that may come, if it has a thread to spare. A failure is met again in that block.
+    /// Builds an engine for a block of Parareal that may come, if it has a thread to spare. A failure is met again in that block.
     fn anticipate(&mut self, _stage: Stage) {}
 
     /// Takes the legs of a march in turn, and returns the ends of their slices.

@@ -102,9 +102,7 @@ impl<S: Scalar> Driver for Threads<S> {
 
     fn anticipate(&mut self, stage: Stage) {
         if self.engines.threads > 1 {
-            let mut workers = [self.engines.worker(), self.engines.worker()];
-            workers.iter_mut().for_each(|worker| _ = worker.kernels(stage));
-            lock(&self.engines.idle).extend(workers);
+            _ = self.build_engine(stage);
         }
     }
 

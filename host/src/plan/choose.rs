@@ -196,9 +196,10 @@ impl<'a> Weighing<'a> {
                 let first = contraction * start + LEAK * table.left_out / start.max(1e-300) + blur;
                 iterations(start, [first, f64::max(0.01, 4.0 * start) + blur], self.slices(block).max(1), tolerance)
             };
-            // The first block has no measured contraction to trust, and may iterate only to learn it.
+            // The first block has no measured contraction to trust, and may iterate a second time only to learn it.
             let passes = with(CONTRACTION);
-            let learning = (with(2.0 * UNTRIED) - passes).min(1.0) * f64::from(self.slices(block)) / slices as f64;
+            let unlearnt = with(2.0 * UNTRIED).min(2.0) - passes;
+            let learning = unlearnt.max(0.0) * f64::from(self.slices(block)) / slices as f64;
             if table.fits() {
                 let probes = if passes < 1.5 { 0.3 } else { 1.0 };
                 let cost = self.cost_of(table.slice, block, passes + learning, probes) + table.building / slices as f64;
@@ -231,9 +232,11 @@ impl<'a> Weighing<'a> {
         for coarse in ladder {
             let (cost, spent) = (self.machine.coarse(coarse), (trials.evaluations - before) as f64);
             let trying = if truth.is_none() { stepper.work(span.steps.into()) as f64 } else { 0.0 };
-            // Triads that need one iteration are not worth a trial to beat.
-            let is_settled =
-                self.best.is_some_and(|plan| matches!(plan.coarse, Coarse::Triads(_)) && plan.expected <= Some(1));
+            // Triads that need one iteration are not worth a trial to beat. Nor are any in mixed precision, where a trial
+            // costs as much as the fine solves of several slices.
+            let is_settled = self.best.is_some_and(|plan| {
+                matches!(plan.coarse, Coarse::Triads(_)) && (plan.expected <= Some(1) || self.terms.is_mixed)
+            });
             if is_settled
                 || !self.could_win(cost, 1.0)
                 || spent + trying > TRYING * self.cost * self.terms.slices as f64

@@ -190,6 +190,8 @@ pub const LEAST_SLICE_WORK: f64 = 100.0;
 pub const LEAST_RUN_WORK: f64 = 3400.0;
 /// Where it seldom wins, the steppers' samples and the set-up of their engines count too. They come to some 1,000. Measured.
 pub const LONG_SHOT_WORK: f64 = 20_000.0;
+/// The work of serial steps under the controller, which chooses the order, over that of Adams of order 7. Measured.
+pub const BEST_ORDER: f64 = 0.75;
 /// The most modes that a board has room for.
 pub const BOARD_MODES: usize = 512;
 /// Parareal must promise to take less than this share of a serial run's time, since its cost is the less certain.

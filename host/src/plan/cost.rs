@@ -95,7 +95,9 @@ impl Machine {
         let pass = fine * (f64::from(block / at_once) * round(at_once) + round(block % at_once)) / slices;
         // Where a pass takes several rounds, the other cores work while one corrects.
         let exposed = if block > at_once && self.cores > 1 { 0.7 } else { 1.0 };
-        let waiting = if self.is_desktop { WAKING / self.size } else { 0.0 };
+        let waking = if self.is_desktop { WAKING / self.size } else { 0.0 };
+        // Mixed precision has few rounds in a pass, so it shows that the cores do not end the last one together.
+        let waiting = waking + if self.is_mixed && block > at_once { 0.5 * VECTOR * fine } else { 0.0 };
         let sequential = (passes + 1.0) * coarse;
         (passes * pass + exposed * sequential).max(sequential) + (probes * fine + passes * waiting) / slices
     }

@@ -7,9 +7,9 @@ use parawave_core::{Span, Stepper, whole_steps};
 
 use super::choose::{self, Plan, Terms};
 use super::constants::{
-    BOARD_MODES, CONTEST_AIM, CONTRACTION, DIVERGED, FAST_WAVES, FIELD_SLACK, HORIZON, LEAK, LEAST_RUN_WORK,
-    LEAST_SLICE_WORK, LONG_SHOT_WORK, LOOSE, LOST, MIXED_LANES, MOST_AMPLIFICATION, MOST_SETBACKS, TRUSTED_BLOCKS,
-    UNTRIED, WAVE_DOMINANCE,
+    BEST_ORDER, BOARD_MODES, CONTEST_AIM, CONTRACTION, DIVERGED, FAST_WAVES, FIELD_SLACK, HORIZON, LEAK,
+    LEAST_RUN_WORK, LEAST_SLICE_WORK, LONG_SHOT_WORK, LOOSE, LOST, MIXED_LANES, MOST_AMPLIFICATION, MOST_SETBACKS,
+    TRUSTED_BLOCKS, UNTRIED, WAVE_DOMINANCE,
 };
 use super::cost::Machine;
 use super::recovery::{Phase, Rung};
@@ -94,7 +94,7 @@ impl Planner<'_> {
         })
     }
 
-    /// The engines that the next proposal will need, if it is likely to be a new plan of Parareal in mixed precision.
+    /// The engine that the next proposal will need, if it is likely to be a new plan of Parareal in mixed precision.
     pub fn likely_stage(&self, first: u64, state: &[f64]) -> Result<Option<Stage>> {
         let (method, epsilon) = (&self.case.method, self.case.timeline.epsilon(first));
         let is_open = self.choices.strategy.is_none() && method.coarse.is_some() && self.may_use_frame(epsilon)?;
@@ -200,7 +200,7 @@ impl Planner<'_> {
         let has_adams = !self.keeps_to_frame && case.method.steppers().contains(&Stepper::Adams7);
         if let Some(accuracy) = case.method.accuracy().filter(|_| has_adams) {
             let magnified = accuracy / self.choices.amplification.unwrap_or(1.0);
-            serial = serial.min(self.work_of_adams(at, magnified)? * machine.evaluation(Stepper::Adams7));
+            serial = serial.min(BEST_ORDER * self.work_of_adams(at, magnified)? * machine.evaluation(Stepper::Adams7));
         }
         let terms = Terms {
             scales,

@@ -77,7 +77,7 @@ impl<'a> Blocks<'a> {
         }
     }
 
-    /// A new plan takes trials. Meanwhile another thread builds the engines that it is likely to need.
+    /// A new plan takes trials. Meanwhile another thread builds the engine that it is likely to need.
     fn propose(&mut self, driver: &mut dyn Driver, start: &[f64], warn: &mut dyn FnMut(String)) -> Result<Proposal> {
         let first = self.progress.slices;
         let Some(stage) = self.planner.likely_stage(first, start)? else {
