@@ -29,7 +29,6 @@ Choices = Mapping[str, Sequence[int]]
 RACES: list[tuple[str, float, float, Sequence[str], Choices]] = [
     ("f32", 3e-4, 3.2, ("strang", "rk4", "adams --fine-order 7"), {"": (2, 4, 8), "--theta 6": (2, 4, 8)}),
     ("mixed", 1e-6, 3.2, ("rk4",), {"": (2, 4, 8)}),
-    ("mixed", 1e-6, 12.8, ("rk4",), {"": (2, 4, 8)}),
 ]
 
 
