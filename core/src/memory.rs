@@ -3,6 +3,7 @@
 
 use core::mem::{self, MaybeUninit};
 use core::ops::DerefMut;
+use core::slice;
 
 use crate::error::Error;
 use crate::number::Item;
@@ -14,6 +15,16 @@ pub trait Memory {
 
     /// A buffer of `len` copies of `fill`.
     fn take<T: Item>(&mut self, len: usize, fill: T) -> Result<Self::Buffer<T>, Error>;
+
+    /// Lends `work` this source, and `bytes` of scratch space that are free again when it returns.
+    fn with_scratch<R>(
+        &mut self,
+        bytes: usize,
+        work: impl FnOnce(&mut Self, &mut Arena<'_>) -> Result<R, Error>,
+    ) -> Result<R, Error> {
+        let mut scratch = self.take(bytes, MaybeUninit::uninit())?;
+        work(self, &mut Arena(&mut scratch))
+    }
 }
 
 /// `BYTES` of room for an [`Arena`], which can be a `static`.
@@ -82,8 +93,31 @@ impl<'a> Memory for Arena<'a> {
         // for `'a` and have left the arena. Each is written before the slice exists, and `T` has no `Drop`.
         unsafe {
             (0..len).for_each(|index| start.add(index).write(fill));
-            Ok(core::slice::from_raw_parts_mut(start, len))
+            Ok(slice::from_raw_parts_mut(start, len))
         }
+    }
+
+    /// The scratch space is cut from the end, and then joined to what is left of the front.
+    fn with_scratch<R>(
+        &mut self,
+        bytes: usize,
+        work: impl FnOnce(&mut Self, &mut Arena<'_>) -> Result<R, Error>,
+    ) -> Result<R, Error> {
+        let front = self.0.len().checked_sub(bytes).ok_or(Error::Memory)?;
+        let start = mem::take(&mut self.0).as_mut_ptr();
+        // SAFETY: the two parts are disjoint, and together they are the bytes that have just left the arena.
+        let (rest, scratch) =
+            unsafe { (slice::from_raw_parts_mut(start, front), slice::from_raw_parts_mut(start.add(front), bytes)) };
+        self.0 = rest;
+        let cut = self.0.as_ptr_range().end;
+        let result = work(self, &mut Arena(scratch));
+        // `work` may have put another arena in this one's place.
+        let left = self.0.len();
+        if self.0.as_ptr_range().end == cut && left <= front {
+            // SAFETY: this arena alone holds the `left` bytes before the cut. No buffer of the scratch space outlives `work`.
+            self.0 = unsafe { slice::from_raw_parts_mut(start.add(front - left), left + bytes) };
+        }
+        result
     }
 }
 
@@ -101,5 +135,20 @@ mod tests {
         assert_eq!(arena.take(2, 0u64), Err(Error::Memory));
         assert_eq!(arena.take(usize::MAX, 0u64), Err(Error::Memory));
         assert!(arena.take(1, 0u64).is_ok());
+    }
+
+    #[test]
+    fn scratch_space_is_given_back() {
+        let mut storage = Storage::<32>::new();
+        let mut arena = storage.arena();
+        let kept = arena.with_scratch(16, |arena, scratch| {
+            let (kept, passing) = (arena.take(8, 1u8)?, scratch.take(16, 2u8)?);
+            assert_eq!(arena.take(9, 0u8), Err(Error::Memory));
+            kept[0] = passing[15];
+            Ok(kept)
+        });
+        assert_eq!(arena.take(24, 3u8).unwrap(), [3; 24]);
+        assert_eq!(kept.unwrap(), [2, 1, 1, 1, 1, 1, 1, 1]);
+        assert_eq!(arena.with_scratch(1, |_, _| Ok(())), Err(Error::Memory));
     }
 }

@@ -78,6 +78,23 @@ fn is_within(physics: &Physics, k: Wavenumbers, cutoff: u32) -> bool {
     mode.i * mode.i + mode.j * mode.j <= f64::from(cutoff) * f64::from(cutoff)
 }
 
+/// The largest wavenumbers in x and y that lie within a cut-off and on the grid.
+fn reach(physics: &Physics, cutoff: u32) -> Wavenumbers {
+    let (grid, most) = (physics.grid, f64::from(cutoff));
+    let along_x = most.min(grid.columns() as f64 - 1.0);
+    let along_y = (most * physics.aspect).min(((grid.rows() - 1) / 2) as f64);
+    (along_x as i32, along_y as i32)
+}
+
+fn half_plane(reach: Wavenumbers) -> impl Iterator<Item = Wavenumbers> {
+    (-reach.1..=reach.1).flat_map(move |j| (0..=reach.0).map(move |i| (i, j)))
+}
+
+/// The stored modes within a cut-off.
+pub(super) fn count_within(physics: &Physics, cutoff: u32) -> usize {
+    half_plane(reach(physics, cutoff)).filter(|&k| is_within(physics, k, cutoff)).count()
+}
+
 impl<A: Memory> Interactions<A> {
     /// Whether `N` is purely quadratic, with few enough products to tabulate.
     pub fn is_quadratic(system: &dyn System, memory: &mut A) -> Result<bool, Error> {
@@ -99,19 +116,26 @@ impl<A: Memory> Interactions<A> {
 }
 
 impl<A: Memory, W: Real> Interactions<A, W> {
+    /// Bytes that are enough for those of a system up to a cut-off.
+    pub(super) fn bytes(system: &dyn System, cutoff: u32) -> usize {
+        let (physics, shape) = (system.physics(), system.shape());
+        let weights = shape.fields * (shape.factors + shape.products);
+        let of_a_mode = size_of::<u32>() + shape.values() * size_of::<Z>() + weights * size_of::<Complex<W>>();
+        let places = half_plane(reach(physics, cutoff)).count() * size_of::<u16>();
+        let form = shape.factors * shape.factors * shape.products * size_of::<(u8, u8, u8, W)>();
+        let (points, padding) = (5 * system.rows() * size_of::<f64>(), 64);
+        count_within(physics, cutoff).saturating_mul(of_a_mode).saturating_add(places + form + points + padding)
+    }
+
     pub(super) fn narrowed(system: &dyn System, cutoff: u32, memory: &mut A) -> Result<Self, Error> {
         require(
             Interactions::is_quadratic(system, memory)?,
             Error::Setting("degree of N, which triads need to be quadratic,"),
         )?;
         let (physics, shape) = (*system.physics(), system.shape());
-        let (grid, most) = (physics.grid, f64::from(cutoff));
-        let reach = (
-            most.min(grid.columns() as f64 - 1.0) as i32,
-            (most * physics.aspect).min(((grid.rows() - 1) / 2) as f64) as i32,
-        );
-        let half_plane = || (-reach.1..=reach.1).flat_map(|j| (0..=reach.0).map(move |i| (i, j)));
-        let count = half_plane().filter(|&k| is_within(&physics, k, cutoff)).count();
+        let (grid, reach) = (physics.grid, reach(&physics, cutoff));
+        let half_plane = || half_plane(reach);
+        let count = count_within(&physics, cutoff);
         require(2 * count * shape.fields < usize::from(ABSENT), Error::Memory)?;
         let mut places = memory.take(half_plane().count(), ABSENT)?;
         let (mut modes, mut values) = (memory.take(count, 0)?, memory.take(count * shape.values(), ZERO)?);

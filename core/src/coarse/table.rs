@@ -1,10 +1,10 @@
 //! The table of triads: all that the normal form needs to know of an equation.
 
-use super::interactions::{Interactions, Triad, square};
+use super::interactions::{Interactions, Triad, count_within, square};
 use super::kinds::Triads;
 use super::sums::{self, Amplitudes, MARGIN, Summing, set};
 use crate::error::{Error, require};
-use crate::memory::Memory;
+use crate::memory::{Arena, Memory};
 use crate::modal::{Part, System};
 use crate::number::{Complex, Precision, Quad, Real};
 
@@ -39,7 +39,7 @@ impl<S: Real, A: Memory> Modes<S, A> {
         })
     }
 
-    fn new<W: Real>(all: &Interactions<A, W>, memory: &mut A) -> Result<Self, Error> {
+    fn new<W: Real>(all: &Interactions<Arena, W>, memory: &mut A) -> Result<Self, Error> {
         let (count, mut next) = (all.modes.len(), 0u32);
         let mut modes = Self::empty(count, all.shape.fields, memory)?;
         for (place, &mode) in modes.places.iter_mut().zip(all.modes.iter()) {
@@ -80,7 +80,7 @@ pub struct Table<S: Real, A: Memory> {
 
 /// Visits the triads a quad of targets at a time, each with its sum, its target's place, and its term if it has been given one.
 fn walk<S: Real, W: Real, A: Memory>(
-    (all, modes, triads): (&Interactions<A, W>, &Modes<S, A>, &Triads),
+    (all, modes, triads): (&Interactions<Arena, W>, &Modes<S, A>, &Triads),
     weighs: bool,
     terms: &mut [u32],
     mut visit: impl FnMut(Triad<W>, usize, usize, &mut u32),
@@ -131,12 +131,25 @@ impl<S: Real, A: Memory> Table<S, A> {
     }
 
     fn weighed_in<W: Real>(system: &dyn System, triads: &Triads, memory: &mut A) -> Result<Self, Error> {
-        let all = Interactions::<A, W>::narrowed(system, triads.cutoff, memory)?;
-        let modes = Modes::new(&all, memory)?;
-        let mut terms = memory.take((4 * all.modes.len()).saturating_mul(modes.fields.pow(3)), UNSEEN)?;
+        let slots = (4 * count_within(system.physics(), triads.cutoff)).saturating_mul(system.shape().fields.pow(3));
+        let bytes = Interactions::<Arena, W>::bytes(system, triads.cutoff);
+        memory.with_scratch(bytes.saturating_add(slots.saturating_mul(size_of::<u32>())), |memory, scratch| {
+            let all = Interactions::<Arena, W>::narrowed(system, triads.cutoff, scratch)?;
+            Self::of(&all, triads, scratch.take(slots, UNSEEN)?, memory)
+        })
+    }
+
+    /// `terms` has a slot for each term that a quad of targets could have.
+    fn of<W: Real>(
+        all: &Interactions<Arena, W>,
+        triads: &Triads,
+        terms: &mut [u32],
+        memory: &mut A,
+    ) -> Result<Self, Error> {
+        let modes = Modes::new(all, memory)?;
         let (len, mut total) = (modes.len(), 0u32);
         let mut spans = memory.take(2 * len, [0u32; 2])?;
-        walk((&all, &modes, triads), false, &mut terms, |_, sum, target, term| {
+        walk((all, &modes, triads), false, terms, |_, sum, target, term| {
             spans[sum * len + target / 4][1] += u32::from(core::mem::replace(term, 0) == UNSEEN);
         });
         for span in spans.iter_mut() {
@@ -144,7 +157,7 @@ impl<S: Real, A: Memory> Table<S, A> {
         }
         let mut table = Self::empty(modes, spans, total as usize, memory)?;
         let Self { modes, spans, waves, coefficients } = &mut table;
-        walk((&all, modes, triads), true, &mut terms, |triad, sum, target, term| {
+        walk((all, modes, triads), true, terms, |triad, sum, target, term| {
             let (Triad { waves: [a, b, _], mismatch, coefficient }, end) =
                 (triad, &mut spans[sum * len + target / 4][1]);
             if *term == UNSEEN {
