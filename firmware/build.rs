@@ -57,7 +57,7 @@ fn main() {
     let signal = signal + if is_vector { 4096 } else { 0 };
     let stack = if is_small { 10 * 1024 + 1280 * cores } else { 18 * 1024 + 1536 * cores } + signal;
     let stack = stack + if has_mixed { 512 * cores } else { 0 };
-    let other_stack = if is_small { 4096 } else { 5120 } + signal;
+    let other_stack = 4096 + signal;
     // On RISC-V the first core starts on a stack like the others', and then moves to its own.
     let stacks = stack + (cores - usize::from(!board.contains("rv32"))) * other_stack;
     let storage =

@@ -100,21 +100,41 @@ impl Grid {
 
     /// The relative L2 distance of `other` from `state`, over all fields. NaN if either is not finite.
     pub fn distance<S: Real>(self, state: &[S], other: &[S]) -> f64 {
-        let (mut size, mut gap) = (0.0, 0.0);
-        for (index, (a, b)) in state.iter().zip(other).enumerate() {
-            // A column with kx > 0 also stands for its mirror image.
-            let weight = if index & (self.columns() - 1) == 0 { 1.0 } else { 2.0 };
-            let (a, difference) = (a.to_f64(), a.to_f64() - b.to_f64());
-            size += weight * a * a;
-            gap += weight * difference * difference;
+        relative(self.squared_gap(state, other), self.squared_size(state))
+    }
+
+    /// The square of a state's L2 norm.
+    pub(crate) fn squared_size<S: Real>(self, state: &[S]) -> f64 {
+        self.sum_of_squares(state.iter().map(|value| value.to_f64()))
+    }
+
+    /// The square of the L2 norm of a difference.
+    pub(crate) fn squared_gap<S: Real>(self, state: &[S], other: &[S]) -> f64 {
+        self.sum_of_squares(state.iter().zip(other).map(|(a, b)| a.to_f64() - b.to_f64()))
+    }
+
+    fn sum_of_squares(self, values: impl Iterator<Item = f64>) -> f64 {
+        // A column with kx > 0 also stands for its mirror image.
+        let (mut single, mut mirrored) = (0.0, 0.0);
+        for (index, value) in values.enumerate() {
+            if index & (self.columns() - 1) == 0 {
+                single += value * value;
+            } else {
+                mirrored += value * value;
+            }
         }
-        if !(size + gap).is_finite() {
-            f64::NAN
-        } else if size > 0.0 {
-            libm::sqrt(gap / size)
-        } else {
-            f64::from(gap > 0.0)
-        }
+        single + 2.0 * mirrored
+    }
+}
+
+/// A relative distance, from the squares of a gap and of a size. NaN if either is not finite.
+pub(crate) fn relative(gap: f64, size: f64) -> f64 {
+    if !(size + gap).is_finite() {
+        f64::NAN
+    } else if size > 0.0 {
+        libm::sqrt(gap / size)
+    } else {
+        f64::from(gap > 0.0)
     }
 }
 

@@ -192,20 +192,16 @@ impl<S: Real, A: Memory> Propagator<S, A> {
 }
 
 impl<A: Memory> Propagator<f64, A> {
-    /// As [`prepare`](Self::prepare), for mixed precision. The table is in f32, and is read from `stored` bytes if there are any.
+    /// As [`prepare`](Self::prepare), for mixed precision. The table is in f32.
     pub fn prepare_mixed(
         &mut self,
         system: &dyn System,
         triads: &Triads,
-        stored: Option<&[u8]>,
         memory: &mut A,
     ) -> Result<&mut NormalForm<f32, A>, Error> {
         if !matches!(&self.normal_form, Form::Mixed(form) if form.triads().has_table_of(triads)) {
             self.normal_form = Form::None;
-            let table = match stored {
-                Some(bytes) => Table::read(system, bytes, memory)?,
-                None => Table::new(system, triads, memory)?,
-            };
+            let table = Table::new(system, triads, memory)?;
             self.normal_form = Form::Mixed(NormalForm::new(system, triads, table, true, memory)?);
         }
         self.by_triads = Some(|form, kernels, triads, dt, epsilon, u| match form {

@@ -7,7 +7,7 @@ use super::stopping::{self, Measures, Next};
 use crate::coarse::Propagator;
 use crate::engine::{Kernels, Tables};
 use crate::error::{Error, require};
-use crate::grid::Grid;
+use crate::grid::{Grid, relative};
 use crate::memory::Memory;
 use crate::number::Real;
 
@@ -256,8 +256,7 @@ impl<S: Real, A: Memory> Parareal<S, A> {
             Kind::Fine => {
                 require(job.slices.end <= self.next_fine, Error::Order)?;
                 self.fine[place].copy_from_slice(states);
-                job.slices.for_each(|slice| self.solved[(slice - self.owned.start) as usize] = true);
-                self.settle();
+                self.mark_solved(job.slices);
             }
             Kind::Probe => {
                 require(self.phase == Phase::Probe(slice, true, None), Error::Order)?;
@@ -266,6 +265,33 @@ impl<S: Real, A: Memory> Parareal<S, A> {
             }
         }
         Ok(())
+    }
+
+    /// Loads, solves and finishes a job. Fine slices are solved where they lie, so `buffer` needs room for only one state.
+    pub fn work<B: Memory>(
+        &mut self,
+        job: Job,
+        kernels: &mut dyn Kernels<S>,
+        propagator: &mut Propagator<S, B>,
+        buffer: &mut [S],
+    ) -> Result<(), Error> {
+        if job.kind != Kind::Fine {
+            let state = self.load(&job, buffer)?;
+            job.solve(&self.block, kernels, propagator, state)?;
+            return self.finish(job, state);
+        }
+        require(job.slices.end <= self.next_fine, Error::Order)?;
+        let place = self.places(&job)?;
+        job.solve(&self.block, kernels, propagator, &mut self.fine[place])?;
+        self.mark_solved(job.slices);
+        Ok(())
+    }
+
+    fn mark_solved(&mut self, slices: Range<u32>) {
+        for slice in slices {
+            self.solved[(slice - self.owned.start) as usize] = true;
+        }
+        self.settle();
     }
 
     /// What the pass or probe measured on the owned slices, once it is complete.
@@ -321,9 +347,7 @@ impl<S: Real, A: Memory> Parareal<S, A> {
             if let Some(outcome) = self.outcome() {
                 return Ok(outcome);
             } else if let Some(job) = self.coarse_job().or_else(|| self.fine_job(most)) {
-                let states = self.load(&job, buffer)?;
-                job.solve(&self.block, kernels, propagator, states)?;
-                self.finish(job, states)?;
+                self.work(job, kernels, propagator, buffer)?;
             } else {
                 self.judge(self.measures().ok_or(Error::Order)?)?;
             }
@@ -368,7 +392,7 @@ impl<S: Real, A: Memory> Parareal<S, A> {
         let (slice, grid, place) = (self.cursor, self.grid, self.place(self.cursor));
         let (start, end) = self.iterate[place.start..][..2 * self.len].split_at_mut(self.len);
         let (fine, old_coarse) = (&mut self.fine[place.clone()], &mut self.coarse[place]);
-        let defect = if self.pass == 0 { 0.0 } else { grid.distance(fine, end) };
+        let defect = if self.pass == 0 { 0.0 } else { grid.squared_gap(fine, end) };
         match coarse {
             Some(coarse) if self.pass == 0 => fine.copy_from_slice(coarse),
             Some(coarse) => {
@@ -378,13 +402,15 @@ impl<S: Real, A: Memory> Parareal<S, A> {
             }
             None => {}
         }
-        let increment = if self.pass == 0 && is_plainly_finite(fine) {
-            0.0
-        } else {
-            grid.distance(fine, if self.pass == 0 { fine } else { end })
-        };
+        // All three distances are over the size of the new end, since each sum is dear in a board's software f64.
+        let size = if self.pass == 0 && is_plainly_finite(fine) { 1.0 } else { grid.squared_size(fine) };
+        let increment = relative(if self.pass == 0 { 0.0 } else { grid.squared_gap(fine, end) }, size);
+        let defect = relative(defect, size);
         // A defect scales with how poor `G` is on the slice, and with how far the slice's start moved.
-        let moved = coarse.filter(|_| self.pass > 0).map_or(0.0, |coarse| grid.distance(coarse, old_coarse));
+        let moved = match coarse {
+            Some(coarse) if self.pass > 0 => relative(grid.squared_gap(coarse, old_coarse), size),
+            _ => 0.0,
+        };
         let lost = increment.is_nan().then_some((self.pass, slice));
         self.measures = self.measures.merge(Measures { increment, defect, suspect: (defect * moved, slice), lost });
         end.copy_from_slice(fine);

@@ -233,7 +233,7 @@ fn iterate(
     memory: &mut Arena,
 ) -> Result<Owned, Error> {
     let width = kernels.width();
-    let buffer = memory.take(start.len() * width, Scalar::ZERO)?;
+    let buffer = memory.take(start.len(), Scalar::ZERO)?;
     let mut machine = Parareal::new(block, GRID, start, 0..block.slices, memory)?;
     note_storage(memory);
     defmt::info!("{} slices, {} at a time, in {} bytes", block.slices, width, STORAGE - memory.remaining());
@@ -263,7 +263,7 @@ fn propagator<'m>(
         let cores = roster::with(|roster| roster.cores);
         if block.is_mixed {
             #[cfg(mixed)]
-            propagator.prepare_mixed(system, triads, None, memory)?.share(roster::fork, cores);
+            propagator.prepare_mixed(system, triads, memory)?.share(roster::fork, cores);
         } else if !IS_ONLY_MIXED {
             propagator.prepare(system, triads, memory)?.share(roster::fork, cores);
         }
@@ -278,7 +278,7 @@ fn advance(
     propagator: &mut Propagator<Scalar, Arena>,
     buffer: &mut [Scalar],
 ) -> Result<Reply<'static>, Error> {
-    let (block, shown) = (*machine.block(), machine.measures().map(|_| machine.iteration()));
+    let shown = machine.measures().map(|_| machine.iteration());
     loop {
         let increment = machine.increments().last().copied();
         if let Some(outcome) = machine.outcome() {
@@ -289,9 +289,7 @@ fn advance(
             Some(_) => return Ok(Reply::Iterated { iteration: machine.iteration(), previous_increment: increment }),
             None => {
                 let job = machine.coarse_job().or_else(|| machine.fine_job(team.width() as u32)).ok_or(Error::Order)?;
-                let states = machine.load(&job, buffer)?;
-                job.solve(&block, team, propagator, states)?;
-                machine.finish(job, states)?;
+                machine.work(job, team, propagator, buffer)?;
             }
         }
     }

@@ -324,7 +324,7 @@ impl Scalar for f64 {
         if !table.is_mixed {
             return table.fill(propagator);
         }
-        propagator.prepare_mixed(table.system, table.triads, None, &mut Heap)?.sum_with(summer_in_f32(table.simd));
+        propagator.prepare_mixed(table.system, table.triads, &mut Heap)?.sum_with(summer_in_f32(table.simd));
         Ok(())
     }
 }
