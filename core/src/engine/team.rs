@@ -15,6 +15,19 @@ pub fn in_turn(tasks: &mut [&mut (dyn FnMut() + Send)]) {
     tasks.iter_mut().for_each(|task| task());
 }
 
+/// Runs up to `CORES` tasks side by side.
+pub(crate) fn run_all<const CORES: usize>(fork: Fork, tasks: impl Iterator<Item = impl FnMut() + Send>) {
+    let mut owned: Vec<_, CORES> = Vec::new();
+    for task in tasks {
+        let _ = owned.push(task);
+    }
+    let mut lent: Vec<&mut (dyn FnMut() + Send), CORES> = Vec::new();
+    for task in owned.iter_mut() {
+        let _ = lent.push(task);
+    }
+    fork(&mut lent);
+}
+
 /// A member's work on its share of the states, given its index.
 type Work<'a, T, S> = &'a (dyn Fn(&mut T, usize, &mut [S]) -> Result<(), Error> + Sync);
 
@@ -27,18 +40,9 @@ pub(crate) fn share_out<T: Send, S: Real, const CORES: usize>(
     work: Work<T, S>,
 ) -> Result<(), Error> {
     let mut results = [Ok(()); CORES];
-    {
-        let shares = members.iter_mut().zip(states.chunks_mut(each)).zip(&mut results).enumerate();
-        let mut tasks: Vec<_, CORES> = Vec::new();
-        for (index, ((member, states), result)) in shares {
-            let _ = tasks.push(move || *result = work(member, index, states));
-        }
-        let mut shared: Vec<&mut (dyn FnMut() + Send), CORES> = Vec::new();
-        for task in tasks.iter_mut() {
-            let _ = shared.push(task);
-        }
-        fork(&mut shared);
-    }
+    let shares = members.iter_mut().zip(states.chunks_mut(each)).zip(&mut results).enumerate();
+    let tasks = shares.map(|(index, ((member, states), result))| move || *result = work(member, index, states));
+    run_all::<CORES>(fork, tasks);
     results.into_iter().collect()
 }
 

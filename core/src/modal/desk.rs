@@ -27,9 +27,13 @@ pub struct Shared<L: Lane, A: Memory> {
 }
 
 impl<L: Lane, A: Memory> Shared<L, A> {
+    pub fn table(&self, part: Part) -> &Table<L, A> {
+        &self.parts[part as usize - 1]
+    }
+
     /// One entry of a part, for the mode at this cell and lane of one state.
     pub fn entry(&self, part: Part, at: (usize, usize), entry: usize) -> Complex<f64> {
-        self.parts[part as usize - 1].get(at, entry)
+        self.table(part).get(at, entry)
     }
 
     /// A part for the strip from cell `first`, unless the system lacks it.

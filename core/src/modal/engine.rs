@@ -244,6 +244,20 @@ impl<L: Lane, A: Memory, const CORES: usize, P: Arithmetic<L>> ModalEngine<L, A,
         self.weights.prepare(place, Held::Step(stepper, dt, epsilon)).map(|()| dt)
     }
 
+    /// Makes a flow the recent one. The one before it is kept, since a coarse slice can take two in turn.
+    fn prepare_flow(&mut self, flow: Flow) -> Result<(), Error> {
+        if self.weights.tables[self.weights.recent].2 != Some(Held::Flow(flow)) {
+            self.weights.recent ^= 1;
+        }
+        self.weights.prepare(self.weights.recent, Held::Flow(flow))
+    }
+
+    /// The linear part's tables, and each amplitude's change under a flow.
+    pub(super) fn with_flow(&mut self, flow: Flow) -> Result<(Linear<'_, L, A>, &Table<L, A>), Error> {
+        self.prepare_flow(flow)?;
+        Ok((self.linear(), &self.weights.tables[self.weights.recent].0))
+    }
+
     fn step_through(&mut self, chain: Chain, states: &mut [L::Scalar]) -> Result<(), Error> {
         let Chain { stepper, span, stride, epsilon, is_carried_on } = chain;
         let len = self.state_len();
@@ -354,10 +368,7 @@ impl<L: Lane, A: Memory, const CORES: usize, P: Arithmetic<L>> Kernels<L::Scalar
 
     fn flow(&mut self, flow: Flow, state: &mut [L::Scalar]) -> Result<(), Error> {
         require(state.len() == self.state_len(), Error::Length)?;
-        if self.weights.tables[self.weights.recent].2 != Some(Held::Flow(flow)) {
-            self.weights.recent ^= 1;
-        }
-        self.weights.prepare(self.weights.recent, Held::Flow(flow))?;
+        self.prepare_flow(flow)?;
         let mut work = self.alone(self.weights.recent, Stepper::Rk4);
         work.load(state);
         work.pass(false, &[Stage::Flow(0)], false);

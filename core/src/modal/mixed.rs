@@ -176,7 +176,14 @@ impl<L: Lane<Scalar = f64>, N: Lane<Scalar = f32>, A: Memory, const CORES: usize
     }
 
     fn flow(&mut self, flow: Flow, state: &mut [f64]) -> Result<(), Error> {
-        self.alone.flow(flow, state)
+        // An ODE's one mode neither fills a vector nor can be shared.
+        if self.tables.is_none() || self.alone.routing.setup.physics.grid.dims() == 0 {
+            return self.alone.flow(flow, state);
+        }
+        require(state.len() == self.state_len(), Error::Length)?;
+        let (linear, changes) = self.alone.with_flow(flow)?;
+        frame::flow::<L, A, CORES>(&linear, changes, (self.fork, self.frames.len()), state);
+        Ok(())
     }
 
     fn nodes(&mut self, nodes: &Nodes, first: u32, states: &mut [f64]) -> Result<(), Error> {

@@ -10,9 +10,11 @@
 //! `W(t)` turns the waves and `V(t)` damps them, and both come from a table that is rounded from f64. Only `d`, the change that `N`
 //! has made, is stepped. After a run, `d` is *folded* into `z` in f64. The frame only turns, so no damping takes it out of range.
 
+mod flow;
 mod tables;
 mod walk;
 
+pub(super) use self::flow::flow;
 pub(super) use self::tables::Tables;
 use self::tables::{MOST_SIGNALS, RUN};
 use self::walk::{Stage, Walk};

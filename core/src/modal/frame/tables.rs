@@ -140,7 +140,7 @@ impl<N: Lane<Scalar = f32>, A: Memory> Tables<N, A> {
         if core::mem::replace(&mut self.held, wanted) == wanted {
             return;
         }
-        self.parts = [Part::Lift, Part::Project].map(|part| linear.shared.parts[part as usize - 1].parts);
+        self.parts = [Part::Lift, Part::Project].map(|part| linear.shared.table(part).parts);
         for mode in 0..self.layout.grid.modes() {
             self.set_matrices(linear, mode, span.step());
             for (amplitude, rate) in linear.rates(linear.layout.place_of(mode)).iter().enumerate() {

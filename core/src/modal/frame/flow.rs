@@ -1,0 +1,81 @@
+//! The linear flow of one state in f64, shared among cores by its modes.
+//!
+//! A board does f64 in software, so this is most of a coarse slice there, and no fine slice can start before it.
+
+use heapless::Vec;
+
+use super::super::desk::make_real;
+use super::super::engine::Linear;
+use super::super::system::Part;
+use super::super::table::{Run, Table};
+use super::tables::MOST_SIGNALS;
+use crate::engine::Fork;
+use crate::engine::team::run_all;
+use crate::memory::Memory;
+use crate::number::{Complex, Lane, vectorized};
+
+/// One core's modes of a state: each field's real parts, and then its imaginary ones.
+type Rows<'a> = Vec<&'a mut [f64], { 2 * MOST_SIGNALS }>;
+
+/// Carries a state by the flow whose `changes` are given for each amplitude.
+pub fn flow<L: Lane<Scalar = f64>, A: Memory, const CORES: usize>(
+    linear: &Linear<L, A>,
+    changes: &Table<L, A>,
+    (fork, cores): (Fork, usize),
+    state: &mut [f64],
+) {
+    let grid = linear.layout.grid;
+    let each = grid.modes().div_ceil(cores).next_multiple_of(L::WIDTH);
+    let mut rows: Vec<_, { 2 * MOST_SIGNALS }> =
+        state.chunks_exact_mut(grid.modes()).map(|row| row.chunks_mut(each)).collect();
+    let tasks = (0..grid.modes()).step_by(each).map(|first| {
+        let mut share: Rows = rows.iter_mut().filter_map(Iterator::next).collect();
+        move || flow_of_share(linear, changes, first, &mut share)
+    });
+    run_all::<CORES>(fork, tasks);
+    drop(rows);
+    make_real(grid, state);
+}
+
+/// The same for the modes from `first` on.
+#[inline(never)]
+fn flow_of_share<L: Lane<Scalar = f64>, A: Memory>(
+    linear: &Linear<L, A>,
+    changes: &Table<L, A>,
+    first: usize,
+    rows: &mut Rows,
+) {
+    let (layout, fields) = (linear.layout, linear.shared.shape.fields);
+    let lane = layout.lane;
+    let [inverse, basis] = [Part::Inverse, Part::Basis].map(|part| linear.shared.table(part).from(0));
+    vectorized!(lane, {
+        for at in (0..rows[0].len()).step_by(L::WIDTH) {
+            let (cell, _) = layout.place_of(first + at);
+            let mut values = [Complex::new(lane, lane); MOST_SIGNALS];
+            let mut amplitudes = values;
+            for (field, value) in values[..fields].iter_mut().enumerate() {
+                *value = Complex::new(lane.load(&rows[2 * field][at..]), lane.load(&rows[2 * field + 1][at..]));
+            }
+            for (branch, slot) in amplitudes[..fields].iter_mut().enumerate() {
+                let amplitude = dot(inverse.run(lane, cell, branch * fields, fields), &values[..fields]);
+                let change = changes.from(0).run::<false>(lane, cell, branch, 1).get(0);
+                *slot = amplitude + change * amplitude;
+            }
+            for field in 0..fields {
+                let value = dot(basis.run(lane, cell, field * fields, fields), &amplitudes[..fields]);
+                value.re.store(&mut rows[2 * field][at..]);
+                value.im.store(&mut rows[2 * field + 1][at..]);
+            }
+        }
+    });
+}
+
+/// A row of a matrix times a vector.
+#[inline(always)]
+fn dot<L: Lane>(row: Run<L, false>, vector: &[Complex<L>]) -> Complex<L> {
+    let mut sum = row.get(0) * vector[0];
+    for (column, &value) in vector.iter().enumerate().skip(1) {
+        sum = sum + row.get(column) * value;
+    }
+    sum
+}
