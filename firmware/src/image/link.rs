@@ -7,7 +7,7 @@ use parawave_core::wire::{self, FRAME, FrameError, Receiver, Refusal, Reply, Req
 
 use super::boards::{Board, This};
 use super::config::GRID;
-use super::log;
+use super::{log, roster};
 
 /// Gives a sign of life every so many calls. Cores may lose one another's counts, which only spaces the bytes out.
 pub fn pulse() {
@@ -16,6 +16,7 @@ pub fn pulse() {
     CALLS.store(calls, Relaxed);
     if calls == 0 {
         This::beat();
+        roster::keep_time();
     }
 }
 

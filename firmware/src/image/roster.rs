@@ -1,6 +1,8 @@
 //! How a session uses the cores, and what it has counted.
 
 use core::cell::Cell;
+use core::sync::atomic::AtomicBool;
+use core::sync::atomic::Ordering::Relaxed;
 
 use parawave_core::engine::{Flow, Kernels, Nodes, Tables};
 use parawave_core::number::{Lane, Real};
@@ -12,7 +14,6 @@ use super::config::{FLIPS_A_BIT, GRID, Scalar, Vector};
 #[derive(Clone, Copy)]
 pub struct Roster {
     pub cores: usize,
-    pub solo: bool,
     pub slices: [u32; wire::CORES],
     pub ticks: u64,
     pub overlapped: u64,
@@ -25,7 +26,8 @@ struct FirstCoreOnly(Cell<Roster>);
 // SAFETY: only the first core keeps the roster, and never from an interrupt.
 unsafe impl Sync for FirstCoreOnly {}
 
-static ROSTER: FirstCoreOnly = FirstCoreOnly(Cell::new(Roster::new(0, false)));
+static ROSTER: FirstCoreOnly = FirstCoreOnly(Cell::new(Roster::new(0)));
+static IS_SOLO: AtomicBool = AtomicBool::new(false);
 
 pub fn with<R>(change: impl FnOnce(&mut Roster) -> R) -> R {
     let mut roster = ROSTER.0.get();
@@ -35,34 +37,49 @@ pub fn with<R>(change: impl FnOnce(&mut Roster) -> R) -> R {
 }
 
 impl Roster {
-    pub const fn new(cores: usize, solo: bool) -> Self {
-        Self { cores, solo, slices: [0; wire::CORES], ticks: 0, overlapped: 0, storage_used: 0, clock: 0 }
+    const fn new(cores: usize) -> Self {
+        Self { cores, slices: [0; wire::CORES], ticks: 0, overlapped: 0, storage_used: 0, clock: 0 }
     }
 
     pub fn start_clock(&mut self) {
         self.clock = This::ticks();
     }
 
-    /// Counts and returns the ticks since the last lap.
+    /// Counts the ticks since the last lap, and returns all that have been counted.
     pub fn lap(&mut self) -> u64 {
         let before = core::mem::replace(&mut self.clock, This::ticks());
-        let ticks = self.clock.wrapping_sub(before).into();
-        self.ticks += ticks;
-        ticks
+        self.ticks += u64::from(self.clock.wrapping_sub(before));
+        self.ticks
     }
+}
+
+/// Reads the clock in the middle of a solo session's work, so that its 32 bits never wrap unseen.
+pub fn keep_time() {
+    // The other cores call this too, but only in a session that is not solo. They leave the roster alone.
+    if IS_SOLO.load(Relaxed) {
+        with(Roster::lap);
+    }
+}
+
+/// Opens a session with so many cores. In a `solo` one the first core does each one's share in turn.
+pub fn open(cores: usize, solo: bool) {
+    IS_SOLO.store(solo, Relaxed);
+    with(|roster| *roster = Roster::new(cores));
 }
 
 /// Runs tasks side by side, or in a solo session, in turn and each under the clock.
 pub fn fork(tasks: &mut [&mut (dyn FnMut() + Send)]) {
-    if !with(|roster| roster.solo) {
+    if !IS_SOLO.load(Relaxed) {
         // SAFETY: the session runs on the first core, and a panic halts.
         return unsafe { super::TEAM.fork(tasks) };
     }
     let mut longest = 0;
-    with(Roster::lap);
+    let mut began = with(Roster::lap);
     for task in tasks {
         task();
-        let ticks = with(Roster::lap);
+        let ended = with(Roster::lap);
+        let ticks = ended - began;
+        began = ended;
         with(|roster| roster.overlapped += ticks.min(longest));
         longest = longest.max(ticks);
     }

@@ -50,7 +50,7 @@ fn answer(request: Owned, model: &str) -> Reply<'_> {
     match request {
         Some(Request::Hello { cores, solo }) => {
             let cores = usize::from(cores).clamp(1, if solo { CORES } else { TEAM.running() });
-            roster::with(|roster| *roster = Roster::new(cores, solo));
+            roster::open(cores, solo);
             This::show(Status::Idle);
             defmt::debug!("{} bytes of storage, and {} of stack", STORAGE, STACK);
             Reply::Image {
