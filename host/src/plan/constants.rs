@@ -1,7 +1,7 @@
 //! Every number that the planner's choices rest on, each with where it comes from.
 //!
 //! "Measured" means by `benches/constants.py`. "Set" means by `benches/accuracy.py` and `benches/problems.py`, which show
-//! what another value does. docs/control.md explains how they work together.
+//! what another value does. "Counted once" means that no script repeats it. docs/control.md explains how they work together.
 
 use std::ops::RangeInclusive;
 
@@ -168,9 +168,9 @@ pub const LONG_STEP: u32 = 7;
 
 // Mixed precision
 
-/// The rounding of `N` in f32, over its size, where no terms cancel. Measured.
+/// The rounding of `N` in f32, over its size, where no terms cancel. Counted once.
 pub const MIXED_NOISE: f64 = 1e-7;
-/// The share of that rounding which adds up from step to step. Measured.
+/// The share of that rounding which adds up from step to step. Counted once.
 pub const SYSTEMATIC: f64 = 0.1;
 /// The share of an accuracy that rounding may take, and the share of a step tolerance. The differences of Adams magnify it.
 pub const FOR_ROUNDING: f64 = 0.13;
@@ -188,12 +188,16 @@ pub const TRANSFORM_BOUND: usize = 4;
 pub const LEAST_SLICE_WORK: f64 = 100.0;
 /// Nor unless a serial run takes this many. Weighing it takes some 170, which are then 5% of it.
 pub const LEAST_RUN_WORK: f64 = 3400.0;
-/// Where it seldom wins, the steppers' samples and the set-up of their engines count too. They come to some 1,000. Measured.
+/// Where it seldom wins, the steppers' samples and the set-up of their engines count too. They come to some 1,000. Counted once.
 pub const LONG_SHOT_WORK: f64 = 20_000.0;
-/// The work of serial steps under the controller, which chooses the order, over that of Adams of order 7. Measured.
+/// The work of serial steps under the controller, which chooses the order, over that of Adams of order 7. Counted once.
 pub const BEST_ORDER: f64 = 0.75;
 /// The most modes that a board has room for.
 pub const BOARD_MODES: usize = 512;
+/// The slices in a board's block in mixed precision, which has twice the bytes in a state, and twice the tables.
+pub const MIXED_BOARD_BLOCK: u32 = 8;
+/// The share of a sum of triads that a board's cores cannot divide among them. Counted once, on eight cores.
+pub const UNSHARED: f64 = 0.3;
 /// Parareal must promise to take less than this share of a serial run's time, since its cost is the less certain.
 pub const MARGIN: f64 = 0.85;
 /// The block of a propagator that the user has sized.
@@ -240,7 +244,7 @@ pub const WEIGHT: f64 = 0.07;
 pub const AMPLITUDES: f64 = 0.45;
 /// The cost of a triad's term, in points times passes of a transform. Measured.
 pub const TERM: f64 = 6.5;
-/// The same in f32, over that in f64. Measured.
+/// The same in f32, over that in f64. Counted once.
 pub const MIXED_TERM: f64 = 0.8;
 /// Waking a thread takes some 20 µs, which is 25 evaluations of 4,000 such units on the default grid.
 pub const WAKING: f64 = 1e5;

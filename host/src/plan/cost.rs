@@ -7,7 +7,10 @@ use parawave_core::Stepper;
 use parawave_core::coarse::Coarse;
 use parawave_core::number::Precision;
 
-use super::constants::{AMPLITUDES, BOARD_MODES, LANES, MIXED_LANES, MIXED_TERM, NODE, TERM, VECTOR, WAKING, WEIGHT};
+use super::constants::{
+    AMPLITUDES, BOARD_MODES, LANES, MIXED_BOARD_BLOCK, MIXED_LANES, MIXED_TERM, NODE, TERM, UNSHARED, VECTOR, WAKING,
+    WEIGHT,
+};
 use crate::case::Case;
 use crate::equation::sharers;
 
@@ -74,6 +77,12 @@ impl Machine {
         share * terms * TERM / self.size
     }
 
+    /// The same for the sums of a slice, which a board's cores share.
+    pub fn sums(self, terms: f64) -> f64 {
+        let share = if self.is_desktop { 1.0 } else { UNSHARED + (1.0 - UNSHARED) / f64::from(self.cores) };
+        share * self.terms(terms)
+    }
+
     pub fn coarse(self, coarse: Coarse) -> f64 {
         let in_lanes = if self.lanes > 1 { NODE * VECTOR / f64::from(LANES) } else { 1.2 };
         // Handing a slice over and correcting it weighs most where `N` is cheapest.
@@ -113,8 +122,7 @@ impl Machine {
         let unit = self.cores * self.lanes;
         let most = match (self.is_desktop, self.is_wide) {
             (true, _) => ((1 << 25) / len as u32).clamp(16, 128.max(unit)),
-            // Mixed precision has twice the bytes in a state, and twice the tables.
-            (false, true) => 8.max(unit),
+            (false, true) => MIXED_BOARD_BLOCK.max(unit),
             (false, false) => 16.max(4 * unit),
         };
         let mut blocks: Vec<_> = [1, 2, 4, 8, 16]

@@ -92,7 +92,7 @@ impl Probe<'_> {
 }
 
 /// Whether an accuracy in the user's mixed precision keeps to `rk4`. On a board, where f64 is done in software, a step with `N`
-/// alone in f32 costs twenty times as much as one in the frame of the waves. Under stiff damping `rk4` would need more than that.
+/// alone in f32 costs some fifteen times as much as one in the frame of the waves. Under stiff damping `rk4` would need more than that.
 pub fn keeps_to_frame(case: &Case) -> bool {
     let (equation, epsilon) = (&case.equation, case.timeline.epsilon(0));
     let suits = || -> Result<bool> {

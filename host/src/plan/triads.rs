@@ -119,7 +119,7 @@ impl Table {
         Self {
             triads,
             machine,
-            slice: machine.coarse(Coarse::Triads(triads)) + machine.terms(2.0 * far + stepping),
+            slice: machine.coarse(Coarse::Triads(triads)) + machine.sums(2.0 * far + stepping),
             building: machine.terms(TABULATING * 0.5 * (terms(triads.cutoff) + near + far)),
             bytes: (near + far) * TERM_BYTES,
             left_out: wavenumbers.above(triads.cutoff.into()),
