@@ -14,10 +14,6 @@ fn warnings(report: &Value) -> Vec<&str> {
 }
 
 /// The report and the states of a run.
-fn solved(folder: &Folder, options: &str) -> (Value, States) {
-    (folder.run(&format!("{options} --output run.npy")), folder.load("run.npy"))
-}
-
 fn exact(folder: &Folder, case: &str, step: f64) -> States {
     folder.states(&format!("{case} --serial --fine etdrk4 --fine-step {step}"))
 }

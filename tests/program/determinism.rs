@@ -84,3 +84,21 @@ fn as_many_iterations_as_slices_gives_the_serial_bits() {
         folder.digest(&format!("{SHORT} --serial"))
     );
 }
+
+#[test]
+fn nor_does_a_block_that_begins_while_the_last_is_under_review() {
+    let folder = Folder::new();
+    for case in [
+        // A last slice that is short, a change of ε, a tight accuracy, and the coarse solution alone.
+        "--epsilon 0.001 --t-end 4.85 --accuracy 1e-6 --block 8",
+        "--epsilon 0:0.002,0.8:0.001 --t-end 2.4 --accuracy 1e-6 --block 4",
+        "--epsilon 0.001 --t-end 3.2 --accuracy 2e-7 --block 8",
+        "--epsilon 0.001 --t-end 6.4 --accuracy 1e-3 --block 8",
+    ] {
+        let alone = folder.run(&format!("{case} --threads 1"));
+        assert!(alone["blocks"].as_u64() > Some(2) && alone["chose_serial"] == false, "{alone}");
+        for threads in [2, 2, 5] {
+            assert_eq!(folder.digest(&format!("{case} --threads {threads}")), alone["digest"], "{case}");
+        }
+    }
+}

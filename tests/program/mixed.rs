@@ -7,10 +7,6 @@ use crate::support::*;
 const FLOW: &str = "--equation psi=invlap(q);dt(q)+J(psi,q)=0.02*lap(q)-0.1*q-4*cos(4*y) \
                     --initial q=-4*cos(4*y)+0.5*cos(x)+0.3*sin(2*x+y) --grid 64";
 
-fn solved(folder: &Folder, case: &str) -> (Value, States) {
-    (folder.run(&format!("{case} --output states.npy")), folder.load("states.npy"))
-}
-
 /// The distance of a case in this precision from the same in f64.
 fn rounding(folder: &Folder, case: &str, precision: &str) -> f64 {
     let states = |precision| folder.states(&format!("{case} --precision {precision}"));

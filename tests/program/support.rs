@@ -167,3 +167,8 @@ pub fn random(seed: u64) -> impl FnMut() -> u64 {
 pub fn number(report: &Value, key: &str) -> f64 {
     report[key].as_f64().unwrap_or_else(|| panic!("no {key} in {report}"))
 }
+
+/// A run's report and its states.
+pub fn solved(folder: &Folder, options: &str) -> (Value, States) {
+    (folder.run(&format!("{options} --output run.npy")), folder.load("run.npy"))
+}

@@ -72,7 +72,7 @@ pub struct Engines<S: Scalar> {
     hardware: Hardware,
     pub threads: usize,
     pub idle: Mutex<Vec<Worker<S>>>,
-    coarsener: Mutex<Coarsener<S>>,
+    pub coarsener: Mutex<Coarsener<S>>,
 }
 
 impl<S: Scalar> Engines<S> {

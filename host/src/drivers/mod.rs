@@ -2,9 +2,12 @@
 
 #[cfg(feature = "boards")]
 pub mod board;
+mod head_start;
 mod jobs;
 mod mpi;
 mod threads;
+
+use std::sync::atomic::AtomicBool;
 
 use parawave_core::parareal::{Block, Outcome};
 
@@ -49,6 +52,9 @@ pub trait Driver: Send {
 
     /// Builds an engine for a block of Parareal that may come, if it has a thread to spare. A failure is met again in that block.
     fn anticipate(&mut self, _stage: Stage) {}
+
+    /// Begins the block that is likely to be next, until the review of the last one `is_over`. A failure is met again in that block.
+    fn look_ahead(&mut self, _block: &Block, _start: &[u64], _is_over: &AtomicBool) {}
 
     /// Takes the legs of a march in turn, and returns the ends of their slices.
     fn follow(&mut self, legs: &mut dyn Iterator<Item = Leg>, start: &[u64]) -> Result<Vec<Vec<u64>>> {

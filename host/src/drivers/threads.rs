@@ -1,9 +1,11 @@
 //! The driver for this machine's threads.
 
 use std::sync::Mutex;
+use std::sync::atomic::AtomicBool;
 
 use parawave_core::parareal::{Block, Parareal};
 
+use super::head_start::HeadStart;
 use super::jobs::{Engines, Jobs};
 use super::{Driver, Iterate, Solved};
 use crate::case::Case;
@@ -19,13 +21,14 @@ pub struct Threads<S: Scalar> {
     /// The last block: its machine, or the ends of its serial slices.
     pub(super) jobs: Option<Mutex<Jobs<S>>>,
     ends: Vec<S>,
+    head_start: Option<HeadStart<S>>,
 }
 
 impl<S: Scalar> Threads<S> {
     pub fn new(case: &Case, threads: usize) -> Self {
         let engines =
             Engines::new(&case.equation, Hardware { threads, ..case.hardware }.for_one_step(case.grid()), threads);
-        Self { engines, lanes: 1, jobs: None, ends: Vec::new() }
+        Self { engines, lanes: 1, jobs: None, ends: Vec::new(), head_start: None }
     }
 
     /// Leaves an idle worker with an engine for a stage, and returns its width.
@@ -49,6 +52,19 @@ impl<S: Scalar> Threads<S> {
         let machine = Parareal::new(block, self.engines.equation.physics.grid, &from_words(start), owned, &mut Heap)?;
         self.jobs = Some(Mutex::new(Jobs::new(machine, keep_iterates)));
         Ok(())
+    }
+
+    fn start_ahead(&self, block: &Block, start: &[u64], is_over: &AtomicBool) -> Result<HeadStart<S>> {
+        let (mut worker, mut coarsener) = (self.engines.worker(), lock(&self.engines.coarsener));
+        let kernels = worker.kernels(Stage::from(block))?;
+        let propagator = coarsener.propagator(kernels, Stage::from(block))?;
+        // Enough for each thread's first fine job.
+        let most = (kernels.width() * self.engines.threads) as u32;
+        kernels.share(1);
+        let mut head_start = HeadStart::new(block, start);
+        head_start.run(kernels, propagator, most, is_over)?;
+        lock(&self.engines.idle).push(worker);
+        Ok(head_start)
     }
 
     fn chain(&mut self, block: &Block, start: &[u64], keep_iterates: bool) -> Result<Solved> {
@@ -79,6 +95,9 @@ impl<S: Scalar> Driver for Threads<S> {
         }
         self.begin(block, start, 0..block.slices, keep_iterates)?;
         let jobs = self.jobs.as_ref().ok_or(parawave_core::Error::Order)?;
+        if let Some(head_start) = self.head_start.take() {
+            head_start.hand_to(&mut lock(jobs).machine, start)?;
+        }
         self.engines.drain(jobs, [true; 2], true)?;
         lock(jobs).solved()
     }
@@ -103,6 +122,12 @@ impl<S: Scalar> Driver for Threads<S> {
     fn anticipate(&mut self, stage: Stage) {
         if self.engines.threads > 1 {
             _ = self.build_engine(stage);
+        }
+    }
+
+    fn look_ahead(&mut self, block: &Block, start: &[u64], is_over: &AtomicBool) {
+        if self.engines.threads > 1 {
+            self.head_start = self.start_ahead(block, start, is_over).ok();
         }
     }
 

@@ -68,6 +68,19 @@ impl Planner<'_> {
         Proposal::Block { block, is_whole: timeline.is_whole(first, plan.block) }
     }
 
+    /// The block that follows one after `first` slices, if its propagator and its ε stay as they are.
+    pub fn likely_successor(&self, first: u64, block: &Block) -> Option<Block> {
+        let (timeline, next) = (&self.case.timeline, first + u64::from(block.slices));
+        if next >= timeline.slices() || timeline.epsilon(next) != block.epsilon {
+            return None;
+        }
+        let mut successor = timeline
+            .block(next, block.slices, block.stepper, self.stepping().step)
+            .with_coarse(block.coarse?, block.goal);
+        successor.is_mixed = block.is_mixed;
+        Some(successor)
+    }
+
     pub(super) fn coarse_block(&self, first: u64, plan: &Plan) -> Proposal {
         self.with_coarse(first, plan, self.stepping(), Goal::Iterations(0))
     }

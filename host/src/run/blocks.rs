@@ -1,5 +1,7 @@
 //! Block after block: the planner proposes, a driver solves, and the planner reviews.
 
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{Receiver, TryRecvError, channel};
 
 use parawave_core::parareal::{Block, Goal};
@@ -101,12 +103,27 @@ impl<'a> Blocks<'a> {
         let end = &words::decode(self.case.precision, &solved.last);
         let report =
             Report { outcome: solved.outcome, increments: &solved.increments, probes: solved.probes, start, end };
-        let review = self.planner.review_block(self.progress.slices, &block, report)?;
+        let review = self.review(driver, &block, report, &solved.last)?;
         if review == Review::Fail {
             self.progress.slowest = Slowest::of(&block, &solved);
             return Err(failure::of_block(self.case, self.progress.slices, &block, &solved));
         }
         Ok((review, Step::Solved { block: Box::new(block), solved, is_whole }))
+    }
+
+    /// Reviews a block. Meanwhile another thread begins the next from its `last` state, as if it had been accepted.
+    fn review(&mut self, driver: &mut dyn Driver, block: &Block, report: Report, last: &[u64]) -> Result<Review> {
+        let first = self.progress.slices;
+        let Some(next) = self.planner.likely_successor(first, block) else {
+            return self.planner.review_block(first, block, report);
+        };
+        let is_over = AtomicBool::new(false);
+        let review = || {
+            let review = self.planner.review_block(first, block, report);
+            is_over.store(true, Relaxed);
+            review
+        };
+        rayon::join(review, || driver.look_ahead(&next, last, &is_over)).0
     }
 
     /// The driver takes each leg as soon as the march has left it, on another thread if there is one.
