@@ -28,7 +28,8 @@ Choices = Mapping[str, Sequence[int]]
 # The precision, the true error, the end time, the rival steppers, and each choice with its counts of cores.
 RACES: list[tuple[str, float, float, Sequence[str], Choices]] = [
     ("f32", 3e-4, 3.2, ("strang", "rk4", "adams --fine-order 7"), {"": (2, 4, 8), "--theta 6": (2, 4, 8)}),
-    ("mixed", 1e-6, 3.2, ("rk4",), {"": (2, 4, 8)}),
+    ("mixed", 1e-6, 3.2, ("rk4",), {"": (2, 8)}),
+    ("mixed", 1e-6, 12.8, ("rk4",), {"": (2, 4, 8)}),
 ]
 
 
@@ -64,7 +65,7 @@ def is_enough(case: str, exact: NDArray[Any], error: float, steps: int) -> bool:
 
 def race(image: str, precision: str, error: float, end: float, steppers: Sequence[str], choices: Choices) -> None:
     """The serial stepper is handed the fewest steps that reach the error that the run is asked for."""
-    report(f"boards --build --board qemu-rv32 --precision {precision} --output {image}")
+    report(f"boards --build --board qemu-rv32 --ram-kib 256 --precision {precision} --output {image}")
     case = f"--epsilon 0.001 --t-end {end} --precision {precision}"
     measure = f"boards --measure --board qemu-rv32 --firmware {image} {case}"
     exact = states(f"--epsilon 0.001 --t-end {end} --accuracy 1e-8")

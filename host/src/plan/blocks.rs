@@ -6,7 +6,8 @@ use parawave_core::whole_steps;
 
 use super::choose::Plan;
 use super::constants::{
-    ADAMS_BLOCK, DIVERGED, EASING, FOR_ALIASING, FOR_ROUNDING, FOR_STEPS, FOR_TOLERANCE, MOST_RETRIES, SETTLED,
+    ADAMS_BLOCK, DIVERGED, EASING, FOR_ALIASING, FOR_ROUNDING, FOR_STEPS, FOR_TOLERANCE, INHERITED, MOST_RETRIES,
+    SETTLED,
 };
 use super::estimate::{GivenSteps, Samples};
 use super::gauge::worst;
@@ -39,9 +40,17 @@ impl Planner<'_> {
         Some(for_a_slice * slices.min(left) as f64 / self.choices.amplification.unwrap_or(1.0))
     }
 
+    /// The error that passes to the steps, out of what the tolerances of the `first` slices have left unspent.
+    fn inherited(&self, first: u64) -> f64 {
+        let done = first as f64 / self.case.timeline.slices() as f64;
+        let granted = FOR_TOLERANCE * done * self.case.method.accuracy().unwrap_or(0.0);
+        INHERITED * (granted - self.choices.ledger.sums.iterating).max(0.0)
+    }
+
     /// The tolerance of a block of Parareal.
     pub(super) fn tolerance(&self, first: u64, slices: u32) -> f64 {
-        let shared = self.allowance(first, slices.into(), FOR_TOLERANCE, self.choices.ledger.sums.iterating);
+        let spent = self.choices.ledger.sums.iterating + self.inherited(first);
+        let shared = self.allowance(first, slices.into(), FOR_TOLERANCE, spent);
         self.case.method.tolerance.or(shared.unwrap_or(0.0) / self.trials.spread)
     }
 
@@ -158,7 +167,8 @@ impl Planner<'_> {
         };
         // Samples understate the error of Adams more often, and at its order a margin costs few steps.
         let share = if stepping.stepper.is_adams() { 0.4 * FOR_STEPS } else { FOR_STEPS };
-        let allowed = self.allowance(first, slices, share, sums.stepping).unwrap_or(0.0).max(f64::EPSILON);
+        let spent = sums.stepping - share / FOR_STEPS * self.inherited(first);
+        let allowed = self.allowance(first, slices, share, spent).unwrap_or(0.0).max(f64::EPSILON);
         let ratio = (allowed + sums.ripple.min(growth.offset)) / growth.after(slices as f64 * self.case.timeline.slice);
         // A new step needs new weights, and leaves another ripple.
         if first > 0 && SETTLED.contains(&ratio) {
@@ -251,7 +261,8 @@ impl Planner<'_> {
         }
         let (before, after) = (&self.choices.ledger.sums, &ledger.sums);
         let share = if samples.is_alone { FOR_STEPS + FOR_TOLERANCE } else { FOR_STEPS };
-        let room = samples.amplification * self.allowance(first, slices.into(), share, before.stepping).unwrap_or(0.0);
+        let spent = before.stepping - if samples.is_alone { 0.0 } else { self.inherited(first) };
+        let room = samples.amplification * self.allowance(first, slices.into(), share, spent).unwrap_or(0.0);
         let done = (first + u64::from(slices)) as f64 / self.case.timeline.slices() as f64;
         let is_over = after.stepping - before.stepping > 1.2 * room
             && after.stepping + after.iterating > accuracy * (0.6 + 0.4 * done);

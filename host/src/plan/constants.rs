@@ -140,6 +140,8 @@ pub const MOST_SETBACKS: u32 = 6;
 /// The shares of the accuracy for Parareal's steps and for its tolerances. The rest is for rounding. Set.
 pub const FOR_STEPS: f64 = 0.4;
 pub const FOR_TOLERANCE: f64 = 0.47;
+/// The share of what the tolerances have left unspent that passes to the steps. Samples can understate, so it is not all. Set.
+pub const INHERITED: f64 = 0.5;
 /// Samples speak for a flow whose waves are at least this many times as fast as `N`, and which magnifies errors by at most this.
 pub const WAVE_DOMINANCE: f64 = 4.0;
 pub const MOST_AMPLIFICATION: f64 = 100.0;
