@@ -179,3 +179,11 @@ fn a_resumed_run_has_the_bits_of_a_whole_one() {
     assert!(resumed["digest"] == whole && resumed["mixed_slices"] == 32, "{resumed}");
     folder.fails(&format!("run {} --checkpoint run.checkpoint --resume", case.replace("mixed", "f64")), 2, "precision");
 }
+
+#[test]
+fn a_start_from_rest_does_not_make_the_rounding_look_large() {
+    let case =
+        "--equation dt(u)+u*dx(u)+dx(u,3)/eps=sin(x) --initial u=0 --grid 32 --t-end 2 --fine rk4 --fine-step 5e-5";
+    let report = Folder::new().run(&format!("{case} --precision mixed"));
+    assert!(number(&report, "step_error") < 2e-5 && report["warnings"] == serde_json::json!([]), "{report}");
+}

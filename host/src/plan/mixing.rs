@@ -52,9 +52,9 @@ impl Rounding {
     pub fn measure(&mut self, probe: Probe, trials: &mut Trials, [start, end]: [Situation; 2]) -> Result<Rates> {
         let first = match self.rates {
             Some(rates) => rates,
-            None => probe.rates(start, trials)?,
+            None => probe.rates(start, end.state, trials)?,
         };
-        let last = *self.rates.insert(probe.rates(end, trials)?);
+        let last = *self.rates.insert(probe.rates(end, end.state, trials)?);
         // A state at rest has no `N`, and so says nothing of the block.
         let mean = |first: f64, last: f64| last.max(0.5 * (first + last));
         Ok(Rates { all: mean(first.all, last.all), lasting: mean(first.lasting, last.lasting) })
@@ -73,7 +73,8 @@ pub struct Probe<'a> {
 }
 
 impl Probe<'_> {
-    fn rates(self, at: Situation, trials: &mut Trials) -> Result<Rates> {
+    /// The rates at a state. They are relative to it, or to the state that is `reached` from it if that is larger.
+    fn rates(self, at: Situation, reached: &[f64], trials: &mut Trials) -> Result<Rates> {
         // Adams has no first step of its own, and rounds as `etdrk4` does.
         let stepper = if self.stepper.is_adams() { Stepper::Etdrk4 } else { self.stepper };
         let [double, mixed] = trials.both_ways(stepper, self.step, at.epsilon, at.state)?;
@@ -83,7 +84,8 @@ impl Probe<'_> {
         let lasting: Vec<_> = gap.iter().zip(dampings.iter().cycle()).map(damped).collect();
 
         let mut sizes = self.sizes.clone();
-        let state = self.gauge.observe(&mut sizes, &double);
+        let [now, later] = [&double, reached].map(|state| self.gauge.observe(&mut sizes, state));
+        let state = if later.all() > now.all() { later } else { now };
         let noise = Noise::of_a_run(at.case.precision, at.case.method.accuracy().unwrap_or(DOUBTFUL_TIME), 0.0);
         let rate =
             |error: &[f64]| (noise.relate(&self.gauge.norms(error), &state, 0.0, &sizes).level() / self.step).min(LOST);
@@ -148,7 +150,7 @@ impl Planner<'_> {
         let (known_step, slice) = (self.choices.pace.map(|pace| pace.last_step), self.case.timeline.slice);
         let step = known_step.unwrap_or(1e-3 * slice);
         let probe = Probe { gauge: &self.gauge, sizes: &self.choices.ledger.sizes, stepper: Stepper::Etdrk4, step };
-        let rates = probe.rates(at, &mut self.trials)?;
+        let rates = probe.rates(at, at.state, &mut self.trials)?;
         let fits = rates.all * known_step.unwrap_or(slice) <= allowed;
         self.choices.ledger.mixed.rates = fits.then_some(rates);
         self.choices.has_left_mixed = !fits && known_step.is_some();
