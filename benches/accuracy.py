@@ -1,12 +1,12 @@
 #!/usr/bin/env python3
 """Runs seeded cases under `--accuracy`, and judges each by a much finer run with a given step.
 
-    accuracy.py [CASES [FIRST_SEED]] [boards]
+    accuracy.py [CASES [FIRST_SEED]] [boards|waves]
 
 The cases are built-in models, and typed equations that settle, are chaotic or stiff, grow from a seed, or have fields
 of unlike size. It fails unless 99.5% meet their accuracy or warn, and none misses it by 2 times up to `trusted_until`.
 In 95% `time_error` must be between a third of the true error and 30 times it. With `boards` the cases are in f32, and
-99% must meet their accuracy.
+99% must meet their accuracy. With `waves` they are long runs of fast waves, which Parareal takes.
 """
 
 import math
@@ -18,7 +18,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from common import head, line
-from families import Case, any_kind, for_a_board
+from families import Case, any_kind, fast_waves, for_a_board
 from judge import States, Verdict, cached, judge, levels, solve
 
 # The most evaluations of a reference.
@@ -62,10 +62,11 @@ def is_fair(verdict: Verdict) -> bool:
 
 
 def main() -> None:
-    numbers = [int(word) for word in sys.argv[1:] if word != "boards"]
+    numbers = [int(word) for word in sys.argv[1:] if word.isdigit()]
     count, first = [*numbers, 0][:2] if numbers else (1000, 0)
     is_f32 = "boards" in sys.argv
-    cases = [(for_a_board if is_f32 else any_kind)(seed) for seed in range(first, first + count)]
+    kind = for_a_board if is_f32 else fast_waves if "waves" in sys.argv else any_kind
+    cases = [kind(seed) for seed in range(first, first + count)]
     families: dict[str, list[Verdict]] = defaultdict(list)
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         for seed, (case, verdict) in enumerate(zip(cases, pool.map(attempt, cases), strict=True), first):

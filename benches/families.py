@@ -65,6 +65,25 @@ def ripples(chance: Random, size: float = 1.0, length: float = math.tau) -> str:
     return f"{size}*({'+'.join(terms)})"
 
 
+def fast_waves(seed: int) -> Case:
+    """Waves that are far faster than `N`, for long enough that errors drift. Parareal with `triads` takes most of these."""
+    chance = random.Random(f"fast {seed}")
+    u, v, h = (ripples(chance, spread(chance, 0.3, 1.2)) for _ in range(3))
+    problem = chance.choice(
+        [
+            f"--initial u={u};v={v};h={h} --wave-speed {spread(chance, 0.3, 2)}",
+            f"--model klein-gordon --initial a={chance.randint(0, 2)}+{u};b={v}",
+            f"--equation dt(u)+u*dx(u)+symbol(dx(u),k)/eps=0 --initial u={u}",
+            f"--equation dt(u-dx(u,2))+dx(u)/eps+3*u*dx(u)=0 --initial u={u}",
+            f"--equation dt(u)=v/eps-dx(u*v);dt(v)=(dx(u,2)-u)/eps-u^2 --viscosity 1e-4 --initial u={u};v={v}",
+            f"--equation dt(u)=v/eps;dt(v)=(dx(u,2)-u)/eps-u^3 --initial u={u};v={v}",
+        ]
+    )
+    epsilon = spread(chance, 2e-4, 1e-2)
+    end = spread(chance, 3, min(25, 2e4 * epsilon))
+    return Case("fast waves", f"{problem} --grid 32 --epsilon {epsilon} --t-end {end}", "", spread(chance, 3e-7, 1e-3))
+
+
 # An equation, its initial state, further options, and its end time.
 Typed = tuple[str, str, str, float]
 

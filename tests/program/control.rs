@@ -354,3 +354,18 @@ fn auto_costs_little_more_than_serial_steps_where_parareal_cannot_pay() {
     let [auto, serial] = ["", "--serial"].map(|how| number(&folder.run(&format!("{case} {how}")), "evaluations"));
     assert!(auto < 1.1 * serial, "{auto} against {serial}");
 }
+
+#[test]
+fn parareal_counts_the_drift_of_its_steps_and_the_ripples_that_it_leaves_out() {
+    let folder = Folder::new();
+    let bbm = "--equation dt(u-dx(u,2))+dx(u)/eps+3*u*dx(u)=0 --initial u=0.9*cos(x+1)+0.1*sin(3*x)";
+    let pair = "--equation dt(u)=v/eps-dx(u*v);dt(v)=(dx(u,2)-u)/eps-u^2 --viscosity 1e-4 \
+                --initial u=0.7*cos(x+2)+0.3*sin(3*x);v=0.7*cos(x)+0.1*sin(2*x)";
+    let slow = "--wave-speed 0.3 --initial v1=0.2*cos(x)+0.2*sin(3*x);v2=0.5*cos(x+1)+0.1*sin(2*x);h=0.5*cos(x+1)";
+    for (problem, epsilon, end, accuracy) in [(bbm, 3e-3, 25, 1e-4), (pair, 3e-4, 6, 5e-7), (slow, 3e-3, 25, 1e-4)] {
+        let case = format!("{problem} --grid 32 --epsilon {epsilon} --t-end {end}");
+        let (report, states) = solved(&folder, &format!("{case} --accuracy {accuracy}"));
+        let error = distance(&states, &folder.states(&format!("{case} --serial --accuracy 3e-9")));
+        assert!(report["coarse"] == "triads" && error < accuracy, "{error:e}: {report}");
+    }
+}

@@ -119,7 +119,7 @@ impl Planner<'_> {
         self.check_steps(first, self.stepping().step)?;
         let tolerance = self.tolerance(first, self.slices_of(first, plan));
         let goal = match self.goal(plan, tolerance) {
-            Goal::Converge { tolerance, limit } => match self.trusted_increment(at, plan, tolerance) {
+            Goal::Converge { tolerance, limit } => match self.trusted_increment(at, plan, tolerance)? {
                 Some(increment) => Goal::Trusting { tolerance, limit, increment },
                 None => Goal::Converge { tolerance, limit },
             },
@@ -200,7 +200,7 @@ impl Planner<'_> {
             (block.goal, block.coarse, outcome.iterations, probes)
         {
             let at = Situation { case: self.case, epsilon: block.epsilon, state: end };
-            let left_out = at.wavenumbers().above(triads.cutoff.into());
+            let left_out = self.left_out(at, triads, block.slices)?;
             let leeway = if self.choices.trust == Trust::Theory { 0.8 } else { 2.0 };
             if block.slices > 1 && left_out > leeway * tolerance {
                 self.set_back(1, Trust::Withdrawn);

@@ -3,7 +3,7 @@
 use parawave_core::coarse::{Average, Coarse};
 use parawave_core::window::nodes_for;
 
-use super::constants::{BLOCK, BLUR, CONTRACTION, ENERGETIC, LEAK, MARGIN, THETA, TRYING, UNTRIED};
+use super::constants::{BLOCK, BLUR, CONTRACTION, ENERGETIC, LEAK, MARGIN, RIPPLES_ADDING_UP, THETA, TRYING, UNTRIED};
 use super::cost::Machine;
 use super::triads::{self, Table};
 use super::{Scales, Trial, Trials, window};
@@ -175,15 +175,19 @@ impl<'a> Weighing<'a> {
             (triads::wavenumbers(at, trials, scales, self.trial.stepper)?, triads::thetas(at, scales));
         // Waves that are hardly faster than `N` let energy pass the cut-off within a block.
         let blur = (BLUR * (scales.nonlinear / scales.typical).powi(2)).min(1.0);
-        let shapes = || thetas.iter().flat_map(|&theta| [0.25, 0.5, 1.0, 2.0].map(|leeway| (theta, leeway)));
-        for ((block, tolerance), (theta, leeway)) in
+        // A table that is to need one iteration must have more of the ripples.
+        let sizes = [(0.25, true), (0.5, true), (1.0, true), (2.0, true), (0.5, false), (2.0, false)];
+        let shapes = || thetas.iter().flat_map(|&theta| sizes.map(|(leeway, is_once)| (theta, leeway, is_once)));
+        let ratio = scales.nonlinear / scales.typical;
+        for ((block, tolerance), (theta, leeway, is_once)) in
             self.blocks.clone().into_iter().flat_map(|block| shapes().map(move |shape| (block, shape)))
         {
             let mut table = Table::new(self.machine, at, scales, &wavenumbers, theta, leeway * tolerance / caution);
             if is_forced {
                 table = table.shrunk(at, scales, &wavenumbers, theta)?;
             }
-            table = table.with_short_ripple(at, scales, &wavenumbers, leeway * tolerance / caution);
+            let adding_up = if is_once { RIPPLES_ADDING_UP * f64::from(self.slices(block)) } else { 1.0 };
+            table = table.with_short_ripple(at, scales, &wavenumbers, leeway * tolerance / caution / adding_up);
             if self.terms.needs_every_mode {
                 table = table.with_every_mode(at, scales, &wavenumbers);
             }
@@ -192,8 +196,9 @@ impl<'a> Weighing<'a> {
                 * self.trial.span.duration
                 * f64::from(self.slices(block)))
             .min(1.0);
+            let left_out = triads::left_out(&wavenumbers, table.triads, ratio, self.slices(block));
             let with = |contraction: f64| {
-                let first = contraction * start + LEAK * table.left_out / start.max(1e-300) + blur;
+                let first = contraction * start + LEAK * left_out / start.max(1e-300) + blur;
                 iterations(start, [first, f64::max(0.01, 4.0 * start) + blur], self.slices(block).max(1), tolerance)
             };
             // The first block has no measured contraction to trust, and may iterate a second time only to learn it.
@@ -203,7 +208,7 @@ impl<'a> Weighing<'a> {
             if table.fits() {
                 let probes = if passes < 1.5 { 0.3 } else { 1.0 };
                 let cost = self.cost_of(table.slice, block, passes + learning, probes) + table.building / slices as f64;
-                let plan = Plan { left_out: table.left_out, ..Plan::new(Coarse::Triads(table.triads), block) };
+                let plan = Plan { left_out, ..Plan::new(Coarse::Triads(table.triads), block) };
                 self.offer(plan, table.slice, passes, cost);
             }
         }

@@ -156,6 +156,19 @@ pub const LOOSE: f64 = 2e-5;
 /// The share of a run's work that may go on trying further steppers, and on trying propagators.
 pub const CONTEST: f64 = 0.03;
 pub const TRYING: f64 = 0.05;
+/// A trial of the drift has two halves, each of this share of the run's steps: with a given step, and under an accuracy. Each
+/// half has at most so many steps, in which the fastest waves turn by this much. Set.
+pub const DRIFT_SHARE: [f64; 2] = [0.0025, 0.01];
+pub const DRIFT_STEPS: u32 = 32;
+pub const DRIFT_TURN: f64 = 1.6;
+/// The radians of the typical wave after which the phases are as good as random.
+pub const SCRAMBLING: f64 = 1000.0;
+/// The share of a steady drift that counts, since the shares of the accuracy add up as if all errors lay one way. A drift that
+/// is still falling counts for down to this much of that. Set.
+pub const STEADY_SHARE: f64 = 0.75;
+pub const LEAST_STEADINESS: f64 = 0.4;
+/// Where `N` is not quadratic the drift of `rk4` cannot be measured, and counts as this many times what its ripple feeds. Set.
+pub const UNMEASURED_DRIFT: f64 = 5.0;
 /// The steps' worth of error that aliased triads gather, at a high quantile. Set.
 pub const ALIASING: f64 = 30.0;
 /// The share of the accuracy that this sum may take. Set.
@@ -226,6 +239,8 @@ pub const CONTRACTION: f64 = 1.0;
 /// The modes that only the far triads leave out may be this many times as large as the others, times the ratio of the
 /// waves' rate to that of `N`. Set.
 pub const RIPPLE_LEAK: f64 = 1.0;
+/// What those modes leave after one iteration, in each slice, counts as this many times as much left out. Set.
+pub const RIPPLES_ADDING_UP: f64 = 2.0;
 /// The least contraction, over the squared ratio of the rate of `N` to that of the waves. Measured.
 pub const BLUR: f64 = 0.3;
 /// The contraction to allow for until a block has measured it.

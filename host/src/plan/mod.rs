@@ -19,6 +19,7 @@ mod budget;
 mod choose;
 mod constants;
 mod cost;
+mod drift;
 mod estimate;
 mod gauge;
 mod ledger;

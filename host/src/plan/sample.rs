@@ -5,9 +5,9 @@ use std::f64::consts::PI;
 use parawave_core::number::{Fixed, Precision, Real};
 use parawave_core::{Span, Stepper};
 
-use super::constants::{ALIASING, LOST, STEP_NOISE};
+use super::constants::{ALIASING, LOST, STEP_NOISE, UNMEASURED_DRIFT};
 use super::gauge::{Gauge, Norms, last_digit};
-use super::{Scales, Situation, Trials};
+use super::{Scales, Situation, Trials, triads};
 use crate::error::Result;
 
 /// An error of `offset + rate t` after a time `t`.
@@ -15,15 +15,25 @@ use crate::error::Result;
 pub struct Growth {
     pub offset: f64,
     pub rate: f64,
+    /// The rate counts as at least the steps' drift, once that is measured.
+    pub drift: Option<f64>,
 }
 
 impl Growth {
+    pub const fn new(offset: f64, rate: f64) -> Self {
+        Self { offset, rate, drift: None }
+    }
+
+    pub fn slope(self) -> f64 {
+        self.rate.max(self.drift.unwrap_or(0.0))
+    }
+
     pub fn after(self, time: f64) -> f64 {
-        self.offset + self.rate * time
+        self.offset + self.slope() * time
     }
 
     pub fn times(self, factor: f64) -> Self {
-        Self { offset: self.offset * factor, rate: self.rate * factor }
+        Self { offset: self.offset * factor, rate: self.rate * factor, drift: self.drift.map(|drift| drift * factor) }
     }
 }
 
@@ -33,7 +43,7 @@ pub fn misses_the_waves(scales: &Scales, step: f64) -> bool {
 }
 
 /// The share of a steady error that the damping leaves by the end of the run.
-fn lasting(at: Situation, own: &[f64], finer: &[f64]) -> Result<f64> {
+pub fn lasting(at: Situation, own: &[f64], finer: &[f64]) -> Result<f64> {
     let (dampings, mut kept, mut all) = (at.case.equation.dampings(at.epsilon)?, 0.0, 0.0);
     // What is damped still feeds other modes on its way, so some of it always counts.
     let shares: Vec<_> = dampings
@@ -56,15 +66,22 @@ pub fn error(
 ) -> Result<(f64, [Vec<f64>; 2])> {
     let spans = [steps, steps / 2 * 3].map(|count| (Span::new(step * f64::from(steps), count), at.state));
     let [own, finer] = trials.pair(stepper, at.epsilon, spans)?;
+    Ok((seen(trials.distance(&finer, &own), stepper, steps), [own, finer]))
+}
+
+/// The error of some steps, from their gap to half as many again.
+pub fn seen(gap: f64, stepper: Stepper, steps: u32) -> f64 {
     let rounding = f64::EPSILON * f64::from(steps).sqrt();
-    let seen = 1.0 - 1.5f64.powi(-(stepper.order() as i32));
-    Ok((((trials.distance(&finer, &own) - rounding).max(0.0) / seen).min(LOST), [own, finer]))
+    let share = 1.0 - 1.5f64.powi(-(stepper.order() as i32));
+    ((gap - rounding).max(0.0) / share).min(LOST)
 }
 
 pub struct Sample {
     pub growth: Growth,
     /// The share of the error that is in each field.
     pub directions: Vec<f64>,
+    /// Whether the error was taken for a ripple, so that the drift must be measured apart.
+    pub hides_drift: bool,
 }
 
 /// How the error of such steps grows with time.
@@ -88,16 +105,19 @@ pub fn growth(
     // `strang` and `rk4` are exact on a resonant triad. They err in the ripple that the others leave, which stays bounded
     // and feeds the slow motion at the rate of `N`. The exponential steppers err in every term, and that adds up.
     let ripple = error * (2.0 / (scales.typical * duration)).max(1.0);
-    let steady = Growth { offset: 0.0, rate: error / duration * lasting(at, &own, &finer)? };
-    let mut growth = steady;
+    let steady = Growth::new(0.0, error / duration * lasting(at, &own, &finer)?);
+    let (mut growth, mut hides_drift) = (steady, false);
     if !stepper.is_modal() && !misses_the_waves(scales, step) {
-        let bounded = Growth { offset: ripple, rate: 0.5 * ripple * at.strongest_rate(trials, stepper, scales)? };
+        let is_quadratic = triads::is_possible(at)?;
+        let fed = 0.5 * ripple * at.strongest_rate(trials, stepper, scales)?;
+        let bounded = Growth::new(ripple, if is_quadratic { fed } else { UNMEASURED_DRIFT * fed });
         if bounded.rate < 0.25 * steady.rate {
             growth = bounded;
+            hides_drift = is_quadratic;
         }
     }
     let offset = (growth.offset + aliasing(at, scales, stepper, step)).min(LOST);
-    Ok(Sample { growth: Growth { offset, ..growth }, directions })
+    Ok(Sample { growth: Growth { offset, ..growth }, directions, hides_drift })
 }
 
 /// A triad that turns a whole circle in a step looks resonant to `strang` and `rk4`, and gathers a step's worth over its

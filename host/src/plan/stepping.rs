@@ -5,7 +5,7 @@ use parawave_core::{Stepper, whole_steps};
 use super::constants::{CONTEST, FAST_WAVES, LOOSE};
 use super::cost::Machine;
 use super::sample::{self, Growth};
-use super::{Scales, Situation, Trials};
+use super::{Scales, Situation, Trials, drift};
 use crate::error::Result;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -17,7 +17,7 @@ pub struct Stepping {
 /// The steps in a sample of a run of `steps`. Most must come after the start-up of Adams, and aliasing shows slowly.
 pub fn sampled(stepper: Stepper, steps: f64) -> u32 {
     let least = if stepper.is_adams() { 12.0 } else { 4.0 };
-    (steps / 1000.0).clamp(least, if stepper.is_modal() { 48.0 } else { 128.0 }).min(steps).max(2.0) as u32 & !1
+    (steps / 1000.0).clamp(least, if stepper.is_modal() { 48.0 } else { 32.0 }).min(steps).max(2.0) as u32 & !1
 }
 
 impl Stepping {
@@ -57,10 +57,17 @@ fn fit(
     let longest =
         if trial.stepper.is_adams() { demand.time / 8.0 } else { at.case.timeline.slice.min(demand.time / 2.0) };
     let (mut growth, mut has_fallen) = (Growth::default(), false);
+    let mut measured = None;
     for _ in 0..24 {
         trial.step = trial.step.min(longest);
         let steps = sampled(trial.stepper, demand.time / trial.step);
-        growth = sample::growth(at, trials, scales, trial.stepper, trial.step, steps)?.growth;
+        let sample = sample::growth(at, trials, scales, trial.stepper, trial.step, steps)?;
+        // The drift is dear, and follows the order, so it is measured once.
+        if sample.hides_drift && measured.is_none() {
+            measured = Some((trial.step, drift::rate(at, trials, scales, trial.stepper, trial.step)?));
+        }
+        let scaled = measured.map(|(step, drift)| drift * (trial.step / step).powi(trial.stepper.order() as i32));
+        growth = Growth { drift: scaled.filter(|_| sample.hides_drift), ..sample.growth };
         let error = growth.after(demand.time);
         let factor = if error > 0.0 {
             trial.factor(demand.error / error)

@@ -1,6 +1,6 @@
 //! Serial steps, Parareal or the coarse solution alone: the choice by counted work, and when it is dropped.
 
-use parawave_core::coarse::Coarse;
+use parawave_core::coarse::{Coarse, Triads};
 use parawave_core::number::Precision;
 use parawave_core::parareal::{Block, Goal, Outcome};
 use parawave_core::{Span, Stepper, whole_steps};
@@ -14,7 +14,7 @@ use super::constants::{
 use super::cost::Machine;
 use super::recovery::{Phase, Rung};
 use super::stepping::{Demand, contest};
-use super::{Planner, Scales, Situation, Trial, amplification};
+use super::{Planner, Scales, Situation, Trial, amplification, triads};
 use crate::case::{CoarseName, limits};
 use crate::equation::Stage;
 use crate::error::Result;
@@ -216,18 +216,24 @@ impl Planner<'_> {
 
     /// The first increment that needs no probe, for triads that hold the state: as a recent probe found it, or as theory has
     /// it with a margin.
-    pub(super) fn trusted_increment(&self, at: Situation, plan: &Plan, tolerance: f64) -> Option<f64> {
-        let Coarse::Triads(triads) = plan.coarse else { return None };
-        let left_out = || at.wavenumbers().above(triads.cutoff.into());
+    pub(super) fn trusted_increment(&self, at: Situation, plan: &Plan, tolerance: f64) -> Result<Option<f64>> {
+        let Coarse::Triads(triads) = plan.coarse else { return Ok(None) };
+        let left_out = self.left_out(at, triads, plan.block)?;
         let (contraction, leak) = match self.choices.trust {
             // The measured contraction holds what was left out then.
             Trust::Measured { contraction, age } if age < TRUSTED_BLOCKS => {
-                (contraction.max(0.5 * CONTRACTION), LEAK * (left_out() - plan.left_out).max(0.0))
+                (contraction.max(0.5 * CONTRACTION), LEAK * (left_out - plan.left_out).max(0.0))
             }
-            Trust::Theory if self.case.method.accuracy().is_some() => (UNTRIED, LEAK * left_out().max(plan.left_out)),
-            _ => return None,
+            Trust::Theory if self.case.method.accuracy().is_some() => (UNTRIED, LEAK * left_out.max(plan.left_out)),
+            _ => return Ok(None),
         };
-        (leak < 0.8 * tolerance).then(|| ((tolerance - leak) / contraction).sqrt())
+        Ok((leak < 0.8 * tolerance).then(|| ((tolerance - leak) / contraction).sqrt()))
+    }
+
+    /// What triads leave out of a state, in a block of so many slices.
+    pub(super) fn left_out(&self, at: Situation, triads: Triads, slices: u32) -> Result<f64> {
+        let ratio = self.choices.nonlinear / at.frequencies()?.typical();
+        Ok(triads::left_out(&at.wavenumbers(), triads, ratio, slices))
     }
 
     /// Drops the strategy, so that the next is chosen more warily.

@@ -3,7 +3,7 @@
 use parawave_core::coarse::{Coarse, Interactions, Triads};
 use parawave_core::{Span, Stepper};
 
-use super::constants::{DRIFT, LOST, RIPPLE_LEAK, TABLE_BYTES, TABULATING, TERM_BYTES, THETA};
+use super::constants::{DRIFT, LOST, RIPPLE_LEAK, RIPPLES_ADDING_UP, TABLE_BYTES, TABULATING, TERM_BYTES, THETA};
 use super::cost::Machine;
 use super::sample::Growth;
 use super::scales::Tail;
@@ -170,10 +170,17 @@ pub fn residual(at: Situation, trials: &mut Trials, scales: &Scales, triads: Tri
         .for_each(|(_, (held, fine))| *held = *fine);
     let (stepping, averaging) = (trials.distance(&finer, &own) / slice, trials.distance(&fine, &held) / time);
     let left_out = at.wavenumbers().above(triads.cutoff.into()).max(trials.distance(&held, &brief)).min(1.0);
-    Ok(Growth {
-        offset: left_out,
-        rate: (stepping + left_out * scales.nonlinear + (2.0 * averaging).max(drift(at, scales, theta))).min(LOST),
-    })
+    let rate = stepping + left_out * scales.nonlinear + (2.0 * averaging).max(drift(at, scales, theta));
+    Ok(Growth::new(left_out, rate.min(LOST)))
+}
+
+/// The size of what triads leave out of a state, as far as it bears on the error of one iteration over so many slices.
+///
+/// A slice that starts without a ripple ends wrong by its product with the others, which `ratio` gives as the rate of `N` over
+/// that of the waves. That is the same in every slice, so it adds up.
+pub fn left_out(wavenumbers: &Tail, triads: Triads, ratio: f64, slices: u32) -> f64 {
+    let of_ripples = if triads.ripple < triads.cutoff { wavenumbers.above(triads.ripple.into()) } else { 0.0 };
+    wavenumbers.above(triads.cutoff.into()).max(RIPPLES_ADDING_UP * of_ripples * ratio * f64::from(slices))
 }
 
 pub fn with_steps(mut triads: Triads, steps: u32) -> Triads {

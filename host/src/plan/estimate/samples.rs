@@ -13,7 +13,7 @@ use super::super::ledger::Ledger;
 use super::super::mixing::Probe;
 use super::super::sample::{self, Growth, Sample};
 use super::super::stepping::sampled;
-use super::super::{Scales, Situation, Trials, triads};
+use super::super::{Scales, Situation, Trials, drift, triads};
 use super::{Estimate, Estimator, Solved};
 use crate::error::Result;
 
@@ -67,7 +67,7 @@ impl Samples<'_> {
         at: Situation,
         trials: &mut Trials,
         scales: &Scales,
-        time: f64,
+        (time, is_last): (f64, bool),
         sums: &mut Sums,
     ) -> Result<Growth> {
         let block = self.block;
@@ -76,7 +76,17 @@ impl Samples<'_> {
         }
         let step = block.span(block.slices / 2).step();
         let steps = sampled(block.stepper, time / step);
-        let Sample { growth, directions } = sample::growth(at, trials, scales, block.stepper, step, steps)?;
+        let Sample { mut growth, directions, hides_drift } =
+            sample::growth(at, trials, scales, block.stepper, step, steps)?;
+        if hides_drift {
+            // It is dear, so the last sample keeps the one before. And it is rough, so a new one counts half.
+            let mut measure = || drift::rate(at, trials, scales, block.stepper, step);
+            growth.drift = Some(match sums.growth.and_then(|growth| growth.drift) {
+                Some(known) if is_last => known,
+                Some(known) => 0.5 * (known + measure()?),
+                None => measure()?,
+            });
+        }
         sums.misses_waves |= sample::misses_the_waves(scales, step);
         sums.directions.resize(directions.len(), 0.0);
         sums.directions.iter_mut().zip(directions).for_each(|(most, share)| *most = most.max(share));
@@ -110,10 +120,10 @@ impl Samples<'_> {
         }
         let first = match known {
             Some(known) => known,
-            None => self.sample(solved.start, trials, &scales, time, sums)?,
+            None => self.sample(solved.start, trials, &scales, (time, solved.is_last()), sums)?,
         };
-        let mut last = self.sample(solved.end, trials, &scales, time, sums)?;
-        if solved.is_last() && last.rate * solved.duration() > 1e20 {
+        let mut last = self.sample(solved.end, trials, &scales, (time, solved.is_last()), sums)?;
+        if solved.is_last() && last.slope() * solved.duration() > 1e20 {
             // A blow-up after the end of the run is none of its business.
             last = first;
         }
@@ -172,7 +182,7 @@ impl Samples<'_> {
         let of_f32 = self.mixed_rounding(solved, trials, ledger, trials.evaluations > before)?;
         ledger.sums.credit -= (trials.evaluations - before) as f64;
         let ripple = (last.offset.max(first.offset) - ledger.sums.ripple).max(0.0);
-        let stepping = ripple + 0.5 * (first.rate + last.rate) * solved.duration();
+        let stepping = ripple + 0.5 * (first.slope() + last.slope()) * solved.duration();
         let rounding = self.rounding(solved, ledger) + of_f32;
         ledger.add_step_error(stepping);
 
@@ -181,7 +191,7 @@ impl Samples<'_> {
         sums.iterating += self.amplification * trials.spread * self.distance.unwrap_or(0.0);
         sums.rounding += self.amplification * rounding;
         sums.ripple += ripple;
-        sums.first_rate.get_or_insert(first.rate);
+        sums.first_rate.get_or_insert(first.slope());
         sums.growth = Some(last);
         let level = spread_out(ledger.sums.total(), solved, ledger).level();
         ledger.sums.level = ledger.sums.level.max(level);

@@ -131,6 +131,7 @@ impl Earlier {
             ripple: ledger.ripple,
             level: summed,
             growth: ledger.growth.map(|growth| [growth.offset, growth.rate]),
+            drift: None,
             first_rate: ledger.first_rate,
             directions: Vec::new(),
             angle: ledger.angle,

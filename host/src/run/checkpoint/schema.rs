@@ -157,6 +157,8 @@ pub struct Sums {
     pub level: f64,
     /// An offset and a rate.
     pub growth: Option<[f64; 2]>,
+    #[serde(default)]
+    pub drift: Option<f64>,
     pub first_rate: Option<f64>,
     pub directions: Vec<f64>,
     pub angle: f64,
@@ -260,6 +262,7 @@ impl Control {
                     stepping, iterating, rounding, ripple, level, first_rate, directions, angle, typical, expected_rounding,
                     swamped, credit, misses_waves
                 },
+                drift: ledger.sums.growth.and_then(|growth| growth.drift),
                 growth: ledger.sums.growth.map(|growth| [growth.offset, growth.rate])));
         (control, [ledger.deviation.stepping.clone(), ledger.deviation.other.clone(), tracked])
     }
@@ -320,7 +323,7 @@ impl Control {
                     stepping, iterating, rounding, ripple, level, first_rate, directions, angle, typical, expected_rounding,
                     swamped, credit, misses_waves
                 },
-                growth: self.sums.growth.map(|[offset, rate]| state::Growth { offset, rate })));
+                growth: self.sums.growth.map(|[offset, rate]| state::Growth { offset, rate, drift: self.sums.drift })));
         alike!(self => Choices { epsilon, setbacks, amplification, nonlinear },
             strategy: strategy,
             trust: trust,
