@@ -100,7 +100,15 @@ impl Grid {
 
     /// The relative L2 distance of `other` from `state`, over all fields. NaN if either is not finite.
     pub fn distance<S: Real>(self, state: &[S], other: &[S]) -> f64 {
-        relative(self.squared_gap(state, other), self.squared_size(state))
+        let (mut size, mut gap) = (0.0, 0.0);
+        for (index, (a, b)) in state.iter().zip(other).enumerate() {
+            // A column with kx > 0 also stands for its mirror image.
+            let weight = if index & (self.columns() - 1) == 0 { 1.0 } else { 2.0 };
+            let (a, difference) = (a.to_f64(), a.to_f64() - b.to_f64());
+            size += weight * a * a;
+            gap += weight * difference * difference;
+        }
+        relative(gap, size)
     }
 
     /// The square of a state's L2 norm.

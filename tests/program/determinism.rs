@@ -91,7 +91,7 @@ fn nor_does_a_block_that_begins_while_the_last_is_under_review() {
     for case in [
         // A last slice that is short, a change of ε, a tight accuracy, and the coarse solution alone.
         "--epsilon 0.001 --t-end 4.85 --accuracy 1e-6 --block 8",
-        "--epsilon 0:0.002,0.8:0.001 --t-end 2.4 --accuracy 1e-6 --block 4",
+        "--epsilon 0:0.002,1.6:0.001 --t-end 4 --accuracy 1e-6 --block 8 --coarse triads",
         "--epsilon 0.001 --t-end 3.2 --accuracy 2e-7 --block 8",
         "--epsilon 0.001 --t-end 6.4 --accuracy 1e-3 --block 8",
     ] {

@@ -93,10 +93,10 @@ fn an_accuracy_chooses_it_among_fast_waves_and_ends_near_the_error_asked() {
 
 #[test]
 fn a_run_goes_back_to_f64_where_the_rounding_stops_fitting() {
-    let (folder, case) = (Folder::new(), "--epsilon 0.002 --t-end 25.6");
+    let (folder, case) = (Folder::new(), "--epsilon 0.003 --t-end 24.8");
     let truth = folder.states(&format!("{case} --serial --fine rk4 --fine-step 8e-5"));
     let (report, run) = solved(&folder, &format!("{case} --accuracy 1e-6"));
-    assert!((1.0..256.0).contains(&number(&report, "mixed_slices")), "{report}");
+    assert!((1.0..248.0).contains(&number(&report, "mixed_slices")), "{report}");
     assert!(distance(&run, &truth) < 1e-6 && report["warnings"] == Value::Array(Vec::new()), "{report}");
 }
 
@@ -185,5 +185,5 @@ fn a_start_from_rest_does_not_make_the_rounding_look_large() {
     let case =
         "--equation dt(u)+u*dx(u)+dx(u,3)/eps=sin(x) --initial u=0 --grid 32 --t-end 2 --fine rk4 --fine-step 5e-5";
     let report = Folder::new().run(&format!("{case} --precision mixed"));
-    assert!(number(&report, "step_error") < 2e-5 && report["warnings"] == serde_json::json!([]), "{report}");
+    assert!(number(&report, "time_error") < 2e-5 && report["warnings"] == serde_json::json!([]), "{report}");
 }

@@ -392,7 +392,14 @@ impl<S: Real, A: Memory> Parareal<S, A> {
         let (slice, grid, place) = (self.cursor, self.grid, self.place(self.cursor));
         let (start, end) = self.iterate[place.start..][..2 * self.len].split_at_mut(self.len);
         let (fine, old_coarse) = (&mut self.fine[place.clone()], &mut self.coarse[place]);
-        let defect = if self.pass == 0 { 0.0 } else { grid.squared_gap(fine, end) };
+        // In mixed precision these sums are much of a board's software f64, so all three distances are over one size.
+        // The others must not, since a host compares their measures with those of any released image.
+        let shared_size = (self.block.is_mixed && self.pass > 0).then(|| grid.squared_size(fine));
+        let distance = |state: &[S], other: &[S]| match shared_size {
+            Some(size) => relative(grid.squared_gap(state, other), size),
+            None => grid.distance(state, other),
+        };
+        let defect = if self.pass == 0 { 0.0 } else { distance(fine, end) };
         match coarse {
             Some(coarse) if self.pass == 0 => fine.copy_from_slice(coarse),
             Some(coarse) => {
@@ -402,15 +409,13 @@ impl<S: Real, A: Memory> Parareal<S, A> {
             }
             None => {}
         }
-        // All three distances are over the size of the new end, since each sum is dear in a board's software f64.
-        let size = if self.pass == 0 && is_plainly_finite(fine) { 1.0 } else { grid.squared_size(fine) };
-        let increment = relative(if self.pass == 0 { 0.0 } else { grid.squared_gap(fine, end) }, size);
-        let defect = relative(defect, size);
-        // A defect scales with how poor `G` is on the slice, and with how far the slice's start moved.
-        let moved = match coarse {
-            Some(coarse) if self.pass > 0 => relative(grid.squared_gap(coarse, old_coarse), size),
-            _ => 0.0,
+        let increment = if self.pass == 0 && is_plainly_finite(fine) {
+            0.0
+        } else {
+            distance(fine, if self.pass == 0 { fine } else { end })
         };
+        // A defect scales with how poor `G` is on the slice, and with how far the slice's start moved.
+        let moved = coarse.filter(|_| self.pass > 0).map_or(0.0, |coarse| distance(coarse, old_coarse));
         let lost = increment.is_nan().then_some((self.pass, slice));
         self.measures = self.measures.merge(Measures { increment, defect, suspect: (defect * moved, slice), lost });
         end.copy_from_slice(fine);

@@ -151,16 +151,17 @@ impl Estimator for GivenSteps<'_> {
             return Ok(Estimate::new());
         }
         let so_far = ledger.time_error().unwrap_or(0.0);
+        // A start from rest has nothing to nudge, so the block's end stands in for it.
+        let from = if solved.start.state.iter().all(|&value| value == 0.0) { solved.end } else { solved.start };
         let mut tracker = match (std::mem::take(&mut ledger.tracker), self.is_nudge_cheaper()) {
             (kept @ Tracker::Nudged(..), true) | (kept @ Tracker::Companion(_), _) => kept,
-            (_, true) => Tracker::Nudged(Nudge::new(solved.start), so_far),
+            (_, true) => Tracker::Nudged(Nudge::new(from), so_far),
             (_, false) => self.start_companion(solved, trials, stepping_before, so_far)?,
         };
         let errors = match (&mut tracker, self.0.block.coarse) {
             (Tracker::Nudged(nudge, error), Some(coarse)) => {
                 let scales = solved.end.scales(trials, self.0.block.stepper)?;
-                let growth =
-                    amplification::through(solved.start, trials, &scales, coarse, solved.slices.into(), nudge)?;
+                let growth = amplification::through(from, trials, &scales, coarse, solved.slices.into(), nudge)?;
                 // The block's own errors meet half of its growth, on average.
                 let added = 0.5 * (1.0 + growth.last) * (ledger.sums.total() - before);
                 *error = (growth.last * *error + added).min(LOST);

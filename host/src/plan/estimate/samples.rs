@@ -61,13 +61,13 @@ pub struct Samples<'a> {
 }
 
 impl Samples<'_> {
-    /// The growth of the error at a state, from a sample that suits a run of this time.
+    /// The growth of the error at a state, from a sample that suits a run of this time. It measures the drift unless one is kept.
     fn sample(
         &self,
         at: Situation,
         trials: &mut Trials,
         scales: &Scales,
-        (time, is_last): (f64, bool),
+        (time, kept_drift): (f64, Option<f64>),
         sums: &mut Sums,
     ) -> Result<Growth> {
         let block = self.block;
@@ -79,12 +79,12 @@ impl Samples<'_> {
         let Sample { mut growth, directions, hides_drift } =
             sample::growth(at, trials, scales, block.stepper, step, steps)?;
         if hides_drift {
-            // It is dear, so the last sample keeps the one before. And it is rough, so a new one counts half.
+            // A measure of it is rough, so a new one counts half.
             let mut measure = || drift::rate(at, trials, scales, block.stepper, step);
-            growth.drift = Some(match sums.growth.and_then(|growth| growth.drift) {
-                Some(known) if is_last => known,
-                Some(known) => 0.5 * (known + measure()?),
-                None => measure()?,
+            growth.drift = Some(match (kept_drift, sums.growth.and_then(|growth| growth.drift)) {
+                (Some(kept), _) => kept,
+                (None, Some(known)) => 0.5 * (known + measure()?),
+                (None, None) => measure()?,
             });
         }
         sums.misses_waves |= sample::misses_the_waves(scales, step);
@@ -120,9 +120,11 @@ impl Samples<'_> {
         }
         let first = match known {
             Some(known) => known,
-            None => self.sample(solved.start, trials, &scales, (time, solved.is_last()), sums)?,
+            None => self.sample(solved.start, trials, &scales, (time, None), sums)?,
         };
-        let mut last = self.sample(solved.end, trials, &scales, (time, solved.is_last()), sums)?;
+        // The drift is dear, so it is measured once in a block, and not for a last sample that the run cannot pay for.
+        let kept_drift = first.drift.filter(|_| known.is_none() || solved.is_last());
+        let mut last = self.sample(solved.end, trials, &scales, (time, kept_drift), sums)?;
         if solved.is_last() && last.slope() * solved.duration() > 1e20 {
             // A blow-up after the end of the run is none of its business.
             last = first;
