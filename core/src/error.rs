@@ -19,6 +19,16 @@ pub enum Error {
     Diverged,
     /// The tolerance is below what rounding in this precision can reach.
     Tolerance,
+    /// A plan's bytes are not those that were written.
+    Damaged,
+    /// A plan is for another model or precision, or of a later format.
+    Unsuited,
+    /// A sample is not a number, or is too large to compute with.
+    Sample,
+    /// The budget of work ran out.
+    Budget,
+    /// Shorter steps did not meet the accuracy.
+    Inaccurate,
 }
 
 impl fmt::Display for Error {
@@ -30,6 +40,11 @@ impl fmt::Display for Error {
             Self::Setting(name) => write!(f, "the {name} is out of range"),
             Self::Diverged => f.write_str("the solution did not converge, or blew up"),
             Self::Tolerance => f.write_str("the tolerance is below what this precision can reach"),
+            Self::Damaged => f.write_str("the plan is damaged"),
+            Self::Unsuited => f.write_str("the plan is for another model or precision, or for a later release"),
+            Self::Sample => f.write_str("a sample is not a number, or is too large for this precision"),
+            Self::Budget => f.write_str("the budget of work ran out"),
+            Self::Inaccurate => f.write_str("shorter steps did not meet the accuracy"),
             Self::Order => f.write_str("a Parareal job was returned out of turn"),
         }
     }

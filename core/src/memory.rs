@@ -73,6 +73,34 @@ impl<'a> Arena<'a> {
         Arena(self.0)
     }
 
+    /// An arena over the room for any value.
+    pub(crate) fn over<T>(room: &'a mut MaybeUninit<T>) -> Self {
+        // SAFETY: these are the room's own bytes, and it may hold any.
+        Self(unsafe { slice::from_raw_parts_mut(room.as_mut_ptr().cast(), size_of::<T>()) })
+    }
+
+    /// Room for one value, which is never dropped. A value that is built where it is written never lies on the stack.
+    pub(crate) fn room<T>(&mut self) -> Result<&'a mut MaybeUninit<T>, Error> {
+        let start = self.cut::<T>(1)?;
+        // SAFETY: `start` is aligned for `T` and has room for one, in bytes that were borrowed for `'a` and have left the arena.
+        Ok(unsafe { &mut *start.cast() })
+    }
+
+    /// Takes aligned room for `len` values off the front.
+    fn cut<T>(&mut self, len: usize) -> Result<*mut T, Error> {
+        let bytes = len.checked_mul(size_of::<T>()).ok_or(Error::Memory)?;
+        Ok(self.cut_bytes(bytes, align_of::<T>())?.cast())
+    }
+
+    #[inline(never)]
+    fn cut_bytes(&mut self, bytes: usize, alignment: usize) -> Result<*mut MaybeUninit<u8>, Error> {
+        let padding = self.0.as_ptr().align_offset(alignment);
+        let bytes = bytes.checked_add(padding).filter(|&bytes| bytes <= self.0.len()).ok_or(Error::Memory)?;
+        let (front, rest) = mem::take(&mut self.0).split_at_mut(bytes);
+        self.0 = rest;
+        Ok(front[padding..].as_mut_ptr())
+    }
+
     /// Bytes not yet handed out.
     pub fn remaining(&self) -> usize {
         self.0.len()
@@ -83,12 +111,7 @@ impl<'a> Memory for Arena<'a> {
     type Buffer<T: Item> = &'a mut [T];
 
     fn take<T: Item>(&mut self, len: usize, fill: T) -> Result<&'a mut [T], Error> {
-        let padding = self.0.as_ptr().align_offset(align_of::<T>());
-        let bytes = len.checked_mul(size_of::<T>()).and_then(|bytes| bytes.checked_add(padding));
-        let bytes = bytes.filter(|&bytes| bytes <= self.0.len()).ok_or(Error::Memory)?;
-        let (front, rest) = mem::take(&mut self.0).split_at_mut(bytes);
-        self.0 = rest;
-        let start = front[padding..].as_mut_ptr().cast::<T>();
+        let start = self.cut::<T>(len)?;
         // SAFETY: `start` is aligned for `T` and has room for `len` of them, in bytes that were borrowed
         // for `'a` and have left the arena. Each is written before the slice exists, and `T` has no `Drop`.
         unsafe {

@@ -17,8 +17,8 @@ use crate::engine::route::Signals;
 use crate::engine::team::share_out;
 use crate::engine::{Flow, Fork, Kernels, Nodes, Setup, Stepwise, Tables, in_turn};
 use crate::error::{Error, require};
-use crate::memory::Memory;
-use crate::number::{Complex, Lane};
+use crate::memory::{Arena, Memory};
+use crate::number::{Complex, Lane, Real};
 use crate::time::{Span, Stepper};
 
 type Z = Complex<f64>;
@@ -93,6 +93,34 @@ impl<L: Lane, A: Memory> Weights<L, A> {
     }
 }
 
+/// The tables of [`Shared`], in its order.
+const PARTS: [Part; 7] =
+    [Part::Basis, Part::Inverse, Part::Lift, Part::Project, Part::Offset, Part::Forcing, Part::Rest];
+
+/// Fills in each mode's rates and tables. `values` has room for one mode's.
+#[inline(never)]
+fn tabulate<L: Lane, A: Memory>(
+    shared: &mut Shared<L, A>,
+    weights: &mut Weights<L, A>,
+    system: &dyn System,
+    values: &mut [Z],
+) {
+    let (layout, shape) = (weights.layout, shared.shape);
+    for (index, rates) in weights.rates.chunks_exact_mut(shape.fields).enumerate() {
+        let (tile, lane) = (index / layout.breadth(), index % layout.breadth());
+        system.mode(layout.first_mode(tile) + lane, values);
+        rates.copy_from_slice(&values[..shape.fields]);
+        (0..63).zip(&*rates).for_each(|(field, rate)| shared.still &= !(u64::from(rate.im != 0.0) << field));
+        shape.align_phases(values);
+        for (table, part) in shared.parts.iter_mut().zip(PARTS) {
+            table.set_all((tile, lane), &values[shape.place(part)]);
+        }
+    }
+}
+
+/// What an engine's cores have in common.
+type Common<L, A, N> = (Shared<L, A>, Weights<L, A>, Routing<N>);
+
 /// The arguments of [`Kernels::chain`], and whether Adams keeps the past that the last call left.
 struct Chain {
     stepper: Stepper,
@@ -160,6 +188,20 @@ impl<L: Lane, A: Memory, const CORES: usize> ModalEngine<L, A, CORES> {
     }
 }
 
+impl<'a, S: Real, const CORES: usize> ModalEngine<S, Arena<'a>, CORES> {
+    /// An engine with no core yet, built within the arena so that the room for all its cores is never on the stack.
+    #[inline(never)]
+    pub(crate) fn within(
+        setup: &Setup<S>,
+        system: &dyn System,
+        products: Products<S>,
+        memory: &mut Arena<'a>,
+    ) -> Result<&'a mut Self, Error> {
+        let room = memory.room()?;
+        Ok(room.write(Self::without_cores(Self::tables(setup, system, products, (S::ZERO, S::ZERO), memory)?)))
+    }
+}
+
 impl<L: Lane, A: Memory, const CORES: usize, P: Arithmetic<L>> ModalEngine<L, A, CORES, P> {
     /// An engine for one core, on these lanes of the state and of `N`.
     #[inline(never)]
@@ -167,9 +209,27 @@ impl<L: Lane, A: Memory, const CORES: usize, P: Arithmetic<L>> ModalEngine<L, A,
         setup: &Setup<P::Lane>,
         system: &dyn System,
         products: Products<P::Lane>,
-        (lane, lane_of_n): (L, P::Lane),
+        lanes: (L, P::Lane),
         memory: &mut A,
     ) -> Result<Self, Error> {
+        let mut engine = Self::without_cores(Self::tables(setup, system, products, lanes, memory)?);
+        engine.add_core(in_turn, memory)?;
+        Ok(engine)
+    }
+
+    #[inline(always)]
+    fn without_cores((shared, weights, routing): Common<L, A, P::Lane>) -> Self {
+        Self { shared, weights, desks: Vec::new(), routing, fork: in_turn, evaluations: 0, stance: None }
+    }
+
+    #[inline(never)]
+    fn tables(
+        setup: &Setup<P::Lane>,
+        system: &dyn System,
+        products: Products<P::Lane>,
+        (lane, lane_of_n): (L, P::Lane),
+        memory: &mut A,
+    ) -> Result<Common<L, A, P::Lane>, Error> {
         let (grid, shape, gain) = (setup.physics.grid, system.shape(), system.gain());
         setup.physics.check()?;
         require(Layout::<P::Lane>::fits(grid) && grid == system.physics().grid, Error::Grid)?;
@@ -182,22 +242,10 @@ impl<L: Lane, A: Memory, const CORES: usize, P: Arithmetic<L>> ModalEngine<L, A,
         let mut program = memory.take(products.program.len(), Op::Fill(0, 0.0))?;
         program.copy_from_slice(products.program);
         let mut shared = Shared { shape, gain, still: u64::MAX >> 1, parts: Vec::new(), program };
-        let parts = [Part::Basis, Part::Inverse, Part::Lift, Part::Project, Part::Offset, Part::Forcing, Part::Rest];
-        for part in parts {
+        for part in PARTS {
             let _ = shared.parts.push(Table::new(&layout, shape.place(part).len(), memory)?);
         }
-        let (mut rates, mut values) =
-            (memory.take(grid.modes() * shape.fields, zero)?, memory.take(shape.values(), zero)?);
-        for (index, rates) in rates.chunks_exact_mut(shape.fields).enumerate() {
-            let (tile, lane) = (index / layout.breadth(), index % layout.breadth());
-            system.mode(layout.first_mode(tile) + lane, &mut values);
-            rates.copy_from_slice(&values[..shape.fields]);
-            (0..63).zip(&*rates).for_each(|(field, rate)| shared.still &= !(u64::from(rate.im != 0.0) << field));
-            shape.align_phases(&mut values);
-            for (table, part) in shared.parts.iter_mut().zip(parts) {
-                table.set_all((tile, lane), &values[shape.place(part)]);
-            }
-        }
+        let rates = memory.take(grid.modes() * shape.fields, zero)?;
         let fine = weights::count(setup.stepper).max(2);
         let nodes = if setup.nodes > 0 { GROUP + (setup.nodes as usize).div_ceil(GROUP) } else { 0 };
         let mut weights = Weights { layout, fields: shape.fields, gain, rates, tables: Vec::new(), recent: FLOWS };
@@ -205,17 +253,29 @@ impl<L: Lane, A: Memory, const CORES: usize, P: Arithmetic<L>> ModalEngine<L, A,
             let _ = weights.tables.push((Table::new(&layout, room.saturating_mul(shape.fields), memory)?, room, None));
         }
         let signals = Signals { up: shape.factors, down: shape.products, rows: system.rows(), degree: shape.degree };
-        let mut engine = Self {
-            shared,
-            weights,
-            desks: Vec::new(),
-            routing: Routing { setup: *setup, lane: lane_of_n, signals, multiply: products.run },
-            fork: in_turn,
-            evaluations: 0,
-            stance: None,
-        };
-        engine.add_core(in_turn, memory)?;
-        Ok(engine)
+        tabulate(&mut shared, &mut weights, system, &mut memory.take(shape.values(), zero)?);
+        Ok((shared, weights, Routing { setup: *setup, lane: lane_of_n, signals, multiply: products.run }))
+    }
+
+    /// Takes up the tables of a system that differs from the last only in its constants. `values` has room for one mode's.
+    pub(crate) fn retabulate(&mut self, system: &dyn System, values: &mut [Z]) {
+        tabulate(&mut self.shared, &mut self.weights, system, values);
+        self.shared.gain = system.gain();
+        self.weights.gain = system.gain();
+        self.weights.tables.iter_mut().for_each(|(_, _, held)| *held = None);
+        self.stance = None;
+    }
+
+    /// The program of products, for a change of its constants.
+    pub(crate) fn program(&mut self) -> &mut [Op] {
+        &mut self.shared.program
+    }
+
+    /// The rates of a mode's amplitudes.
+    pub(crate) fn rates(&self, mode: usize) -> &[Z] {
+        let (cell, lane) = self.weights.layout.place_of(mode);
+        let fields = self.shared.shape.fields;
+        &self.weights.rates[(cell * self.weights.layout.breadth() + lane) * fields..][..fields]
     }
 
     /// Makes room for one more core to work beside the others, through `fork`.

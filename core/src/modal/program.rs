@@ -64,6 +64,17 @@ impl Op {
         .map(usize::from)
     }
 
+    /// Its constant, if it has one.
+    pub const fn constant(&mut self) -> Option<&mut f64> {
+        match self {
+            Self::Fill(_, constant)
+            | Self::Scale(_, _, constant)
+            | Self::Add(_, _, constant)
+            | Self::AddProduct(_, _, _, constant) => Some(constant),
+            Self::Multiply(..) | Self::Apply(..) => None,
+        }
+    }
+
     pub(crate) fn rows(program: &[Self], shape: &Shape) -> usize {
         let least = shape.factors.max(shape.products) + shape.products;
         program.iter().flat_map(|op| op.operands()).fold(least, |rows, row| rows.max(row + 1))

@@ -118,7 +118,7 @@ impl Block {
         Ok(Outcome { verdict, iterations: 1, estimate: lost.is_none().then_some(0.0) })
     }
 
-    pub(super) fn check(&self) -> Result<(), Error> {
+    pub(crate) fn check(&self) -> Result<(), Error> {
         let sound = |span: &Span| span.steps > 0 && span.duration > 0.0 && span.duration.is_finite();
         require(self.spans.iter().all(sound), Error::Setting("slice or step"))?;
         require(self.epsilon.is_normal(), Error::Setting("epsilon"))?;

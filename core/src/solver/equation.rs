@@ -1,12 +1,15 @@
 //! What a solver needs of a compiled model, or of a typed equation.
 
-use super::{Cores, Plan};
+use super::adjusted::Adjusted;
+use super::{Cores, NO_CONSTANT, Plan};
 use crate::engine::{Engine, Kernels, Setup, Team};
 use crate::error::{Error, require};
 use crate::memory::{Arena, Memory};
 use crate::modal::{ModalEngine, OfModel, Op, Products, System, Tabulated};
 use crate::model::Model;
-use crate::number::Real;
+use crate::number::{Complex, Real};
+
+type Z = Complex<f64>;
 
 /// What a [`Solver`](super::Solver) solves: any [`Model`], or [`Typed`].
 pub trait Equation: Kind {}
@@ -21,7 +24,6 @@ pub trait Kind {
     const NAME: &'static str;
     /// The dimensions and the count of fields, where they are known before the plan is.
     const SIZE: Option<(usize, usize)>;
-    type Engines<'a, S: Real, const CORES: usize>: Engines<S>;
 
     /// The count of fields, if the plan suits.
     fn fields(plan: &Plan) -> Result<usize, Error>;
@@ -29,74 +31,154 @@ pub trait Kind {
     fn unit(plan: &Plan, field: usize) -> f64;
     /// Whether states may be scaled.
     fn has_gain(plan: &Plan) -> bool;
+    /// The engines for a plan, built within the arena.
     fn engines<'a, S: Real, const CORES: usize>(
-        plan: &Plan<'a>,
+        plan: &'a Plan<'a>,
         cores: Cores,
         memory: &mut Arena<'a>,
-    ) -> Result<Self::Engines<'a, S, CORES>, Error>;
+    ) -> Result<&'a mut dyn Engines<S>, Error>;
 }
 
-pub trait Engines<S: Real> {
+/// An equation with its engines, whatever its kind.
+pub trait Engines<S: Real>: Send + Sync {
     fn kernels(&mut self) -> &mut dyn Kernels<S>;
     fn system(&self) -> &dyn System;
+
+    /// The rates of a mode's amplitudes. Only an engine that can be controlled knows them.
+    fn rates(&self, _mode: usize) -> &[Z] {
+        &[]
+    }
+
+    /// Changes one of the equation's constants.
+    fn set(&mut self, _name: &str, _value: f64) -> Result<(), Error> {
+        Err(NO_CONSTANT)
+    }
 }
 
-type Modal<'a, S, const CORES: usize> = ModalEngine<S, Arena<'a>, CORES>;
-
-#[allow(clippy::large_enum_variant)] // There is no heap to put the larger in.
-pub enum Compiled<'a, M: Model, S: Real, const CORES: usize> {
-    Fields(Team<Engine<M, S, Arena<'a>>, CORES>, OfModel<M>),
-    Modal(Modal<'a, S, CORES>, OfModel<M>),
+/// An engine in amplitudes, its equation, and room for one mode's tables.
+struct Modal<'a, S: Real, E, const CORES: usize> {
+    engine: &'a mut ModalEngine<S, Arena<'a>, CORES>,
+    system: E,
+    values: &'a mut [Z],
 }
 
-impl<M: Model, S: Real, const CORES: usize> Engines<S> for Compiled<'_, M, S, CORES> {
-    fn kernels(&mut self) -> &mut dyn Kernels<S> {
-        match self {
-            Self::Fields(team, _) => team,
-            Self::Modal(engine, _) => engine,
+/// An equation whose constants have names.
+trait Constants: System + Send {
+    /// Changes one, and with it the `program` of products if that holds it.
+    fn change(&mut self, name: &str, value: f64, program: &mut [Op]) -> Result<(), Error>;
+}
+
+impl<M: Model> Constants for OfModel<M> {
+    fn change(&mut self, name: &str, value: f64, _: &mut [Op]) -> Result<(), Error> {
+        let mut physics = *self.physics();
+        let parameter = M::PARAMETERS.iter().position(|known| known.0 == name);
+        match (parameter.and_then(|place| physics.parameters.get_mut(place)), name) {
+            (Some(parameter), _) => *parameter = value,
+            (None, "viscosity") => physics.viscosity = value,
+            (None, "wave-speed") => physics.wave_speed = value,
+            _ => return Err(NO_CONSTANT),
         }
-    }
-
-    fn system(&self) -> &dyn System {
-        let (Self::Fields(_, system) | Self::Modal(_, system)) = self;
-        system
+        physics.check()?;
+        *self = Self::new(physics);
+        Ok(())
     }
 }
 
-impl<S: Real, const CORES: usize> Engines<S> for (Modal<'_, S, CORES>, Tabulated<'_>) {
+impl Constants for Adjusted<'_> {
+    fn change(&mut self, name: &str, value: f64, program: &mut [Op]) -> Result<(), Error> {
+        self.set(name, value)?;
+        self.write_program(program);
+        Ok(())
+    }
+}
+
+impl<S: Real, E: Constants, const CORES: usize> Engines<S> for Modal<'_, S, E, CORES> {
     fn kernels(&mut self) -> &mut dyn Kernels<S> {
-        &mut self.0
+        self.engine
     }
 
     fn system(&self) -> &dyn System {
-        &self.1
+        &self.system
+    }
+
+    fn rates(&self, mode: usize) -> &[Z] {
+        self.engine.rates(mode)
+    }
+
+    fn set(&mut self, name: &str, value: f64) -> Result<(), Error> {
+        self.system.change(name, value, self.engine.program())?;
+        self.engine.retabulate(&self.system, self.values);
+        Ok(())
+    }
+}
+
+/// A model's own engine on each core, for given steps of `strang` and `rk4`.
+struct Fields<'a, M: Model, S: Real, const CORES: usize> {
+    team: &'a mut Team<Engine<M, S, Arena<'a>>, CORES>,
+    system: OfModel<M>,
+}
+
+impl<M: Model, S: Real, const CORES: usize> Engines<S> for Fields<'_, M, S, CORES> {
+    fn kernels(&mut self) -> &mut dyn Kernels<S> {
+        self.team
+    }
+
+    fn system(&self) -> &dyn System {
+        &self.system
     }
 }
 
 fn setup<S: Real>(plan: &Plan, cores: Cores) -> Setup<S> {
     let mut setup = Setup::new(plan.physics, plan.nodes());
-    (setup.pulse, setup.strides) = (cores.pulse, plan.blocks().any(|block| block.stride > 1));
+    setup.pulse = cores.pulse;
+    setup.stepper = plan.roomiest();
+    setup.estimates = plan.control.is_some();
+    // The run's steps need weights beside the pilot's, as the parts of a stride do.
+    setup.strides = plan.control.is_some() || plan.blocks().any(|block| block.stride > 1);
     setup
 }
 
-fn modal<'a, S: Real, const CORES: usize>(
+/// Serial steps need one core.
+fn cores_at_work(plan: &Plan, cores: Cores) -> usize {
+    if plan.longest().is_some() { cores.count } else { 1 }
+}
+
+#[inline(never)]
+fn modal<'a, S: Real, E: Constants + 'a, const CORES: usize>(
     plan: &Plan,
     cores: Cores,
-    system: &dyn System,
+    system: E,
     products: Products<S>,
     memory: &mut Arena<'a>,
-) -> Result<Modal<'a, S, CORES>, Error> {
-    let mut engine = ModalEngine::new(&setup(plan, cores), system, products, S::ZERO, memory)?;
-    (1..cores.count).try_for_each(|_| engine.add_core(cores.fork, memory)).map(|()| engine)
+) -> Result<&'a mut dyn Engines<S>, Error> {
+    let engine = ModalEngine::<_, _, CORES>::within(&setup(plan, cores), &system, products, memory)?;
+    for _ in 0..cores_at_work(plan, cores) {
+        engine.add_core(cores.fork, memory)?;
+    }
+    let values = memory.take(system.shape().values(), Z::new(0.0, 0.0))?;
+    Ok(memory.room()?.write(Modal { engine, system, values }))
+}
+
+#[inline(never)]
+fn fields<'a, M: Model, S: Real, const CORES: usize>(
+    plan: &Plan,
+    cores: Cores,
+    memory: &mut Arena<'a>,
+) -> Result<&'a mut dyn Engines<S>, Error> {
+    let team = memory.room()?.write(Team::<_, CORES>::new(cores.fork));
+    for _ in 0..cores_at_work(plan, cores) {
+        team.join(Engine::new(&setup(plan, cores), S::ZERO, memory)?)?;
+    }
+    Ok(memory.room()?.write(Fields { team, system: OfModel::<M>::new(plan.physics) }))
 }
 
 impl<M: Model> Kind for M {
     const NAME: &'static str = M::NAME;
     const SIZE: Option<(usize, usize)> = Some((M::DIMS, M::FIELDS.len()));
-    type Engines<'a, S: Real, const CORES: usize> = Compiled<'a, M, S, CORES>;
 
     fn fields(plan: &Plan) -> Result<usize, Error> {
-        require(plan.physics.grid.dims() == M::DIMS, Error::Grid)?;
+        let is_exported = plan.made_for.is_some();
+        require(plan.physics.grid.dims() == M::DIMS, if is_exported { Error::Unsuited } else { Error::Grid })?;
         // The two kinds of engine round differently, and there is room for one.
         let is_all = |is_modal: bool| plan.blocks().all(|block| block.stepper.is_modal() == is_modal);
         require(is_all(true) || is_all(false), Error::Setting("mix of steppers")).map(|()| M::FIELDS.len())
@@ -110,19 +192,16 @@ impl<M: Model> Kind for M {
         M::gain(&plan.physics).is_some()
     }
 
-    #[inline(never)]
     fn engines<'a, S: Real, const CORES: usize>(
-        plan: &Plan<'a>,
+        plan: &'a Plan<'a>,
         cores: Cores,
         memory: &mut Arena<'a>,
-    ) -> Result<Self::Engines<'a, S, CORES>, Error> {
-        let system = OfModel::<M>::new(plan.physics);
-        if plan.blocks().any(|block| block.stepper.is_modal()) {
-            return Ok(Compiled::Modal(modal(plan, cores, &system, Products::of::<M>(), memory)?, system));
+    ) -> Result<&'a mut dyn Engines<S>, Error> {
+        if plan.control.is_some() || plan.roomiest().is_modal() {
+            modal::<S, _, CORES>(plan, cores, OfModel::<M>::new(plan.physics), Products::of::<M>(), memory)
+        } else {
+            fields::<M, S, CORES>(plan, cores, memory)
         }
-        let mut team = Team::new(cores.fork);
-        (0..cores.count).try_for_each(|_| team.join(Engine::new(&setup(plan, cores), S::ZERO, memory)?))?;
-        Ok(Compiled::Fields(team, system))
     }
 }
 
@@ -136,7 +215,6 @@ impl Typed {
 impl Kind for Typed {
     const NAME: &'static str = Self::NAME;
     const SIZE: Option<(usize, usize)> = None;
-    type Engines<'a, S: Real, const CORES: usize> = (Modal<'a, S, CORES>, Tabulated<'a>);
 
     fn fields(plan: &Plan) -> Result<usize, Error> {
         let (shape, values) = plan.equation().ok_or(NO_TABLES)?;
@@ -153,14 +231,15 @@ impl Kind for Typed {
 
     #[inline(never)]
     fn engines<'a, S: Real, const CORES: usize>(
-        plan: &Plan<'a>,
+        plan: &'a Plan<'a>,
         cores: Cores,
         memory: &mut Arena<'a>,
-    ) -> Result<Self::Engines<'a, S, CORES>, Error> {
+    ) -> Result<&'a mut dyn Engines<S>, Error> {
         let program = memory.take(plan.program().count(), Op::Fill(0, 0.0))?;
         program.iter_mut().zip(plan.program()).for_each(|(slot, op)| *slot = op);
         let (program, (shape, values)) = (&*program, plan.equation().ok_or(NO_TABLES)?);
-        let system = Tabulated::of_bytes(plan.physics, shape, values, program).ok_or(NO_TABLES)?;
-        Ok((modal(plan, cores, &system, Products::program(program), memory)?, system))
+        let planned = Tabulated::of_bytes(plan.physics, shape, values, program).ok_or(NO_TABLES)?;
+        let system = Adjusted { planned, plan, changes: memory.take(plan.constants().count(), 0.0)? };
+        modal::<S, _, CORES>(plan, cores, system, Products::program(program), memory)
     }
 }

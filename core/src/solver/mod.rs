@@ -1,45 +1,61 @@
 //! The front door: samples in, a plan carried out in bounded pieces, and samples out.
 //!
 //! ```
-//! use parawave_core::coarse::{Coarse, Triads};
-//! use parawave_core::parareal::{Block, Goal};
-//! use parawave_core::solver::{Cores, Plan, Solver};
+//! use parawave_core::parareal::Block;
+//! use parawave_core::solver::{Control, Cores, Plan, Solver};
 //! use parawave_core::{Grid, Physics, Span, Stepper, models::ShallowWater};
 //!
-//! // 32 points, blocks of 8 slices and one core. It can be a `static`.
-//! let mut solver = Solver::<ShallowWater, f32, 32, 8, 1, 98304>::new();
+//! // 32 points, serial steps and one core. It can be a `static`.
+//! let mut solver = Solver::<ShallowWater, f32, 32, 1, 1, 32768>::new();
 //!
-//! let goal = Goal::Converge { tolerance: 2e-5, limit: 8 };
-//! let block = Block::new(8, Span::new(0.1, 60), 0.01, Stepper::Rk4).with_coarse(Coarse::Triads(Triads::new(8, 0.6, 2)), goal);
-//! let plan = Plan::new(Physics::new(Grid::of::<1, 32>()), block, 2);
+//! // A first guess of 8 steps in a slice of 0.1, and an error of 1e-4 over a time of 1.
+//! let guess = Block::new(1, Span::new(0.1, 8), 0.1, Stepper::Etdrk4);
+//! let mut plan = Plan::new(Physics::new(Grid::of::<1, 32>()), guess, 1);
+//! plan.control = Some(Control::new(1e-4, 1.0, 100_000));
 //!
 //! let mut samples = [[0.0f32; 32]; 3]; // v1, v2 and h
 //! samples[2] = core::array::from_fn(|point| 0.2 * (point as f32 * core::f32::consts::TAU / 32.0).cos());
 //! let mut run = solver.start(plan, samples.as_flattened(), Cores::ONE)?;
-//! while !run.advance()? {
+//! while !run.advance_to(0.75)? {
 //!     // The control loop has its turn.
 //! }
 //! run.samples(samples.as_flattened_mut())?;
-//! assert!(run.slices() == 16 && samples[1][8] != 0.0);
+//! assert!(run.time() == 0.75 && run.estimate() < Some(1e-4) && samples[1][8] != 0.0);
 //! # Ok::<(), parawave_core::Error>(())
 //! ```
 
+mod adjusted;
 mod equation;
+mod forecast;
 mod plan;
 mod run;
 mod samples;
+mod script;
+mod self_test;
+mod tools;
 
 use core::marker::PhantomData;
+use core::mem::MaybeUninit;
 
 pub use equation::{Equation, Typed};
-pub use plan::{Plan, Table};
+pub use plan::{Control, Plan, Table};
 pub use run::Run;
+pub use self_test::self_test;
 
 use crate::engine::{Fork, in_turn};
 use crate::error::{Error, require};
 use crate::grid::Grid;
-use crate::memory::Storage;
+use crate::memory::{Arena, Storage};
 use crate::number::Real;
+
+/// The stack that is enough for any call, on a 32-bit core and with optimised code.
+pub const STACK_BYTES: usize = 4096;
+
+/// The room that a run takes for itself besides its buffers, and the same for each core that it could have.
+const OWN_BYTES: usize = 768 * size_of::<usize>();
+const CORE_BYTES: usize = 192 * size_of::<usize>();
+
+const NO_CONSTANT: Error = Error::Setting("constant's name");
 
 /// The cores that an application lends.
 #[derive(Clone, Copy)]
@@ -73,7 +89,7 @@ impl Cores {
 /// static SOLVER: Solver<Kdv, f32, 64, 16, 2, 1024> = Solver::new(); // too small for its block
 /// ```
 pub struct Solver<M, S, const POINTS: usize, const BLOCK: usize, const CORES: usize, const BYTES: usize> {
-    storage: Storage<BYTES>,
+    storage: MaybeUninit<(Storage<BYTES>, Storage<OWN_BYTES>, [Storage<CORE_BYTES>; CORES])>,
     kinds: PhantomData<fn() -> (M, S)>,
 }
 
@@ -88,7 +104,7 @@ impl<M: Equation, S: Real, const POINTS: usize, const BLOCK: usize, const CORES:
             let least = fields * POINTS * if dims == 2 { 16 } else { 1 } * size_of::<S>() * (BLOCK + 8 * CORES);
             assert!(CORES > 0 && BYTES >= least, "BYTES is too small for this grid, block and cores");
         }
-        Self { storage: Storage::new(), kinds: PhantomData }
+        Self { storage: MaybeUninit::uninit(), kinds: PhantomData }
     }
 
     /// Begins a run from the fields' values on the grid, indexed `[field][y][x]`.
@@ -100,7 +116,7 @@ impl<M: Equation, S: Real, const POINTS: usize, const BLOCK: usize, const CORES:
     ) -> Result<Run<'a, M, S, CORES>, Error> {
         require(plan.physics.grid.points() == POINTS, Error::Grid)?;
         require(plan.blocks().all(|block| block.slices as usize <= BLOCK), Error::Setting("number of slices"))?;
-        Run::new(plan, samples, cores, self.storage.arena())
+        Run::new(plan, samples, cores, Arena::over(&mut self.storage))
     }
 }
 

@@ -1,3 +1,4 @@
+use crc::{CRC_32_ISO_HDLC, Crc, NoTable};
 use serde::{Deserialize, Serialize};
 
 use crate::coarse::Triads;
@@ -6,9 +7,12 @@ use crate::grid::Physics;
 use crate::modal::{Op, Shape};
 use crate::number::Precision;
 use crate::parareal::Block;
+use crate::time::Stepper;
 
 /// A header, and then entries. Format 2 has tables and the count of entries between them. Format 3 adds [`Table::Unfinished`].
-const FORMAT: u8 = 3;
+/// Format 4 adds the tables after that, and ends with a checksum.
+const FORMAT: u8 = 4;
+const CHECKSUM: Crc<u32, NoTable> = Crc::<u32, NoTable>::new(&CRC_32_ISO_HDLC);
 
 /// A block, its stride, and how many times it comes.
 type Entry = (Block, u32, u64);
@@ -35,6 +39,39 @@ pub enum Table<'a> {
     Op(Op),
     /// The block at this place among the plan's ends within a slice, which the next block carries on.
     Unfinished(u32),
+    /// The clock at the start, if it is not zero.
+    Start(f64),
+    /// The run chooses its own steps, and the plan's one block is only a first guess.
+    Control(Control),
+    /// Under control: the time since the start from which ε has this value. These come in order.
+    Epsilon(f64, f64),
+    /// The name and the value of a typed equation's constant that may be changed. Its slopes follow.
+    Constant(&'a str, f64),
+    /// The change for each unit of that constant in some of each mode's values: the first, their count, and little-endian f64s.
+    Slope(u32, u32, &'a [u8]),
+    /// The same for the constant of the operation at this place.
+    OpSlope(u32, f64),
+}
+
+/// What a run that chooses its own steps is held to.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Control {
+    /// The relative error that is allowed at each slice end. Without one, only each step's own error is held.
+    pub accuracy: Option<f64>,
+    /// The relative error of one step: a first guess under an accuracy, and otherwise the limit.
+    pub tolerance: f64,
+    /// The time that a forecast is planned to span.
+    pub duration: f64,
+    /// The most evaluations of `N` in such a forecast.
+    pub budget: u64,
+}
+
+impl Control {
+    /// A forecast of this `duration` to an `accuracy`, within a `budget` of evaluations.
+    pub const fn new(accuracy: f64, duration: f64, budget: u64) -> Self {
+        Self { accuracy: Some(accuracy), tolerance: accuracy, duration, budget }
+    }
 }
 
 /// A case's constants, its tables and its blocks. `parawave boards --export` writes one with the desktop's choices, as bytes.
@@ -47,8 +84,12 @@ pub struct Plan<'a> {
     pub physics: Physics,
     /// What the model's height is multiplied by on the way in: `sqrt(g/H)` in physical units.
     pub height: f64,
+    /// The clock at the start.
+    pub start: f64,
+    /// What the run is held to. With it, the first block is a guess at the method. Without it, the blocks are carried out as they are.
+    pub control: Option<Control>,
     /// The model and the precision that the choices were made for.
-    pub(super) made_for: Option<(&'a str, Precision)>,
+    pub made_for: Option<(&'a str, Precision)>,
     /// With the constants that they hold for.
     tables: (&'a [u8], Physics),
     first: Entry,
@@ -57,12 +98,24 @@ pub struct Plan<'a> {
     place: u32,
 }
 
+/// The table that some bytes begin with, or the mark that there are no more. One copy of this code saves much flash.
+#[inline(never)]
+fn take_table<'a>(bytes: &mut &'a [u8]) -> Result<Option<Table<'a>>, Error> {
+    let (table, rest) = postcard::take_from_bytes(bytes).or(Err(Error::Damaged))?;
+    *bytes = rest;
+    Ok(table)
+}
+
+/// The same for an entry.
+#[inline(never)]
+fn take_entry(bytes: &mut &[u8]) -> Result<Entry, Error> {
+    let (entry, rest) = postcard::take_from_bytes(bytes).or(Err(Error::Damaged))?;
+    *bytes = rest;
+    Ok(entry)
+}
+
 fn tables_in(mut bytes: &[u8]) -> impl Iterator<Item = Table<'_>> {
-    core::iter::from_fn(move || {
-        let table: Option<Table>;
-        (table, bytes) = postcard::take_from_bytes(bytes).ok()?;
-        table
-    })
+    core::iter::from_fn(move || take_table(&mut bytes).ok()?)
 }
 
 impl<'a> Plan<'a> {
@@ -71,6 +124,8 @@ impl<'a> Plan<'a> {
         Self {
             physics,
             height: 1.0,
+            start: 0.0,
+            control: None,
             made_for: None,
             tables: (&[], physics),
             first: (block, block.stride, count),
@@ -81,35 +136,45 @@ impl<'a> Plan<'a> {
 
     /// The plan in these bytes.
     pub fn from_bytes(bytes: &'a [u8]) -> Result<Self, Error> {
-        let damaged = Error::Setting("plan");
-        require(matches!(bytes.first(), Some(1..=FORMAT)), Error::Setting("plan's format"))?;
+        let damaged = Error::Damaged;
+        let bytes = match (bytes.first(), bytes.split_last_chunk()) {
+            (Some(1..FORMAT), _) => bytes,
+            (Some(&format), Some((body, &sum))) if CHECKSUM.checksum(body) == u32::from_le_bytes(sum) => {
+                require(format == FORMAT, Error::Unsuited).map(|()| body)?
+            }
+            _ => return Err(damaged),
+        };
         let (Header { format, model, precision, physics, aspect, height }, mut bytes) =
             postcard::take_from_bytes(bytes).or(Err(damaged))?;
         let (tables, mut count) = (if format > 1 { bytes } else { &[] }, None);
-        while format > 1 && count.is_none() {
-            let table: Option<Table>;
-            (table, bytes) = postcard::take_from_bytes(bytes).or(Err(damaged))?;
-            if table.is_none() {
-                (count, bytes) =
-                    postcard::take_from_bytes(bytes).map(|(count, rest)| (Some(count), rest)).or(Err(damaged))?;
-            }
+        if format > 1 {
+            while take_table(&mut bytes)?.is_some() {}
+            let (entries, rest) = postcard::take_from_bytes(bytes).or(Err(damaged))?;
+            count = Some(entries);
+            bytes = rest;
         }
-        let (first, rest) = postcard::take_from_bytes(bytes).or(Err(damaged))?;
-        let (mut left, mut found) = (rest, 1usize);
-        while !left.is_empty() {
-            (left, found) = (postcard::take_from_bytes::<Entry>(left).or(Err(damaged))?.1, found + 1);
+        let first = take_entry(&mut bytes)?;
+        let (rest, mut found) = (bytes, 1usize);
+        while !bytes.is_empty() {
+            take_entry(&mut bytes)?;
+            found += 1;
         }
         require(count.is_none_or(|count: usize| count == found), damaged)?;
         let physics = Physics { aspect, ..physics };
-        Ok(Self {
-            physics,
-            height,
-            made_for: Some((model, precision)),
-            tables: (tables, physics),
-            first,
-            rest,
-            place: 0,
-        })
+        let (block, stride, count): Entry = first;
+        let mut plan = Self::new(physics, Block { stride, ..block }, count);
+        plan.height = height;
+        plan.made_for = Some((model, precision));
+        plan.tables.0 = tables;
+        plan.rest = rest;
+        for table in tables_in(tables) {
+            match table {
+                Table::Start(time) => plan.start = time,
+                Table::Control(control) => plan.control = Some(control),
+                _ => {}
+            }
+        }
+        Ok(plan)
     }
 
     /// Writes a plan of tables and of blocks, each with its count, into the front of `bytes`, and returns that part.
@@ -122,9 +187,7 @@ impl<'a> Plan<'a> {
         blocks: &[(Block, u64)],
         bytes: &'b mut [u8],
     ) -> Result<&'b [u8], Error> {
-        // A plan takes the oldest format that can hold it, so that more libraries read it.
-        let format = if tables.iter().any(|table| matches!(table, Table::Unfinished(_))) { FORMAT } else { 2 };
-        let header = Header { format, model, precision, physics, aspect: physics.aspect, height };
+        let header = Header { format: FORMAT, model, precision, physics, aspect: physics.aspect, height };
         let mut len = postcard::to_slice(&header, bytes).or(Err(Error::Memory))?.len();
         for table in tables {
             len += postcard::to_slice(&Some(table), &mut bytes[len..]).or(Err(Error::Memory))?.len();
@@ -133,10 +196,13 @@ impl<'a> Plan<'a> {
         for &(block, count) in blocks {
             len += postcard::to_slice(&(block, block.stride, count), &mut bytes[len..]).or(Err(Error::Memory))?.len();
         }
-        Ok(&bytes[..len])
+        let sum = CHECKSUM.checksum(&bytes[..len]).to_le_bytes();
+        bytes.get_mut(len..len + sum.len()).ok_or(Error::Memory)?.copy_from_slice(&sum);
+        Ok(&bytes[..len + sum.len()])
     }
 
-    fn tables(&self) -> impl Iterator<Item = Table<'a>> + use<'a> {
+    /// Its tables, unless its constants have been changed.
+    pub(super) fn tables(&self) -> impl Iterator<Item = Table<'a>> + use<'a> {
         let (bytes, physics) = self.tables;
         tables_in(if physics == (Physics { amplitude: physics.amplitude, ..self.physics }) { bytes } else { &[] })
     }
@@ -144,6 +210,36 @@ impl<'a> Plan<'a> {
     /// Whether the block that was taken off it last ends a slice.
     pub(super) fn ends_slice(&self) -> bool {
         !tables_in(self.tables.0).any(|table| matches!(table, Table::Unfinished(place) if place == self.place))
+    }
+
+    /// Under control: each change of ε, after the time since the start.
+    pub(super) fn schedule(&self) -> impl Iterator<Item = (f64, f64)> + use<'a> {
+        tables_in(self.tables.0)
+            .filter_map(|table| if let Table::Epsilon(from, epsilon) = table { Some((from, epsilon)) } else { None })
+    }
+
+    /// The names of a typed equation's constants that may be changed, with their values.
+    pub fn constants(&self) -> impl Iterator<Item = (&'a str, f64)> + use<'a> {
+        self.tables()
+            .filter_map(|table| if let Table::Constant(name, value) = table { Some((name, value)) } else { None })
+    }
+
+    /// A typed equation's shape.
+    pub fn shape(&self) -> Option<Shape> {
+        self.equation().map(|(shape, _)| shape)
+    }
+
+    /// The most evaluations of `N` that one core makes in the least piece of a run.
+    pub fn piece(&self) -> u64 {
+        let of_a_block = |block: Block| {
+            let steps = block.spans.iter().map(|span| span.steps).max().unwrap_or(0);
+            let fine = match self.control {
+                Some(_) => super::forecast::piece(block.stepper),
+                None => block.stepper.work(steps.into()),
+            };
+            fine.max(block.coarse.map_or(0, |coarse| coarse.evaluations()))
+        };
+        self.blocks().map(of_a_block).max().unwrap_or(1)
     }
 
     pub(super) fn triads(&self, wanted: &Triads) -> Option<&'a [u8]> {
@@ -163,8 +259,8 @@ impl<'a> Plan<'a> {
     }
 
     fn entries(&self) -> impl Iterator<Item = Entry> + use<'a> {
-        core::iter::successors(Some((self.first, self.rest)), |entry| postcard::take_from_bytes(entry.1).ok())
-            .map(|entry| entry.0)
+        let (mut first, mut rest) = (Some(self.first), self.rest);
+        core::iter::from_fn(move || first.take().or_else(|| take_entry(&mut rest).ok()))
     }
 
     /// Its blocks, without their repeats.
@@ -175,19 +271,27 @@ impl<'a> Plan<'a> {
     /// Takes the next block off it.
     pub(super) fn pop(&mut self) -> Option<Block> {
         while self.first.2 == 0 {
-            (self.first, self.rest) = postcard::take_from_bytes(self.rest).ok()?;
+            self.first = take_entry(&mut self.rest).ok()?;
             self.place += 1;
         }
         self.first.2 -= 1;
         Some(Block { stride: self.first.1, ..self.first.0 })
     }
 
-    /// The most slices in a block of Parareal, and in a block that Adams steps through.
-    pub(super) fn longest(&self) -> [usize; 2] {
-        let most = |is_counted: fn(&Block) -> bool| {
-            self.blocks().filter(is_counted).map(|block| block.slices as usize).max().unwrap_or(0)
-        };
-        [most(|block| block.coarse.is_some()), most(|block| block.coarse.is_none() && block.stepper.is_adams())]
+    /// Its block of Parareal with the most slices.
+    pub(super) fn longest(&self) -> Option<Block> {
+        self.blocks().filter(|block| block.coarse.is_some()).max_by_key(|block| block.slices)
+    }
+
+    /// The most slices in one step of Adams.
+    pub(super) fn stride(&self) -> usize {
+        self.blocks().map(|block| block.stride.min(block.slices) as usize).fold(1, usize::max)
+    }
+
+    /// Its stepper that needs the most room.
+    pub(super) fn roomiest(&self) -> Stepper {
+        let steppers = self.blocks().map(|block| block.stepper);
+        steppers.max_by_key(|stepper| (stepper.is_adams(), stepper.is_modal(), stepper.order())).unwrap_or(Stepper::Rk4)
     }
 
     pub(super) fn nodes(&self) -> u32 {
@@ -199,22 +303,29 @@ impl<'a> Plan<'a> {
     /// Each change of [`Triads`](crate::coarse::Triads) takes room for a table besides, stored or not. `parawave boards --export` counts those.
     pub fn bytes(&self, shape: Shape, scalar: usize, cores: usize) -> usize {
         let (grid, Shape { fields, factors, products, degree, .. }) = (self.physics.grid, shape);
-        let (field, [parareal, serial], nodes) = (grid.state_len(1) * scalar, self.longest(), self.nodes() as usize);
+        let (field, nodes) = (grid.state_len(1) * scalar, self.nodes() as usize);
+        let parareal = self.longest().map_or(0, |block| block.slices as usize);
         // In fields' worth: a core's transforms, the tables of nodes, the engine's own tables and registers, and the slices.
         let rows = self.program().map(|op| Op::rows(&[op], &shape)).fold(factors + products, usize::max);
         let route = (rows + 2) * (degree.max(2) + 1) * grid.dims().max(1) / 2 + 4;
         let turns = if nodes > 0 { (17 + nodes / 16) * fields } else { 0 };
-        let engines = match self.equation().is_some() || self.blocks().any(|block| block.stepper.is_modal()) {
-            true => shape.values() + 25 * fields + turns + cores * (10 * fields + route),
+        let engines = match self.control.is_some()
+            || self.equation().is_some()
+            || self.blocks().any(|block| block.stepper.is_modal())
+        {
+            true => shape.values() + 25 * fields + turns + cores * (13 * fields + route),
             false => cores * (9 * fields + turns + route),
         };
-        let slices = fields * (3 * parareal + serial.max(cores) + cores + 5);
+        let slices = fields * (3 * parareal + self.stride().max(cores) + cores + 10);
         ((engines + slices) * field
             + 2 * size_of::<Op>() * self.program().count()
             + 8 * nodes
             + 9 * parareal
             + 96 * (grid.points() + grid.rows())
             + 32 * grid.modes()
+            + 32 * shape.values()
+            + super::OWN_BYTES
+            + super::CORE_BYTES * crate::wire::CORES
             + 1024)
             .next_multiple_of(1024)
     }

@@ -1,180 +1,227 @@
-use super::equation::Engines;
+//! A run in progress, as an application holds it.
+
+use core::marker::PhantomData;
+
+use super::forecast::Forecast;
 use super::samples::Sampler;
+use super::script::Script;
+use super::tools::Tools;
 use super::{Cores, Equation, Plan};
-use crate::coarse::{Coarse, Propagator};
-use crate::digest::digest;
 use crate::error::{Error, require};
-use crate::grid::Physics;
 use crate::memory::{Arena, Memory};
 use crate::number::Real;
-use crate::parareal::{Block, Goal, Parareal, Verdict};
+use crate::parareal::{Block, Goal};
 
-/// A run in progress. The [module](super) has an example.
+const NOT_CONTROLLED: Error = Error::Setting("plan, whose steps are fixed,");
+
+/// A run in progress. All of it lies in the storage that it was given. The [module](super) has an example.
 pub struct Run<'a, M: Equation, S: Real, const CORES: usize> {
-    plan: Plan<'a>,
-    memory: Arena<'a>,
-    sampler: Sampler<'a>,
-    cores: Cores,
-    engines: M::Engines<'a, S, CORES>,
-    propagator: Propagator<S, Arena<'a>>,
-    machine: Option<Parareal<S, Arena<'a>>>,
-    /// What is left of the block in hand.
-    block: Option<Block>,
-    /// The end of the last block, and room for a job.
-    state: &'a mut [S],
-    buffer: &'a mut [S],
-    slices: u64,
-    digest: u64,
+    parts: &'a mut Parts<'a, S>,
+    equation: PhantomData<fn() -> M>,
 }
 
-fn check<M: Equation, S: Real>(plan: &Plan) -> Result<(), Error> {
-    require(
-        plan.made_for.is_none_or(|made_for| made_for == (M::NAME, S::PRECISION)),
-        Error::Setting("plan's model or precision"),
-    )?;
+struct Parts<'a, S: Real> {
+    tools: Tools<'a, S>,
+    sampler: &'a mut Sampler<'a>,
+    course: Course<'a, S>,
+    /// The least pieces in one call.
+    pieces: u64,
+}
 
+/// Who chooses the steps: the plan, or the run.
+enum Course<'a, S: Real> {
+    Fixed(&'a mut Script<'a, S>),
+    Controlled(&'a mut Forecast<'a, S>),
+}
+
+impl<S: Real> Course<'_, S> {
+    fn state(&self) -> &[S] {
+        match self {
+            Self::Fixed(script) => script.state,
+            Self::Controlled(forecast) => forecast.state(),
+        }
+    }
+}
+
+/// The count of fields, if the plan suits this equation and precision.
+#[inline(never)]
+fn check<M: Equation, S: Real>(plan: &Plan) -> Result<usize, Error> {
+    require(plan.made_for.is_none_or(|made_for| made_for == (M::NAME, S::PRECISION)), Error::Unsuited)?;
     let is_reachable = |block: Block| match block.goal {
         Goal::Converge { tolerance, .. } | Goal::Trusting { tolerance, .. } => {
             tolerance >= S::PRECISION.least_tolerance()
         }
         Goal::Iterations(_) => true,
     };
-    require(plan.blocks().all(is_reachable), Error::Tolerance)
+    require(plan.control.is_some() || plan.blocks().all(is_reachable), Error::Tolerance)?;
+    M::fields(plan)
+}
+
+impl<'a, S: Real> Parts<'a, S> {
+    #[inline(never)]
+    fn course(plan: &Plan<'a>, units: &'a [f64], memory: &mut Arena<'a>) -> Result<Course<'a, S>, Error> {
+        if let Some(control) = plan.control {
+            return Forecast::new(plan, control, units, memory).map(Course::Controlled);
+        }
+        let state = memory.take(plan.physics.grid.state_len(units.len()), S::ZERO)?;
+        Ok(Course::Fixed(memory.room()?.write(Script::new(plan, state))))
+    }
+
+    /// Takes `weight` of some samples into the state.
+    fn take<T: Real>(&mut self, samples: &[T], weight: f64) -> Result<(), Error> {
+        match &mut self.course {
+            Course::Fixed(script) => self.sampler.read(samples, script.state),
+            Course::Controlled(forecast) => {
+                self.sampler.read(samples, forecast.inbox())?;
+                forecast.blend(weight, &self.tools);
+                Ok(())
+            }
+        }
+    }
+
+    fn forecast(&mut self) -> Result<&mut Forecast<'a, S>, Error> {
+        if let Course::Controlled(forecast) = &mut self.course { Ok(forecast) } else { Err(NOT_CONTROLLED) }
+    }
 }
 
 impl<'a, M: Equation, S: Real, const CORES: usize> Run<'a, M, S, CORES> {
     /// What [`Solver::start`](super::Solver::start) does, in memory of any size.
-    pub fn new<T: Real>(mut plan: Plan<'a>, samples: &[T], cores: Cores, mut memory: Arena<'a>) -> Result<Self, Error> {
-        check::<M, S>(&plan)?;
-        let (grid, fields, [parareal, serial]) = (plan.physics.grid, M::fields(&plan)?, plan.longest());
-        let (cells, len) = (grid.points() * grid.rows(), grid.state_len(fields));
-        require(samples.len() == cells * fields, Error::Length)?;
-        require(samples.iter().all(|sample| sample.to_f64().abs() < 1e100), Error::Setting("size of a sample"))?;
-        let largest = samples.iter().enumerate().fold(0.0, |largest: f64, (index, sample)| {
-            largest.max((sample.to_f64() * M::unit(&plan, index / cells)).abs())
-        });
-        let is_scaled = largest > 1e-100 && M::has_gain(&plan);
-        plan.physics = Physics {
-            amplitude: if is_scaled { libm::exp2(libm::round(libm::log2(largest))) } else { 1.0 },
-            ..plan.physics
-        };
-
-        let (mut sampler, state) = (Sampler::new(grid, &mut memory)?, memory.take(len, S::ZERO)?);
-        for (field, (samples, spectrum)) in samples.chunks(cells).zip(state.chunks_mut(grid.state_len(1))).enumerate() {
-            sampler.analyse(
-                |cell| samples[cell].to_f64() * M::unit(&plan, field) * plan.physics.amplitude.recip(),
-                spectrum,
-            );
+    #[inline(never)]
+    pub fn new<T: Real>(plan: Plan<'a>, samples: &[T], cores: Cores, mut memory: Arena<'a>) -> Result<Self, Error> {
+        let fields = check::<M, S>(&plan)?;
+        let (plan, units) = (memory.room()?.write(plan), memory.take(fields, 0.0)?);
+        for (field, unit) in units.iter_mut().enumerate() {
+            *unit = M::unit(plan, field);
         }
+        let sampler = Sampler::new(plan.physics.grid, units, &mut memory)?;
+        plan.physics.amplitude = sampler.scale_for(samples, M::has_gain(plan))?;
+
         let cores = Cores { count: cores.count.clamp(1, CORES), ..cores };
-        let mut engines = M::engines(&plan, cores, &mut memory)?;
-        let longest = plan.blocks().find(|block| block.coarse.is_some() && block.slices as usize == parareal);
-        let (machine, width) = (
-            longest.map(|block| Parareal::new(&block, grid, state, 0..block.slices, &mut memory)).transpose()?,
-            engines.kernels().width(),
-        );
-        let (propagator, buffer) =
-            (Propagator::new(len, width, plan.nodes(), &mut memory)?, memory.take(len * serial.max(width), S::ZERO)?);
-        Ok(Self {
-            plan,
-            memory,
-            sampler,
-            cores,
-            engines,
-            propagator,
-            machine,
-            block: None,
-            state,
-            buffer,
-            slices: 0,
-            digest: 0,
-        })
+        let engines = M::engines::<S, CORES>(plan, cores, &mut memory)?;
+        let (course, room) = (Parts::course(plan, units, &mut memory)?, memory.room()?);
+        let tools = Tools::new(plan, engines, cores, course.state(), memory)?;
+        let parts = room.write(Parts { tools, sampler, course, pieces: 1 });
+        parts.take(samples, 1.0)?;
+        Ok(Self { parts, equation: PhantomData })
     }
 
-    /// Does one piece of the work, and returns whether the run is finished.
+    /// Does one piece of the work, and returns whether the run has reached its target: the plan's end, or the time that was last asked for.
     ///
-    /// A piece is a table, a coarse slice, a fine slice on each core, or a serial block of `adams`.
+    /// Under an accuracy it has then met that, as far as it can tell. After [`Error::Budget`] a further call goes on with a new budget.
+    /// After [`Error::Inaccurate`], [`Error::Tolerance`] or [`Error::Diverged`] it needs new samples.
     pub fn advance(&mut self) -> Result<bool, Error> {
-        match self.block {
-            Some(block) if block.coarse.is_some() => self.iterate(&block)?,
-            Some(block) => self.step(block)?,
-            None => {
-                let Some(block) = self.plan.pop() else { return Ok(true) };
-                self.block = Some(block);
-                if let Some(Coarse::Triads(triads)) = &block.coarse {
-                    let (system, memory) = (self.engines.system(), &mut self.memory);
-                    let form = match self.plan.triads(triads) {
-                        Some(bytes) => self.propagator.load(system, triads, bytes, memory)?,
-                        None => self.propagator.prepare(system, triads, memory)?,
-                    };
-                    form.share(self.cores.fork, self.cores.count);
-                }
-                self.machine
-                    .as_mut()
-                    .filter(|_| block.coarse.is_some())
-                    .map_or(Ok(()), |machine| machine.reuse(&block, self.state))?;
+        self.advance_watched(&mut |_, _, _| {})
+    }
+
+    /// The same, and shows `watcher` each slice end: the count of slices so far, the clock, and the state as it is stored.
+    ///
+    /// A run that goes back for shorter steps shows its slices again.
+    pub fn advance_watched(&mut self, watcher: &mut dyn FnMut(u64, f64, &[S])) -> Result<bool, Error> {
+        let Parts { tools, course, pieces, .. } = self.parts;
+        for _ in 0..*pieces {
+            let is_finished = match course {
+                Course::Fixed(script) => script.advance(tools, watcher)?,
+                Course::Controlled(forecast) => forecast.advance(tools, watcher)?,
+            };
+            if is_finished {
+                return Ok(true);
             }
         }
         Ok(false)
     }
 
-    fn step(&mut self, block: Block) -> Result<(), Error> {
-        let (len, slices) = (self.state.len(), if block.stepper.is_adams() { block.slices } else { 1 });
-        require(block.slices > 0, Error::Setting("number of slices"))?;
-        let ends = &mut self.buffer[..len * slices as usize];
-        ends[..len].copy_from_slice(self.state);
-        require(Block { slices, ..block }.chain(self.engines.kernels(), ends)?.converged(), Error::Diverged)?;
-        self.state.copy_from_slice(&ends[ends.len() - len..]);
-        if self.plan.ends_slice() {
-            self.digest = digest(self.digest, ends.iter().map(|value| value.to_word()));
-            self.slices += u64::from(slices);
-        }
-        self.block = Some(Block { slices: block.slices - slices, ..block }).filter(|rest| rest.slices > 0);
+    /// Makes `time` the target, which must not be past, and does one piece of the work. It needs a plan with [`Plan::control`].
+    pub fn advance_to(&mut self, time: f64) -> Result<bool, Error> {
+        self.aim(time)?;
+        self.advance()
+    }
+
+    /// Makes `time` the target, and does no work.
+    pub fn aim(&mut self, time: f64) -> Result<(), Error> {
+        let start = self.parts.tools.plan.start;
+        self.parts.forecast()?.aim(time, start)
+    }
+
+    /// Lets one piece make up to this many evaluations of `N` on each core. It can always make [`Plan::piece`]. No bit depends on it.
+    pub fn set_piece(&mut self, evaluations: u64) {
+        self.parts.pieces = (evaluations / self.parts.tools.plan.piece().max(1)).max(1);
+    }
+
+    /// Replaces the state by samples that belong to `time`. It needs a plan with [`Plan::control`].
+    pub fn put<T: Real>(&mut self, time: f64, samples: &[T]) -> Result<(), Error> {
+        let Parts { tools, sampler, course: Course::Controlled(forecast), .. } = self.parts else {
+            return Err(NOT_CONTROLLED);
+        };
+        sampler.read(samples, forecast.inbox())?;
+        forecast.set_clock(time, tools.plan.start)?;
+        forecast.blend(1.0, tools);
         Ok(())
     }
 
-    fn iterate(&mut self, block: &Block) -> Result<(), Error> {
-        let (machine, kernels) = (self.machine.as_mut().ok_or(Error::Order)?, self.engines.kernels());
-        if let Some(outcome) = machine.outcome() {
-            require(matches!(outcome.verdict, Verdict::Converged | Verdict::Stopped), Error::Diverged)?;
-            for end in (0..block.slices).filter_map(|slice| machine.end(slice)) {
-                self.state.copy_from_slice(end);
-                (self.digest, self.slices) =
-                    (digest(self.digest, end.iter().map(|value| value.to_word())), self.slices + 1);
-            }
-            self.block = None;
-            Ok(())
-        } else if let Some(job) = machine.coarse_job().or_else(|| machine.fine_job(kernels.width() as u32)) {
-            let states = machine.load(&job, self.buffer)?;
-            job.solve(block, kernels, &mut self.propagator, states)?;
-            machine.finish(job, states)
-        } else {
-            machine.judge(machine.measures().ok_or(Error::Order)?)
+    /// Moves the state towards samples of the present [time](Self::time), by a `weight` from 0 to 1. It needs a plan with [`Plan::control`].
+    pub fn blend<T: Real>(&mut self, samples: &[T], weight: f64) -> Result<(), Error> {
+        self.parts.forecast()?;
+        require((0.0..=1.0).contains(&weight), Error::Setting("weight"))?;
+        require(weight == 1.0 || is_finite(self.parts.course.state()), Error::Diverged)?;
+        self.parts.take(samples, weight)
+    }
+
+    /// Changes a constant from the present [time](Self::time) on. It needs a plan with [`Plan::control`].
+    ///
+    /// A model has `epsilon`, `viscosity`, `wave-speed` and its parameters. A typed equation has [`Plan::constants`].
+    pub fn set(&mut self, name: &str, value: f64) -> Result<(), Error> {
+        let Parts { tools, course: Course::Controlled(forecast), .. } = self.parts else { return Err(NOT_CONTROLLED) };
+        forecast.set(name, value, tools)
+    }
+
+    /// The time that [`samples`](Self::samples) belong to. It goes back while a run takes shorter steps from its last samples.
+    pub fn time(&self) -> f64 {
+        let start = self.parts.tools.plan.start;
+        match &self.parts.course {
+            Course::Fixed(script) => start + script.reached.elapsed,
+            Course::Controlled(forecast) => forecast.time(start),
         }
     }
 
-    /// The slices that are finished.
+    /// The run's own estimate of its relative error at the last slice end. A plan without an accuracy has none.
+    pub fn estimate(&self) -> Option<f64> {
+        if let Course::Controlled(forecast) = &self.parts.course { forecast.estimate() } else { None }
+    }
+
+    /// The evaluations of `N` so far, on all cores, as the budget counts them. A plan without [`Plan::control`] counts none.
+    pub fn evaluations(&self) -> u64 {
+        if let Course::Controlled(forecast) = &self.parts.course { forecast.evaluations } else { 0 }
+    }
+
+    /// The bytes of its storage that it has not used so far.
+    pub fn spare_bytes(&self) -> usize {
+        self.parts.tools.memory.remaining()
+    }
+
+    /// The slices that are finished. A target or a change of ε ends one too.
     pub fn slices(&self) -> u64 {
-        self.slices
-    }
-
-    /// Their digest, which is the one that the desktop prints for the same case.
-    pub fn digest(&self) -> u64 {
-        self.digest
-    }
-
-    /// Writes the fields after those slices, laid out as the run's first samples were.
-    pub fn samples<T: Real>(&mut self, samples: &mut [T]) -> Result<(), Error> {
-        let (grid, plan) = (self.plan.physics.grid, &self.plan);
-        let cells = grid.points() * grid.rows();
-        require(samples.len() == cells * (self.state.len() / grid.state_len(1)), Error::Length)?;
-        for (field, (samples, spectrum)) in
-            samples.chunks_mut(cells).zip(self.state.chunks(grid.state_len(1))).enumerate()
-        {
-            self.sampler.synthesise(spectrum, |cell, value| {
-                samples[cell] = T::from_f64(value / (M::unit(plan, field) / plan.physics.amplitude))
-            });
+        match &self.parts.course {
+            Course::Fixed(script) => script.reached.slices,
+            Course::Controlled(forecast) => forecast.slices(),
         }
-        Ok(())
     }
+
+    /// Their digest, which is the one that `parawave run --plan` prints for the same samples.
+    pub fn digest(&self) -> u64 {
+        match &self.parts.course {
+            Course::Fixed(script) => script.reached.digest,
+            Course::Controlled(forecast) => forecast.digest(),
+        }
+    }
+
+    /// Writes the fields at the present [time](Self::time), laid out as the run's first samples were.
+    pub fn samples<T: Real>(&mut self, samples: &mut [T]) -> Result<(), Error> {
+        let state = self.parts.course.state();
+        require(is_finite(state), Error::Diverged)?;
+        self.parts.sampler.write(state, samples)
+    }
+}
+
+fn is_finite<S: Real>(state: &[S]) -> bool {
+    state.iter().all(|value| value.to_f64().is_finite())
 }

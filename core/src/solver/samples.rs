@@ -1,6 +1,6 @@
 //! Between values on the grid and a spectrum, in f64 and with the bits that the desktop gives.
 
-use crate::error::Error;
+use crate::error::{Error, require};
 use crate::grid::Grid;
 use crate::memory::{Arena, Memory};
 use crate::number::{Complex, Real};
@@ -12,6 +12,9 @@ const ZERO: Z = Z::new(0.0, 0.0);
 
 pub struct Sampler<'a> {
     grid: Grid,
+    /// What each field's samples are multiplied by on the way in, and the power of two that they are then divided by.
+    units: &'a [f64],
+    amplitude: f64,
     /// Along x and y, where the grid has that axis.
     axes: [Option<Fourier<f64, Arena<'a>>>; 2],
     line: &'a mut [Z],
@@ -33,19 +36,67 @@ fn transform<'b>(
 }
 
 impl<'a> Sampler<'a> {
-    pub fn new(grid: Grid, memory: &mut Arena<'a>) -> Result<Self, Error> {
+    /// One within the arena.
+    #[inline(never)]
+    pub fn new(grid: Grid, units: &'a [f64], memory: &mut Arena<'a>) -> Result<&'a mut Self, Error> {
         let mut axis = |len: usize| (len > 1).then(|| Fourier::new(len, memory)).transpose();
         let axes = [axis(grid.points())?, axis(grid.rows())?];
-        Ok(Self {
-            grid,
-            axes,
-            line: memory.take(grid.points().max(grid.rows()), ZERO)?,
-            half: memory.take(grid.modes(), ZERO)?,
-        })
+        let line = memory.take(grid.points().max(grid.rows()), ZERO)?;
+        let half = memory.take(grid.modes(), ZERO)?;
+        Ok(memory.room()?.write(Self { grid, units, amplitude: 1.0, axes, line, half }))
+    }
+
+    fn cells(&self) -> usize {
+        self.grid.points() * self.grid.rows()
+    }
+
+    /// The largest of some samples in the stored units, if they are sound.
+    fn largest<T: Real>(&self, samples: &[T]) -> Result<f64, Error> {
+        require(samples.len() == self.cells() * self.units.len(), Error::Length)?;
+        let mut largest = 0.0f64;
+        for (index, sample) in samples.iter().enumerate() {
+            require(sample.to_f64().abs() < 1e100, Error::Sample)?;
+            largest = largest.max((sample.to_f64() * self.units[index / self.cells()]).abs());
+        }
+        Ok(largest)
+    }
+
+    /// Chooses the amplitude that keeps these samples of order one, if they `may_scale`, and returns it.
+    pub fn scale_for<T: Real>(&mut self, samples: &[T], may_scale: bool) -> Result<f64, Error> {
+        let largest = self.largest(samples)?;
+        if largest > 1e-100 && may_scale {
+            self.amplitude = libm::exp2(libm::round(libm::log2(largest)));
+        }
+        Ok(self.amplitude)
+    }
+
+    /// Writes the state that has these samples, indexed `[field][y][x]`.
+    #[inline(never)]
+    pub fn read<S: Real, T: Real>(&mut self, samples: &[T], state: &mut [S]) -> Result<(), Error> {
+        // A mode's square must stay in range, for the products.
+        let largest = S::from_f64(self.largest(samples)? / self.amplitude);
+        require((largest * largest).to_f64().is_finite(), Error::Sample)?;
+        let (fields, shrink) = (samples.chunks(self.cells()).zip(self.units), self.amplitude.recip());
+        for ((samples, unit), spectrum) in fields.zip(state.chunks_mut(self.grid.state_len(1))) {
+            self.analyse(|cell| samples[cell].to_f64() * unit * shrink, spectrum);
+        }
+        Ok(())
+    }
+
+    /// Writes a state's samples.
+    #[inline(never)]
+    pub fn write<S: Real, T: Real>(&mut self, state: &[S], samples: &mut [T]) -> Result<(), Error> {
+        require(samples.len() == self.cells() * self.units.len(), Error::Length)?;
+        let fields = samples.chunks_mut(self.cells()).zip(self.units);
+        for ((samples, unit), spectrum) in fields.zip(state.chunks(self.grid.state_len(1))) {
+            let scale = unit / self.amplitude;
+            self.synthesise(spectrum, |cell, value| samples[cell] = T::from_f64(value / scale));
+        }
+        Ok(())
     }
 
     /// One field's spectrum, from its value in each cell.
-    pub fn analyse<S: Real>(&mut self, value: impl Fn(usize) -> f64, spectrum: &mut [S]) {
+    fn analyse<S: Real>(&mut self, value: impl Fn(usize) -> f64, spectrum: &mut [S]) {
         let (nx, ny, columns, modes) = (self.grid.points(), self.grid.rows(), self.grid.columns(), self.grid.modes());
         for (y, row) in self.half.chunks_exact_mut(columns).enumerate() {
             row.copy_from_slice(
@@ -64,7 +115,7 @@ impl<'a> Sampler<'a> {
     }
 
     /// Hands each cell of one field to `put`, with its value.
-    pub fn synthesise<S: Real>(&mut self, spectrum: &[S], mut put: impl FnMut(usize, f64)) {
+    fn synthesise<S: Real>(&mut self, spectrum: &[S], mut put: impl FnMut(usize, f64)) {
         let (nx, ny, columns, modes) = (self.grid.points(), self.grid.rows(), self.grid.columns(), self.grid.modes());
         for column in 0..columns {
             let mode = |row: usize| {
