@@ -7,4 +7,8 @@ MEMORY {
 SECTIONS {
   .boot2 ORIGIN(BOOT2) : { KEEP(*(.boot2)); } > BOOT2
 } INSERT BEFORE .text;
+/* Start-up neither fills nor clears these statics, so they outlast a restart. */
+SECTIONS {
+  .kept (NOLOAD) : ALIGN(4) { *(.kept.*); } > RAM
+} INSERT BEFORE .bss;
 ASSERT(__sheap + _stack_size <= ORIGIN(RAM) + LENGTH(RAM), "the stacks do not fit in RAM");

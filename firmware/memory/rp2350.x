@@ -8,4 +8,8 @@ SECTIONS {
   .start_block : ALIGN(4) { KEEP(*(.start_block)); } > FLASH
 } INSERT AFTER .vector_table;
 _stext = ALIGN(ADDR(.start_block) + SIZEOF(.start_block), 8);
+/* Start-up neither fills nor clears these statics, so they outlast a restart. */
+SECTIONS {
+  .kept (NOLOAD) : ALIGN(4) { *(.kept.*); } > RAM
+} INSERT BEFORE .bss;
 ASSERT(__sheap + _stack_size <= ORIGIN(RAM) + LENGTH(RAM), "the stacks do not fit in RAM");

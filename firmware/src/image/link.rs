@@ -12,6 +12,11 @@ use super::{log, roster};
 /// Gives a sign of life every so many calls. Cores may lose one another's counts, which only spaces the bytes out.
 pub fn pulse() {
     static CALLS: AtomicU32 = AtomicU32::new(0);
+    // A core that cannot beat must not count, or it could take every beat's turn.
+    if !This::has_link() {
+        return;
+    }
+    This::listen();
     let calls = (CALLS.load(Relaxed) + 1) % wire::beat_interval(GRID);
     CALLS.store(calls, Relaxed);
     if calls == 0 {
@@ -22,6 +27,22 @@ pub fn pulse() {
 
 /// How many requests behind a frame can arrive.
 const LATE: u32 = 64;
+
+/// The sequence number of the request in hand, for a board that listens while it computes.
+#[cfg(feature = "pico")]
+static IN_HAND: AtomicU32 = AtomicU32::new(0);
+
+/// Whether a frame so many steps after the request in hand is a copy of that one or of an earlier one.
+fn is_copy(step: u32) -> bool {
+    step.wrapping_neg() <= LATE
+}
+
+/// Whether a frame that arrives during a solve opens a new session.
+#[cfg(feature = "pico")]
+pub fn is_new_greeting(frame: wire::Frame) -> bool {
+    let step = frame.sequence.wrapping_sub(IN_HAND.load(Relaxed));
+    !is_copy(step) && matches!(frame.message(), Some(Request::Hello { .. }))
+}
 
 pub struct Link {
     receiver: Receiver,
@@ -59,8 +80,10 @@ impl Link {
             let is_greeting = matches!(request, Some(Request::Hello { .. }));
             match self.sequence.map(|last| frame.sequence.wrapping_sub(last)) {
                 // A greeting opens a new session, unless it is a late copy from this one.
-                step if step == Some(1) || (is_greeting && step.is_none_or(|step| step.wrapping_neg() > LATE)) => {
+                step if step == Some(1) || (is_greeting && !step.is_some_and(is_copy)) => {
                     self.sequence = Some(frame.sequence);
+                    #[cfg(feature = "pico")]
+                    IN_HAND.store(frame.sequence, Relaxed);
                     return handle(request);
                 }
                 Some(0) => send(&self.answer[..self.answer_len]),

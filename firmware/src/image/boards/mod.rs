@@ -28,7 +28,13 @@ pub trait Board {
     fn receive() -> u8;
     /// Sends a byte.
     fn send(byte: u8);
-    /// Sends a zero as a sign of life. During a solve any core may call it.
+    /// Whether the calling core may use the link during a solve. Only then does it call `listen` and `beat`.
+    fn has_link() -> bool {
+        true
+    }
+    /// Attends to the host during a solve. It is called after every evaluation, so it must be quick.
+    fn listen() {}
+    /// Sends a zero as a sign of life.
     fn beat() {
         Self::send(0);
     }
