@@ -87,6 +87,19 @@ impl Image {
     /// The image as a Pico's boot ROM takes it over USB: blocks of 512 bytes, each with a page of flash.
     pub fn uf2(&self, board: &Board) -> Result<Vec<u8>> {
         const FLASH: u32 = 0x1000_0000;
+        const HAS_FAMILY: u32 = 0x2000;
+        const HAS_TAGS: u32 = 0x8000;
+        const ABSOLUTE_FAMILY: u32 = 0xe48b_ff57;
+        const LAST_PAGE: u32 = 0x10ff_ff00;
+        const IGNORE_TAG: u32 = 0x9957_e304;
+        fn block(header: [u32; 6], data: &[u8]) -> Vec<u8> {
+            let mut block = [0x0a32_4655, 0x9e5d_5157].map(u32::to_le_bytes).concat();
+            block.extend(header.map(u32::to_le_bytes).as_flattened());
+            block.extend(data);
+            block.resize(508, 0);
+            block.extend(0x0ab1_6f30u32.to_le_bytes());
+            block
+        }
         let family: u32 = match board.name {
             "rp2040" => 0xe48b_ff56,
             "rp2350" => 0xe48b_ff59,
@@ -111,12 +124,18 @@ impl Image {
                 flash[start..][..bytes.len()].copy_from_slice(bytes);
             }
         }
-        let block = |(index, page): (u32, &[u8])| {
-            let header =
-                [0x0a32_4655, 0x9e5d_5157, 0x2000, FLASH + 256 * index, 256, index, flash.len() as u32 / 256, family];
-            [header.map(u32::to_le_bytes).as_flattened(), page, &[0; 220], &0x0ab1_6f30u32.to_le_bytes()].concat()
-        };
-        Ok((0..).zip(flash.chunks(256)).flat_map(block).collect())
+        let mut uf2 = Vec::new();
+        if board.name == "rp2350" {
+            // Erratum RP2350-E10: if the flash has a partition table, the A2 ROM needs an absolute block first.
+            // It claims to be one of two, so that the ROM does not reboot after it. Its tag has later ROMs skip it.
+            let data = [&[0xef; 256][..], &IGNORE_TAG.to_le_bytes()].concat();
+            uf2 = block([HAS_FAMILY | HAS_TAGS, LAST_PAGE, 256, 0, 2, ABSOLUTE_FAMILY], &data);
+        }
+        let pages = flash.len() as u32 / 256;
+        for (index, page) in (0..).zip(flash.chunks(256)) {
+            uf2.extend(block([HAS_FAMILY, FLASH + 256 * index, 256, index, pages, family], page));
+        }
+        Ok(uf2)
     }
 
     /// The image that `--firmware` names, or a fresh one for the case.
