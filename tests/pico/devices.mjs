@@ -30,9 +30,16 @@ export function addDevices(emulator, chip, name) {
   device(power, {
     read: (offset) => (offset === 12 ? -1 : undefined),
     write(offset, value, before) {
-      if (offset !== 4 || !(before & secondCore) || value & secondCore) return;
+      if (offset !== 4 || !((before ^ value) & secondCore)) return;
       const core = chip.core[1];
+      if (value & secondCore) {
+        // A core that is off only lets time pass.
+        core.executeInstruction = () => core.cycles++;
+        return;
+      }
+      delete core.executeInstruction;
       if (name === 'rp2040') core.VTOR = 0;
+      else core.ppb().vtor = 0;
       core.reset();
       // A head start lets its ROM greet first. Otherwise its echoes stay one behind, since every retry has the same timing.
       Object.assign(core, { waiting: false, cycles: chip.cycles - 20000 });
