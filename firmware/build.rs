@@ -15,6 +15,7 @@ fn number(name: &str, default: usize) -> usize {
 
 fn main() {
     println!("cargo::rustc-check-cfg=cfg(mixed)");
+    println!("cargo::rustc-check-cfg=cfg(runs_plans)");
     let features: Vec<_> = env::var("CARGO_CFG_FEATURE").unwrap_or_default().split(',').map(String::from).collect();
     let boards = features.iter().filter(|name| name.starts_with("qemu") || name.starts_with("rp"));
     let Some(board) = boards.max_by_key(|name| name.len()) else { return };
@@ -28,6 +29,9 @@ fn main() {
     let has_mixed = is_mixed || (precision.as_deref() == Some("f64") && flash >= 512 * 1024 && !is_small);
     if has_mixed {
         println!("cargo::rustc-cfg=mixed");
+    }
+    if setting("RUNS_PLANS").as_deref() == Some("true") {
+        println!("cargo::rustc-cfg=runs_plans");
     }
     let scalar = match precision.as_deref() {
         Some("f64" | "mixed") => "f64",
@@ -56,10 +60,9 @@ fn main() {
     let signal = if microfft { 8 * dims * points } else { 0 };
     let signal = signal + if is_vector { 4096 } else { 0 };
     let stack = if is_small { 10 * 1024 + 1280 * cores } else { 18 * 1024 + 1536 * cores } + signal;
-    let stack = stack + if has_mixed { 512 * cores } else { 0 };
-    let other_stack = 4096 + signal;
-    // On RISC-V the first core starts on a stack like the others', and then moves to its own.
-    let stacks = stack + (cores - usize::from(!board.contains("rv32"))) * other_stack;
+    let stack = stack + if has_mixed && !is_mixed { 512 * cores } else { 0 };
+    let other_stack = if is_mixed && image != "typed" { 3072 } else { 4096 } + signal;
+    let stacks = stack + (cores - 1) * other_stack;
     let storage =
         ram.checked_sub(stacks + if is_pico { 2048 } else { 512 }).expect("the stacks alone do not fit in this RAM");
     let radix2 = if microfft { "Some(parawave_core::transform::Radix2::microfft(GRID))" } else { "None" };
