@@ -57,6 +57,22 @@ const CORE_BYTES: usize = 192 * size_of::<usize>();
 
 const NO_CONSTANT: Error = Error::Setting("constant's name");
 
+/// How a call ended, as the number that `parawave.h` gives it.
+pub const fn status(result: Result<bool, Error>) -> i8 {
+    match result {
+        Ok(is_finished) => is_finished as i8,
+        Err(Error::Memory) => -2,
+        Err(Error::Diverged) => -3,
+        Err(Error::Tolerance) => -4,
+        Err(Error::Budget) => -5,
+        Err(Error::Sample) => -6,
+        Err(Error::Unsuited) => -7,
+        Err(Error::Damaged) => -8,
+        Err(Error::Inaccurate) => -9,
+        Err(_) => -1,
+    }
+}
+
 /// The cores that an application lends.
 #[derive(Clone, Copy)]
 #[non_exhaustive]

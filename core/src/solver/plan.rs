@@ -212,6 +212,23 @@ impl<'a> Plan<'a> {
         !tables_in(self.tables.0).any(|table| matches!(table, Table::Unfinished(place) if place == self.place))
     }
 
+    /// The same equation in any precision, with serial steps under `control`. `guess` has the slice, the stepper and the first step.
+    pub const fn serial(mut self, control: Control, guess: Block) -> Self {
+        self.made_for = None;
+        self.control = Some(control);
+        self.first = (guess, 1, 1);
+        self.rest = &[];
+        self
+    }
+
+    /// Each of its blocks, with the time that it takes up in all its repeats.
+    pub fn stretches(&self) -> impl Iterator<Item = (Block, f64)> + use<'a> {
+        self.entries().map(|(block, _, count)| {
+            let duration: f64 = (0..block.slices).map(|slice| block.span(slice).duration).sum();
+            (block, duration * count as f64)
+        })
+    }
+
     /// Under control: each change of ε, after the time since the start.
     pub(super) fn schedule(&self) -> impl Iterator<Item = (f64, f64)> + use<'a> {
         tables_in(self.tables.0)

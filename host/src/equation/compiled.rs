@@ -5,6 +5,7 @@ use parawave_core::modal::{OfModel, System};
 use parawave_core::model::{Mode, Model, Turn};
 use parawave_core::number::Array;
 
+use super::application::{Carrier, carry_out};
 use super::engines::{Compile, Engines};
 use crate::fields::Z;
 
@@ -24,6 +25,7 @@ pub struct Compiled {
     pub factors: usize,
     pub parameters: &'static [(&'static str, f64)],
     pub engines: &'static dyn Engines,
+    pub carrier: Carrier,
     pub system: fn(Physics) -> Box<dyn System + Send>,
     pub frequencies: fn(&Mode) -> Vec<f64>,
     pub waves: Waves,
@@ -57,6 +59,7 @@ impl Compiled {
             factors: <M::Factors<f64>>::LEN,
             parameters: M::PARAMETERS,
             engines: &Compile::<M>(std::marker::PhantomData),
+            carrier: carry_out::<M>,
             system: |physics| Box::new(OfModel::<M>::new(physics)),
             frequencies: |mode| M::frequencies(mode).as_ref().to_vec(),
             waves: |mode, turns, u| M::waves::<f64>(M::symbols(mode), array(turns), array(u)).as_ref().to_vec(),

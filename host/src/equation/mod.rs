@@ -1,5 +1,6 @@
 //! Built-in, Rust and typed equations behind one type, and their engines.
 
+pub mod application;
 pub mod check;
 mod compiled;
 mod controlled;
@@ -167,6 +168,11 @@ impl Equation {
     /// The factor that `N` lacks, if states may be scaled.
     pub fn gain(&self) -> Option<f64> {
         self.model().and_then(|model| (model.gain)(&self.physics))
+    }
+
+    /// What carries out its plans as an application does.
+    pub fn carrier(&self) -> application::Carrier {
+        self.model().map_or(application::carry_out::<parawave_core::solver::Typed>, |model| model.carrier)
     }
 
     fn engines(&self) -> &dyn Engines {

@@ -9,6 +9,7 @@ mod numbers;
 mod parse;
 mod products;
 mod scaling;
+mod slopes;
 mod system;
 mod tables;
 mod text;
@@ -18,6 +19,7 @@ mod value;
 use std::sync::{Arc, Mutex, OnceLock};
 
 use parawave_core::Physics;
+pub use slopes::Adjustable;
 pub use tables::Tables;
 pub use text::Text;
 

@@ -114,21 +114,27 @@ impl Tables {
         let (physics, full) = (equations.store.physics, shape(equations));
         let (mut shape, grid, mut own) = (full, physics.grid, vec![ZERO; full.values()]);
         shape.extras[2] = false;
-        let mut values = Vec::with_capacity(shape.values() * grid.modes());
+        let values = Vec::with_capacity(shape.values() * grid.modes());
+        let mut tables = Self { physics, shape, values, program: Vec::new() };
         for mode in 0..grid.modes() {
             own.fill(ZERO);
             // The Nyquist row holds nothing.
             let is_held = grid.dims() < 2 || 2 * grid.wavenumbers(mode).1 != -(grid.rows() as i32);
-            if is_held && fill(equations, &full, epsilon, mode, &mut own)? && shape != full {
-                values = values
-                    .chunks(shape.values())
-                    .flat_map(|known: &[Z]| known.iter().copied().chain(std::iter::repeat(ZERO)).take(full.values()))
-                    .collect();
-                shape = full;
+            if is_held && fill(equations, &full, epsilon, mode, &mut own)? {
+                tables.make_room_for_rest();
             }
-            values.extend(&own[..shape.values()]);
+            tables.values.extend(&own[..tables.shape.values()]);
         }
-        Ok(Self { physics, shape, values, program: equations.products.program(&equations.store.atoms)? })
+        Ok(Self { program: equations.products.program(&equations.store.atoms)?, ..tables })
+    }
+
+    /// Gives each mode a [`Part::Rest`] of zero, unless it has one.
+    pub fn make_room_for_rest(&mut self) {
+        let each = self.shape.values();
+        if !std::mem::replace(&mut self.shape.extras[2], true) {
+            let padded = |mode: &[Z]| [mode, &vec![ZERO; self.shape.values() - each]].concat();
+            self.values = self.values.chunks(each).flat_map(padded).collect();
+        }
     }
 
     /// Each mode's rates of growth, with its frequencies times ε.
