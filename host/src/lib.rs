@@ -55,4 +55,5 @@ pub use files::read::State;
 pub use library::{Problem, Solution, run};
 pub use observer::Observer;
 pub use run::Summary;
+pub use run::application::Application;
 pub use {ndarray, num_complex, parawave_core};

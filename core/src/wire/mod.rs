@@ -4,7 +4,7 @@
 //! The board answers a repeat from memory, so nothing is done twice. While it computes it sends zero
 //! bytes, which are empty frames, to show that it is alive.
 //!
-//! Versions 2 and 3 add messages and change none. A request goes in the oldest [version](Request::version) that can carry
+//! Versions 2 to 4 add messages and change none. A request goes in the oldest [version](Request::version) that can carry
 //! it, so an image of version 1 still does all that it did.
 
 mod frame;
@@ -72,6 +72,17 @@ pub enum Request<'a> {
     /// As `BeginWith`, for a block in mixed precision.
     #[cfg_attr(all(feature = "small", target_os = "none"), serde(skip_deserializing))]
     BeginMixed(Physics, Block, Extras),
+    /// Sets up an application's run. The plan's bytes and then the samples, as little-endian f32s, follow in `Write`s that count
+    /// bytes. Each `Advance` is then answered with `Reached`.
+    #[cfg_attr(all(feature = "small", target_os = "none"), serde(skip_deserializing))]
+    BeginPlan {
+        /// The bytes of the plan.
+        bytes: u32,
+        /// The count of samples.
+        samples: u32,
+        /// A time to go to in place of the plan's end.
+        until: Option<f64>,
+    },
 }
 
 /// The parts of a block that came after version 1.
@@ -111,6 +122,7 @@ impl Request<'_> {
         match self {
             Self::BeginWith(..) | Self::Table(..) | Self::Program(..) => 2,
             Self::BeginMixed(..) => 3,
+            Self::BeginPlan { .. } => 4,
             _ => 1,
         }
     }
@@ -178,6 +190,15 @@ pub enum Reply<'a> {
         storage: u32,
         /// The slices in a core's vector.
         lanes: u8,
+    },
+    /// An application's count of slices has changed, or its run has ended.
+    Reached {
+        /// That count.
+        slices: u64,
+        /// Their digest.
+        digest: u64,
+        /// The run's [status](crate::solver::status).
+        status: i8,
     },
 }
 

@@ -56,6 +56,9 @@ impl Inbox<'_> {
                 return Some(Request::BeginWith(physics, mixed(block), extras));
             }
             Request::CanMix if cfg!(mixed) => return Some(Request::CanMix),
+            Request::BeginPlan { bytes, samples, until } if cfg!(runs_plans) => {
+                return Some(Request::BeginPlan { bytes, samples, until });
+            }
             Request::Advance => return Some(Request::Advance),
             Request::Read { slice, offset } => return Some(Request::Read { slice, offset }),
             Request::Counts => return Some(Request::Counts),
@@ -177,12 +180,13 @@ pub fn serve(
     Ok(begun)
 }
 
-fn note_storage(memory: &Arena) {
-    roster::with(|roster| roster.storage_used = roster.storage_used.max(STORAGE - memory.remaining()));
+/// Counts all storage as used but for these bytes.
+pub fn note_storage(spare: usize) {
+    roster::with(|roster| roster.storage_used = roster.storage_used.max(STORAGE - spare));
 }
 
 /// Ends a stretch of work with its reply.
-fn report(link: &mut Link, reply: Reply) {
+pub fn report(link: &mut Link, reply: Reply) {
     roster::with(Roster::lap);
     let is_sound = stack::deepest().is_some();
     This::show(if is_sound { Status::Idle } else { Status::Failed });
@@ -208,7 +212,7 @@ fn chain(
 ) -> Result<Owned, Error> {
     let states = memory.take(start.len().saturating_mul(block.slices.max(1) as usize), Scalar::ZERO)?;
     states[..start.len()].copy_from_slice(start);
-    note_storage(memory);
+    note_storage(memory.remaining());
     let (outcome, len) = (block.chain(kernels, states)?, kernels.state_len());
     roster::with(|roster| roster.slices[0] += block.slices);
     // A host of version 1 reads the one iterate before it asks for the outcome.
@@ -235,7 +239,7 @@ fn iterate(
     let width = kernels.width();
     let buffer = memory.take(start.len(), Scalar::ZERO)?;
     let mut machine = Parareal::new(block, GRID, start, 0..block.slices, memory)?;
-    note_storage(memory);
+    note_storage(memory.remaining());
     defmt::info!("{} slices, {} at a time, in {} bytes", block.slices, width, STORAGE - memory.remaining());
     loop {
         let reply = advance(&mut machine, &mut Counted(kernels), propagator, buffer)?;

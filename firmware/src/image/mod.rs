@@ -1,5 +1,6 @@
 //! The image that serves a host over a link.
 
+mod application;
 mod block;
 mod boards;
 mod engines;
@@ -15,6 +16,7 @@ mod config {
 
 use boards::{Board, Status, This};
 use parawave_core::model::Model;
+use parawave_core::solver::Typed;
 
 use crate::Team;
 
@@ -23,12 +25,18 @@ static TEAM: Team<{ config::CORES }> = Team::new(This::wake, This::sleep);
 /// Serves the host for ever, with one model.
 pub fn lead<M: Model>() -> ! {
     const { assert!(M::DIMS == config::GRID.dims(), "the model and the grid differ in their dimensions") };
+    if cfg!(runs_plans) {
+        application::serve::<M>(M::NAME)
+    }
     session::serve(M::NAME, engines::of_model::<M>, M::FIELDS.len())
 }
 
 /// Serves the host for ever, with whatever equation it sends.
 pub fn lead_typed() -> ! {
-    session::serve("equation", engines::of_tables, 0)
+    if cfg!(runs_plans) {
+        application::serve::<Typed>(Typed::NAME)
+    }
+    session::serve(Typed::NAME, engines::of_tables, 0)
 }
 
 /// What a board's first core calls once it has started the others.

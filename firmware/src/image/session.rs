@@ -13,12 +13,22 @@ use super::link::Link;
 use super::roster::{self, Roster};
 use super::{TEAM, stack};
 
-/// Serves the host for ever.
-pub fn serve(model: &str, build: Builder, fields: usize) -> ! {
+/// All RAM that is left over.
+///
+/// # Safety
+///
+/// It may be taken once.
+pub unsafe fn storage() -> &'static mut Storage<STORAGE> {
     static mut MEMORY: Storage<STORAGE> = Storage::new();
     let memory = &raw mut MEMORY;
+    // SAFETY: the caller has the only reference.
+    unsafe { &mut *memory }
+}
+
+/// Serves the host for ever.
+pub fn serve(model: &str, build: Builder, fields: usize) -> ! {
     // SAFETY: start-up calls this function once, and it never returns.
-    let memory = unsafe { &mut *memory };
+    let memory = unsafe { storage() };
     let mut link = Link::new();
     let until_a_block = |link: &mut Link, mut request: Owned| loop {
         match Begun::of(request) {
@@ -46,7 +56,7 @@ pub fn serve(model: &str, build: Builder, fields: usize) -> ! {
 }
 
 /// The answer to a request that is no part of a block.
-fn answer(request: Owned, model: &str) -> Reply<'_> {
+pub fn answer(request: Owned, model: &str) -> Reply<'_> {
     match request {
         Some(Request::Hello { cores, solo }) => {
             let cores = usize::from(cores).clamp(1, if solo { CORES } else { TEAM.running() });

@@ -10,7 +10,7 @@ use super::{Options, named, source};
 use crate::error::{Error, Result, ensure, input};
 use crate::files::read::small_text;
 
-const PATHS: [&str; 6] = ["initial", "constants", "firmware", "output", "checkpoint", "plot"];
+const PATHS: [&str; 7] = ["initial", "constants", "firmware", "plan", "output", "checkpoint", "plot"];
 
 /// The first line of a usage error, which is the cause, and any list of values under it.
 pub fn plain(usage: &clap::Error) -> Error {

@@ -18,7 +18,7 @@ mod values;
 use std::path::PathBuf;
 
 pub use domain::Units;
-pub use method::{Method, Steps};
+pub use method::{Method, Steps, default_accuracy};
 pub(crate) use options::name_of;
 pub use options::{CoarseName, Methods, Options};
 use parawave_core::Grid;
@@ -46,6 +46,8 @@ pub struct Case {
     pub has_length: bool,
     /// The initial spectrum, as the core stores it.
     pub start: Vec<f64>,
+    /// Under `--plan`: the initial values on the grid, as an application has them.
+    pub samples: Vec<f32>,
     /// What each field of a file is multiplied by to give the stored one.
     pub scales: Vec<f64>,
     pub edition: Edition,
@@ -74,8 +76,8 @@ pub struct Files {
 
 impl Files {
     fn new(options: &Options, reads_initial: bool) -> Self {
-        let inputs =
-            [options.initial.clone().filter(|_| reads_initial), options.constants.clone(), options.firmware.clone()];
+        let initial = options.initial.clone().filter(|_| reads_initial);
+        let inputs = [initial, options.constants.clone(), options.firmware.clone(), options.plan.clone()];
         Self {
             output: options.output.clone(),
             checkpoint: options.checkpoint.clone(),

@@ -189,7 +189,7 @@ pub struct Options {
     #[arg(long, value_name = "KIB", help_heading = "Board")]
     #[serde(skip)]
     pub flash_kib: Option<u32>,
-    /// Build the image for a part with less RAM
+    /// Build the image, or export the plan, for a part with less RAM
     #[arg(long, value_name = "KIB", help_heading = "Board")]
     #[serde(skip)]
     pub ram_kib: Option<u32>,
@@ -197,6 +197,10 @@ pub struct Options {
     #[arg(long, value_name = "ELF|DIR", help_heading = "Board")]
     #[serde(skip)]
     pub firmware: Option<PathBuf>,
+    /// Solve --initial by an exported plan (.h or .rs) exactly as an application would, and find its true error
+    #[arg(long, value_name = "FILE", help_heading = "Board")]
+    #[serde(skip_serializing_if = "Option::is_none", serialize_with = "lossy_path")]
+    pub plan: Option<PathBuf>,
 
     /// Write the states to a .nc, .npy or .csv file
     #[arg(long, value_name = "FILE", help_heading = "Files")]

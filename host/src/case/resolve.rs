@@ -299,6 +299,7 @@ impl Case {
             kept_steps: None,
             has_length,
             start: Vec::new(),
+            samples: Vec::new(),
             hardware: Hardware { simd: options.simd.unwrap_or(Simd::Auto), transform, threads },
             spreads_nodes: options.spread_nodes,
             files: Files::new(given, matches!(source, Source::Values(_))),
@@ -315,6 +316,12 @@ impl Case {
             (None, Source::Named(name)) => named::values(&case, name, options.seed.unwrap_or(1))?,
             (None, _) => Vec::new(),
         };
+        if given.plan.is_some() {
+            let cells = [grid.points(), grid.rows()];
+            let [has, needs] = [size, cells].map(|[x, y]| if y == 1 { x.to_string() } else { format!("{x} by {y}") });
+            ensure!(size == cells, "--initial has {has} points, but the plan takes samples on {needs}");
+            case.samples = values.iter().map(|&value| value as f32).collect();
+        }
         start::fill(&mut case, values, size, is_given, relay)?;
         Ok(case)
     }

@@ -76,12 +76,18 @@ fn check_digits(case: &Case, relay: &mut Relay) {
 
 impl Case {
     /// The initial state as samples in f32, which the case then starts from.
-    pub fn round_start(&mut self) -> Result<Vec<f32>> {
+    pub fn round_start(&mut self) -> Result<()> {
+        self.samples = self.values(&self.start).into_iter().map(|value| value as f32).collect();
+        self.start_from_samples(None)
+    }
+
+    /// Starts from its samples. A `height` is what those of the height are multiplied by, where the units are a plan's.
+    pub fn start_from_samples(&mut self, height: Option<f64>) -> Result<()> {
         let (grid, amplitude) = (self.grid(), std::mem::replace(&mut self.equation.physics.amplitude, 1.0));
-        let samples: Vec<_> = self.values(&self.start).into_iter().map(|value| value as f32).collect();
         self.scales.iter_mut().for_each(|scale| *scale *= amplitude);
-        let values = samples.iter().copied().map(f64::from).collect();
-        fill(self, values, [grid.points(), grid.rows()], false, &mut Relay::new(&mut ())).map(|()| samples)
+        self.scales[self.equation.height] *= height.unwrap_or(1.0);
+        let values = self.samples.iter().copied().map(f64::from).collect();
+        fill(self, values, [grid.points(), grid.rows()], false, &mut Relay::new(&mut ()))
     }
 }
 

@@ -61,6 +61,15 @@ impl Timeline {
         Self { start, duration: t_end, slice, fine_step, stepper, stretches }
     }
 
+    /// The same steps in slices that end at these times, each with its ε.
+    pub fn through(&self, ends: &[(f64, f64)]) -> Self {
+        let starts = std::iter::once(self.start).chain(ends.iter().map(|end| end.0));
+        let schedule: Vec<_> = starts.zip(ends).map(|(start, end)| (start, end.1)).collect();
+        let end = ends.last().map_or(self.start + self.duration, |end| end.0);
+        // A coarse step that is longer than the run cuts no slice.
+        Self::new(&schedule, [self.start, end], 2.0 * (end - self.start), self.fine_step, self.stepper)
+    }
+
     pub fn slices(&self) -> u64 {
         self.stretches.last().map_or(0, |stretch| stretch.first_slice + stretch.slices)
     }

@@ -57,6 +57,12 @@ pub enum Command {
         /// Write the case's plan and tables to a .rs or .h file, for an application that solves it alone
         #[arg(long, value_name = "FILE", conflicts_with_all = ["build", "measure"])]
         export: Option<PathBuf>,
+        /// Begin an export's names with this in place of parawave, so that two plans fit in one file
+        #[arg(long, value_name = "NAME", requires = "export")]
+        prefix: Option<String>,
+        /// The most evaluations of N in one of an export's forecasts (default: enough for twice the state, with noise)
+        #[arg(long, value_name = "N", requires = "export", value_parser = clap::value_parser!(u64).range(1..))]
+        budget: Option<u64>,
         /// Count instructions on an emulated --board
         #[arg(long, requires = "board", conflicts_with = "build")]
         measure: bool,

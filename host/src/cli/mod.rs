@@ -17,9 +17,9 @@ use crate::drivers::World;
 use crate::equation::check;
 use crate::error::{Result, ensure};
 use crate::observer::Relay;
-#[cfg(feature = "boards")]
-use crate::run::board;
 use crate::run::{Request, history};
+#[cfg(feature = "boards")]
+use crate::run::{application, application::Export, board};
 use crate::{Models, Observer};
 
 /// The whole `parawave` program, offering these models.
@@ -66,11 +66,13 @@ fn dispatch(command: Command, world: World, models: &Models, console: &mut Conso
             board::verify(request, &mut Relay::new(console)).and_then(|verdict| console.report(&verdict))
         }
         #[cfg(feature = "boards")]
-        Command::Boards { build, measure, export, .. } => match (build, measure, export) {
+        Command::Boards { build, measure, export, prefix, budget, .. } => match (build, measure, export) {
             (true, ..) => board::build(request, &mut Relay::new(console)).and_then(|image| console.report(&image)),
             (_, true, _) => board::measure(request, &mut Relay::new(console)).and_then(|cost| console.report(&cost)),
             (.., Some(path)) => {
-                board::export(request, &path, &mut Relay::new(console)).and_then(|summary| console.report(&summary))
+                let export = Export { path: &path, prefix: prefix.as_deref(), budget };
+                application::export(request, export, &mut Relay::new(console))
+                    .and_then(|summary| console.report(&summary))
             }
             _ => console.report(&crate::drivers::board::LIST),
         },

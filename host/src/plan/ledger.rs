@@ -174,13 +174,16 @@ impl Ledger {
 
     /// What the user should change, if the result is not to be trusted.
     pub fn warnings(&self, case: &Case, phase: Phase) -> Vec<String> {
-        let of_the_grid = (self.grid > DOUBTFUL_GRID).then(|| {
+        self.warning_of_time(case, phase).into_iter().chain(self.warning_of_the_grid()).collect()
+    }
+
+    pub fn warning_of_the_grid(&self) -> Option<String> {
+        (self.grid > DOUBTFUL_GRID).then(|| {
             format!(
                 "the grid is too coarse: the top third of its wavenumbers holds {:.1e} of a field, \
                  so raise --grid, or damp them with --viscosity",
                 self.grid
             )
-        });
-        self.warning_of_time(case, phase).into_iter().chain(of_the_grid).collect()
+        })
     }
 }

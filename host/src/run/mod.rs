@@ -1,5 +1,6 @@
 //! A whole run: its blocks in turn, what is kept of them, and the report.
 
+pub mod application;
 mod blocks;
 #[cfg(feature = "boards")]
 pub mod board;
@@ -53,6 +54,7 @@ fn recorded_output(saved: &Checkpoint, checkpoint: &Path) -> Option<PathBuf> {
 impl Request<'_> {
     /// The case, under the defaults of the checkpoint that it resumes.
     pub fn case(self, relay: &mut Relay) -> Result<Case> {
+        ensure!(self.options.plan.is_none(), "--plan is for `run`, `verify` and `boards --build`");
         let mut options = self.options.clone();
         let path = self.options.checkpoint.as_deref().filter(|_| options.resume);
         // A fault in the file is reported once the paths are claimed.
@@ -79,6 +81,14 @@ impl Request<'_> {
 
     /// Solves it on this machine's threads, on MPI ranks, or on the board that it names. Its outputs are returned if it `keeps` them.
     pub fn run(self, world: World, keeps: bool, relay: &mut Relay) -> Result<(Case, Summary, Kept)> {
+        if let Some(path) = &self.options.plan {
+            ensure!(world.size == 1, "--plan cannot be used under MPI");
+            ensure!(
+                self.options.board.is_none(),
+                "a plan runs on a board under `parawave verify`, and not under `run`"
+            );
+            return application::replay(self, path, keeps, relay);
+        }
         if self.options.board.is_some() {
             ensure!(world.size == 1, "--board cannot be used under MPI");
             #[cfg(feature = "boards")]

@@ -3,10 +3,37 @@
 use std::fmt;
 
 use super::Summary;
+use super::application::Application;
 
 fn count(number: impl Into<u64>, noun: &str) -> String {
     let number = number.into();
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+impl Summary {
+    /// The lines after the first, for an application's run.
+    fn of_a_plan(&self, run: &Application, f: &mut fmt::Formatter) -> fmt::Result {
+        let blocks = self.coarse.map(|coarse| format!(", by Parareal with {coarse} in blocks of {}", self.block));
+        let steps = match (run.accuracy, run.budget) {
+            (Some(accuracy), _) => format!("steps for an accuracy of {accuracy:e}"),
+            (None, Some(_)) => "steps for a step tolerance".into(),
+            (None, None) => "fixed steps".into(),
+        };
+        writeln!(f, "plan        {}{}, with {steps}", self.fine, blocks.unwrap_or_default())?;
+        let found = run.true_error.map_or("unknown".into(), |error| format!("{error:.1e} against a finer run"));
+        let own = run.estimate.map(|estimate| format!("; the application's own estimate at the end is {estimate:.1e}"));
+        writeln!(f, "true error  {found}{}", own.unwrap_or_default())?;
+        let work = run.budget.map(|budget| format!("{} evaluations of a budget of {budget}, and ", self.evaluations));
+        writeln!(
+            f,
+            "work        {}at most {} on a core in the least piece",
+            work.unwrap_or_default(),
+            run.piece_evaluations
+        )?;
+        let (storage, cores) = (run.storage_bytes, count(self.plan_for, "core"));
+        writeln!(f, "memory      {storage} bytes of storage on {cores}, and {} of each stack", run.stack_bytes)?;
+        write!(f, "digest      {}", self.digest)
+    }
 }
 
 impl fmt::Display for Summary {
@@ -18,6 +45,9 @@ impl fmt::Display for Summary {
         ];
         let (slices, blocks) = (count(self.slices, "slice"), count(self.blocks, "block"));
         writeln!(f, "case        {}{} in {}, to t = {}", self.model, grid[self.dims], self.precision, self.time)?;
+        if let Some(application) = &self.application {
+            return self.of_a_plan(application, f);
+        }
         let side = if self.length_y == self.length { String::new() } else { format!(" by {}", self.length_y) };
         let length = format!("length {}{side}{}, ", self.length, if self.has_length { "" } else { " (the default)" });
         let epsilon = self.epsilon.map(|epsilon| format!("epsilon {epsilon:?}, ")).unwrap_or_default();

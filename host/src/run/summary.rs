@@ -6,6 +6,7 @@ use parawave_core::coarse::Coarse;
 use parawave_core::number::Precision;
 use serde::Serialize;
 
+use super::application::Application;
 use super::invariants;
 use super::progress::Progress;
 use crate::case::{Case, CoarseName, Steps, name_of};
@@ -126,6 +127,9 @@ pub struct Summary {
     pub step_error: Option<f64>,
     /// The slices that were solved in mixed precision. Where there are any, `precision` is `mixed`.
     pub mixed_slices: u64,
+    /// Under `--plan` and `--export`: what the plan needs, and what its run tells of itself. `time_error` is then the true error.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub application: Option<Application>,
     #[serde(skip)]
     pub(super) has_length: bool,
 }
@@ -173,6 +177,7 @@ impl Summary {
             cutoff: triads.map(|triads| triads.cutoff),
             check_evaluations: work.checking,
             plan_for: case.method.cores,
+            application: None,
             has_length: case.has_length,
             converged: progress.unconverged == 0,
             iterations: slowest.map_or(0, |slowest| slowest.iterations),

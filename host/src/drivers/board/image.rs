@@ -157,12 +157,13 @@ impl Image {
             ("FLASH_KIB", target.flash.to_string()),
             ("RAM_KIB", target.ram.to_string()),
             ("CORES", board.cores.to_string()),
+            ("RUNS_PLANS", target.runs_plans.to_string()),
         ];
         let mut cargo = tools::cargo_build(board.target, observer)?;
         cargo.envs(settings.map(|(name, value)| (format!("PARAWAVE_{name}"), value)));
         cargo.env_remove("CARGO_ENCODED_RUSTFLAGS");
-        let is_small =
-            target.flash < SMALL_KIB && case.equation.typed().is_none() && case.precision != Precision::Mixed;
+        let needs_all = case.equation.typed().is_some() || case.precision == Precision::Mixed || target.runs_plans;
+        let is_small = target.flash < SMALL_KIB && !needs_all;
         cargo.args(is_small.then_some("--features=parawave-firmware/small"));
         cargo.env("CARGO_INCREMENTAL", "0").env("DEFMT_LOG", std::env::var_os("DEFMT_LOG").unwrap_or("info".into()));
         cargo.args([

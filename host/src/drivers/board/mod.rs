@@ -27,6 +27,8 @@ pub struct Target {
     /// KiB.
     pub flash: u32,
     pub ram: u32,
+    /// Whether the image is to run plans as an application does, and no blocks.
+    pub runs_plans: bool,
 }
 
 impl Target {
@@ -42,7 +44,8 @@ impl Target {
         for (memory, size, real) in [("flash", flash, board.flash_kib), ("ram", ram, board.ram_kib)] {
             ensure!((1..=real).contains(&size), "--{memory}-kib is {size}, but must be from 1 to {real} on {name}");
         }
-        Ok(Self { board, cores, port: options.port.clone(), firmware: options.firmware.clone(), flash, ram })
+        let (port, firmware) = (options.port.clone(), options.firmware.clone());
+        Ok(Self { board, cores, port, firmware, flash, ram, runs_plans: options.plan.is_some() })
     }
 }
 

@@ -14,6 +14,7 @@ use super::{Image, Target};
 use crate::case::{Case, name_of};
 use crate::drivers::{Driver, Iterate, Solved};
 use crate::equation::Transform;
+use crate::equation::application::Mark;
 use crate::error::{Error, Result, ensure, input, system};
 use crate::fields::words::{self, with_scalar};
 use crate::observer::Observer;
@@ -243,6 +244,33 @@ impl Remote {
             }
         }
         Err(system!("the board did more iterations than the block has slices"))
+    }
+
+    /// Has the board run a plan as an application, and returns where it stood after each change. It stops at the first that is not
+    /// as `expected`.
+    pub fn carry_out(&mut self, plan: &[u8], until: Option<f64>, expected: &[Mark]) -> Result<Vec<Mark>> {
+        self.persist(|remote| {
+            let samples = &remote.case.samples;
+            let begin = Request::BeginPlan { bytes: plan.len() as u32, samples: samples.len() as u32, until };
+            let bytes: Vec<_> =
+                plan.iter().copied().chain(samples.iter().flat_map(|sample| sample.to_le_bytes())).collect();
+            let is_taken = remote.ask(begin, 0, |reply| Some(reply == Reply::Done))?;
+            ensure!(is_taken, "this image runs no plans: build one with `parawave boards --build --plan FILE`");
+            for (index, chunk) in bytes.chunks(CHUNK).enumerate() {
+                remote.ask(Request::Write((index * CHUNK) as u32, chunk), 0, |reply| {
+                    (reply == Reply::Done).then_some(())
+                })?;
+            }
+            let mut marks = Vec::new();
+            while marks.len() < expected.len() && marks.last() == expected[..marks.len()].last() {
+                marks.push(remote.ask(Request::Advance, u64::from(u32::MAX), |reply| {
+                    let Reply::Reached { slices, digest, status } = reply else { return None };
+                    Some(Mark { slices, digest, status })
+                })?);
+            }
+            remote.take_counts()?;
+            Ok(marks)
+        })
     }
 
     /// Adds the board's counts to ours and clears them, so that a later reset loses none.

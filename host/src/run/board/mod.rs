@@ -1,17 +1,16 @@
 //! The commands that use a board.
 
-mod export;
 mod measure;
 mod verify;
 
 use std::sync::mpsc::Receiver;
 
-pub use export::export;
 pub use measure::measure;
 use parawave_core::Stepper;
 use parawave_core::number::Precision;
 pub use verify::verify;
 
+use super::application::Unit;
 use super::{Kept, Request, Summary, execute, storage};
 use crate::case::{Case, Methods, Options, Steps};
 use crate::drivers::World;
@@ -78,14 +77,13 @@ fn check_engine(case: &Case) -> Result<()> {
     Ok(())
 }
 
-/// Connects to the board, after building its image and starting its emulator where needed.
-fn with_board<T>(
-    request: Request,
+/// Connects to the board, after building its image and starting its emulator where needed. It also returns the board's log lines.
+fn connect(
+    case: &Case,
+    target: &Target,
     solo: bool,
     relay: &mut Relay,
-    work: impl FnOnce(&mut Session, &mut Relay) -> Result<T>,
-) -> Result<T> {
-    let (mut case, target) = (request.case(relay)?, Target::new(request.options)?);
+) -> Result<(Remote, Receiver<String>, Option<Image>)> {
     let (board, name) = (target.board, target.board.name);
     ensure!(!solo || (board.emulator.is_some() && target.port.is_none()), "instructions are counted in QEMU alone");
     ensure!(
@@ -94,8 +92,20 @@ fn with_board<T>(
     );
     storage::check(&case.files)?;
     let needs_image = target.port.is_none() || target.firmware.is_some();
-    let image = needs_image.then(|| Image::for_case(&case, &target, relay.observer)).transpose()?;
-    let (remote, lines) = Remote::connect(&case, &target, image.as_ref(), solo, relay.observer)?;
+    let image = needs_image.then(|| Image::for_case(case, target, relay.observer)).transpose()?;
+    let (remote, lines) = Remote::connect(case, target, image.as_ref(), solo, relay.observer)?;
+    Ok((remote, lines, image))
+}
+
+/// Does some work with a board, on a case whose choices are made for it.
+fn with_board<T>(
+    request: Request,
+    solo: bool,
+    relay: &mut Relay,
+    work: impl FnOnce(&mut Session, &mut Relay) -> Result<T>,
+) -> Result<T> {
+    let (mut case, target) = (request.case(relay)?, Target::new(request.options)?);
+    let (remote, lines, image) = connect(&case, &target, solo, relay)?;
 
     let given = request.options;
     let plan_with = given.plan_with.or((!remote.has_all_methods).then_some(Methods::Basic));
@@ -134,7 +144,11 @@ pub fn run(request: Request, keeps: bool, relay: &mut Relay) -> Result<(Case, Su
 
 /// `parawave boards --build`.
 pub fn build(request: Request, relay: &mut Relay) -> Result<Size> {
-    let (case, target) = (request.case(relay)?, Target::new(request.options)?);
+    let case = match &request.options.plan {
+        Some(path) => Unit::read(request, path, relay)?.case,
+        None => request.case(relay)?,
+    };
+    let target = Target::new(request.options)?;
     let output = case.files.output.as_deref();
     output.map_or(Ok(()), paths::check_writable)?;
     let image = Image::for_case(&case, &target, relay.observer)?;

@@ -1,18 +1,21 @@
 //! `parawave verify`: the host and a board solve each block, and every iterate is compared.
 
 use std::fmt;
+use std::path::Path;
 
 use parawave_core::parareal::Block;
 use serde::Serialize;
 
-use super::{Session, with_board};
+use super::{Session, connect, with_board};
 use crate::case::Case;
-use crate::drivers::board::{Counts, Remote, Size};
+use crate::drivers::board::{Counts, Remote, Size, Target};
 use crate::drivers::{self, Driver, Iterate, Solved, World};
+use crate::equation::application::Mark;
 use crate::error::{Error, ErrorKind, Result, ensure, system};
 use crate::fields::words;
 use crate::observer::Relay;
 use crate::plan::Leg;
+use crate::run::application::{Unit, failure};
 use crate::run::{Request, execute};
 
 #[derive(Clone, Serialize)]
@@ -141,8 +144,52 @@ impl Driver for Both<'_> {
     }
 }
 
+/// The board and the host each run a plan as an application does, and their digests are compared after every slice.
+fn verify_plan(request: Request, path: &Path, relay: &mut Relay) -> Result<Verdict> {
+    let (unit, target) = (Unit::read(request, path, relay)?, Target::new(request.options)?);
+    ensure!(
+        unit.case.files.output.is_none() && unit.case.files.plot.is_none(),
+        "verify writes no file under --plan: use `run`"
+    );
+    let (mut remote, _, image) = connect(&unit.case, &target, false, relay)?;
+    let host = unit.carry_out(relay)?;
+    let marks = remote.carry_out(&unit.bytes, unit.until, &host.marks)?;
+    let (last, counts) = (marks.len().saturating_sub(1), remote.counts());
+    let [digest, host_digest] =
+        [&marks, &host.marks].map(|marks| format!("{:016x}", marks.get(last).map_or(0, |mark| mark.digest)));
+    let verdict = Verdict {
+        identical: marks == host.marks,
+        board: target.board.name,
+        emulated: target.port.is_none(),
+        cores: target.cores,
+        digest,
+        host_digest,
+        iterates: host.ends.len() as u64,
+        iterations: 0,
+        converged: host.ending.is_ok(),
+        counts: Counts { slices_by_core: Vec::new(), ..counts },
+        image: image.map(|image| image.size),
+        difference: None,
+    };
+    let failure = match (marks.get(last), host.marks.get(last)) {
+        (Some(board), Some(host)) if board != host => {
+            let tell =
+                |mark: &Mark| format!("{} slices, digest {:016x}, status {}", mark.slices, mark.digest, mark.status);
+            Some(system!("the board differs first here: it has {}, and the host {}", tell(board), tell(host)))
+        }
+        _ => host.ending.err().map(|error| failure(error, host.time, false)),
+    };
+    match failure {
+        Some(error) => Err(error.with_report(&verdict)),
+        None => Ok(verdict),
+    }
+}
+
 pub fn verify(request: Request, relay: &mut Relay) -> Result<Verdict> {
     ensure!(!request.options.resume, "verify checks a whole run, and cannot --resume");
+    if let Some(path) = &request.options.plan {
+        return verify_plan(request, path, relay);
+    }
     with_board(request, false, relay, |Session { case, target, size, remote }, relay| {
         let host = drivers::on_host(case, case.hardware.threads, World::ALONE);
         let mut both = Both {
@@ -186,6 +233,7 @@ impl fmt::Display for Verdict {
         let place = if self.emulated { " in QEMU" } else { "" };
         writeln!(f, "identical   every bit of {} iterates, on {}{place} and on the host", self.iterates, self.board)?;
         match &self.counts.slices_by_core {
+            slices if slices.is_empty() => writeln!(f, "cores       {}, as an application", self.cores)?,
             slices if slices.iter().all(|&solved| solved == 0) => {
                 writeln!(f, "cores       {}, with no fine slice to solve", self.cores)?
             }
