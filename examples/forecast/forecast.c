@@ -7,7 +7,7 @@
 
 static uint8_t storage[PARAWAVE_STORAGE_BYTES];
 static float fields[PARAWAVE_SAMPLE_COUNT];
-uint8_t stacks[2][48 * 1024] __attribute__((aligned(16)));
+uint8_t stacks[2][4096] __attribute__((aligned(16)));
 
 void parawave_wake(size_t core) { (void)core; }
 void parawave_sleep(size_t core) { (void)core; }
@@ -36,4 +36,4 @@ void entry(size_t core) {
 /* Each core turns its FPU on and takes a stack. The emulator has loaded and cleared the memory. */
 __asm__(".section .start, \"ax\"\n.globl _start\n_start:\n"
         "li t0, 0x2000\n csrs mstatus, t0\n csrr a0, mhartid\n"
-        "addi t0, a0, 1\n li t1, 48 * 1024\n mul t0, t0, t1\n la sp, stacks\n add sp, sp, t0\n tail entry\n.text");
+        "addi t0, a0, 1\n li t1, 4096\n mul t0, t0, t1\n la sp, stacks\n add sp, sp, t0\n tail entry\n.text");

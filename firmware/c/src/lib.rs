@@ -2,12 +2,16 @@
 #![no_std]
 #![allow(clippy::missing_safety_doc)]
 
+use core::ffi::{CStr, c_char};
 use core::mem::MaybeUninit;
+use core::ptr::null_mut;
 use core::slice;
+use core::sync::atomic::AtomicPtr;
+use core::sync::atomic::Ordering::Relaxed;
 
 use parawave_firmware::Team;
 use parawave_firmware::parawave_core::memory::Arena;
-use parawave_firmware::parawave_core::solver::{Cores, Plan};
+use parawave_firmware::parawave_core::solver::{self, Cores, Plan};
 use parawave_firmware::parawave_core::{self, Error};
 
 #[cfg(not(any(
@@ -40,8 +44,8 @@ const CORES: usize = 8;
 
 type Run = parawave_core::solver::Run<'static, Model, Scalar, CORES>;
 
-// An exported header adds this much to the plan's storage.
-const _: () = assert!(size_of::<Run>() + align_of::<Run>() <= 16384);
+const INVALID: i32 = -1;
+const ARITHMETIC: i32 = -10;
 
 unsafe extern "C" {
     safe fn parawave_wake(core: usize);
@@ -50,14 +54,37 @@ unsafe extern "C" {
 
 static TEAM: Team<CORES> = Team::new(|core| parawave_wake(core), |core| parawave_sleep(core));
 
-fn status(result: Result<bool, Error>) -> i32 {
-    match result {
-        Ok(is_finished) => is_finished.into(),
-        Err(Error::Memory) => -2,
-        Err(Error::Diverged) => -3,
-        Err(Error::Tolerance) => -4,
-        Err(_) => -1,
+/// A function that the application may have given.
+struct Hook(AtomicPtr<()>);
+
+static ON_PULSE: Hook = Hook(AtomicPtr::new(null_mut()));
+static ON_PANIC: Hook = Hook(AtomicPtr::new(null_mut()));
+
+impl Hook {
+    fn set(&self, function: Option<extern "C" fn()>) {
+        self.0.store(function.map_or(null_mut(), |function| function as *mut ()), Relaxed);
     }
+
+    fn call(&self) {
+        // SAFETY: it is null, or else a function that `set` was given.
+        let function = unsafe { core::mem::transmute::<*mut (), Option<extern "C" fn()>>(self.0.load(Relaxed)) };
+        function.inspect(|function| function());
+    }
+}
+
+fn status(result: Result<bool, Error>) -> i32 {
+    solver::status(result).into()
+}
+
+/// The status of a call that leaves nothing to finish.
+fn done(result: Result<(), Error>) -> i32 {
+    status(result.map(|()| false))
+}
+
+/// Samples that the caller has given, unless the pointer is null.
+unsafe fn given<'a>(samples: *const f32, count: usize) -> Option<&'a [f32]> {
+    // SAFETY: the header asks for this many.
+    (!samples.is_null()).then(|| unsafe { slice::from_raw_parts(samples, count) })
 }
 
 #[unsafe(no_mangle)]
@@ -73,10 +100,12 @@ pub unsafe extern "C" fn parawave_start(
     cores: usize,
 ) -> i32 {
     if run.is_null() || storage.is_null() || plan.is_null() || samples.is_null() {
-        return -1;
+        return INVALID;
     }
     // SAFETY: the header asks for this many of each, and that the first two outlive the run.
     let (storage, plan, samples) = unsafe {
+        // The storage may be that of an earlier run, which a failure here must not leave in use.
+        run.write(null_mut());
         (
             slice::from_raw_parts_mut(storage, storage_bytes),
             slice::from_raw_parts(plan, plan_bytes),
@@ -84,35 +113,102 @@ pub unsafe extern "C" fn parawave_start(
         )
     };
     let padding = storage.as_ptr().align_offset(align_of::<Run>());
-    let Some((own, rest)) = storage.split_at_mut_checked(padding + size_of::<Run>()) else { return -2 };
+    let Some((own, rest)) = storage.split_at_mut_checked(padding + size_of::<Run>()) else {
+        return done(Err(Error::Memory));
+    };
     // SAFETY: one core alone solves, and a panic halts.
-    let cores = Cores::new(cores, |tasks| unsafe { TEAM.fork(tasks) });
-    status(Plan::from_bytes(plan).and_then(|plan| Run::new(plan, samples, cores, Arena::new(rest))).map(|begun| {
+    let mut cores = Cores::new(cores, |tasks| unsafe { TEAM.fork(tasks) });
+    cores.pulse = Some(|| ON_PULSE.call());
+    let begun = match Plan::from_bytes(plan) {
+        Ok(plan) => Run::new(plan, samples, cores, Arena::new(rest)),
+        Err(error) => Err(error),
+    };
+    done(begun.map(|begun| {
         let place = own[padding..].as_mut_ptr().cast::<Run>();
         // SAFETY: `place` is aligned and has room, and `run` is not null.
         unsafe {
             place.write(begun);
             run.write(place);
         }
-        false
     }))
 }
 
 #[unsafe(no_mangle)]
 pub extern "C" fn parawave_advance(run: Option<&mut Run>) -> i32 {
-    run.map_or(-1, |run| status(run.advance()))
+    run.map_or(INVALID, |run| status(run.advance()))
+}
+
+#[unsafe(no_mangle)]
+pub extern "C" fn parawave_advance_to(run: Option<&mut Run>, time: f64) -> i32 {
+    run.map_or(INVALID, |run| status(run.advance_to(time)))
+}
+
+#[unsafe(no_mangle)]
+pub extern "C" fn parawave_set_piece(run: Option<&mut Run>, evaluations: u32) -> i32 {
+    let Some(run) = run else { return INVALID };
+    run.set_piece(evaluations.into());
+    done(Ok(()))
 }
 
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn parawave_samples(run: Option<&mut Run>, samples: *mut f32, count: usize) -> i32 {
+    let Some(run) = run.filter(|_| !samples.is_null()) else { return INVALID };
     // SAFETY: the header asks for room for this many.
-    run.filter(|_| !samples.is_null())
-        .map_or(-1, |run| status(run.samples(unsafe { slice::from_raw_parts_mut(samples, count) }).map(|()| false)))
+    done(run.samples(unsafe { slice::from_raw_parts_mut(samples, count) }))
+}
+
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn parawave_put(run: Option<&mut Run>, time: f64, samples: *const f32, count: usize) -> i32 {
+    // SAFETY: the caller promises what `given` needs.
+    run.zip(unsafe { given(samples, count) }).map_or(INVALID, |(run, samples)| done(run.put(time, samples)))
+}
+
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn parawave_blend(run: Option<&mut Run>, samples: *const f32, count: usize, weight: f64) -> i32 {
+    // SAFETY: the caller promises what `given` needs.
+    run.zip(unsafe { given(samples, count) }).map_or(INVALID, |(run, samples)| done(run.blend(samples, weight)))
+}
+
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn parawave_set(run: Option<&mut Run>, name: *const c_char, value: f64) -> i32 {
+    // SAFETY: the header asks for a string that ends in a zero.
+    let name = (!name.is_null()).then(|| unsafe { CStr::from_ptr(name) }).and_then(|name| name.to_str().ok());
+    run.zip(name).map_or(INVALID, |(run, name)| done(run.set(name, value)))
+}
+
+#[unsafe(no_mangle)]
+pub extern "C" fn parawave_time(run: Option<&Run>) -> f64 {
+    run.map_or(f64::NAN, Run::time)
+}
+
+#[unsafe(no_mangle)]
+pub extern "C" fn parawave_estimate(run: Option<&Run>) -> f64 {
+    run.and_then(Run::estimate).unwrap_or(f64::NAN)
+}
+
+#[unsafe(no_mangle)]
+pub extern "C" fn parawave_evaluations(run: Option<&Run>) -> u64 {
+    run.map_or(0, Run::evaluations)
 }
 
 #[unsafe(no_mangle)]
 pub extern "C" fn parawave_digest(run: Option<&Run>) -> u64 {
     run.map_or(0, Run::digest)
+}
+
+#[unsafe(no_mangle)]
+pub extern "C" fn parawave_self_test() -> i32 {
+    if solver::self_test() { done(Ok(())) } else { ARITHMETIC }
+}
+
+#[unsafe(no_mangle)]
+pub extern "C" fn parawave_on_pulse(function: Option<extern "C" fn()>) {
+    ON_PULSE.set(function);
+}
+
+#[unsafe(no_mangle)]
+pub extern "C" fn parawave_on_panic(function: Option<extern "C" fn()>) {
+    ON_PANIC.set(function);
 }
 
 #[unsafe(no_mangle)]
@@ -123,6 +219,7 @@ pub unsafe extern "C" fn parawave_lend(core: usize) -> ! {
 
 #[panic_handler]
 fn halt(_: &core::panic::PanicInfo) -> ! {
+    ON_PANIC.call();
     loop {
         core::hint::spin_loop();
     }

@@ -1,0 +1,64 @@
+# The target `parawave`: the solver as a static library, built for the C compiler's own processor and float ABI.
+#
+#   set(PARAWAVE_FEATURES typed)    # Or a model, and f64 or fixed. The default is 1-D shallow water in f32.
+#   add_subdirectory(path/to/parawave/firmware/c parawave)
+#   target_link_libraries(application PRIVATE parawave)
+cmake_minimum_required(VERSION 3.21)
+project(parawave C)
+
+if(NOT DEFINED PARAWAVE_OPT_LEVEL)
+  set(PARAWAVE_OPT_LEVEL s) # For the least flash. 3 is the fastest.
+endif()
+include(target.cmake)
+
+find_program(PARAWAVE_RUSTC rustc HINTS "$ENV{HOME}/.cargo/bin" REQUIRED NO_CMAKE_FIND_ROOT_PATH)
+find_program(PARAWAVE_CARGO cargo HINTS "$ENV{HOME}/.cargo/bin" REQUIRED NO_CMAKE_FIND_ROOT_PATH)
+function(parawave_ask_rustc answer)
+  execute_process(COMMAND ${PARAWAVE_RUSTC} ${ARGN} OUTPUT_VARIABLE printed OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
+  set(${answer} "${printed}" PARENT_SCOPE)
+endfunction()
+
+parawave_ask_rustc(sysroot --print sysroot)
+parawave_ask_rustc(own_library --print target-libdir)
+find_program(PARAWAVE_LLD NAMES rust-lld ld.lld HINTS "${own_library}/../bin" REQUIRED NO_CMAKE_FIND_ROOT_PATH)
+find_program(PARAWAVE_OBJCOPY NAMES rust-objcopy llvm-objcopy HINTS "${own_library}/../bin" REQUIRED NO_CMAKE_FIND_ROOT_PATH)
+if(NOT rust_target)
+  parawave_ask_rustc(rust_target --print host-tuple)
+endif()
+parawave_ask_rustc(target_library --print target-libdir --target ${rust_target})
+if(EXISTS "${target_library}")
+  set(cargo_build ${PARAWAVE_CARGO} build --quiet --locked --target ${rust_target})
+elseif(CMAKE_HOST_UNIX)
+  set(cargo_build "${CMAKE_CURRENT_SOURCE_DIR}/../cross" ${rust_target} cargo build)
+else()
+  message(FATAL_ERROR "Parawave needs Rust's library for this processor: run `rustup target add ${rust_target}`")
+endif()
+message(STATUS "Parawave builds for ${rust_target} ${rust_flags}")
+
+# Cargo knows when its archive is out of date, so it is always asked.
+set(cargo_folder "${CMAKE_CURRENT_BINARY_DIR}/cargo")
+set(archive "${cargo_folder}/${rust_target}/release/libparawave.a")
+string(REPLACE ";" "," features "${PARAWAVE_FEATURES}")
+add_custom_target(parawave_cargo
+  COMMAND ${CMAKE_COMMAND} -E env --unset=CARGO_ENCODED_RUSTFLAGS "RUSTFLAGS=${rust_flags}" CARGO_PROFILE_RELEASE_OPT_LEVEL=${PARAWAVE_OPT_LEVEL}
+          ${cargo_build} --release --manifest-path "${CMAKE_CURRENT_SOURCE_DIR}/Cargo.toml" --target-dir "${cargo_folder}" "--features=${features}"
+  BYPRODUCTS "${archive}"
+  VERBATIM)
+
+# That archive also holds Rust's own sinf, sqrtf, __aeabi_dadd and so on. They would replace the application's, or be replaced by
+# them. So it is first linked into one object, whose only global names are the header's.
+set(object "${CMAKE_CURRENT_BINARY_DIR}/parawave.o")
+file(STRINGS parawave.h declarations REGEX "^[a-z0-9_]+ parawave_[a-z_]+\\(")
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS parawave.h)
+string(REGEX MATCHALL " parawave_[a-z_]+\\(" functions "${declarations}")
+list(TRANSFORM functions REPLACE " (.*)\\(" "--undefined=\\1")
+set(with_llvm ${CMAKE_COMMAND} -E env "LD_LIBRARY_PATH=${sysroot}/lib" "DYLD_LIBRARY_PATH=${sysroot}/lib")
+add_custom_command(OUTPUT "${object}"
+  COMMAND ${with_llvm} ${PARAWAVE_LLD} -flavor gnu --relocatable --gc-sections ${functions} "${archive}" -o linked.o
+  COMMAND ${with_llvm} ${PARAWAVE_OBJCOPY} --wildcard --keep-global-symbol=parawave_* --strip-debug --remove-section=.llvm* linked.o "${object}"
+  DEPENDS "${archive}" parawave_cargo
+  VERBATIM)
+
+add_library(parawave STATIC "${object}")
+set_target_properties(parawave PROPERTIES LINKER_LANGUAGE C)
+target_include_directories(parawave INTERFACE "${CMAKE_CURRENT_SOURCE_DIR}")
