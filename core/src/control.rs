@@ -11,8 +11,8 @@ use serde::{Deserialize, Serialize};
 const TARGET: f64 = 0.5;
 /// Above this share a step is kept but the next is shortened, which is cheaper than a rejection.
 const CLOSE: f64 = 0.85;
-/// The ladder's rungs in each doubling of the step. A step is then at most 16% shorter than it could be.
-const RUNGS: f64 = 4.0;
+/// The ladder's rungs in each halving of the step, which are powers of `2^(-1/4)`. A step is at most 16% shorter than it could be.
+const RUNGS: [f64; 4] = [1.0, 0.840_896_415_253_714_5, core::f64::consts::FRAC_1_SQRT_2, 0.594_603_557_501_360_5];
 /// The limits on one change. Beyond them an estimate no longer follows its order.
 const LEAST_FACTOR: f64 = 0.125;
 const MOST_FACTOR: f64 = 4.0;
@@ -57,7 +57,7 @@ impl Controller {
     /// An error that is not a number counts as infinite.
     pub fn judge(&mut self, step: f64, error: f64, order: u32) -> Decision {
         let error = if error.is_nan() { f64::INFINITY } else { error };
-        let asked = step * libm::pow(TARGET / error, f64::from(order).recip());
+        let asked = step * root(TARGET / error, order);
         let asked_before = self.asked.replace(asked).unwrap_or(asked);
         if error > 1.0 {
             self.asked = None;
@@ -76,11 +76,23 @@ impl Controller {
     }
 }
 
+/// A root by `exp` and `log`, which a board has anyway. `pow` would cost it 3 KB of flash.
+pub(crate) fn root(value: f64, order: u32) -> f64 {
+    libm::exp(libm::log(value) / f64::from(order))
+}
+
 /// The highest rung that is no longer than `wanted`, on the ladder through `step`.
 fn on_ladder(step: f64, wanted: f64) -> f64 {
-    let factor = (wanted / step).clamp(LEAST_FACTOR, MOST_FACTOR);
-    let rungs = libm::floor(RUNGS * libm::log2(factor));
-    step * libm::exp2(rungs / RUNGS)
+    // Unlike `clamp`, these leave no NaN, so the search ends.
+    let factor = MOST_FACTOR.min(LEAST_FACTOR.max(wanted / step));
+    let mut rung = MOST_FACTOR;
+    loop {
+        // A factor within rounding of a rung reaches it.
+        if let Some(share) = RUNGS.into_iter().find(|share| rung * share <= factor * (1.0 + 1e-14)) {
+            return step * (rung * share);
+        }
+        rung *= 0.5;
+    }
 }
 
 #[cfg(test)]

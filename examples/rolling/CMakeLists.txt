@@ -21,7 +21,7 @@ target_compile_options(rolling PRIVATE -O2 -ffp-contract=off -Wall -Wextra -Werr
 target_link_libraries(rolling PRIVATE parawave)
 if(CMAKE_CROSSCOMPILING)
   target_sources(rolling PRIVATE an521.c)
-  target_link_options(rolling PRIVATE --gc-sections -T "${CMAKE_CURRENT_SOURCE_DIR}/an521.ld")
+  target_link_options(rolling PRIVATE --gc-sections --defsym=flash_size=128K --defsym=ram_size=128K -T "${CMAKE_CURRENT_SOURCE_DIR}/an521.ld")
 else()
   target_sources(rolling PRIVATE desktop.c)
 endif()

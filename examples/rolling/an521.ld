@@ -1,7 +1,7 @@
-/* The link fails if the application outgrows a small part. */
+/* The link fails if the application outgrows the sizes that it is given. */
 MEMORY {
-  FLASH : ORIGIN = 0x10000000, LENGTH = 128K
-  RAM   : ORIGIN = 0x38000000, LENGTH = 128K
+  FLASH : ORIGIN = 0x10000000, LENGTH = flash_size
+  RAM   : ORIGIN = 0x38000000, LENGTH = ram_size
 }
 ENTRY(first)
 SECTIONS {

@@ -7,7 +7,7 @@ cmake_minimum_required(VERSION 3.21)
 project(parawave C)
 
 if(NOT DEFINED PARAWAVE_OPT_LEVEL)
-  set(PARAWAVE_OPT_LEVEL s) # For the least flash. 3 is the fastest.
+  set(PARAWAVE_OPT_LEVEL z) # For the least flash. 3 is the fastest.
 endif()
 include(target.cmake)
 
@@ -35,30 +35,32 @@ else()
 endif()
 message(STATUS "Parawave builds for ${rust_target} ${rust_flags}")
 
-# Cargo knows when its archive is out of date, so it is always asked.
-set(cargo_folder "${CMAKE_CURRENT_BINARY_DIR}/cargo")
-set(archive "${cargo_folder}/${rust_target}/release/libparawave.a")
-string(REPLACE ";" "," features "${PARAWAVE_FEATURES}")
-add_custom_target(parawave_cargo
-  COMMAND ${CMAKE_COMMAND} -E env --unset=CARGO_ENCODED_RUSTFLAGS "RUSTFLAGS=${rust_flags}" CARGO_PROFILE_RELEASE_OPT_LEVEL=${PARAWAVE_OPT_LEVEL}
-          ${cargo_build} --release --manifest-path "${CMAKE_CURRENT_SOURCE_DIR}/Cargo.toml" --target-dir "${cargo_folder}" "--features=${features}"
-  BYPRODUCTS "${archive}"
-  VERBATIM)
+set(features ${PARAWAVE_FEATURES})
+if(NOT PARAWAVE_OPT_LEVEL EQUAL 3)
+  list(APPEND features compact)
+endif()
+list(JOIN features "," features)
+set(with_flags ${CMAKE_COMMAND} -E env --unset=CARGO_ENCODED_RUSTFLAGS "RUSTFLAGS=${rust_flags}" CARGO_PROFILE_RELEASE_OPT_LEVEL=${PARAWAVE_OPT_LEVEL})
+set(with_llvm ${CMAKE_COMMAND} -E env "LD_LIBRARY_PATH=${sysroot}/lib" "DYLD_LIBRARY_PATH=${sysroot}/lib")
 
-# That archive also holds Rust's own sinf, sqrtf, __aeabi_dadd and so on. They would replace the application's, or be replaced by
-# them. So it is first linked into one object, whose only global names are the header's.
-set(object "${CMAKE_CURRENT_BINARY_DIR}/parawave.o")
+# The header's functions, as arguments that have the linker keep them.
 file(STRINGS parawave.h declarations REGEX "^[a-z0-9_]+ parawave_[a-z_]+\\(")
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS parawave.h)
 string(REGEX MATCHALL " parawave_[a-z_]+\\(" functions "${declarations}")
 list(TRANSFORM functions REPLACE " (.*)\\(" "--undefined=\\1")
-set(with_llvm ${CMAKE_COMMAND} -E env "LD_LIBRARY_PATH=${sysroot}/lib" "DYLD_LIBRARY_PATH=${sysroot}/lib")
-add_custom_command(OUTPUT "${object}"
-  COMMAND ${with_llvm} ${PARAWAVE_LLD} -flavor gnu --relocatable --gc-sections ${functions} "${archive}" -o linked.o
-  COMMAND ${with_llvm} ${PARAWAVE_OBJCOPY} --wildcard --keep-global-symbol=parawave_* --strip-debug --remove-section=.llvm* linked.o "${object}"
-  DEPENDS "${archive}" parawave_cargo
+
+# Cargo's archive also holds Rust's own sinf, sqrtf, __aeabi_dadd and so on. They would replace the application's, or be replaced by
+# them. So it is linked into one object, whose only global names are the header's. Cargo knows what is out of date, and is always asked.
+set(object "${CMAKE_CURRENT_BINARY_DIR}/parawave.o")
+add_custom_target(parawave_object
+  COMMAND ${with_flags} ${cargo_build} --release --manifest-path "${CMAKE_CURRENT_SOURCE_DIR}/Cargo.toml" --target-dir cargo "--features=${features}"
+  COMMAND ${with_llvm} ${PARAWAVE_LLD} -flavor gnu --relocatable --gc-sections ${functions} cargo/${rust_target}/release/libparawave.a -o linked.o
+  COMMAND ${with_llvm} ${PARAWAVE_OBJCOPY} --wildcard --keep-global-symbol=parawave_* --strip-debug --remove-section=.llvm* --remove-section=.defmt* linked.o
+  COMMAND ${CMAKE_COMMAND} -E copy_if_different linked.o "${object}"
+  BYPRODUCTS "${object}"
   VERBATIM)
 
 add_library(parawave STATIC "${object}")
+add_dependencies(parawave parawave_object)
 set_target_properties(parawave PROPERTIES LINKER_LANGUAGE C)
 target_include_directories(parawave INTERFACE "${CMAKE_CURRENT_SOURCE_DIR}")

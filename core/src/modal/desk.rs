@@ -262,6 +262,7 @@ impl<L: Lane, A: Memory, P: Arithmetic<L>> Work<'_, L, A, P> {
     }
 
     /// After one Adams step, writes the states at the first of `stride` equal parts of it.
+    #[inline(never)]
     pub fn between(&mut self, weights: &Table<L, A>, stride: u32, states: &mut [L::Scalar]) {
         let mut work = Work { desk: self.desk, shared: self.shared, stepper: self.stepper, weights };
         let len = work.desk.layout.grid.state_len(self.shared.shape.fields);
@@ -274,6 +275,7 @@ impl<L: Lane, A: Memory, P: Arithmetic<L>> Work<'_, L, A, P> {
 }
 
 /// Newton's polynomials about a step's end, differenced at the start of one of its parts.
+#[inline(never)]
 fn refinement<S: Real>(part: usize, stride: u32) -> Refinement<S> {
     let mut table = [[0.0; 7]; 7];
     for (back, row) in table.iter_mut().enumerate() {

@@ -63,17 +63,22 @@ impl<L: Lane, A: Memory> Weights<L, A> {
             return Ok(());
         }
         table.entries = each * self.fields;
+        let mut all = [Z::new(0.0, 0.0); weights::MOST + 1];
         for (index, rates) in self.rates.chunks_exact(self.fields).enumerate() {
             let at = (index / self.layout.breadth(), index % self.layout.breadth());
-            let mut last = None;
             for (field, rate) in rates.iter().enumerate() {
                 match wanted {
                     Held::Step(stepper, dt, epsilon) => {
                         // The branches `±ω` have conjugate weights.
-                        let all = last.filter(|_| *rate == rates[field - 1].conj()).unwrap_or_else(|| {
-                            weights::weights(stepper, Z::new(rate.re * dt, rate.im * (dt / epsilon)), dt * self.gain)
-                        });
-                        last = Some(all.map(Z::conj));
+                        if field > 0 && *rate == rates[field - 1].conj() {
+                            all.iter_mut().for_each(|weight| *weight = weight.conj());
+                        } else {
+                            all = weights::weights(
+                                stepper,
+                                Z::new(rate.re * dt, rate.im * (dt / epsilon)),
+                                dt * self.gain,
+                            );
+                        }
                         (0..each).for_each(|weight| table.set(at, field * each + weight, all[weight]));
                     }
                     Held::Flow(flow) => {
@@ -97,29 +102,34 @@ impl<L: Lane, A: Memory> Weights<L, A> {
 const PARTS: [Part; 7] =
     [Part::Basis, Part::Inverse, Part::Lift, Part::Project, Part::Offset, Part::Forcing, Part::Rest];
 
-/// Fills in each mode's rates and tables. `values` has room for one mode's.
-#[inline(never)]
-fn tabulate<L: Lane, A: Memory>(
-    shared: &mut Shared<L, A>,
-    weights: &mut Weights<L, A>,
-    system: &dyn System,
-    values: &mut [Z],
-) {
-    let (layout, shape) = (weights.layout, shared.shape);
-    for (index, rates) in weights.rates.chunks_exact_mut(shape.fields).enumerate() {
-        let (tile, lane) = (index / layout.breadth(), index % layout.breadth());
-        system.mode(layout.first_mode(tile) + lane, values);
-        rates.copy_from_slice(&values[..shape.fields]);
-        (0..63).zip(&*rates).for_each(|(field, rate)| shared.still &= !(u64::from(rate.im != 0.0) << field));
-        shape.align_phases(values);
-        for (table, part) in shared.parts.iter_mut().zip(PARTS) {
-            table.set_all((tile, lane), &values[shape.place(part)]);
-        }
-    }
+/// The buffers that an engine cannot be without.
+struct Buffers<A: Memory> {
+    program: A::Buffer<Op>,
+    rates: A::Buffer<Z>,
 }
 
-/// What an engine's cores have in common.
-type Common<L, A, N> = (Shared<L, A>, Weights<L, A>, Routing<N>);
+impl<A: Memory> Buffers<A> {
+    /// Those for a system, if it suits the set-up.
+    #[inline(never)]
+    fn take<N: Lane>(
+        setup: &Setup<N>,
+        system: &dyn System,
+        products: Products<N>,
+        memory: &mut A,
+    ) -> Result<Self, Error> {
+        let (grid, shape) = (setup.physics.grid, system.shape());
+        setup.physics.check()?;
+        require(Layout::<N>::fits(grid) && grid == system.physics().grid, Error::Grid)?;
+        require(shape.degree <= 7, Error::Setting("degree"))?;
+        require(
+            setup.radix2.is_none_or(|radix2| radix2.grid == grid && shape.degree <= 3),
+            Error::Setting("transform"),
+        )?;
+        let mut program = memory.take(products.program.len(), Op::Fill(0, 0.0))?;
+        program.copy_from_slice(products.program);
+        Ok(Self { program, rates: memory.take(grid.modes() * shape.fields, Z::new(0.0, 0.0))? })
+    }
+}
 
 /// The arguments of [`Kernels::chain`], and whether Adams keeps the past that the last call left.
 struct Chain {
@@ -197,8 +207,10 @@ impl<'a, S: Real, const CORES: usize> ModalEngine<S, Arena<'a>, CORES> {
         products: Products<S>,
         memory: &mut Arena<'a>,
     ) -> Result<&'a mut Self, Error> {
-        let room = memory.room()?;
-        Ok(room.write(Self::without_cores(Self::tables(setup, system, products, (S::ZERO, S::ZERO), memory)?)))
+        let buffers = Buffers::take(setup, system, products, memory)?;
+        let engine = memory.room()?.write(Self::blank(setup, system, products, (S::ZERO, S::ZERO), buffers));
+        engine.furnish(system, memory)?;
+        Ok(engine)
     }
 }
 
@@ -212,54 +224,65 @@ impl<L: Lane, A: Memory, const CORES: usize, P: Arithmetic<L>> ModalEngine<L, A,
         lanes: (L, P::Lane),
         memory: &mut A,
     ) -> Result<Self, Error> {
-        let mut engine = Self::without_cores(Self::tables(setup, system, products, lanes, memory)?);
+        let mut engine = Self::blank(setup, system, products, lanes, Buffers::take(setup, system, products, memory)?);
+        engine.furnish(system, memory)?;
         engine.add_core(in_turn, memory)?;
         Ok(engine)
     }
 
+    /// One with no table and no core yet. It cannot fail, so the compiler builds it where it is to lie.
     #[inline(always)]
-    fn without_cores((shared, weights, routing): Common<L, A, P::Lane>) -> Self {
-        Self { shared, weights, desks: Vec::new(), routing, fork: in_turn, evaluations: 0, stance: None }
-    }
-
-    #[inline(never)]
-    fn tables(
+    fn blank(
         setup: &Setup<P::Lane>,
         system: &dyn System,
         products: Products<P::Lane>,
         (lane, lane_of_n): (L, P::Lane),
-        memory: &mut A,
-    ) -> Result<Common<L, A, P::Lane>, Error> {
-        let (grid, shape, gain) = (setup.physics.grid, system.shape(), system.gain());
-        setup.physics.check()?;
-        require(Layout::<P::Lane>::fits(grid) && grid == system.physics().grid, Error::Grid)?;
-        require(shape.degree <= 7, Error::Setting("degree"))?;
-        require(
-            setup.radix2.is_none_or(|radix2| radix2.grid == grid && shape.degree <= 3),
-            Error::Setting("transform"),
-        )?;
-        let (layout, zero) = (Layout::new(grid, lane, false), Z::new(0.0, 0.0));
-        let mut program = memory.take(products.program.len(), Op::Fill(0, 0.0))?;
-        program.copy_from_slice(products.program);
-        let mut shared = Shared { shape, gain, still: u64::MAX >> 1, parts: Vec::new(), program };
-        for part in PARTS {
-            let _ = shared.parts.push(Table::new(&layout, shape.place(part).len(), memory)?);
-        }
-        let rates = memory.take(grid.modes() * shape.fields, zero)?;
-        let fine = weights::count(setup.stepper).max(2);
-        let nodes = if setup.nodes > 0 { GROUP + (setup.nodes as usize).div_ceil(GROUP) } else { 0 };
-        let mut weights = Weights { layout, fields: shape.fields, gain, rates, tables: Vec::new(), recent: FLOWS };
-        for room in [fine, if setup.strides { fine } else { 1 }, 1, 1, nodes] {
-            let _ = weights.tables.push((Table::new(&layout, room.saturating_mul(shape.fields), memory)?, room, None));
-        }
+        Buffers { program, rates }: Buffers<A>,
+    ) -> Self {
+        let (shape, gain, layout) = (system.shape(), system.gain(), Layout::new(setup.physics.grid, lane, false));
         let signals = Signals { up: shape.factors, down: shape.products, rows: system.rows(), degree: shape.degree };
-        tabulate(&mut shared, &mut weights, system, &mut memory.take(shape.values(), zero)?);
-        Ok((shared, weights, Routing { setup: *setup, lane: lane_of_n, signals, multiply: products.run }))
+        Self {
+            shared: Shared { shape, gain, still: u64::MAX >> 1, parts: Vec::new(), program },
+            weights: Weights { layout, fields: shape.fields, gain, rates, tables: Vec::new(), recent: FLOWS },
+            desks: Vec::new(),
+            routing: Routing { setup: *setup, lane: lane_of_n, signals, multiply: products.run },
+            fork: in_turn,
+            evaluations: 0,
+            stance: None,
+        }
     }
 
-    /// Takes up the tables of a system that differs from the last only in its constants. `values` has room for one mode's.
-    pub(crate) fn retabulate(&mut self, system: &dyn System, values: &mut [Z]) {
-        tabulate(&mut self.shared, &mut self.weights, system, values);
+    /// Makes room for the tables, and fills in those of the system.
+    #[inline(never)]
+    fn furnish(&mut self, system: &dyn System, memory: &mut A) -> Result<(), Error> {
+        let (layout, shape, setup) = (self.weights.layout, self.shared.shape, &self.routing.setup);
+        for part in PARTS {
+            let _ = self.shared.parts.push(Table::new(&layout, shape.place(part).len(), memory)?);
+        }
+        let fine = weights::count(setup.stepper).max(2);
+        let nodes = if setup.nodes > 0 { GROUP + (setup.nodes as usize).div_ceil(GROUP) } else { 0 };
+        for room in [fine, if setup.strides { fine } else { 1 }, 1, 1, nodes] {
+            let table = Table::new(&layout, room.saturating_mul(shape.fields), memory)?;
+            let _ = self.weights.tables.push((table, room, None));
+        }
+        self.tabulate(system, &mut memory.take(shape.values(), Z::new(0.0, 0.0))?);
+        Ok(())
+    }
+
+    /// Takes up the tables of a system that differs from any before only in its constants. `values` has room for one mode's.
+    #[inline(never)]
+    pub(crate) fn tabulate(&mut self, system: &dyn System, values: &mut [Z]) {
+        let (layout, shape, shared) = (self.weights.layout, self.shared.shape, &mut self.shared);
+        for (index, rates) in self.weights.rates.chunks_exact_mut(shape.fields).enumerate() {
+            let (tile, lane) = (index / layout.breadth(), index % layout.breadth());
+            system.mode(layout.first_mode(tile) + lane, values);
+            rates.copy_from_slice(&values[..shape.fields]);
+            (0..63).zip(&*rates).for_each(|(field, rate)| shared.still &= !(u64::from(rate.im != 0.0) << field));
+            shape.align_phases(values);
+            for (table, part) in shared.parts.iter_mut().zip(PARTS) {
+                table.set_all((tile, lane), &values[shape.place(part)]);
+            }
+        }
         self.shared.gain = system.gain();
         self.weights.gain = system.gain();
         self.weights.tables.iter_mut().for_each(|(_, _, held)| *held = None);

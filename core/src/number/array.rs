@@ -16,14 +16,14 @@ impl<T: Item, const N: usize> Array<T> for [T; N] {
     fn filled(value: T) -> Self {
         // A repeat is a loop too: see `each`.
         match [value, value, value].first_chunk() {
-            Some(&few) if cfg!(all(feature = "small", target_os = "none")) => few,
+            Some(&few) if cfg!(all(feature = "compact", target_os = "none")) => few,
             _ => [value; N],
         }
     }
 }
 
 /// A loop over a few fields or signals.
-#[cfg(not(all(feature = "small", target_os = "none")))]
+#[cfg(not(all(feature = "compact", target_os = "none")))]
 macro_rules! each {
     ($first:literal..$len:expr, |$index:ident| $body:expr) => {
         for $index in $first..$len {
@@ -33,7 +33,7 @@ macro_rules! each {
 }
 
 /// A build for size unrolls nothing, which would leave the arrays in memory. Unrolled by hand, they are smaller and faster.
-#[cfg(all(feature = "small", target_os = "none"))]
+#[cfg(all(feature = "compact", target_os = "none"))]
 macro_rules! each {
     ($first:literal..$len:expr, |$index:ident| $body:expr) => {{
         $crate::number::each!(@ $first, $len, $index, $body, 0 1 2);
@@ -68,7 +68,7 @@ pub(crate) use array;
 /// Runs a block that depends on a length. A board with flash to spare has a copy for the `usual` one, free of index sums and checks.
 macro_rules! specialized {
     ($len:ident, $usual:expr, $body:block) => {
-        if cfg!(all(target_os = "none", not(feature = "small"))) && $len == $usual {
+        if cfg!(all(target_os = "none", not(feature = "compact"))) && $len == $usual {
             let $len = $usual;
             $body
         } else {

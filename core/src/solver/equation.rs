@@ -1,8 +1,9 @@
 //! What a solver needs of a compiled model, or of a typed equation.
 
 use super::adjusted::Adjusted;
+use super::plan::Needs;
 use super::{Cores, NO_CONSTANT, Plan};
-use crate::engine::{Engine, Kernels, Setup, Team};
+use crate::engine::{Engine, Fork, Kernels, Setup, Team};
 use crate::error::{Error, require};
 use crate::memory::{Arena, Memory};
 use crate::modal::{ModalEngine, OfModel, Op, Products, System, Tabulated};
@@ -24,6 +25,8 @@ pub trait Kind {
     const NAME: &'static str;
     /// The dimensions and the count of fields, where they are known before the plan is.
     const SIZE: Option<(usize, usize)>;
+    /// Whether a table of triads that the plan lacks can be built.
+    const BUILDS_TRIADS: bool = true;
 
     /// The count of fields, if the plan suits.
     fn fields(plan: &Plan) -> Result<usize, Error>;
@@ -34,7 +37,7 @@ pub trait Kind {
     /// The engines for a plan, built within the arena.
     fn engines<'a, S: Real, const CORES: usize>(
         plan: &'a Plan<'a>,
-        cores: Cores,
+        order: &Order<S>,
         memory: &mut Arena<'a>,
     ) -> Result<&'a mut dyn Engines<S>, Error>;
 }
@@ -107,7 +110,7 @@ impl<S: Real, E: Constants, const CORES: usize> Engines<S> for Modal<'_, S, E, C
 
     fn set(&mut self, name: &str, value: f64) -> Result<(), Error> {
         self.system.change(name, value, self.engine.program())?;
-        self.engine.retabulate(&self.system, self.values);
+        self.engine.tabulate(&self.system, self.values);
         Ok(())
     }
 }
@@ -128,32 +131,37 @@ impl<M: Model, S: Real, const CORES: usize> Engines<S> for Fields<'_, M, S, CORE
     }
 }
 
-fn setup<S: Real>(plan: &Plan, cores: Cores) -> Setup<S> {
-    let mut setup = Setup::new(plan.physics, plan.nodes());
-    setup.pulse = cores.pulse;
-    setup.stepper = plan.roomiest();
-    setup.estimates = plan.control.is_some();
-    // The run's steps need weights beside the pilot's, as the parts of a stride do.
-    setup.strides = plan.control.is_some() || plan.blocks().any(|block| block.stride > 1);
-    setup
+/// What a plan's engines are built for.
+pub struct Order<S> {
+    setup: Setup<S>,
+    /// The cores that have work. Serial steps need one.
+    cores: usize,
+    fork: Fork,
 }
 
-/// Serial steps need one core.
-fn cores_at_work(plan: &Plan, cores: Cores) -> usize {
-    if plan.longest().is_some() { cores.count } else { 1 }
+impl<S> Order<S> {
+    #[inline(never)]
+    pub fn new(plan: &Plan, needs: &Needs, cores: Cores) -> Self {
+        let mut setup = Setup::new(plan.physics, needs.nodes);
+        setup.pulse = cores.pulse;
+        setup.stepper = needs.stepper;
+        setup.estimates = plan.control.is_some();
+        // The run's steps need weights beside the pilot's, as the parts of a stride do.
+        setup.strides = plan.control.is_some() || needs.stride > 1;
+        Self { setup, cores: if needs.slices > 0 { cores.count } else { 1 }, fork: cores.fork }
+    }
 }
 
 #[inline(never)]
 fn modal<'a, S: Real, E: Constants + 'a, const CORES: usize>(
-    plan: &Plan,
-    cores: Cores,
+    order: &Order<S>,
     system: E,
     products: Products<S>,
     memory: &mut Arena<'a>,
 ) -> Result<&'a mut dyn Engines<S>, Error> {
-    let engine = ModalEngine::<_, _, CORES>::within(&setup(plan, cores), &system, products, memory)?;
-    for _ in 0..cores_at_work(plan, cores) {
-        engine.add_core(cores.fork, memory)?;
+    let engine = ModalEngine::<_, _, CORES>::within(&order.setup, &system, products, memory)?;
+    for _ in 0..order.cores {
+        engine.add_core(order.fork, memory)?;
     }
     let values = memory.take(system.shape().values(), Z::new(0.0, 0.0))?;
     Ok(memory.room()?.write(Modal { engine, system, values }))
@@ -161,15 +169,14 @@ fn modal<'a, S: Real, E: Constants + 'a, const CORES: usize>(
 
 #[inline(never)]
 fn fields<'a, M: Model, S: Real, const CORES: usize>(
-    plan: &Plan,
-    cores: Cores,
+    order: &Order<S>,
     memory: &mut Arena<'a>,
 ) -> Result<&'a mut dyn Engines<S>, Error> {
-    let team = memory.room()?.write(Team::<_, CORES>::new(cores.fork));
-    for _ in 0..cores_at_work(plan, cores) {
-        team.join(Engine::new(&setup(plan, cores), S::ZERO, memory)?)?;
+    let team = memory.room()?.write(Team::<_, CORES>::new(order.fork));
+    for _ in 0..order.cores {
+        team.join(Engine::new(&order.setup, S::ZERO, memory)?)?;
     }
-    Ok(memory.room()?.write(Fields { team, system: OfModel::<M>::new(plan.physics) }))
+    Ok(memory.room()?.write(Fields { team, system: OfModel::<M>::new(order.setup.physics) }))
 }
 
 impl<M: Model> Kind for M {
@@ -180,8 +187,7 @@ impl<M: Model> Kind for M {
         let is_exported = plan.made_for.is_some();
         require(plan.physics.grid.dims() == M::DIMS, if is_exported { Error::Unsuited } else { Error::Grid })?;
         // The two kinds of engine round differently, and there is room for one.
-        let is_all = |is_modal: bool| plan.blocks().all(|block| block.stepper.is_modal() == is_modal);
-        require(is_all(true) || is_all(false), Error::Setting("mix of steppers")).map(|()| M::FIELDS.len())
+        require(!plan.needs().has_both_kinds, Error::Setting("mix of steppers")).map(|()| M::FIELDS.len())
     }
 
     fn unit(plan: &Plan, field: usize) -> f64 {
@@ -194,13 +200,13 @@ impl<M: Model> Kind for M {
 
     fn engines<'a, S: Real, const CORES: usize>(
         plan: &'a Plan<'a>,
-        cores: Cores,
+        order: &Order<S>,
         memory: &mut Arena<'a>,
     ) -> Result<&'a mut dyn Engines<S>, Error> {
-        if plan.control.is_some() || plan.roomiest().is_modal() {
-            modal::<S, _, CORES>(plan, cores, OfModel::<M>::new(plan.physics), Products::of::<M>(), memory)
+        if plan.control.is_some() || order.setup.stepper.is_modal() {
+            modal::<S, _, CORES>(order, OfModel::<M>::new(plan.physics), Products::of::<M>(), memory)
         } else {
-            fields::<M, S, CORES>(plan, cores, memory)
+            fields::<M, S, CORES>(order, memory)
         }
     }
 }
@@ -215,6 +221,8 @@ impl Typed {
 impl Kind for Typed {
     const NAME: &'static str = Self::NAME;
     const SIZE: Option<(usize, usize)> = None;
+    // An export has every table that it needs, and the code that builds one takes 10 KB.
+    const BUILDS_TRIADS: bool = !cfg!(all(feature = "compact", target_os = "none"));
 
     fn fields(plan: &Plan) -> Result<usize, Error> {
         let (shape, values) = plan.equation().ok_or(NO_TABLES)?;
@@ -232,7 +240,7 @@ impl Kind for Typed {
     #[inline(never)]
     fn engines<'a, S: Real, const CORES: usize>(
         plan: &'a Plan<'a>,
-        cores: Cores,
+        order: &Order<S>,
         memory: &mut Arena<'a>,
     ) -> Result<&'a mut dyn Engines<S>, Error> {
         let program = memory.take(plan.program().count(), Op::Fill(0, 0.0))?;
@@ -240,6 +248,6 @@ impl Kind for Typed {
         let (program, (shape, values)) = (&*program, plan.equation().ok_or(NO_TABLES)?);
         let planned = Tabulated::of_bytes(plan.physics, shape, values, program).ok_or(NO_TABLES)?;
         let system = Adjusted { planned, plan, changes: memory.take(plan.constants().count(), 0.0)? };
-        modal::<S, _, CORES>(plan, cores, system, Products::program(program), memory)
+        modal::<S, _, CORES>(order, system, Products::program(program), memory)
     }
 }

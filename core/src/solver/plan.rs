@@ -1,12 +1,13 @@
 use crc::{CRC_32_ISO_HDLC, Crc, NoTable};
 use serde::{Deserialize, Serialize};
 
+use super::forecast;
 use crate::coarse::Triads;
 use crate::error::{Error, require};
 use crate::grid::Physics;
 use crate::modal::{Op, Shape};
 use crate::number::Precision;
-use crate::parareal::Block;
+use crate::parareal::{Block, Goal};
 use crate::time::Stepper;
 
 /// A header, and then entries. Format 2 has tables and the count of entries between them. Format 3 adds [`Table::Unfinished`].
@@ -98,6 +99,20 @@ pub struct Plan<'a> {
     place: u32,
 }
 
+/// The most that any of a plan's blocks asks for.
+pub struct Needs {
+    /// The slices of a block of Parareal, or zero if there is none.
+    pub slices: u32,
+    /// The slices in one step of Adams.
+    pub stride: u32,
+    pub nodes: u32,
+    /// The stepper that needs the most room, and whether others need another kind of engine.
+    pub stepper: Stepper,
+    pub has_both_kinds: bool,
+    pub tolerance: f64,
+    pub piece: u64,
+}
+
 /// The table that some bytes begin with, or the mark that there are no more. One copy of this code saves much flash.
 #[inline(never)]
 fn take_table<'a>(bytes: &mut &'a [u8]) -> Result<Option<Table<'a>>, Error> {
@@ -135,6 +150,7 @@ impl<'a> Plan<'a> {
     }
 
     /// The plan in these bytes.
+    #[inline(never)]
     pub fn from_bytes(bytes: &'a [u8]) -> Result<Self, Error> {
         let damaged = Error::Damaged;
         let bytes = match (bytes.first(), bytes.split_last_chunk()) {
@@ -248,15 +264,7 @@ impl<'a> Plan<'a> {
 
     /// The most evaluations of `N` that one core makes in the least piece of a run.
     pub fn piece(&self) -> u64 {
-        let of_a_block = |block: Block| {
-            let steps = block.spans.iter().map(|span| span.steps).max().unwrap_or(0);
-            let fine = match self.control {
-                Some(_) => super::forecast::piece(block.stepper),
-                None => block.stepper.work(steps.into()),
-            };
-            fine.max(block.coarse.map_or(0, |coarse| coarse.evaluations()))
-        };
-        self.blocks().map(of_a_block).max().unwrap_or(1)
+        self.needs().piece
     }
 
     pub(super) fn triads(&self, wanted: &Triads) -> Option<&'a [u8]> {
@@ -286,6 +294,7 @@ impl<'a> Plan<'a> {
     }
 
     /// Takes the next block off it.
+    #[inline(never)]
     pub(super) fn pop(&mut self) -> Option<Block> {
         while self.first.2 == 0 {
             self.first = take_entry(&mut self.rest).ok()?;
@@ -295,24 +304,40 @@ impl<'a> Plan<'a> {
         Some(Block { stride: self.first.1, ..self.first.0 })
     }
 
-    /// Its block of Parareal with the most slices.
-    pub(super) fn longest(&self) -> Option<Block> {
-        self.blocks().filter(|block| block.coarse.is_some()).max_by_key(|block| block.slices)
-    }
-
-    /// The most slices in one step of Adams.
-    pub(super) fn stride(&self) -> usize {
-        self.blocks().map(|block| block.stride.min(block.slices) as usize).fold(1, usize::max)
-    }
-
-    /// Its stepper that needs the most room.
-    pub(super) fn roomiest(&self) -> Stepper {
-        let steppers = self.blocks().map(|block| block.stepper);
-        steppers.max_by_key(|stepper| (stepper.is_adams(), stepper.is_modal(), stepper.order())).unwrap_or(Stepper::Rk4)
-    }
-
-    pub(super) fn nodes(&self) -> u32 {
-        self.blocks().filter_map(|block| Some(block.coarse?.nodes())).max().unwrap_or(0)
+    /// What its blocks need room for.
+    #[inline(never)]
+    pub(super) fn needs(&self) -> Needs {
+        let first = self.first.0.stepper;
+        let mut needs = Needs {
+            slices: 0,
+            stride: 1,
+            nodes: 0,
+            stepper: first,
+            has_both_kinds: false,
+            tolerance: f64::INFINITY,
+            piece: 1,
+        };
+        let room = |stepper: Stepper| (stepper.is_adams(), stepper.is_modal(), stepper.order());
+        for block in self.blocks() {
+            let steps = block.spans.iter().map(|span| span.steps).fold(0, u32::max);
+            let fine =
+                if self.control.is_some() { forecast::piece(block.stepper) } else { block.stepper.work(steps.into()) };
+            needs.piece = needs.piece.max(fine);
+            needs.stride = needs.stride.max(block.stride);
+            needs.has_both_kinds |= block.stepper.is_modal() != first.is_modal();
+            if room(block.stepper) > room(needs.stepper) {
+                needs.stepper = block.stepper;
+            }
+            if let Some(coarse) = block.coarse {
+                needs.slices = needs.slices.max(block.slices);
+                needs.nodes = needs.nodes.max(coarse.nodes());
+                needs.piece = needs.piece.max(coarse.evaluations());
+            }
+            if let Goal::Converge { tolerance, .. } | Goal::Trusting { tolerance, .. } = block.goal {
+                needs.tolerance = needs.tolerance.min(tolerance);
+            }
+        }
+        needs
     }
 
     /// Storage that is enough for it, on `cores`, with a model of this shape and numbers of `scalar` bytes.
@@ -320,8 +345,8 @@ impl<'a> Plan<'a> {
     /// Each change of [`Triads`](crate::coarse::Triads) takes room for a table besides, stored or not. `parawave boards --export` counts those.
     pub fn bytes(&self, shape: Shape, scalar: usize, cores: usize) -> usize {
         let (grid, Shape { fields, factors, products, degree, .. }) = (self.physics.grid, shape);
-        let (field, nodes) = (grid.state_len(1) * scalar, self.nodes() as usize);
-        let parareal = self.longest().map_or(0, |block| block.slices as usize);
+        let (field, needs) = (grid.state_len(1) * scalar, self.needs());
+        let [parareal, stride, nodes] = [needs.slices, needs.stride, needs.nodes].map(|count| count as usize);
         // In fields' worth: a core's transforms, the tables of nodes, the engine's own tables and registers, and the slices.
         let rows = self.program().map(|op| Op::rows(&[op], &shape)).fold(factors + products, usize::max);
         let route = (rows + 2) * (degree.max(2) + 1) * grid.dims().max(1) / 2 + 4;
@@ -333,7 +358,7 @@ impl<'a> Plan<'a> {
             true => shape.values() + 25 * fields + turns + cores * (13 * fields + route),
             false => cores * (9 * fields + turns + route),
         };
-        let slices = fields * (3 * parareal + self.stride().max(cores) + cores + 10);
+        let slices = fields * (3 * parareal + stride.max(cores) + cores + 10);
         ((engines + slices) * field
             + 2 * size_of::<Op>() * self.program().count()
             + 8 * nodes

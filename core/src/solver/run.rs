@@ -2,6 +2,7 @@
 
 use core::marker::PhantomData;
 
+use super::equation::Order;
 use super::forecast::Forecast;
 use super::samples::Sampler;
 use super::script::Script;
@@ -10,7 +11,6 @@ use super::{Cores, Equation, Plan};
 use crate::error::{Error, require};
 use crate::memory::{Arena, Memory};
 use crate::number::Real;
-use crate::parareal::{Block, Goal};
 
 const NOT_CONTROLLED: Error = Error::Setting("plan, whose steps are fixed,");
 
@@ -41,20 +41,6 @@ impl<S: Real> Course<'_, S> {
             Self::Controlled(forecast) => forecast.state(),
         }
     }
-}
-
-/// The count of fields, if the plan suits this equation and precision.
-#[inline(never)]
-fn check<M: Equation, S: Real>(plan: &Plan) -> Result<usize, Error> {
-    require(plan.made_for.is_none_or(|made_for| made_for == (M::NAME, S::PRECISION)), Error::Unsuited)?;
-    let is_reachable = |block: Block| match block.goal {
-        Goal::Converge { tolerance, .. } | Goal::Trusting { tolerance, .. } => {
-            tolerance >= S::PRECISION.least_tolerance()
-        }
-        Goal::Iterations(_) => true,
-    };
-    require(plan.control.is_some() || plan.blocks().all(is_reachable), Error::Tolerance)?;
-    M::fields(plan)
 }
 
 impl<'a, S: Real> Parts<'a, S> {
@@ -88,7 +74,9 @@ impl<'a, M: Equation, S: Real, const CORES: usize> Run<'a, M, S, CORES> {
     /// What [`Solver::start`](super::Solver::start) does, in memory of any size.
     #[inline(never)]
     pub fn new<T: Real>(plan: Plan<'a>, samples: &[T], cores: Cores, mut memory: Arena<'a>) -> Result<Self, Error> {
-        let fields = check::<M, S>(&plan)?;
+        require(plan.made_for.is_none_or(|made_for| made_for == (M::NAME, S::PRECISION)), Error::Unsuited)?;
+        let (fields, needs) = (M::fields(&plan)?, plan.needs());
+        require(plan.control.is_some() || needs.tolerance >= S::PRECISION.least_tolerance(), Error::Tolerance)?;
         let (plan, units) = (memory.room()?.write(plan), memory.take(fields, 0.0)?);
         for (field, unit) in units.iter_mut().enumerate() {
             *unit = M::unit(plan, field);
@@ -97,9 +85,12 @@ impl<'a, M: Equation, S: Real, const CORES: usize> Run<'a, M, S, CORES> {
         plan.physics.amplitude = sampler.scale_for(samples, M::has_gain(plan))?;
 
         let cores = Cores { count: cores.count.clamp(1, CORES), ..cores };
-        let engines = M::engines::<S, CORES>(plan, cores, &mut memory)?;
+        let engines = M::engines::<S, CORES>(plan, &Order::new(plan, &needs, cores), &mut memory)?;
         let (course, room) = (Parts::course(plan, units, &mut memory)?, memory.room()?);
-        let tools = Tools::new(plan, engines, cores, course.state(), memory)?;
+        let mut tools = Tools::new(plan, engines, (&needs, cores), course.state(), memory)?;
+        if M::BUILDS_TRIADS {
+            tools.builder = Some(|propagator, system, triads, memory| propagator.prepare(system, triads, memory));
+        }
         let parts = room.write(Parts { tools, sampler, course, pieces: 1 });
         parts.take(samples, 1.0)?;
         Ok(Self { parts, equation: PhantomData })

@@ -65,7 +65,7 @@ impl<'a> Sampler<'a> {
     pub fn scale_for<T: Real>(&mut self, samples: &[T], may_scale: bool) -> Result<f64, Error> {
         let largest = self.largest(samples)?;
         if largest > 1e-100 && may_scale {
-            self.amplitude = libm::exp2(libm::round(libm::log2(largest)));
+            self.amplitude = libm::scalbn(1.0, libm::round(libm::log2(largest)) as i32);
         }
         Ok(self.amplitude)
     }

@@ -71,7 +71,7 @@ impl<L: Lane, A: Memory> RealFft<L, A> {
     /// Whether each third is one leaf, as on the default grid. Vectors and boards then take a path of constant lengths.
     #[inline(always)]
     fn is_unrolled(&self) -> bool {
-        (L::WIDTH > 1 || cfg!(all(target_os = "none", not(feature = "small")))) && self.inner.third == LEAF
+        (L::WIDTH > 1 || cfg!(all(target_os = "none", not(feature = "compact")))) && self.inner.third == LEAF
     }
 
     /// Ignores the imaginary part of mode 0.

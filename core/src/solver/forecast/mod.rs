@@ -17,7 +17,7 @@ use self::gauge::{Gauge, History, last_digit};
 use self::steps::Leg;
 use super::tools::{Tools, Watcher};
 use super::{Control, Plan};
-use crate::control::Controller;
+use crate::control::{Controller, root};
 use crate::digest::digest;
 use crate::engine::Origin;
 use crate::error::{Error, require};
@@ -279,7 +279,7 @@ impl<'a, S: Real> Forecast<'a, S> {
 
     fn begin_pass(&mut self) {
         let stepper = self.guess.stepper;
-        let tightened = libm::pow(self.tolerance / self.control.tolerance, f64::from(stepper.order()).recip());
+        let tightened = root(self.tolerance / self.control.tolerance, stepper.order());
         self.wish = self.guess.span(0).step() * f64::from(refinement(stepper)) * tightened;
         self.used = 0.0;
         self.controller = Controller::new();
