@@ -55,6 +55,14 @@ fn version_3_keeps_its_bytes() {
 }
 
 #[test]
+fn version_4_keeps_its_bytes() {
+    let request = Request::BeginPlan { bytes: 300, samples: 96, until: Some(1.5) };
+    let reply: Response = (Reply::Reached { slices: 16, digest: u64::MAX, status: -5 }, &[]);
+    let asked = encode_as(request.version(), 7, &request, &mut [0; FRAME]).to_vec();
+    assert_eq!([&asked, encode(7, &reply, &mut [0; FRAME])].concat(), include_bytes!("plan-v4.frame"));
+}
+
+#[test]
 fn the_largest_response_fits_a_frame() {
     let response: Response = (Reply::Data(&[0xff; CHUNK]), &[0xff; LOG]);
     assert_eq!(received(encode(u32::MAX, &response, &mut [0; FRAME])), [(u32::MAX, false)]);

@@ -6,6 +6,9 @@
 //! `parawave_firmware::image!(MyModel);`.
 #![no_std]
 
+#[cfg(feature = "hooks")]
+#[doc(hidden)]
+pub mod hooks;
 #[cfg(feature = "image")]
 mod image;
 mod team;

@@ -133,10 +133,8 @@ fn an_image_of_the_first_release_still_verifies() {
 
 #[test]
 fn the_standalone_forecasts_in_rust_and_c_give_the_hosts_digest() {
-    let output =
-        std::process::Command::new(in_project("examples/forecast/run")).env("PARAWAVE", PROGRAM).output().unwrap();
-    assert!(output.status.success(), "{}{}", text(&output.stdout), text(&output.stderr));
-    assert!(text(&output.stdout).contains("on 2 cores") && text(&output.stdout).matches("digest").count() == 3);
+    let printed = run_script("examples/forecast/run");
+    assert!(printed.contains("on 2 cores") && printed.matches("digest").count() == 3);
 }
 
 #[test]
@@ -184,4 +182,34 @@ fn a_missing_tool_comes_with_the_command_that_installs_it() {
     assert!(text(&output.stderr).contains("apt-get install qemu-system-arm"));
     folder.fails("verify --board qemu-an521 --firmware image.elf", 2, "--grid 32 --precision f32");
     folder.fails("verify --board qemu-rv32 --firmware image.elf", 2, "not a Parawave image");
+}
+
+#[test]
+fn a_board_verifies_a_plan_on_other_samples() {
+    let folder = Folder::new();
+    folder.report(
+        "boards --epsilon 0.02 --grid 16 --t-end 0.8 --coarse triads --precision f32 --accuracy 1e-3 --export plan.h",
+    );
+    let plan = "--plan plan.h --initial h=2*sin(x);u=cos(3*x);v=0";
+    let report = folder.report(&format!("verify --board qemu-an521 {plan}")).0;
+    assert!(report["identical"] == true && report["digest"] == folder.digest(plan), "{report}");
+    let flipped =
+        folder.command(&format!("verify --board qemu-an521 {plan}")).env("PARAWAVE_FLIP_BIT", "1").output().unwrap();
+    assert!(flipped.status.code() == Some(1) && text(&flipped.stderr).contains("the board differs first"));
+}
+
+fn run_script(path: &str) -> String {
+    let output = std::process::Command::new(in_project(path)).env("PARAWAVE", PROGRAM).output().unwrap();
+    assert!(output.status.success(), "{}{}", text(&output.stdout), text(&output.stderr));
+    text(&output.stdout)
+}
+
+#[test]
+fn a_forecast_rolls_through_a_hundred_corrections_with_the_desktops_digest_under_each_float_abi() {
+    assert_eq!(run_script("examples/rolling/run").matches("digest").count(), 3);
+}
+
+#[test]
+fn no_call_of_the_c_library_takes_more_stack_than_its_plan_states() {
+    assert_eq!(run_script("tests/stack/run").matches("the hook has seen the panic").count(), 4);
 }

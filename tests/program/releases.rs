@@ -73,3 +73,30 @@ mod plan_of_format_3 {
         assert_eq!((PLAN[0], run.slices(), run.digest()), (3, 1, DIGEST));
     }
 }
+
+mod plan_of_format_4 {
+    use parawave_core::engine::in_turn;
+    use parawave_core::solver::{Cores, Plan, Typed};
+
+    // A typed equation under an accuracy, by Parareal, with a constant that can be changed.
+    include!("../fixtures/v4/plan.rs");
+
+    #[test]
+    fn meets_its_accuracy_and_takes_a_new_constant() {
+        let mut solver = Box::new(Solver::<Typed>::new());
+        let mut run = solver.start(Plan::from_bytes(PLAN).unwrap(), &SAMPLES, Cores::new(2, in_turn)).unwrap();
+        while !run.advance().unwrap() {}
+        assert_eq!((PLAN[0], run.time(), run.digest()), (4, END_TIME, DIGEST));
+        assert!(run.estimate() < Some(ACCURACY) && run.set("nu", 0.1).is_ok());
+    }
+}
+
+#[test]
+fn the_desktop_replays_plans_of_every_format() {
+    for (version, plan) in [(2, "plan.rs"), (2, "tables.rs"), (3, "plan.rs"), (4, "plan.rs")] {
+        let folder = fixtures(version);
+        let report = folder.run(&format!("--plan {plan}"));
+        assert!(text(&folder.read(plan)).contains(report["digest"].as_str().unwrap()), "{version} {plan}");
+        assert!(number(&report, "time_error") < 1e-2, "{report}");
+    }
+}

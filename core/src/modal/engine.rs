@@ -73,11 +73,8 @@ impl<L: Lane, A: Memory> Weights<L, A> {
                         if field > 0 && *rate == rates[field - 1].conj() {
                             all.iter_mut().for_each(|weight| *weight = weight.conj());
                         } else {
-                            all = weights::weights(
-                                stepper,
-                                Z::new(rate.re * dt, rate.im * (dt / epsilon)),
-                                dt * self.gain,
-                            );
+                            let z = Z::new(rate.re * dt, rate.im * (dt / epsilon));
+                            weights::fill(stepper, z, dt * self.gain, &mut all);
                         }
                         (0..each).for_each(|weight| table.set(at, field * each + weight, all[weight]));
                     }

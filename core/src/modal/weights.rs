@@ -84,35 +84,39 @@ pub const fn count(stepper: Stepper) -> usize {
     }
 }
 
-/// The first [`count`] are meant. `step` is `dt` times the gain of `N`.
-pub fn weights(stepper: Stepper, z: Z, step: f64) -> [Z; MOST + 1] {
-    let mut weights = [z; MOST + 1];
+/// Writes the first [`count`] of `weights`. `step` is `dt` times the gain of `N`.
+pub fn fill(stepper: Stepper, z: Z, step: f64, weights: &mut [Z; MOST + 1]) {
     match stepper {
         Stepper::Rk4 => weights[0] = exp_minus_one(z * 0.5),
         Stepper::Strang => [weights[0], weights[1]] = [exp_minus_one(z * 0.5), exp_minus_one(z)],
-        Stepper::Etdrk4 => {
-            let ([half_change, half, ..], [change, one, two, three, ..]) = (phi(z * 0.5), phi(z));
-            weights[..6].copy_from_slice(&[
-                half_change,
-                change,
-                half * (0.5 * step),
-                (one - two * 3.0 + three * 4.0) * step,
-                (two - three * 2.0) * (2.0 * step),
-                (three * 4.0 - two) * step,
-            ]);
-        }
-        // The weight of the `j`-th backward difference is the integral of Newton's polynomial against the flow.
-        _ => {
-            let (phi, order) = (phi(z), stepper.order() as usize);
-            weights[0] = phi[0];
-            for (j, row) in NEWTON.iter().enumerate().take(order) {
-                weights[j + 1] = (0..=j).fold(z.zero(), |sum, m| sum + phi[m + 1] * row[m]) * step;
-            }
-            // The corrector's last weight, carried through the next step.
-            weights[order + 1] = weights[order] + phi[0] * weights[order];
-        }
+        Stepper::Etdrk4 => of_etdrk4(z, step, weights),
+        adams => of_adams(adams.order() as usize, z, step, weights),
     }
-    weights
+}
+
+// These two have frames of their own, which keeps a board's stack shallow.
+#[inline(never)]
+fn of_etdrk4(z: Z, step: f64, weights: &mut [Z; MOST + 1]) {
+    let [half_change, half, ..] = phi(z * 0.5);
+    weights[0] = half_change;
+    weights[2] = half * (0.5 * step);
+    let [change, one, two, three, ..] = phi(z);
+    weights[1] = change;
+    weights[3] = (one - two * 3.0 + three * 4.0) * step;
+    weights[4] = (two - three * 2.0) * (2.0 * step);
+    weights[5] = (three * 4.0 - two) * step;
+}
+
+/// The weight of the `j`-th backward difference is the integral of Newton's polynomial against the flow.
+#[inline(never)]
+fn of_adams(order: usize, z: Z, step: f64, weights: &mut [Z; MOST + 1]) {
+    let phi = phi(z);
+    weights[0] = phi[0];
+    for (j, row) in NEWTON.iter().enumerate().take(order) {
+        weights[j + 1] = (0..=j).fold(z.zero(), |sum, m| sum + phi[m + 1] * row[m]) * step;
+    }
+    // The corrector's last weight, carried through the next step.
+    weights[order + 1] = weights[order] + phi[0] * weights[order];
 }
 
 #[cfg(test)]
@@ -122,7 +126,9 @@ mod tests {
     #[test]
     fn at_zero_the_weights_are_those_of_adams_and_bashforth() {
         let classical = [1.0, 1.0 / 2.0, 5.0 / 12.0, 3.0 / 8.0, 251.0 / 720.0, 95.0 / 288.0, 19087.0 / 60480.0];
-        for (weight, classical) in weights(Stepper::Adams8, Z::new(0.0, 0.0), 1.0)[1..].iter().zip(classical) {
+        let mut weights = [Z::new(0.0, 0.0); MOST + 1];
+        fill(Stepper::Adams8, Z::new(0.0, 0.0), 1.0, &mut weights);
+        for (weight, classical) in weights[1..].iter().zip(classical) {
             assert!((weight.re - classical).abs() < 1e-15 && weight.im == 0.0);
         }
     }

@@ -9,7 +9,7 @@ use crate::engine::{Kernels, Tables};
 use crate::error::{Error, require};
 use crate::grid::{Grid, relative};
 use crate::memory::Memory;
-use crate::number::Real;
+use crate::number::{Precision, Real};
 
 /// Work for a driver: one coarse slice, or neighbouring fine slices of equal span.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -85,8 +85,11 @@ pub struct Parareal<S: Real, A: Memory> {
     measures: Measures,
 }
 
-/// Whether no square overflows in `S` itself, which spares a board a distance in software f64.
+/// Whether no square overflows, by the test that is cheapest in `S`. It spares a board a distance in software f64.
 fn is_plainly_finite<S: Real>(state: &[S]) -> bool {
+    if S::PRECISION == Precision::F64 {
+        return state.iter().all(|value| value.to_f64().abs() < 1e140);
+    }
     let sum = state.iter().fold(S::ZERO, |sum, &value| sum + value * value);
     sum.to_f64() < 1e300
 }

@@ -41,31 +41,40 @@ impl<'a, S: Real> Script<'a, S> {
     /// Does the least piece of the work, and returns whether none is left.
     #[inline(never)]
     pub fn advance(&mut self, tools: &mut Tools<S>, watcher: Watcher<S>) -> Result<bool, Error> {
-        match self.block {
+        match &self.block {
             Some(block) if block.coarse.is_some() => self.iterate(tools, watcher)?,
-            Some(block) => self.step(block, tools, watcher)?,
-            None => {
-                let Some(block) = self.ahead.pop() else { return Ok(true) };
-                if block.coarse.is_some() {
-                    tools.open(&block, self.state)?;
-                }
-                self.block = Some(block);
-                self.is_begun = false;
-            }
+            Some(_) => self.step(tools, watcher)?,
+            None => return self.open(tools),
         }
         Ok(false)
     }
 
+    /// Takes up the next block, and returns whether there is none.
+    #[inline(never)]
+    fn open(&mut self, tools: &mut Tools<S>) -> Result<bool, Error> {
+        self.block = self.ahead.pop();
+        self.is_begun = false;
+        if let Some(block) = &self.block {
+            require(block.slices > 0, Error::Setting("number of slices"))?;
+            match block.coarse {
+                Some(_) => tools.open(block, self.state)?,
+                None => Block { slices: 1, ..*block }.check()?,
+            }
+        }
+        Ok(self.block.is_none())
+    }
+
     /// One serial slice, or those that one step of Adams spans.
-    fn step(&mut self, block: Block, tools: &mut Tools<S>, watcher: Watcher<S>) -> Result<(), Error> {
-        require(block.slices > 0, Error::Setting("number of slices"))?;
+    #[inline(never)]
+    fn step(&mut self, tools: &mut Tools<S>, watcher: Watcher<S>) -> Result<(), Error> {
+        let block = self.block.as_mut().ok_or(Error::Order)?;
         let (len, slices, kernels) = (self.state.len(), block.stride.clamp(1, block.slices), tools.engines.kernels());
         let ends = &mut tools.buffer[..len * slices as usize];
         ends[..len].copy_from_slice(self.state);
         if self.is_begun {
             kernels.chain_on(block.stepper, block.span(0), block.stride, block.epsilon, ends)?;
         } else {
-            Block { slices, ..block }.chain(kernels, ends)?;
+            kernels.chain(block.stepper, block.span(0), block.stride, block.epsilon, ends)?;
         }
         require(ends.iter().all(|value| value.to_f64().abs() < 1e150), Error::Diverged)?;
         for end in ends.chunks_exact(len) {
@@ -75,12 +84,16 @@ impl<'a, S: Real> Script<'a, S> {
                 self.reached.pass(self.ahead.start, end, watcher);
             }
         }
-        self.block = Some(Block { slices: block.slices - slices, ..block }).filter(|rest| rest.slices > 0);
+        block.slices -= slices;
+        if block.slices == 0 {
+            self.block = None;
+        }
         self.is_begun = true;
         Ok(())
     }
 
     /// One job of Parareal, or the end of a pass or of the block.
+    #[inline(never)]
     fn iterate(&mut self, tools: &mut Tools<S>, watcher: Watcher<S>) -> Result<(), Error> {
         let (machine, kernels) = (tools.machine.as_mut().ok_or(Error::Order)?, tools.engines.kernels());
         if let Some(outcome) = machine.outcome() {

@@ -6,10 +6,9 @@ use core::ffi::{CStr, c_char};
 use core::mem::MaybeUninit;
 use core::ptr::null_mut;
 use core::slice;
-use core::sync::atomic::AtomicPtr;
-use core::sync::atomic::Ordering::Relaxed;
 
 use parawave_firmware::Team;
+use parawave_firmware::hooks::{Hook, ON_PANIC};
 use parawave_firmware::parawave_core::memory::Arena;
 use parawave_firmware::parawave_core::solver::{self, Cores, Plan};
 use parawave_firmware::parawave_core::{self, Error};
@@ -54,23 +53,7 @@ unsafe extern "C" {
 
 static TEAM: Team<CORES> = Team::new(|core| parawave_wake(core), |core| parawave_sleep(core));
 
-/// A function that the application may have given.
-struct Hook(AtomicPtr<()>);
-
-static ON_PULSE: Hook = Hook(AtomicPtr::new(null_mut()));
-static ON_PANIC: Hook = Hook(AtomicPtr::new(null_mut()));
-
-impl Hook {
-    fn set(&self, function: Option<extern "C" fn()>) {
-        self.0.store(function.map_or(null_mut(), |function| function as *mut ()), Relaxed);
-    }
-
-    fn call(&self) {
-        // SAFETY: it is null, or else a function that `set` was given.
-        let function = unsafe { core::mem::transmute::<*mut (), Option<extern "C" fn()>>(self.0.load(Relaxed)) };
-        function.inspect(|function| function());
-    }
-}
+static ON_PULSE: Hook = Hook::new();
 
 fn status(result: Result<bool, Error>) -> i32 {
     solver::status(result).into()
@@ -215,12 +198,4 @@ pub extern "C" fn parawave_on_panic(function: Option<extern "C" fn()>) {
 pub unsafe extern "C" fn parawave_lend(core: usize) -> ! {
     // SAFETY: the header asks for the core's own index.
     unsafe { TEAM.lend(core) }
-}
-
-#[panic_handler]
-fn halt(_: &core::panic::PanicInfo) -> ! {
-    ON_PANIC.call();
-    loop {
-        core::hint::spin_loop();
-    }
 }

@@ -72,7 +72,7 @@ fn carry_out<M: Equation>(
     samples.iter_mut().zip(wire::unpack(packed)).for_each(|(slot, sample)| *slot = sample);
     // A deliberate fault, to show that `verify` can fail.
     if let Some(victim) = samples.last_mut().filter(|_| FLIPS_A_BIT) {
-        *victim = f32::from_bits(victim.to_bits() ^ 1 << 30);
+        *victim = f32::from_bits(victim.to_bits() ^ 1 << 20);
     }
 
     let mut cores = Cores::new(roster::with(|roster| roster.cores), roster::fork);

@@ -42,6 +42,10 @@ struct Flat {
     operations: Vec<f64>,
 }
 
+fn size(value: &Z) -> f64 {
+    value.re.abs().max(value.im.abs())
+}
+
 fn with_rest(mut shape: Shape) -> Shape {
     shape.extras[2] = true;
     shape
@@ -114,19 +118,27 @@ impl Flat {
     /// This less another, without the differences that are within `share` of the larger of their kind.
     fn change_from(&self, other: &Self, shape: Shape, share: f64) -> Self {
         let mut change = self.plus(-1.0, other);
-        let size = |value: &Z| value.re.abs().max(value.im.abs());
-        let linear = [shape.place(Part::Rates), shape.place(Part::Rest)];
-        for (mode, values) in change.values.chunks_mut(shape.values()).enumerate() {
-            let both = [self, other].map(|flat| &flat.values[mode * shape.values()..]);
-            let largest =
-                |place: &Range<usize>| both.iter().flat_map(|all| &all[place.clone()]).map(size).fold(0.0, f64::max);
-            for place in PARTS.map(|part| shape.place(part)) {
-                let scale = if linear.contains(&place) {
-                    largest(&linear[0]).max(largest(&linear[1]))
-                } else {
-                    largest(&place)
+        let (each, modes) = (shape.values(), self.values.len() / shape.values());
+        let largest = |part: Part, modes: Range<usize>| {
+            let of = |flat: &Self, mode: usize| {
+                flat.values[mode * each..][shape.place(part)].iter().map(size).fold(0.0, f64::max)
+            };
+            modes.map(|mode| of(self, mode).max(of(other, mode))).fold(0.0, f64::max)
+        };
+        // These two come from a transform, which leaves the same rounding in every mode.
+        let [offset, forcing] = [Part::Offset, Part::Forcing].map(|part| largest(part, 0..modes));
+        for (mode, values) in change.values.chunks_mut(each).enumerate() {
+            for part in PARTS {
+                let scale = match part {
+                    Part::Offset => offset,
+                    Part::Forcing => forcing,
+                    Part::Rates | Part::Rest => {
+                        largest(Part::Rates, mode..mode + 1).max(largest(Part::Rest, mode..mode + 1))
+                    }
+                    _ => largest(part, mode..mode + 1),
                 };
-                values[place].iter_mut().filter(|value| size(value) <= share * scale).for_each(|value| *value = ZERO);
+                let values = values[shape.place(part)].iter_mut();
+                values.filter(|value| size(value) <= share * scale).for_each(|value| *value = ZERO);
             }
         }
         for (change, own) in change.operations.iter_mut().zip(&self.operations) {
