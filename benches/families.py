@@ -66,7 +66,7 @@ def ripples(chance: Random, size: float = 1.0, length: float = math.tau) -> str:
 
 
 def fast_waves(seed: int) -> Case:
-    """Waves that are far faster than `N`, for long enough that errors drift. Parareal with `triads` takes most of these."""
+    """Waves that are far faster than `N`, for long enough that errors drift. Parareal takes most of these."""
     chance = random.Random(f"fast {seed}")
     u, v, h = (ripples(chance, spread(chance, 0.3, 1.2)) for _ in range(3))
     problem = chance.choice(

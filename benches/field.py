@@ -4,8 +4,8 @@
     field.py [STATES [FIRST_SEED]]
 
 A state is 0.3 to 5 times as large as the planned one, has noise of up to 5% of its peak, and in one case of two has
-another shape. It fails if a finished forecast has 3 times its accuracy, or unless 95% of the states that are up to twice
-as large finish.
+another shape. It fails if a finished forecast has 3 times its accuracy, or unless 95% of the states that are up to
+twice as large finish.
 """
 
 import math
@@ -60,9 +60,10 @@ def field_state(planned: States, seed: int) -> tuple[float, States]:
     if chance.random() < 0.5:
         # A few long waves, with random amplitudes and phases.
         points = np.indices(planned.shape[1:]) * math.tau / planned.shape[-1]
-        phases = (np.tensordot(chance.integers(-4, 5, len(points)), points, 1) for _ in range(4))
-        amplitudes = chance.normal(size=(4, len(planned)))
-        shape = sum(np.multiply.outer(a, np.cos(phase + chance.uniform(0, 6))) for a, phase in zip(amplitudes, phases, strict=True))
+        shape = np.zeros_like(planned)
+        for _ in range(4):
+            phase = np.tensordot(chance.integers(-4, 5, len(points)), points, 1) + chance.uniform(0, math.tau)
+            shape += np.multiply.outer(chance.normal(size=len(planned)), np.cos(phase))
         shape *= peak / np.abs(shape).max()
     noise = chance.uniform(0, 0.05) * peak * chance.normal(size=planned.shape)
     return size, (size * (shape + noise)).astype("f4")

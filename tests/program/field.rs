@@ -87,7 +87,7 @@ fn a_run_that_cannot_be_right_says_why_and_takes_new_samples() {
         run.aim(end).unwrap();
         let ending = finish(&mut run).unwrap_err();
         assert!(endings.contains(&ending) && run.time() < end, "{equation}: {ending}");
-        assert_eq!(run.advance(), Err(ending));
+        assert_eq!((run.blend(&exported.samples, 0.5), run.advance()), (Err(ending), Err(ending)));
         run.put(20.0, &exported.samples).unwrap();
         go_to(&mut run, 20.3);
     }
@@ -141,13 +141,13 @@ fn new_samples_replace_the_state_or_are_blended_with_it() {
     assert_eq!(read(&mut run, 32), before);
 
     run.blend(&new, 0.25).unwrap();
-    assert_eq!(run.estimate(), Some(0.75 * estimate));
+    assert!((0.3 * estimate..3.0 * estimate).contains(&run.estimate().unwrap()));
     go_to(&mut run, 1.2);
     let blended: Vec<_> = before.iter().zip(&new).map(|(own, new)| 0.75 * own + 0.25 * new).collect();
     assert!(error(&mut run, truth(&folder, &format!("{SOLITONS} --t-end 0.7"), "u", &blended)) < 1e-4);
 
     run.put(-3.0, &new).unwrap();
-    assert_eq!((run.time(), run.estimate()), (-3.0, Some(0.0)));
+    assert!(run.time() == -3.0 && run.estimate() < Some(1e-6));
     go_to(&mut run, -2.6);
     assert!(error(&mut run, truth(&folder, &format!("{SOLITONS} --t-end 0.4"), "u", &new)) < 1e-4);
 }
@@ -191,4 +191,29 @@ fn so_can_those_of_a_typed_equation_that_enter_it_linearly() {
         go_to(&mut run, 0.6);
         assert!(error(&mut run, truth(&folder, &case(changed), names, &exported.samples)) < 1e-4, "{equation}");
     }
+}
+
+#[test]
+fn what_rounding_spoils_does_not_finish() {
+    let folder = Folder::new();
+    let unstable = "--equation dt(u)=0.05*dx(u,2)+u-u^3 --grid 32 --t-end 10 --coarse-step 1";
+    let burgers = "--equation dt(u)+u*dx(u)=0.1*dx(u,2) --grid 32";
+    for (case, precision, initial) in
+        [(unstable, "f32", "sin(5*x)"), (burgers, "f32", "1e-43*cos(x)"), (burgers, "fixed", "1e-10*cos(x)")]
+    {
+        folder.report(&format!("boards {case} --initial u=sin(x) --precision {precision} --export plan.h"));
+        let output = folder.command(&format!("run --plan plan.h --initial u={initial}")).output().unwrap();
+        assert!(matches!(output.status.code(), Some(2 | 3)), "{initial}: {}", text(&output.stdout));
+    }
+}
+
+#[test]
+fn nor_does_a_blend_that_leaves_little_but_the_error() {
+    let exported = Exported::new(&Folder::new(), &format!("{SOLITONS} --initial u=cos(x) --grid 32"));
+    let mut storage = exported.storage();
+    let mut run = exported.start::<Typed>(&exported.samples, 1, &mut storage).unwrap();
+    go_to(&mut run, 1.0);
+    let opposite = measured(&read(&mut run, 32), -0.9999, 0.0);
+    run.blend(&opposite, 0.5).unwrap();
+    assert_eq!(run.advance(), Err(Error::Inaccurate));
 }

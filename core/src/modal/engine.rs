@@ -325,17 +325,16 @@ impl<L: Lane, A: Memory, const CORES: usize, P: Arithmetic<L>> ModalEngine<L, A,
     }
 
     /// Makes a flow the recent one. The one before it is kept, since a coarse slice can take two in turn.
-    fn prepare_flow(&mut self, flow: Flow) -> Result<(), Error> {
+    pub(super) fn prepare_flow(&mut self, flow: Flow) -> Result<(), Error> {
         if self.weights.tables[self.weights.recent].2 != Some(Held::Flow(flow)) {
             self.weights.recent ^= 1;
         }
         self.weights.prepare(self.weights.recent, Held::Flow(flow))
     }
 
-    /// The linear part's tables, and each amplitude's change under a flow.
-    pub(super) fn with_flow(&mut self, flow: Flow) -> Result<(Linear<'_, L, A>, &Table<L, A>), Error> {
-        self.prepare_flow(flow)?;
-        Ok((self.linear(), &self.weights.tables[self.weights.recent].0))
+    /// Each amplitude's change under the recent flow.
+    pub(super) fn recent_flow(&self) -> &Table<L, A> {
+        &self.weights.tables[self.weights.recent].0
     }
 
     fn step_through(&mut self, chain: Chain, states: &mut [L::Scalar]) -> Result<(), Error> {

@@ -181,7 +181,8 @@ impl<L: Lane<Scalar = f64>, N: Lane<Scalar = f32>, A: Memory, const CORES: usize
             return self.alone.flow(flow, state);
         }
         require(state.len() == self.state_len(), Error::Length)?;
-        let (linear, changes) = self.alone.with_flow(flow)?;
+        self.alone.prepare_flow(flow)?;
+        let (linear, changes) = (self.alone.linear(), self.alone.recent_flow());
         frame::flow::<L, A, CORES>(&linear, changes, (self.fork, self.frames.len()), state);
         Ok(())
     }

@@ -53,16 +53,20 @@ impl<'a, S: Real> Parts<'a, S> {
         Ok(Course::Fixed(memory.room()?.write(Script::new(plan, state))))
     }
 
-    /// Takes `weight` of some samples into the state.
-    fn take<T: Real>(&mut self, samples: &[T], weight: f64) -> Result<(), Error> {
-        match &mut self.course {
-            Course::Fixed(script) => self.sampler.read(samples, script.state),
-            Course::Controlled(forecast) => {
-                self.sampler.read(samples, forecast.inbox())?;
-                forecast.blend(weight, &self.tools);
-                Ok(())
-            }
-        }
+    /// Takes `weight` of some samples into the state, and sets the clock if they have a `time`.
+    fn take<T: Real>(&mut self, samples: &[T], weight: f64, time: Option<f64>) -> Result<(), Error> {
+        let forecast = match &mut self.course {
+            Course::Fixed(script) => return self.sampler.read(samples, script.state),
+            Course::Controlled(forecast) => forecast,
+        };
+        let inbox = forecast.inbox();
+        self.sampler.read(samples, inbox)?;
+        // Samples that are all below the format's least number would pass for a state at rest.
+        let is_lost = is_zero(inbox) && !is_zero(samples) && self.sampler.is_tiny(samples);
+        require(!is_lost || weight < 1.0, Error::Tolerance)?;
+        time.map_or(Ok(()), |time| forecast.set_clock(time, self.tools.plan.start))?;
+        forecast.blend(weight, &self.tools);
+        Ok(())
     }
 
     fn forecast(&mut self) -> Result<&mut Forecast<'a, S>, Error> {
@@ -92,7 +96,7 @@ impl<'a, M: Equation, S: Real, const CORES: usize> Run<'a, M, S, CORES> {
             tools.builder = Some(|propagator, system, triads, memory| propagator.prepare(system, triads, memory));
         }
         let parts = room.write(Parts { tools, sampler, course, pieces: 1 });
-        parts.take(samples, 1.0)?;
+        parts.take(samples, 1.0, None)?;
         Ok(Self { parts, equation: PhantomData })
     }
 
@@ -140,21 +144,17 @@ impl<'a, M: Equation, S: Real, const CORES: usize> Run<'a, M, S, CORES> {
 
     /// Replaces the state by samples that belong to `time`. It needs a plan with [`Plan::control`].
     pub fn put<T: Real>(&mut self, time: f64, samples: &[T]) -> Result<(), Error> {
-        let Parts { tools, sampler, course: Course::Controlled(forecast), .. } = self.parts else {
-            return Err(NOT_CONTROLLED);
-        };
-        sampler.read(samples, forecast.inbox())?;
-        forecast.set_clock(time, tools.plan.start)?;
-        forecast.blend(1.0, tools);
-        Ok(())
+        self.parts.forecast()?;
+        self.parts.take(samples, 1.0, Some(time))
     }
 
     /// Moves the state towards samples of the present [time](Self::time), by a `weight` from 0 to 1. It needs a plan with [`Plan::control`].
     pub fn blend<T: Real>(&mut self, samples: &[T], weight: f64) -> Result<(), Error> {
-        self.parts.forecast()?;
+        let failure = self.parts.forecast()?.failure();
         require((0.0..=1.0).contains(&weight), Error::Setting("weight"))?;
-        require(weight == 1.0 || is_finite(self.parts.course.state()), Error::Diverged)?;
-        self.parts.take(samples, weight)
+        // No part of a forecast that has failed may live on.
+        failure.filter(|_| weight < 1.0).map_or(Ok(()), Err)?;
+        self.parts.take(samples, weight, None)
     }
 
     /// Changes a constant from the present [time](Self::time) on. It needs a plan with [`Plan::control`].
@@ -215,4 +215,8 @@ impl<'a, M: Equation, S: Real, const CORES: usize> Run<'a, M, S, CORES> {
 
 fn is_finite<S: Real>(state: &[S]) -> bool {
     state.iter().all(|value| value.to_f64().is_finite())
+}
+
+fn is_zero<S: Real>(values: &[S]) -> bool {
+    values.iter().all(|value| value.to_f64() == 0.0)
 }

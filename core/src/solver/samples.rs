@@ -61,6 +61,11 @@ impl<'a> Sampler<'a> {
         Ok(largest)
     }
 
+    /// Whether samples are far smaller than a state of order one.
+    pub fn is_tiny<T: Real>(&self, samples: &[T]) -> bool {
+        self.largest(samples).is_ok_and(|largest| largest < 1e-6 * self.amplitude)
+    }
+
     /// Chooses the amplitude that keeps these samples of order one, if they `may_scale`, and returns it.
     pub fn scale_for<T: Real>(&mut self, samples: &[T], may_scale: bool) -> Result<f64, Error> {
         let largest = self.largest(samples)?;

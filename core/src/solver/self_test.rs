@@ -36,6 +36,7 @@ macro_rules! conforms {
 /// ```
 /// assert!(parawave_core::solver::self_test());
 /// ```
+#[inline] // So that it is compiled with the caller's instructions, as the generic kernels are.
 pub fn self_test() -> bool {
     let least = black_box(f32::from_bits(1));
     let converts = (black_box(f64::from(least)) as f32).to_bits() == 1 && black_box(0.1f64) as f32 == 0.1;

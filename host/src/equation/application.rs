@@ -16,6 +16,10 @@ const PIECES: u32 = 256;
 const FIRST_BYTES: usize = 1 << 20;
 const MOST_BYTES: usize = 1 << 32;
 
+/// Storage is stated in multiples of this, with room for the C library's handle and for aligning it.
+const STORAGE_UNIT: usize = 256;
+const HANDLE_BYTES: usize = 32;
+
 pub struct Errand<'a> {
     pub plan: Plan<'a>,
     pub precision: Precision,
@@ -50,7 +54,7 @@ pub struct Carried {
     pub time: f64,
     pub estimate: Option<f64>,
     pub evaluations: u64,
-    /// The bytes of storage that it took. A 32-bit core needs no more.
+    /// The bytes of storage that are enough for it. A 32-bit core needs no more.
     pub storage: usize,
 }
 
@@ -110,5 +114,6 @@ fn within<E: Equation, S: Real>(errand: &mut Errand, storage: &mut [MaybeUninit<
     }
     ends.truncate(run.slices() as usize);
     let (time, estimate, evaluations) = (run.time(), run.estimate(), run.evaluations());
-    Ok(Carried { ending, marks, ends, time, estimate, evaluations, storage: bytes - run.spare_bytes() })
+    let storage = (bytes - run.spare_bytes() + HANDLE_BYTES).next_multiple_of(STORAGE_UNIT);
+    Ok(Carried { ending, marks, ends, time, estimate, evaluations, storage })
 }

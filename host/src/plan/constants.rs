@@ -161,6 +161,8 @@ pub const TRYING: f64 = 0.05;
 pub const DRIFT_SHARE: [f64; 2] = [0.0025, 0.01];
 pub const DRIFT_STEPS: u32 = 32;
 pub const DRIFT_TURN: f64 = 1.6;
+/// The evaluations of a run between two such trials. A trial is then half a percent of them.
+pub const DRIFT_WORK: u64 = 256_000;
 /// The radians of the typical wave after which the phases are as good as random.
 pub const SCRAMBLING: f64 = 1000.0;
 /// The share of a steady drift that counts, since the shares of the accuracy add up as if all errors lay one way. A drift that

@@ -1,5 +1,6 @@
 //! The sizes of states and of errors, in the units of the samples. The long sums are in f32, which a board has in hardware.
 
+use crate::digest::digest;
 use crate::error::Error;
 use crate::grid::Grid;
 use crate::memory::{Arena, Memory};
@@ -9,6 +10,8 @@ use crate::number::{Complex, Precision, Real};
 const FIELD_SLACK: f64 = 10.0;
 /// An error of this many last digits of the whole state counts as none in any one field.
 const NOISE: f64 = 64.0;
+/// A state is jittered by this many last digits of each field.
+const JITTER: f64 = 8.0;
 /// Frequencies are sorted into this many bands below the highest, two for each halving.
 const BANDS: usize = 32;
 
@@ -44,13 +47,14 @@ pub struct Gauge<'a> {
     units: &'a [f64],
     /// Each mode's highest frequency at ε = 1, and its least damping.
     rates: &'a mut [[f32; 2]],
-    /// What stored numbers are multiplied by, so that their squares fit in f32.
+    /// The largest number of a recent state, and what stored numbers are multiplied by so that their squares fit in f32.
+    largest: f64,
     scale: f64,
 }
 
 impl<'a> Gauge<'a> {
     pub fn new(grid: Grid, units: &'a [f64], memory: &mut Arena<'a>) -> Result<Self, Error> {
-        Ok(Self { grid, units, rates: memory.take(grid.modes(), [0.0; 2])?, scale: 1.0 })
+        Ok(Self { grid, units, rates: memory.take(grid.modes(), [0.0; 2])?, largest: 0.0, scale: 1.0 })
     }
 
     /// Takes note of each mode's rates.
@@ -67,6 +71,7 @@ impl<'a> Gauge<'a> {
     pub fn rescale<S: Real>(&mut self, state: &[S]) {
         let largest = state.iter().fold(0.0, |most: f64, value| most.max(value.to_f64().abs()));
         let least = if S::PRECISION == Precision::F32 { 1e-36 } else { 1e-300 };
+        self.largest = largest;
         self.scale = if largest == 0.0 { 1.0 } else { largest.max(least).recip() };
     }
 
@@ -176,10 +181,26 @@ impl<'a> Gauge<'a> {
 
     /// The rounding to expect of `steps` steps in which the waves turn by `angle`: a random walk, and a drift of the phases.
     pub fn rounding<S: Real>(&self, steps: f64, angle: f64) -> f64 {
-        match S::PRECISION {
-            // Its last digit is the same for a small state.
-            Precision::Fixed => 0.05 * last_digit(S::PRECISION) * (10.0 * self.scale * libm::sqrt(steps) + steps),
+        // The least number of a format is its last digit in a state that is small enough.
+        let least = if self.largest > 0.0 { S::from_word(1).to_f64() / self.largest } else { 0.0 };
+        let of_the_digits = match S::PRECISION {
+            Precision::Fixed => 0.05 * last_digit(S::PRECISION) * steps,
             floating => 0.25 * last_digit(floating) * (2.0 * libm::sqrt(steps) + angle),
+        };
+        of_the_digits + 4.0 * least * libm::sqrt(steps)
+    }
+
+    /// Changes each number of a state by a `share` of what rounding might, up or down as if at random.
+    #[inline(never)]
+    pub fn jitter<S: Real>(&self, state: &mut [S], share: f64) {
+        let len = self.grid.state_len(1);
+        for field in 0..self.units.len() {
+            let size = self.norm(state, field) * self.units[field].abs() / libm::sqrt(2.0 * len as f64);
+            let change = S::from_f64(share * JITTER * last_digit(S::PRECISION) * size);
+            for (index, value) in state[field * len..][..len].iter_mut().enumerate() {
+                let is_up = digest(field as u64, [index as u64, 0]) >> 63 == 0;
+                *value = if is_up { *value + change } else { *value - change };
+            }
         }
     }
 }

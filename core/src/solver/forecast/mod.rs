@@ -229,6 +229,11 @@ impl<'a, S: Real> Forecast<'a, S> {
         Ok(())
     }
 
+    /// Why the run can go on only from a whole new state, if that is so.
+    pub fn failure(&self) -> Option<Error> {
+        if let Stage::Failed(error) = self.stage { Some(error) } else { None }
+    }
+
     /// Takes `weight` of the state in the inbox, and the rest of its own. The errors so far shrink with that rest.
     #[inline(never)]
     pub fn blend(&mut self, weight: f64, tools: &Tools<S>) {
@@ -238,12 +243,16 @@ impl<'a, S: Real> Forecast<'a, S> {
                 *value = if weight == 1.0 { new } else { *value + share * (new - *value) };
             }
         }
-        record.estimate = if weight == 1.0 { 0.0 } else { rest * record.estimate };
         record.iterating *= rest;
         record.angle *= rest;
         record.steps *= rest * rest;
         self.gauge.rescale(self.now.run);
         self.gauge.begin(self.now.run, self.now.histories);
+        if let Some(accuracy) = self.control.accuracy {
+            // The two solutions could round alike by chance. With this the gap shows what the flow makes of rounding.
+            self.gauge.jitter(self.now.pilot, weight);
+            self.measure(accuracy);
+        }
         self.tolerance = self.control.tolerance.min(EASING * self.tolerance);
         self.set_origin(tools);
     }
@@ -252,9 +261,7 @@ impl<'a, S: Real> Forecast<'a, S> {
     #[inline(never)]
     pub fn set(&mut self, name: &str, value: f64, tools: &mut Tools<S>) -> Result<(), Error> {
         require(value.is_finite(), Error::Setting("constant"))?;
-        if let Stage::Failed(error) = self.stage {
-            return Err(error);
-        } else if name == "epsilon" && tools.plan.equation().is_none() {
+        if name == "epsilon" && tools.plan.equation().is_none() {
             require(value.is_normal(), Error::Setting("epsilon"))?;
             self.epsilon = Some(value);
         } else {
@@ -264,7 +271,9 @@ impl<'a, S: Real> Forecast<'a, S> {
         if self.guess.coarse.is_some_and(|coarse| coarse.evaluations() == 0) {
             self.guess.coarse = None;
         }
-        self.set_origin(tools);
+        if self.failure().is_none() {
+            self.set_origin(tools);
+        }
         Ok(())
     }
 
@@ -292,7 +301,14 @@ impl<'a, S: Real> Forecast<'a, S> {
     pub fn advance(&mut self, tools: &mut Tools<S>, watcher: Watcher<S>) -> Result<bool, Error> {
         match self.stage {
             Stage::Failed(error) => return Err(error),
-            Stage::Between if self.now.record.moment == self.target.0 => return Ok(true),
+            Stage::Between if self.now.record.moment == self.target.0 => {
+                // A blend that has shrunk the state can leave too large an error in it.
+                return if self.now.record.estimate <= self.wanted() {
+                    Ok(true)
+                } else {
+                    self.fail(Error::Inaccurate).map(|()| false)
+                };
+            }
             Stage::Between => self.choose(tools)?,
             Stage::Leg(leg) => self.step(leg, tools, watcher)?,
             Stage::Block(_) => self.iterate(tools, watcher)?,
@@ -353,11 +369,9 @@ impl<'a, S: Real> Forecast<'a, S> {
         watcher(self.slices(), self.time(start), self.now.run);
     }
 
-    /// Holds the run's error against the accuracy, and begins a new pass if it is too large.
+    /// Estimates the run's error, and returns the part of it that is rounding.
     #[inline(never)]
-    fn review(&mut self) -> Result<(), Error> {
-        self.stage = Stage::Between;
-        let Some(accuracy) = self.control.accuracy else { return Ok(()) };
+    fn measure(&mut self, accuracy: f64) -> f64 {
         let Point { run, pilot, histories, record } = &mut self.now;
         for (gap, (&own, &other)) in self.error.iter_mut().zip(run.iter().zip(&**pilot)) {
             *gap = own - other;
@@ -366,12 +380,20 @@ impl<'a, S: Real> Forecast<'a, S> {
         let stepping = self.gauge.level(self.error, run, histories, accuracy) / GAP_RATIO;
         let rounding = self.gauge.rounding::<S>(record.steps, record.angle);
         record.estimate = if stepping.is_nan() { f64::INFINITY } else { stepping + record.iterating + rounding };
-        if record.estimate <= accuracy {
-            return Ok(());
-        } else if rounding > accuracy {
-            return self.fail(Error::Tolerance);
+        rounding
+    }
+
+    /// Holds the run's error against the accuracy, and begins a new pass if it is too large.
+    fn review(&mut self) -> Result<(), Error> {
+        self.stage = Stage::Between;
+        let Some(accuracy) = self.control.accuracy else { return Ok(()) };
+        if self.measure(accuracy) > accuracy {
+            self.fail(Error::Tolerance)
+        } else if self.now.record.estimate > accuracy {
+            self.restart(accuracy)
+        } else {
+            Ok(())
         }
-        self.restart(accuracy)
     }
 
     fn restart(&mut self, accuracy: f64) -> Result<(), Error> {

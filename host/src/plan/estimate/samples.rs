@@ -7,7 +7,8 @@ use parawave_core::coarse::Coarse;
 use parawave_core::number::Precision;
 use parawave_core::parareal::{Block, Goal};
 
-use super::super::constants::{DOUBTFUL_TIME, LOST, SAMPLING};
+use super::super::constants::{DOUBTFUL_TIME, DRIFT_WORK, LOST, SAMPLING};
+use super::super::cost::Machine;
 use super::super::gauge::{Errors, Noise, Norms, last_digit};
 use super::super::ledger::Ledger;
 use super::super::mixing::Probe;
@@ -106,7 +107,11 @@ impl Samples<'_> {
         let has_new_epsilon = solved.first > 0 && timeline.epsilon(solved.first - 1) != block.epsilon;
         let is_new = has_new_epsilon && case.method.accuracy().is_none();
         let known = sums.growth.filter(|_| !is_new);
-        if let Some(known) = known.filter(|_| !solved.is_last() && sums.credit <= 0.0) {
+        // The drift is dear, so a desktop measures it again only after much work. A board does not pay for the host's trials.
+        let work = |slices: u64| slices * block.serial_work() / u64::from(block.slices) / DRIFT_WORK;
+        let is_drift_due = work(solved.first + u64::from(block.slices)) > work(solved.first);
+        let is_drift_due = is_drift_due && known.is_some_and(|known| known.drift.is_some());
+        if let Some(known) = known.filter(|_| !solved.is_last() && !is_drift_due && sums.credit <= 0.0) {
             return Ok([known; 2]);
         }
 
@@ -122,8 +127,8 @@ impl Samples<'_> {
             Some(known) => known,
             None => self.sample(solved.start, trials, &scales, (time, None), sums)?,
         };
-        // The drift is dear, so it is measured once in a block, and not for a last sample that the run cannot pay for.
-        let kept_drift = first.drift.filter(|_| known.is_none() || solved.is_last());
+        let renews_drift = known.is_some() && !solved.is_last() && (is_drift_due || !Machine::new(case).is_desktop);
+        let kept_drift = first.drift.filter(|_| !renews_drift);
         let mut last = self.sample(solved.end, trials, &scales, (time, kept_drift), sums)?;
         if solved.is_last() && last.slope() * solved.duration() > 1e20 {
             // A blow-up after the end of the run is none of its business.

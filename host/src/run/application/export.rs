@@ -19,9 +19,6 @@ use crate::files::paths;
 use crate::observer::Relay;
 use crate::run::{Request, Summary};
 
-/// Storage is stated in multiples of this, with room to align it.
-const STORAGE_UNIT: usize = 256;
-
 /// What is asked of an export, besides its case.
 #[derive(Clone, Copy)]
 pub struct Export<'a> {
@@ -34,14 +31,10 @@ pub struct Export<'a> {
 #[derive(Clone, Copy)]
 struct Ram(Option<usize>);
 
-fn stated(storage: usize) -> usize {
-    (storage + size_of::<u64>()).next_multiple_of(STORAGE_UNIT)
-}
-
 impl Ram {
     /// A run needs its storage, a stack for each core, and a copy of its samples.
     fn needed(case: &Case, storage: usize) -> usize {
-        stated(storage) + case.method.cores as usize * STACK_BYTES + size_of_val(&case.samples[..])
+        storage + case.method.cores as usize * STACK_BYTES + size_of_val(&case.samples[..])
     }
 
     fn holds(self, case: &Case, storage: usize) -> bool {
@@ -185,10 +178,9 @@ pub fn export(request: Request, export: Export, relay: &mut Relay) -> Result<Sum
 
     let bytes = contents.bytes(control)?;
     let unit = Unit { case: case.clone(), bytes, until: None };
-    let (mut summary, _) = unit.replay(false, relay)?;
-    let application = summary.application.as_mut().ok_or(parawave_core::Error::Order)?;
+    let (summary, _) = unit.replay(false, relay)?;
+    let application = summary.application.as_ref().ok_or(parawave_core::Error::Order)?;
     ram.check(&case, application.storage_bytes)?;
-    application.storage_bytes = stated(application.storage_bytes);
     let block = Plan::from_bytes(&unit.bytes)?.blocks().map(|block| block.slices).max().unwrap_or(1);
     let exported = Exported { case: &case, summary: &summary, bytes: &unit.bytes, block, prefix: export.prefix };
     let text = if extension == "h" { exported.in_c() } else { exported.in_rust() };

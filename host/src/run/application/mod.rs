@@ -36,7 +36,7 @@ pub struct Application {
     pub budget: Option<u64>,
     /// The most evaluations on one core in the least piece of the work.
     pub piece_evaluations: u64,
-    /// The bytes of storage that the run takes, on the cores that it was planned for.
+    /// The bytes of storage that the run takes, on the cores of `plan_for`. A replay has the most that a run can have.
     pub storage_bytes: usize,
     /// The bytes of stack that are enough for any call.
     pub stack_bytes: usize,

@@ -42,7 +42,9 @@ pub struct Unit {
 pub fn failure(error: parawave_core::Error, time: f64, is_planned: bool) -> Error {
     use parawave_core::Error::{Budget, Diverged, Inaccurate, Tolerance};
     let advice = match error {
-        Budget if !is_planned => "export with a larger --budget",
+        Budget if !is_planned => {
+            "see whether `parawave run` meets the accuracy in this precision, and if so export with a larger --budget"
+        }
         Budget => "raise --budget, ask for less, or lower --t-end",
         Inaccurate | Tolerance => "export with a looser --accuracy, an earlier --t-end or --precision f64",
         Diverged => "see whether `parawave run` solves these samples",
@@ -122,6 +124,8 @@ impl Unit {
             );
             case.samples = source.samples;
         }
+        let is_real = plan.shape().is_none_or(|shape| shape.fields == case.equation.fields.len());
+        ensure!(is_real, "--initial is complex, but the plan's fields are real");
         ensure!(case.samples.iter().all(|sample| sample.is_finite()), "--initial is too large for samples in f32");
         let amplitude = std::mem::replace(&mut case.equation.physics, plan.physics).amplitude;
         case.equation.physics.amplitude = amplitude;
