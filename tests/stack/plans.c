@@ -34,7 +34,7 @@ static void roll(parawave_run *run, float *fields, size_t count, double end) {
                                      NAME##_SAMPLE_COUNT, 2) == PARAWAVE_OK);                                        \
         expect(#name "'s digest", finish(run) == PARAWAVE_FINISHED && parawave_digest(run) == NAME##_DIGEST);        \
         roll(run, fields, NAME##_SAMPLE_COUNT, NAME##_END_TIME);                                                     \
-        stated = NAME##_STACK_BYTES;                                                                                 \
+        expect(#name "'s stated stack", deepest_stack() <= NAME##_STACK_BYTES);                                      \
     }
 
 static void on_panic(void) {
@@ -44,13 +44,11 @@ static void on_panic(void) {
 
 void application(void) {
     parawave_run *run;
-    size_t stated;
     PLANS(RUN)
 
     char text[] = "stack 0000\n";
     for (size_t digit = 9, left = deepest_stack(); digit > 5; digit--, left /= 10) text[digit] = (char)('0' + left % 10);
     print(text);
-    expect("keeping to the stated stack", deepest_stack() <= stated);
 
     /* There is no such core. */
     parawave_on_panic(on_panic);

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use parawave_core::number::Precision;
 use parawave_core::parareal::{Block, Goal};
-use parawave_core::solver::{Control, Plan, STACK_BYTES};
+use parawave_core::solver::{Control, Plan};
 
 use super::contents::Contents;
 use super::noting;
@@ -34,7 +34,8 @@ struct Ram(Option<usize>);
 impl Ram {
     /// A run needs its storage, a stack for each core, and a copy of its samples.
     fn needed(case: &Case, storage: usize) -> usize {
-        storage + case.method.cores as usize * STACK_BYTES + size_of_val(&case.samples[..])
+        let stack = replay::stack_bytes(case.grid(), !case.method.steppers().is_empty());
+        storage + case.method.cores as usize * stack + size_of_val(&case.samples[..])
     }
 
     fn holds(self, case: &Case, storage: usize) -> bool {
