@@ -93,10 +93,10 @@ fn an_accuracy_chooses_it_among_fast_waves_and_ends_near_the_error_asked() {
 
 #[test]
 fn a_run_goes_back_to_f64_where_the_rounding_stops_fitting() {
-    let (folder, case) = (Folder::new(), "--epsilon 0.003 --t-end 24.8");
+    let (folder, case) = (Folder::new(), "--epsilon 0.01 --t-end 24");
     let truth = folder.states(&format!("{case} --serial --fine rk4 --fine-step 8e-5"));
     let (report, run) = solved(&folder, &format!("{case} --accuracy 1e-6"));
-    assert!((1.0..248.0).contains(&number(&report, "mixed_slices")), "{report}");
+    assert!((1.0..240.0).contains(&number(&report, "mixed_slices")), "{report}");
     assert!(distance(&run, &truth) < 1e-6 && report["warnings"] == Value::Array(Vec::new()), "{report}");
 }
 

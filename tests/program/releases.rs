@@ -58,6 +58,25 @@ fn a_checkpoint_of_format_3_resumes_to_a_later_end() {
     assert!(distance(&resumed, &exact) < 1e-6 && number(&report, "time_error") < 1e-6);
 }
 
+mod plan_without_tables {
+    use parawave_core::engine::in_turn;
+    use parawave_core::models::ShallowWater;
+    use parawave_core::solver::{Cores, Plan};
+
+    // Its run builds today's table of triads, so the stored digest does not bind it.
+    include!("../fixtures/v2/plan.rs");
+
+    #[test]
+    fn is_replayed_to_the_librarys_digest() {
+        let mut solver = Box::new(Solver::<ShallowWater>::new());
+        let mut run = solver.start(Plan::from_bytes(PLAN).unwrap(), &SAMPLES, Cores::new(2, in_turn)).unwrap();
+        while !run.advance().unwrap() {}
+        let report = super::fixtures(2).run("--plan plan.rs");
+        assert_eq!(report["digest"], format!("{:016x}", run.digest()));
+        assert!(super::number(&report, "time_error") < 1e-4, "{report}");
+    }
+}
+
 mod plan_of_format_3 {
     use parawave_core::engine::in_turn;
     use parawave_core::solver::{Cores, Plan, Typed};
@@ -93,7 +112,7 @@ mod plan_of_format_4 {
 
 #[test]
 fn the_desktop_replays_plans_of_every_format() {
-    for (version, plan) in [(2, "plan.rs"), (2, "tables.rs"), (3, "plan.rs"), (4, "plan.rs")] {
+    for (version, plan) in [(2, "tables.rs"), (3, "plan.rs"), (4, "plan.rs")] {
         let folder = fixtures(version);
         let report = folder.run(&format!("--plan {plan}"));
         assert!(text(&folder.read(plan)).contains(report["digest"].as_str().unwrap()), "{version} {plan}");
