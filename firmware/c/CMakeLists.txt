@@ -40,7 +40,9 @@ if(NOT PARAWAVE_OPT_LEVEL EQUAL 3)
   list(APPEND features compact)
 endif()
 list(JOIN features "," features)
-set(with_flags ${CMAKE_COMMAND} -E env --unset=CARGO_ENCODED_RUSTFLAGS --unset=RUSTFLAGS CARGO_PROFILE_RELEASE_OPT_LEVEL=${PARAWAVE_OPT_LEVEL})
+# Every crate gets the flags. Code with and without an FPU would pass floats to each other in different registers.
+list(JOIN rust_flags " " rust_flags)
+set(with_flags ${CMAKE_COMMAND} -E env --unset=CARGO_ENCODED_RUSTFLAGS "RUSTFLAGS=${rust_flags}" CARGO_PROFILE_RELEASE_OPT_LEVEL=${PARAWAVE_OPT_LEVEL})
 set(with_llvm ${CMAKE_COMMAND} -E env "LD_LIBRARY_PATH=${sysroot}/lib" "DYLD_LIBRARY_PATH=${sysroot}/lib")
 
 # The header's functions, as arguments that have the linker keep them.
@@ -53,7 +55,7 @@ list(TRANSFORM functions REPLACE " (.*)\\(" "--undefined=\\1")
 # them. So it is linked into one object, whose only global names are the header's. Cargo knows what is out of date, and is always asked.
 set(object "${CMAKE_CURRENT_BINARY_DIR}/parawave.o")
 add_custom_target(parawave_object
-  COMMAND ${with_flags} ${cargo_build} --release --manifest-path "${CMAKE_CURRENT_SOURCE_DIR}/Cargo.toml" --target-dir cargo "--features=${features}" -- ${rust_flags}
+  COMMAND ${with_flags} ${cargo_build} --release --manifest-path "${CMAKE_CURRENT_SOURCE_DIR}/Cargo.toml" --target-dir cargo "--features=${features}"
   COMMAND ${with_llvm} ${PARAWAVE_LLD} -flavor gnu --relocatable --gc-sections ${functions} cargo/${rust_target}/release/libparawave.a -o linked.o
   COMMAND ${with_llvm} ${PARAWAVE_OBJCOPY} --wildcard --keep-global-symbol=parawave_* --strip-debug --remove-section=.llvm* --remove-section=.defmt* linked.o
   COMMAND ${CMAKE_COMMAND} -E copy_if_different linked.o "${object}"
