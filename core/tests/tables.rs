@@ -40,5 +40,5 @@ fn damage_causes_no_panic() {
     };
     // The last bytes hold the count of steps, which damage would only make long.
     let refusals: Vec<_> = (0..PLAN.len() - 80).filter_map(|place| begin(place).err()).collect();
-    assert!(refusals.contains(&Error::Setting("stored table of triads")) && refusals.contains(&Error::Setting("plan")));
+    assert!(refusals.contains(&Error::Setting("stored table of triads")) && refusals.contains(&Error::Damaged));
 }
