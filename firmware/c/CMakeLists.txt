@@ -27,22 +27,31 @@ if(NOT rust_target)
 endif()
 parawave_ask_rustc(target_library --print target-libdir --target ${rust_target})
 if(EXISTS "${target_library}")
-  set(cargo_build ${PARAWAVE_CARGO} rustc --quiet --locked --target ${rust_target})
+  set(cargo_build ${PARAWAVE_CARGO} build --quiet --locked --target ${rust_target})
 elseif(CMAKE_HOST_UNIX)
-  set(cargo_build "${CMAKE_CURRENT_SOURCE_DIR}/../cross" ${rust_target} cargo rustc)
+  set(cargo_build "${CMAKE_CURRENT_SOURCE_DIR}/../cross" ${rust_target} cargo build)
 else()
   message(FATAL_ERROR "Parawave needs Rust's library for this processor: run `rustup target add ${rust_target}`")
 endif()
-message(STATUS "Parawave builds for ${rust_target} ${rust_flags}")
 
 set(features ${PARAWAVE_FEATURES})
 if(NOT PARAWAVE_OPT_LEVEL EQUAL 3)
   list(APPEND features compact)
 endif()
+set(unwanted --remove-section=.llvm* --remove-section=.defmt*)
+if(is_softfp)
+  list(APPEND features softfp)
+  # The attributes would tell the linker that all of the library is `hard`.
+  list(APPEND unwanted --remove-section=.ARM.attributes)
+endif()
 list(JOIN features "," features)
-# Every crate gets the flags. Code with and without an FPU would pass floats to each other in different registers.
-list(JOIN rust_flags " " rust_flags)
-set(with_flags ${CMAKE_COMMAND} -E env --unset=CARGO_ENCODED_RUSTFLAGS "RUSTFLAGS=${rust_flags}" CARGO_PROFILE_RELEASE_OPT_LEVEL=${PARAWAVE_OPT_LEVEL})
+message(STATUS "Parawave builds for ${rust_target} with the features '${features}'")
+
+if(NOT DEFINED PARAWAVE_CARGO_DIR)
+  set(PARAWAVE_CARGO_DIR "${CMAKE_CURRENT_BINARY_DIR}/cargo")
+endif()
+# Flags that are meant for the user's own Rust could change the calling convention.
+set(with_level ${CMAKE_COMMAND} -E env --unset=CARGO_ENCODED_RUSTFLAGS RUSTFLAGS= CARGO_PROFILE_RELEASE_OPT_LEVEL=${PARAWAVE_OPT_LEVEL})
 set(with_llvm ${CMAKE_COMMAND} -E env "LD_LIBRARY_PATH=${sysroot}/lib" "DYLD_LIBRARY_PATH=${sysroot}/lib")
 
 # The header's functions, as arguments that have the linker keep them.
@@ -55,9 +64,9 @@ list(TRANSFORM functions REPLACE " (.*)\\(" "--undefined=\\1")
 # them. So it is linked into one object, whose only global names are the header's. Cargo knows what is out of date, and is always asked.
 set(object "${CMAKE_CURRENT_BINARY_DIR}/parawave.o")
 add_custom_target(parawave_object
-  COMMAND ${with_flags} ${cargo_build} --release --manifest-path "${CMAKE_CURRENT_SOURCE_DIR}/Cargo.toml" --target-dir cargo "--features=${features}"
-  COMMAND ${with_llvm} ${PARAWAVE_LLD} -flavor gnu --relocatable --gc-sections ${functions} cargo/${rust_target}/release/libparawave.a -o linked.o
-  COMMAND ${with_llvm} ${PARAWAVE_OBJCOPY} --wildcard --keep-global-symbol=parawave_* --strip-debug --remove-section=.llvm* --remove-section=.defmt* linked.o
+  COMMAND ${with_level} ${cargo_build} --release --manifest-path "${CMAKE_CURRENT_SOURCE_DIR}/Cargo.toml" --target-dir "${PARAWAVE_CARGO_DIR}" "--features=${features}"
+  COMMAND ${with_llvm} ${PARAWAVE_LLD} -flavor gnu --relocatable --gc-sections ${functions} "${PARAWAVE_CARGO_DIR}/${rust_target}/release/libparawave.a" -o linked.o
+  COMMAND ${with_llvm} ${PARAWAVE_OBJCOPY} --wildcard --keep-global-symbol=parawave_* --strip-debug ${unwanted} linked.o
   COMMAND ${CMAKE_COMMAND} -E copy_if_different linked.o "${object}"
   BYPRODUCTS "${object}"
   VERBATIM)

@@ -1,4 +1,4 @@
-# Sets `rust_target` and `rust_flags` to suit the C compiler. For the build machine itself the target is left empty.
+# Sets `rust_target` and `is_softfp` to suit the C compiler. For the build machine itself the target is left empty.
 #
 # The compiler is asked under the project's flags, since only it knows what they come to.
 include(CheckSymbolExists)
@@ -13,26 +13,25 @@ foreach(macro __ARM_ARCH_8M_MAIN__ __ARM_ARCH_7EM__ __ARM_ARCH_7M__ __ARM_ARCH_6
   check_symbol_exists(${macro} "" PARAWAVE${macro})
 endforeach()
 
-set(rust_flags "")
+set(is_softfp OFF)
 set(rust_target "")
 if(PARAWAVE_RUST_TARGET)
   set(rust_target ${PARAWAVE_RUST_TARGET})
 elseif(PARAWAVE__ARM_ARCH_8M_MAIN__ OR PARAWAVE__ARM_ARCH_7EM__)
   if(PARAWAVE__ARM_ARCH_8M_MAIN__)
     set(architecture thumbv8m.main)
-    set(processor cortex-m33)
   else()
     set(architecture thumbv7em)
-    set(processor cortex-m4)
   endif()
-  if(PARAWAVE__ARM_PCS_VFP)
+  # Rust has no target for `softfp`, where the FPU does the work but arguments go in the core's registers. So the library is
+  # `hard` inside, and only its entry points take floats the other way.
+  if(PARAWAVE__ARM_FP)
     set(rust_target ${architecture}-none-eabihf)
+    if(NOT PARAWAVE__ARM_PCS_VFP)
+      set(is_softfp ON)
+    endif()
   else()
     set(rust_target ${architecture}-none-eabi)
-    # Under `softfp`, arguments go in the core's registers and the FPU still does the work. Naming the processor lets Rust use it.
-    if(PARAWAVE__ARM_FP)
-      set(rust_flags -Ctarget-cpu=${processor})
-    endif()
   endif()
 elseif(PARAWAVE__ARM_ARCH_7M__)
   set(rust_target thumbv7m-none-eabi)

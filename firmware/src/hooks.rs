@@ -1,7 +1,4 @@
 //! The C library's hooks, and its panic handler.
-//!
-//! The handler is here so that it is compiled for the same processor as Rust's own library, whatever the C library is compiled for.
-//! Only then can it be inlined there, which drops some 14 KB of messages that it never reads.
 
 use core::ptr::null_mut;
 use core::sync::atomic::AtomicPtr;

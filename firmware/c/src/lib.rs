@@ -122,11 +122,6 @@ pub extern "C" fn parawave_advance(run: Option<&mut Run>) -> i32 {
 }
 
 #[unsafe(no_mangle)]
-pub extern "C" fn parawave_advance_to(run: Option<&mut Run>, time: f64) -> i32 {
-    run.map_or(INVALID, |run| status(run.advance_to(time)))
-}
-
-#[unsafe(no_mangle)]
 pub extern "C" fn parawave_set_piece(run: Option<&mut Run>, evaluations: u32) -> i32 {
     let Some(run) = run else { return INVALID };
     run.set_piece(evaluations.into());
@@ -140,33 +135,47 @@ pub unsafe extern "C" fn parawave_samples(run: Option<&mut Run>, samples: *mut f
     done(run.samples(unsafe { slice::from_raw_parts_mut(samples, count) }))
 }
 
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn parawave_put(run: Option<&mut Run>, time: f64, samples: *const f32, count: usize) -> i32 {
-    // SAFETY: the caller promises what `given` needs.
-    run.zip(unsafe { given(samples, count) }).map_or(INVALID, |(run, samples)| done(run.put(time, samples)))
+/// Defines functions that take or return a `double`. Only these differ between the two float ABIs of an Arm core with an FPU.
+macro_rules! with_doubles {
+    ($(fn $name:ident($($argument:ident: $kind:ty),*) -> $result:ty $body:block)*) => {$(
+        #[cfg(feature = "softfp")]
+        #[unsafe(no_mangle)]
+        pub unsafe extern "aapcs" fn $name($($argument: $kind),*) -> $result $body
+
+        #[cfg(not(feature = "softfp"))]
+        #[unsafe(no_mangle)]
+        pub unsafe extern "C" fn $name($($argument: $kind),*) -> $result $body
+    )*};
 }
 
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn parawave_blend(run: Option<&mut Run>, samples: *const f32, count: usize, weight: f64) -> i32 {
-    // SAFETY: the caller promises what `given` needs.
-    run.zip(unsafe { given(samples, count) }).map_or(INVALID, |(run, samples)| done(run.blend(samples, weight)))
-}
+with_doubles! {
+    fn parawave_advance_to(run: Option<&mut Run>, time: f64) -> i32 {
+        run.map_or(INVALID, |run| status(run.advance_to(time)))
+    }
 
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn parawave_set(run: Option<&mut Run>, name: *const c_char, value: f64) -> i32 {
-    // SAFETY: the header asks for a string that ends in a zero.
-    let name = (!name.is_null()).then(|| unsafe { CStr::from_ptr(name) }).and_then(|name| name.to_str().ok());
-    run.zip(name).map_or(INVALID, |(run, name)| done(run.set(name, value)))
-}
+    fn parawave_put(run: Option<&mut Run>, time: f64, samples: *const f32, count: usize) -> i32 {
+        // SAFETY: the caller promises what `given` needs.
+        run.zip(unsafe { given(samples, count) }).map_or(INVALID, |(run, samples)| done(run.put(time, samples)))
+    }
 
-#[unsafe(no_mangle)]
-pub extern "C" fn parawave_time(run: Option<&Run>) -> f64 {
-    run.map_or(f64::NAN, Run::time)
-}
+    fn parawave_blend(run: Option<&mut Run>, samples: *const f32, count: usize, weight: f64) -> i32 {
+        // SAFETY: the caller promises what `given` needs.
+        run.zip(unsafe { given(samples, count) }).map_or(INVALID, |(run, samples)| done(run.blend(samples, weight)))
+    }
 
-#[unsafe(no_mangle)]
-pub extern "C" fn parawave_estimate(run: Option<&Run>) -> f64 {
-    run.and_then(Run::estimate).unwrap_or(f64::NAN)
+    fn parawave_set(run: Option<&mut Run>, name: *const c_char, value: f64) -> i32 {
+        // SAFETY: the header asks for a string that ends in a zero.
+        let name = (!name.is_null()).then(|| unsafe { CStr::from_ptr(name) }).and_then(|name| name.to_str().ok());
+        run.zip(name).map_or(INVALID, |(run, name)| done(run.set(name, value)))
+    }
+
+    fn parawave_time(run: Option<&Run>) -> f64 {
+        run.map_or(f64::NAN, Run::time)
+    }
+
+    fn parawave_estimate(run: Option<&Run>) -> f64 {
+        run.and_then(Run::estimate).unwrap_or(f64::NAN)
+    }
 }
 
 #[unsafe(no_mangle)]
