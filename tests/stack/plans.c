@@ -1,4 +1,4 @@
-/* Makes every call of the library on each plan in plans.h, and holds the deepest stack to what the plans state. */
+/* Makes every call of the library on each plan in plans.h, and holds the deepest stack to what the plans state, and to 4 KiB. */
 #include "board.h"
 #include "parawave.h"
 #include "plans.h"
@@ -34,7 +34,7 @@ static void roll(parawave_run *run, float *fields, size_t count, double end) {
                                      NAME##_SAMPLE_COUNT, 2) == PARAWAVE_OK);                                        \
         expect(#name "'s digest", finish(run) == PARAWAVE_FINISHED && parawave_digest(run) == NAME##_DIGEST);        \
         roll(run, fields, NAME##_SAMPLE_COUNT, NAME##_END_TIME);                                                     \
-        expect(#name "'s stated stack", deepest_stack() <= NAME##_STACK_BYTES);                                      \
+        expect(#name "'s stack", deepest_stack() <= NAME##_STACK_BYTES && NAME##_STACK_BYTES <= 4096);               \
     }
 
 static void on_panic(void) {

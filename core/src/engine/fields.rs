@@ -3,6 +3,7 @@
 use super::kernels::{Flow, Kernels, Nodes, Setup, Tables, accumulate, count};
 use super::layout::Layout;
 use super::nodes::NodeTable;
+use super::route::Route;
 use super::workspace::Workspace;
 use crate::error::{Error, require};
 use crate::memory::Memory;
@@ -36,6 +37,14 @@ pub struct Engine<M: Model, L: Lane, A: Memory> {
 impl<M: Model, L: Lane, A: Memory> Engine<M, L, A> {
     /// An engine on the lanes of which `lane` is any value. A grid needs four points for each lane.
     pub fn new(setup: &Setup<L>, lane: L, memory: &mut A) -> Result<Self, Error> {
+        let route = Self::route(setup, lane, memory)?;
+        Self::around(route, setup, lane, memory)
+    }
+
+    /// The first half of [`new`](Self::new): the checks, and the transform of one state. Its calls go deepest, so a board makes
+    /// them before the engine takes up room on the stack.
+    #[inline(never)]
+    pub(crate) fn route(setup: &Setup<L>, lane: L, memory: &mut A) -> Result<Route<L, A>, Error> {
         const {
             let counts =
                 <M::Fields<f64>>::LEN * <M::Waves<f64>>::LEN * <M::Factors<f64>>::LEN * <M::Products<f64>>::LEN;
@@ -47,9 +56,20 @@ impl<M: Model, L: Lane, A: Memory> Engine<M, L, A> {
         require(M::FIELDS.len() == <M::Fields<f64>>::LEN, Error::Setting("number of field names"))?;
         require(M::DEGREE <= 7, Error::Setting("degree"))?;
         require(setup.radix2.is_none_or(|radix2| radix2.grid == grid && M::DEGREE <= 3), Error::Setting("transform"))?;
-        let single = Workspace::new(setup, Layout::new(grid, lane, false), memory)?;
-        let batched = L::WIDTH > 1 && M::DIMS < 2;
-        let batch = if batched { Some(Workspace::new(setup, Layout::new(grid, lane, true), memory)?) } else { None };
+        Workspace::<M, L, A>::route(setup, Layout::new(grid, lane, false), memory)
+    }
+
+    /// The second half: all the rest, around that transform.
+    #[inline(always)]
+    pub(crate) fn around(route: Route<L, A>, setup: &Setup<L>, lane: L, memory: &mut A) -> Result<Self, Error> {
+        let grid = setup.physics.grid;
+        let single = Workspace::new(setup, Layout::new(grid, lane, false), route, memory)?;
+        let mut batch = None;
+        if L::WIDTH > 1 && M::DIMS < 2 {
+            let layout = Layout::new(grid, lane, true);
+            let route = Workspace::<M, L, A>::route(setup, layout, memory)?;
+            batch = Some(Workspace::new(setup, layout, route, memory)?);
+        }
         let nodes = NodeTable::new(batch.as_ref().unwrap_or(&single).layout, setup.nodes, memory)?;
         Ok(Self { single, batch, nodes, evaluations: 0 })
     }

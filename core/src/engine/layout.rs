@@ -49,9 +49,15 @@ impl<L: Lane> Layout<L> {
         (cell & (rows - 1)) * self.grid.columns() + (cell >> rows.trailing_zeros()) * self.breadth()
     }
 
+    /// The mode in one lane of a cell.
+    #[inline(always)]
+    pub fn mode<'a>(&self, physics: &'a Physics, cell: usize, lane: usize) -> Mode<'a> {
+        physics.mode(self.grid.wavenumbers(self.first_mode(cell) + lane))
+    }
+
     /// `value` for the mode in each lane of a cell.
     pub fn per_mode<T: Copy>(&self, physics: &Physics, cell: usize, value: impl Fn(&Mode) -> T) -> [T; 16] {
-        let at = |lane: usize| value(&physics.mode(self.grid.wavenumbers(self.first_mode(cell) + lane)));
+        let at = |lane: usize| value(&self.mode(physics, cell, lane));
         let mut values = [at(0); 16];
         for (lane, slot) in values.iter_mut().enumerate().take(self.breadth()).skip(1) {
             *slot = at(lane);

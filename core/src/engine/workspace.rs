@@ -44,17 +44,25 @@ pub struct At<'a, M: Model, L: Lane> {
 impl<M: Model, L: Lane, A: Memory> Workspace<M, L, A> {
     const FIELDS: usize = <M::Fields<f64>>::LEN;
 
-    pub fn new(setup: &Setup<L>, layout: Layout<L>, memory: &mut A) -> Result<Self, Error> {
+    /// The model's way to the grid and back, which [`new`](Self::new) needs.
+    pub fn route(setup: &Setup<L>, layout: Layout<L>, memory: &mut A) -> Result<Route<L, A>, Error> {
+        Route::new(M::DIMS, Signals::of::<M>(), setup, layout, memory)
+    }
+
+    pub fn new(setup: &Setup<L>, layout: Layout<L>, route: Route<L, A>, memory: &mut A) -> Result<Self, Error> {
         let physics = setup.physics;
         let zero = Complex::new(layout.lane, layout.lane).zero();
         let mut symbols = memory.take(layout.cells(), <M::Symbols<L>>::filled(zero.re))?;
         for (cell, slot) in symbols.iter_mut().enumerate() {
-            let values = layout.per_mode(&physics, cell, M::symbols);
+            // A scalar has one mode in a cell, and a board's stack has no room for the symbols of sixteen.
+            let values: &[_] = match L::WIDTH {
+                1 => &[M::symbols(&layout.mode(&physics, cell, 0))],
+                _ => &layout.per_mode(&physics, cell, M::symbols),
+            };
             for (symbol, slot) in slot.as_mut().iter_mut().enumerate() {
                 *slot = layout.vector(layout.breadth(), |lane| values[lane].as_ref()[symbol]);
             }
         }
-        let route = Route::new(M::DIMS, Signals::of::<M>(), setup, layout, memory)?;
         let registers = memory.take(layout.cells() * 2 * Self::FIELDS, zero)?;
         Ok(Self {
             physics,

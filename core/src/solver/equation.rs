@@ -3,6 +3,7 @@
 use super::adjusted::Adjusted;
 use super::plan::Needs;
 use super::{Cores, NO_CONSTANT, Plan};
+use crate::engine::route::Route;
 use crate::engine::{Engine, Fork, Kernels, Setup, Team};
 use crate::error::{Error, require};
 use crate::memory::{Arena, Memory};
@@ -167,6 +168,17 @@ fn modal<'a, S: Real, E: Constants + 'a, const CORES: usize>(
     Ok(memory.room()?.write(Modal { engine, system, values }))
 }
 
+/// Adds a core's engine. That is large, so it lies only in this frame, from which no call goes deep.
+#[inline(never)]
+fn join<'a, M: Model, S: Real, const CORES: usize>(
+    team: &mut Team<Engine<M, S, Arena<'a>>, CORES>,
+    route: Route<S, Arena<'a>>,
+    setup: &Setup<S>,
+    memory: &mut Arena<'a>,
+) -> Result<(), Error> {
+    team.join(Engine::around(route, setup, S::ZERO, memory)?)
+}
+
 #[inline(never)]
 fn fields<'a, M: Model, S: Real, const CORES: usize>(
     order: &Order<S>,
@@ -174,7 +186,8 @@ fn fields<'a, M: Model, S: Real, const CORES: usize>(
 ) -> Result<&'a mut dyn Engines<S>, Error> {
     let team = memory.room()?.write(Team::<_, CORES>::new(order.fork));
     for _ in 0..order.cores {
-        team.join(Engine::new(&order.setup, S::ZERO, memory)?)?;
+        let route = Engine::<M, S, _>::route(&order.setup, S::ZERO, memory)?;
+        join(team, route, &order.setup, memory)?;
     }
     Ok(memory.room()?.write(Fields { team, system: OfModel::<M>::new(order.setup.physics) }))
 }

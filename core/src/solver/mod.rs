@@ -49,8 +49,6 @@ use crate::memory::{Arena, Storage};
 use crate::number::Real;
 
 /// The stack that is enough for any call, on a 32-bit core and with optimised code.
-///
-/// A plan of fixed steps in 2-D may take half as much again to start.
 pub const STACK_BYTES: usize = 4096;
 
 /// The room that a run takes for itself besides its buffers, and the same for each core that it could have.

@@ -74,6 +74,11 @@ impl Timeline {
         self.stretches.last().map_or(0, |stretch| stretch.first_slice + stretch.slices)
     }
 
+    /// Whether ε changes during the run.
+    pub fn has_schedule(&self) -> bool {
+        self.stretches.len() > 1
+    }
+
     fn stretch(&self, slice: u64) -> &Stretch {
         &self.stretches[self.stretches.partition_point(|stretch| stretch.first_slice <= slice) - 1]
     }

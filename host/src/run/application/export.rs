@@ -4,7 +4,7 @@ use std::path::Path;
 
 use parawave_core::number::Precision;
 use parawave_core::parareal::{Block, Goal};
-use parawave_core::solver::{Control, Plan};
+use parawave_core::solver::{Control, Plan, STACK_BYTES};
 
 use super::contents::Contents;
 use super::noting;
@@ -34,8 +34,7 @@ struct Ram(Option<usize>);
 impl Ram {
     /// A run needs its storage, a stack for each core, and a copy of its samples.
     fn needed(case: &Case, storage: usize) -> usize {
-        let stack = replay::stack_bytes(case.grid(), !case.method.steppers().is_empty());
-        storage + case.method.cores as usize * stack + size_of_val(&case.samples[..])
+        storage + case.method.cores as usize * STACK_BYTES + size_of_val(&case.samples[..])
     }
 
     fn holds(self, case: &Case, storage: usize) -> bool {
@@ -75,9 +74,8 @@ fn case(request: Request, relay: &mut Relay) -> Result<(Case, Ram)> {
     ensure!(case.hardware.transform == Transform::Native, "--export cannot be used with --transform microfft");
     let most = parawave_core::wire::CORES;
     ensure!((1..=most).contains(&(cores as usize)), "--export plans for 1 to {most} cores");
-    let has_schedule = case.timeline.left(0) < case.timeline.slices();
     ensure!(
-        case.equation.typed().is_none() || !has_schedule,
+        case.equation.typed().is_none() || !case.timeline.has_schedule(),
         "an application holds a typed equation's tables for one epsilon: export each stretch of the schedule apart"
     );
     case.round_start()?;
@@ -103,7 +101,7 @@ fn fixed<'a>(case: &'a Case, relay: &mut Relay) -> Result<Contents<'a>> {
 fn by_parareal<'a>(case: &'a Case, ram: Ram, most: Option<u64>, relay: &mut Relay) -> Result<Option<Tuned<'a>>> {
     let is_open = case.method.coarse.is_some() && (case.method.cores > 1 || !case.method.may_be_serial());
     // The tables of triads hold for one ε.
-    if !is_open || case.timeline.left(0) < case.timeline.slices() {
+    if !is_open || case.timeline.has_schedule() {
         return Ok(None);
     }
     let blocks = noting::blocks(case, &mut Relay::new(&mut ())).unwrap_or_default();

@@ -3,7 +3,6 @@
 use std::path::Path;
 use std::time::Instant;
 
-use parawave_core::Grid;
 use parawave_core::number::Precision;
 use parawave_core::parareal::Block;
 use parawave_core::solver::{Control, Plan, STACK_BYTES, Typed, status};
@@ -300,7 +299,7 @@ fn describe(summary: &mut Summary, plan: &Plan, carried: &Carried, true_error: O
         budget: plan.control.map(|control| control.budget),
         piece_evaluations: plan.piece(),
         storage_bytes: carried.storage,
-        stack_bytes: stack_bytes(plan.physics.grid, plan.control.is_some()),
+        stack_bytes: STACK_BYTES,
     });
 }
 
@@ -309,9 +308,4 @@ pub fn replay(request: Request, path: &Path, keeps: bool, relay: &mut Relay) -> 
     let unit = Unit::read(request, path, relay)?;
     let (summary, kept) = unit.replay(keeps, relay)?;
     Ok((unit.case, summary, kept))
-}
-
-/// The stack for each core. Fixed steps may use a model's own engine, which is built on the stack and is large in 2-D.
-pub fn stack_bytes(grid: Grid, is_controlled: bool) -> usize {
-    if grid.dims() > 1 && !is_controlled { STACK_BYTES * 3 / 2 } else { STACK_BYTES }
 }
