@@ -1,6 +1,6 @@
 # The target `parawave`: the solver as a static library, built for the C compiler's own processor and float ABI.
 #
-#   set(PARAWAVE_FEATURES typed)    # Or a model, and f64 or fixed. The default is 1-D shallow water in f32.
+#   set(PARAWAVE_FEATURES typed)    # Or a model, and f64, mixed or fixed. The default is 1-D shallow water in f32.
 #   add_subdirectory(path/to/parawave/firmware/c parawave)
 #   target_link_libraries(application PRIVATE parawave)
 cmake_minimum_required(VERSION 3.21)

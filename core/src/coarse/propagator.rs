@@ -199,10 +199,30 @@ impl<A: Memory> Propagator<f64, A> {
         triads: &Triads,
         memory: &mut A,
     ) -> Result<&mut NormalForm<f32, A>, Error> {
+        self.hold_mixed(system, triads, memory, |memory| Table::new(system, triads, memory))
+    }
+
+    /// As [`load`](Self::load), for mixed precision.
+    pub(crate) fn load_mixed(
+        &mut self,
+        system: &dyn System,
+        triads: &Triads,
+        bytes: &[u8],
+        memory: &mut A,
+    ) -> Result<&mut NormalForm<f32, A>, Error> {
+        self.hold_mixed(system, triads, memory, |memory| Table::read(system, bytes, memory))
+    }
+
+    fn hold_mixed(
+        &mut self,
+        system: &dyn System,
+        triads: &Triads,
+        memory: &mut A,
+        table: impl FnOnce(&mut A) -> Result<Table<f32, A>, Error>,
+    ) -> Result<&mut NormalForm<f32, A>, Error> {
         if !matches!(&self.normal_form, Form::Mixed(form) if form.triads().has_table_of(triads)) {
             self.normal_form = Form::None;
-            let table = Table::new(system, triads, memory)?;
-            self.normal_form = Form::Mixed(NormalForm::new(system, triads, table, true, memory)?);
+            self.normal_form = Form::Mixed(NormalForm::new(system, triads, table(memory)?, true, memory)?);
         }
         self.by_triads = Some(|form, kernels, triads, dt, epsilon, u| match form {
             Form::Mixed(form) => form.propagate_mixed(kernels, triads, dt, epsilon, u),

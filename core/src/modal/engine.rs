@@ -5,6 +5,7 @@ use heapless::Vec;
 use super::arithmetic::{Arithmetic, Uniform};
 use super::desk::{Desk, Routing, Shared, Work};
 use super::program::{Op, Products};
+use super::retune::Retune;
 use super::schemes::{Stage, registers};
 use super::stepwise::Stance;
 use super::system::{Part, System};
@@ -100,7 +101,7 @@ const PARTS: [Part; 7] =
     [Part::Basis, Part::Inverse, Part::Lift, Part::Project, Part::Offset, Part::Forcing, Part::Rest];
 
 /// The buffers that an engine cannot be without.
-struct Buffers<A: Memory> {
+pub(super) struct Buffers<A: Memory> {
     program: A::Buffer<Op>,
     rates: A::Buffer<Z>,
 }
@@ -108,7 +109,7 @@ struct Buffers<A: Memory> {
 impl<A: Memory> Buffers<A> {
     /// Those for a system, if it suits the set-up.
     #[inline(never)]
-    fn take<N: Lane>(
+    pub(super) fn take<N: Lane>(
         setup: &Setup<N>,
         system: &dyn System,
         products: Products<N>,
@@ -229,7 +230,7 @@ impl<L: Lane, A: Memory, const CORES: usize, P: Arithmetic<L>> ModalEngine<L, A,
 
     /// One with no table and no core yet. It cannot fail, so the compiler builds it where it is to lie.
     #[inline(always)]
-    fn blank(
+    pub(super) fn blank(
         setup: &Setup<P::Lane>,
         system: &dyn System,
         products: Products<P::Lane>,
@@ -251,7 +252,7 @@ impl<L: Lane, A: Memory, const CORES: usize, P: Arithmetic<L>> ModalEngine<L, A,
 
     /// Makes room for the tables, and fills in those of the system.
     #[inline(never)]
-    fn furnish(&mut self, system: &dyn System, memory: &mut A) -> Result<(), Error> {
+    pub(super) fn furnish(&mut self, system: &dyn System, memory: &mut A) -> Result<(), Error> {
         let (layout, shape, setup) = (self.weights.layout, self.shared.shape, &self.routing.setup);
         for part in PARTS {
             let _ = self.shared.parts.push(Table::new(&layout, shape.place(part).len(), memory)?);
@@ -266,9 +267,9 @@ impl<L: Lane, A: Memory, const CORES: usize, P: Arithmetic<L>> ModalEngine<L, A,
         Ok(())
     }
 
-    /// Takes up the tables of a system that differs from any before only in its constants. `values` has room for one mode's.
+    /// Fills in the tables of a system. `values` has room for one mode's.
     #[inline(never)]
-    pub(crate) fn tabulate(&mut self, system: &dyn System, values: &mut [Z]) {
+    fn tabulate(&mut self, system: &dyn System, values: &mut [Z]) {
         let (layout, shape, shared) = (self.weights.layout, self.shared.shape, &mut self.shared);
         for (index, rates) in self.weights.rates.chunks_exact_mut(shape.fields).enumerate() {
             let (tile, lane) = (index / layout.breadth(), index % layout.breadth());
@@ -284,18 +285,6 @@ impl<L: Lane, A: Memory, const CORES: usize, P: Arithmetic<L>> ModalEngine<L, A,
         self.weights.gain = system.gain();
         self.weights.tables.iter_mut().for_each(|(_, _, held)| *held = None);
         self.stance = None;
-    }
-
-    /// The program of products, for a change of its constants.
-    pub(crate) fn program(&mut self) -> &mut [Op] {
-        &mut self.shared.program
-    }
-
-    /// The rates of a mode's amplitudes.
-    pub(crate) fn rates(&self, mode: usize) -> &[Z] {
-        let (cell, lane) = self.weights.layout.place_of(mode);
-        let fields = self.shared.shape.fields;
-        &self.weights.rates[(cell * self.weights.layout.breadth() + lane) * fields..][..fields]
     }
 
     /// Makes room for one more core to work beside the others, through `fork`.
@@ -371,6 +360,22 @@ impl<L: Lane, A: Memory, const CORES: usize, P: Arithmetic<L>> ModalEngine<L, A,
 
     pub(super) fn alone(&mut self, place: usize, stepper: Stepper) -> Work<'_, L, A, P> {
         Work { desk: &mut self.desks[0].0, shared: &self.shared, stepper, weights: &self.weights.tables[place].0 }
+    }
+}
+
+impl<L: Lane, A: Memory, const CORES: usize, P: Arithmetic<L>> Retune for ModalEngine<L, A, CORES, P> {
+    fn retune(&mut self, system: &dyn System, values: &mut [Z]) {
+        self.tabulate(system, values);
+    }
+
+    fn program(&mut self) -> &mut [Op] {
+        &mut self.shared.program
+    }
+
+    fn rates(&self, mode: usize) -> &[Z] {
+        let (cell, lane) = self.weights.layout.place_of(mode);
+        let fields = self.shared.shape.fields;
+        &self.weights.rates[(cell * self.weights.layout.breadth() + lane) * fields..][..fields]
     }
 }
 

@@ -3,17 +3,18 @@
 use heapless::Vec;
 
 use super::arithmetic::Narrowed;
-use super::engine::ModalEngine;
+use super::engine::{Buffers, ModalEngine};
 use super::frame::{self, Frame};
-use super::program::Products;
+use super::program::{Op, Products};
+use super::retune::Retune;
 use super::system::System;
 use crate::engine::kernels::{count, one_by_one};
 use crate::engine::layout::Layout;
 use crate::engine::team::share_out;
 use crate::engine::{Flow, Fork, Kernels, Nodes, Setup, Stepwise, Tables, in_turn};
 use crate::error::{Error, require};
-use crate::memory::Memory;
-use crate::number::Lane;
+use crate::memory::{Arena, Memory};
+use crate::number::{Complex, Lane};
 use crate::time::{Span, Stepper};
 
 /// A core's frame for one state, and one for a state in each lane.
@@ -64,13 +65,21 @@ impl<L: Lane<Scalar = f64>, N: Lane<Scalar = f32>, A: Memory, const CORES: usize
         memory: &mut A,
     ) -> Result<Self, Error> {
         const { assert!(N::WIDTH == L::WIDTH || (N::WIDTH == 2 * L::WIDTH && L::WIDTH > 1), "the lanes do not pair") };
-        let (grid, shape) = (setup.physics.grid, system.shape());
         let alone = ModalEngine::on_lanes(setup, system, products, lanes, memory)?;
-        let tables = frame::suits_frame(grid, shape)
-            .then(|| frame::Tables::new(Layout::new(grid, lanes.1, false), shape, memory));
-        let mut engine = Self { alone, tables: tables.transpose()?, frames: Vec::new(), fork: in_turn };
-        engine.add_frames(memory)?;
+        let mut engine = Self { alone, tables: None, frames: Vec::new(), fork: in_turn };
+        engine.add_tables(memory)?;
         Ok(engine)
+    }
+
+    /// Makes room for the frame's tables and for the first core's frames, if the frame suits.
+    #[inline(never)]
+    fn add_tables(&mut self, memory: &mut A) -> Result<(), Error> {
+        let (routing, shape) = (&self.alone.routing, self.alone.linear().shared.shape);
+        let grid = routing.setup.physics.grid;
+        if frame::suits_frame(grid, shape) {
+            self.tables = Some(frame::Tables::new(Layout::new(grid, routing.lane, false), shape, memory)?);
+        }
+        self.add_frames(memory)
     }
 
     /// Makes room for one more core to work beside the others, through `fork`.
@@ -101,10 +110,6 @@ impl<L: Lane<Scalar = f64>, N: Lane<Scalar = f32>, A: Memory, const CORES: usize
         if self.alone.routing.setup.physics.grid.dims() < 2 { N::WIDTH } else { 1 }
     }
 
-    fn is_in_frame(&self, stepper: Stepper) -> bool {
-        self.tables.is_some() && !stepper.is_modal()
-    }
-
     /// Each state goes through the span in the frame of the waves.
     fn in_frame(&mut self, stepper: Stepper, span: Span, epsilon: f64, states: &mut [f64]) -> Result<(), Error> {
         require(span.steps > 0, Error::Setting("number of steps"))?;
@@ -118,6 +123,50 @@ impl<L: Lane<Scalar = f64>, N: Lane<Scalar = f32>, A: Memory, const CORES: usize
             frame.steps(linear, tables, stepper, span.steps, states);
             Ok(())
         })
+    }
+}
+
+impl<'a, const CORES: usize> MixedEngine<f64, f32, Arena<'a>, CORES> {
+    /// An engine for one core, built within the arena so that the room for all its cores is never on the stack.
+    #[inline(never)]
+    pub(crate) fn within(
+        setup: &Setup<f32>,
+        system: &dyn System,
+        products: Products<f32>,
+        memory: &mut Arena<'a>,
+    ) -> Result<&'a mut Self, Error> {
+        let buffers = Buffers::take(setup, system, products, memory)?;
+        let engine = memory.room()?.write(Self {
+            alone: ModalEngine::blank(setup, system, products, (0.0, 0.0), buffers),
+            tables: None,
+            frames: Vec::new(),
+            fork: in_turn,
+        });
+        engine.alone.furnish(system, memory)?;
+        engine.alone.add_core(in_turn, memory)?;
+        engine.add_tables(memory)?;
+        Ok(engine)
+    }
+}
+
+impl<L: Lane<Scalar = f64>, N: Lane<Scalar = f32>, A: Memory, const CORES: usize> Retune
+    for MixedEngine<L, N, A, CORES>
+{
+    fn retune(&mut self, system: &dyn System, values: &mut [Complex<f64>]) {
+        self.alone.retune(system, values);
+        self.tables.iter_mut().for_each(frame::Tables::forget);
+    }
+
+    fn program(&mut self) -> &mut [Op] {
+        self.alone.program()
+    }
+
+    fn rates(&self, mode: usize) -> &[Complex<f64>] {
+        self.alone.rates(mode)
+    }
+
+    fn is_in_frame(&self, stepper: Stepper) -> bool {
+        self.tables.is_some() && !stepper.is_modal()
     }
 }
 

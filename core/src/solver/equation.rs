@@ -1,25 +1,31 @@
 //! What a solver needs of a compiled model, or of a typed equation.
 
+use core::any::Any;
+use core::marker::PhantomData;
+
 use super::adjusted::Adjusted;
+use super::engines::{Engines, Order, fields, mixed, modal};
 use super::plan::Needs;
-use super::{Cores, NO_CONSTANT, Plan};
-use crate::engine::route::Route;
-use crate::engine::{Engine, Fork, Kernels, Setup, Team};
+use super::tabulator::{self, Tabulator};
+use super::{Cores, Plan};
 use crate::error::{Error, require};
 use crate::memory::{Arena, Memory};
-use crate::modal::{ModalEngine, OfModel, Op, Products, System, Tabulated};
+use crate::modal::{OfModel, Op, Products, Tabulated};
 use crate::model::Model;
-use crate::number::{Complex, Real};
+use crate::number::Real;
 
-type Z = Complex<f64>;
-
-/// What a [`Solver`](super::Solver) solves: any [`Model`], or [`Typed`].
+/// What a [`Solver`](super::Solver) solves: any [`Model`], [`Typed`], or either of them in [`Mixed`] precision.
 pub trait Equation: Kind {}
 
 impl<K: Kind> Equation for K {}
 
 /// The typed equation whose tables are in the plan.
 pub enum Typed {}
+
+/// Equation `E` in mixed precision. Its solver's states are in `f64`.
+pub struct Mixed<E>(PhantomData<fn() -> E>);
+
+type Built<'a, S> = Result<&'a mut dyn Engines<S>, Error>;
 
 /// No other crate can name it, so it is free to change.
 pub trait Kind {
@@ -28,6 +34,7 @@ pub trait Kind {
     const SIZE: Option<(usize, usize)>;
     /// Whether a table of triads that the plan lacks can be built.
     const BUILDS_TRIADS: bool = true;
+    const IS_MIXED: bool = false;
 
     /// The count of fields, if the plan suits.
     fn fields(plan: &Plan) -> Result<usize, Error>;
@@ -38,158 +45,22 @@ pub trait Kind {
     /// The engines for a plan, built within the arena.
     fn engines<'a, S: Real, const CORES: usize>(
         plan: &'a Plan<'a>,
-        order: &Order<S>,
+        needs: &Needs,
+        cores: Cores,
         memory: &mut Arena<'a>,
-    ) -> Result<&'a mut dyn Engines<S>, Error>;
-}
+    ) -> Built<'a, S>;
+    /// The same in mixed precision.
+    fn mixed_engines<'a, const CORES: usize>(
+        plan: &'a Plan<'a>,
+        needs: &Needs,
+        cores: Cores,
+        memory: &mut Arena<'a>,
+    ) -> Built<'a, f64>;
 
-/// An equation with its engines, whatever its kind.
-pub trait Engines<S: Real>: Send + Sync {
-    fn kernels(&mut self) -> &mut dyn Kernels<S>;
-    fn system(&self) -> &dyn System;
-
-    /// The rates of a mode's amplitudes. Only an engine that can be controlled knows them.
-    fn rates(&self, _mode: usize) -> &[Z] {
-        &[]
+    /// What gives a propagator its table of triads.
+    fn tabulator<S: Real>() -> Result<Tabulator<S>, Error> {
+        Ok(if Self::BUILDS_TRIADS { tabulator::uniform::<S, true> } else { tabulator::uniform::<S, false> })
     }
-
-    /// Changes one of the equation's constants.
-    fn set(&mut self, _name: &str, _value: f64) -> Result<(), Error> {
-        Err(NO_CONSTANT)
-    }
-}
-
-/// An engine in amplitudes, its equation, and room for one mode's tables.
-struct Modal<'a, S: Real, E, const CORES: usize> {
-    engine: &'a mut ModalEngine<S, Arena<'a>, CORES>,
-    system: E,
-    values: &'a mut [Z],
-}
-
-/// An equation whose constants have names.
-trait Constants: System + Send {
-    /// Changes one, and with it the `program` of products if that holds it.
-    fn change(&mut self, name: &str, value: f64, program: &mut [Op]) -> Result<(), Error>;
-}
-
-impl<M: Model> Constants for OfModel<M> {
-    fn change(&mut self, name: &str, value: f64, _: &mut [Op]) -> Result<(), Error> {
-        let mut physics = *self.physics();
-        let parameter = M::PARAMETERS.iter().position(|known| known.0 == name);
-        match (parameter.and_then(|place| physics.parameters.get_mut(place)), name) {
-            (Some(parameter), _) => *parameter = value,
-            (None, "viscosity") => physics.viscosity = value,
-            (None, "wave-speed") => physics.wave_speed = value,
-            _ => return Err(NO_CONSTANT),
-        }
-        physics.check()?;
-        *self = Self::new(physics);
-        Ok(())
-    }
-}
-
-impl Constants for Adjusted<'_> {
-    fn change(&mut self, name: &str, value: f64, program: &mut [Op]) -> Result<(), Error> {
-        self.set(name, value)?;
-        self.write_program(program);
-        Ok(())
-    }
-}
-
-impl<S: Real, E: Constants, const CORES: usize> Engines<S> for Modal<'_, S, E, CORES> {
-    fn kernels(&mut self) -> &mut dyn Kernels<S> {
-        self.engine
-    }
-
-    fn system(&self) -> &dyn System {
-        &self.system
-    }
-
-    fn rates(&self, mode: usize) -> &[Z] {
-        self.engine.rates(mode)
-    }
-
-    fn set(&mut self, name: &str, value: f64) -> Result<(), Error> {
-        self.system.change(name, value, self.engine.program())?;
-        self.engine.tabulate(&self.system, self.values);
-        Ok(())
-    }
-}
-
-/// A model's own engine on each core, for given steps of `strang` and `rk4`.
-struct Fields<'a, M: Model, S: Real, const CORES: usize> {
-    team: &'a mut Team<Engine<M, S, Arena<'a>>, CORES>,
-    system: OfModel<M>,
-}
-
-impl<M: Model, S: Real, const CORES: usize> Engines<S> for Fields<'_, M, S, CORES> {
-    fn kernels(&mut self) -> &mut dyn Kernels<S> {
-        self.team
-    }
-
-    fn system(&self) -> &dyn System {
-        &self.system
-    }
-}
-
-/// What a plan's engines are built for.
-pub struct Order<S> {
-    setup: Setup<S>,
-    /// The cores that have work. Serial steps need one.
-    cores: usize,
-    fork: Fork,
-}
-
-impl<S> Order<S> {
-    #[inline(never)]
-    pub fn new(plan: &Plan, needs: &Needs, cores: Cores) -> Self {
-        let mut setup = Setup::new(plan.physics, needs.nodes);
-        setup.pulse = cores.pulse;
-        setup.stepper = needs.stepper;
-        setup.estimates = plan.control.is_some();
-        // The run's steps need weights beside the pilot's, as the parts of a stride do.
-        setup.strides = plan.control.is_some() || needs.stride > 1;
-        Self { setup, cores: if needs.slices > 0 { cores.count } else { 1 }, fork: cores.fork }
-    }
-}
-
-#[inline(never)]
-fn modal<'a, S: Real, E: Constants + 'a, const CORES: usize>(
-    order: &Order<S>,
-    system: E,
-    products: Products<S>,
-    memory: &mut Arena<'a>,
-) -> Result<&'a mut dyn Engines<S>, Error> {
-    let engine = ModalEngine::<_, _, CORES>::within(&order.setup, &system, products, memory)?;
-    for _ in 0..order.cores {
-        engine.add_core(order.fork, memory)?;
-    }
-    let values = memory.take(system.shape().values(), Z::new(0.0, 0.0))?;
-    Ok(memory.room()?.write(Modal { engine, system, values }))
-}
-
-/// Adds a core's engine. That is large, so it lies only in this frame, from which no call goes deep.
-#[inline(never)]
-fn join<'a, M: Model, S: Real, const CORES: usize>(
-    team: &mut Team<Engine<M, S, Arena<'a>>, CORES>,
-    route: Route<S, Arena<'a>>,
-    setup: &Setup<S>,
-    memory: &mut Arena<'a>,
-) -> Result<(), Error> {
-    team.join(Engine::around(route, setup, S::ZERO, memory)?)
-}
-
-#[inline(never)]
-fn fields<'a, M: Model, S: Real, const CORES: usize>(
-    order: &Order<S>,
-    memory: &mut Arena<'a>,
-) -> Result<&'a mut dyn Engines<S>, Error> {
-    let team = memory.room()?.write(Team::<_, CORES>::new(order.fork));
-    for _ in 0..order.cores {
-        let route = Engine::<M, S, _>::route(&order.setup, S::ZERO, memory)?;
-        join(team, route, &order.setup, memory)?;
-    }
-    Ok(memory.room()?.write(Fields { team, system: OfModel::<M>::new(order.setup.physics) }))
 }
 
 impl<M: Model> Kind for M {
@@ -213,14 +84,25 @@ impl<M: Model> Kind for M {
 
     fn engines<'a, S: Real, const CORES: usize>(
         plan: &'a Plan<'a>,
-        order: &Order<S>,
+        needs: &Needs,
+        cores: Cores,
         memory: &mut Arena<'a>,
-    ) -> Result<&'a mut dyn Engines<S>, Error> {
+    ) -> Built<'a, S> {
+        let order = &Order::new(plan, needs, cores);
         if plan.control.is_some() || order.setup.stepper.is_modal() {
             modal::<S, _, CORES>(order, OfModel::<M>::new(plan.physics), Products::of::<M>(), memory)
         } else {
             fields::<M, S, CORES>(order, memory)
         }
+    }
+
+    fn mixed_engines<'a, const CORES: usize>(
+        plan: &'a Plan<'a>,
+        needs: &Needs,
+        cores: Cores,
+        memory: &mut Arena<'a>,
+    ) -> Built<'a, f64> {
+        mixed::<_, CORES>(&Order::new(plan, needs, cores), OfModel::<M>::new(plan.physics), Products::of::<M>(), memory)
     }
 }
 
@@ -229,6 +111,16 @@ const NO_TABLES: Error = Error::Setting("plan's equation, whose constants cannot
 impl Typed {
     /// What plans and images call a typed equation.
     pub const NAME: &'static str = "equation";
+
+    /// A plan's equation, and its program of products.
+    #[inline(never)]
+    fn system<'a>(plan: &'a Plan<'a>, memory: &mut Arena<'a>) -> Result<(Adjusted<'a>, &'a [Op]), Error> {
+        let program = memory.take(plan.program().count(), Op::Fill(0, 0.0))?;
+        program.iter_mut().zip(plan.program()).for_each(|(slot, op)| *slot = op);
+        let (program, (shape, values)) = (&*program, plan.equation().ok_or(NO_TABLES)?);
+        let planned = Tabulated::of_bytes(plan.physics, shape, values, program).ok_or(NO_TABLES)?;
+        Ok((Adjusted { planned, plan, changes: memory.take(plan.constants().count(), 0.0)? }, program))
+    }
 }
 
 impl Kind for Typed {
@@ -250,17 +142,73 @@ impl Kind for Typed {
         false
     }
 
-    #[inline(never)]
     fn engines<'a, S: Real, const CORES: usize>(
         plan: &'a Plan<'a>,
-        order: &Order<S>,
+        needs: &Needs,
+        cores: Cores,
         memory: &mut Arena<'a>,
-    ) -> Result<&'a mut dyn Engines<S>, Error> {
-        let program = memory.take(plan.program().count(), Op::Fill(0, 0.0))?;
-        program.iter_mut().zip(plan.program()).for_each(|(slot, op)| *slot = op);
-        let (program, (shape, values)) = (&*program, plan.equation().ok_or(NO_TABLES)?);
-        let planned = Tabulated::of_bytes(plan.physics, shape, values, program).ok_or(NO_TABLES)?;
-        let system = Adjusted { planned, plan, changes: memory.take(plan.constants().count(), 0.0)? };
-        modal::<S, _, CORES>(order, system, Products::program(program), memory)
+    ) -> Built<'a, S> {
+        let (system, program) = Self::system(plan, memory)?;
+        modal::<S, _, CORES>(&Order::new(plan, needs, cores), system, Products::program(program), memory)
+    }
+
+    fn mixed_engines<'a, const CORES: usize>(
+        plan: &'a Plan<'a>,
+        needs: &Needs,
+        cores: Cores,
+        memory: &mut Arena<'a>,
+    ) -> Built<'a, f64> {
+        let (system, program) = Self::system(plan, memory)?;
+        mixed::<_, CORES>(&Order::new(plan, needs, cores), system, Products::program(program), memory)
+    }
+}
+
+/// A function for states in f64 as one for states in `S`. It fails unless those are the same.
+fn for_scalar<F: Any, G: Any + Copy>(function: F) -> Result<G, Error> {
+    (&function as &dyn Any).downcast_ref().copied().ok_or(Error::Unsuited)
+}
+
+impl<E: Kind> Kind for Mixed<E> {
+    const NAME: &'static str = E::NAME;
+    const SIZE: Option<(usize, usize)> = E::SIZE;
+    const IS_MIXED: bool = true;
+
+    fn fields(plan: &Plan) -> Result<usize, Error> {
+        E::fields(plan)
+    }
+
+    fn unit(plan: &Plan, field: usize) -> f64 {
+        E::unit(plan, field)
+    }
+
+    fn has_gain(plan: &Plan) -> bool {
+        E::has_gain(plan)
+    }
+
+    fn engines<'a, S: Real, const CORES: usize>(
+        plan: &'a Plan<'a>,
+        needs: &Needs,
+        cores: Cores,
+        memory: &mut Arena<'a>,
+    ) -> Built<'a, S> {
+        type Builder<S> = for<'a> fn(&'a Plan<'a>, &Needs, Cores, &mut Arena<'a>) -> Built<'a, S>;
+        for_scalar::<Builder<f64>, Builder<S>>(E::mixed_engines::<CORES>)?(plan, needs, cores, memory)
+    }
+
+    fn mixed_engines<'a, const CORES: usize>(
+        plan: &'a Plan<'a>,
+        needs: &Needs,
+        cores: Cores,
+        memory: &mut Arena<'a>,
+    ) -> Built<'a, f64> {
+        E::mixed_engines::<CORES>(plan, needs, cores, memory)
+    }
+
+    fn tabulator<S: Real>() -> Result<Tabulator<S>, Error> {
+        for_scalar::<Tabulator<f64>, _>(if E::BUILDS_TRIADS {
+            tabulator::mixed::<true>
+        } else {
+            tabulator::mixed::<false>
+        })
     }
 }

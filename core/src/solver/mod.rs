@@ -25,6 +25,7 @@
 //! ```
 
 mod adjusted;
+mod engines;
 mod equation;
 mod forecast;
 mod plan;
@@ -32,12 +33,13 @@ mod run;
 mod samples;
 mod script;
 mod self_test;
+mod tabulator;
 mod tools;
 
 use core::marker::PhantomData;
 use core::mem::MaybeUninit;
 
-pub use equation::{Equation, Typed};
+pub use equation::{Equation, Mixed, Typed};
 pub use plan::{Control, Plan, Table};
 pub use run::Run;
 pub use self_test::self_test;

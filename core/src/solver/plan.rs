@@ -91,6 +91,8 @@ pub struct Plan<'a> {
     pub control: Option<Control>,
     /// The model and the precision that the choices were made for.
     pub made_for: Option<(&'a str, Precision)>,
+    /// Whether its blocks are in mixed precision.
+    pub(super) is_mixed: bool,
     /// With the constants that they hold for.
     tables: (&'a [u8], Physics),
     first: Entry,
@@ -142,6 +144,7 @@ impl<'a> Plan<'a> {
             start: 0.0,
             control: None,
             made_for: None,
+            is_mixed: false,
             tables: (&[], physics),
             first: (block, block.stride, count),
             rest: &[],
@@ -181,6 +184,7 @@ impl<'a> Plan<'a> {
         let mut plan = Self::new(physics, Block { stride, ..block }, count);
         plan.height = height;
         plan.made_for = Some((model, precision));
+        plan.is_mixed = precision == Precision::Mixed;
         plan.tables.0 = tables;
         plan.rest = rest;
         for table in tables_in(tables) {
@@ -231,6 +235,7 @@ impl<'a> Plan<'a> {
     /// The same equation in any precision, with serial steps under `control`. `guess` has the slice, the stepper and the first step.
     pub const fn serial(mut self, control: Control, guess: Block) -> Self {
         self.made_for = None;
+        self.is_mixed = false;
         self.control = Some(control);
         self.first = (guess, 1, 1);
         self.rest = &[];
@@ -290,7 +295,8 @@ impl<'a> Plan<'a> {
 
     /// Its blocks, without their repeats.
     pub fn blocks(&self) -> impl Iterator<Item = Block> + use<'a> {
-        self.entries().map(|(block, stride, _)| Block { stride, ..block })
+        let is_mixed = self.is_mixed;
+        self.entries().map(move |(block, stride, _)| Block { stride, is_mixed, ..block })
     }
 
     /// Takes the next block off it.
@@ -301,7 +307,7 @@ impl<'a> Plan<'a> {
             self.place += 1;
         }
         self.first.2 -= 1;
-        Some(Block { stride: self.first.1, ..self.first.0 })
+        Some(Block { stride: self.first.1, is_mixed: self.is_mixed, ..self.first.0 })
     }
 
     /// What its blocks need room for.
@@ -320,8 +326,7 @@ impl<'a> Plan<'a> {
         let room = |stepper: Stepper| (stepper.is_adams(), stepper.is_modal(), stepper.order());
         for block in self.blocks() {
             let steps = block.spans.iter().map(|span| span.steps).fold(0, u32::max);
-            let fine =
-                if self.control.is_some() { forecast::piece(block.stepper) } else { block.stepper.work(steps.into()) };
+            let fine = if self.control.is_some() { forecast::piece(&block) } else { block.stepper.work(steps.into()) };
             needs.piece = needs.piece.max(fine);
             needs.stride = needs.stride.max(block.stride);
             needs.has_both_kinds |= block.stepper.is_modal() != first.is_modal();
@@ -342,7 +347,8 @@ impl<'a> Plan<'a> {
 
     /// Storage that is enough for it, on `cores`, with a model of this shape and numbers of `scalar` bytes.
     ///
-    /// Each change of [`Triads`](crate::coarse::Triads) takes room for a table besides, stored or not. `parawave boards --export` counts those.
+    /// Each change of [`Triads`](crate::coarse::Triads) takes room for a table besides, stored or not. `parawave boards --export` counts those,
+    /// and the tables of [`Mixed`](super::Mixed) precision, which this leaves out too.
     pub fn bytes(&self, shape: Shape, scalar: usize, cores: usize) -> usize {
         let (grid, Shape { fields, factors, products, degree, .. }) = (self.physics.grid, shape);
         let (field, needs) = (grid.state_len(1) * scalar, self.needs());

@@ -2,7 +2,6 @@
 
 use core::marker::PhantomData;
 
-use super::equation::Order;
 use super::forecast::Forecast;
 use super::samples::Sampler;
 use super::script::Script;
@@ -10,7 +9,7 @@ use super::tools::Tools;
 use super::{Cores, Equation, Plan};
 use crate::error::{Error, require};
 use crate::memory::{Arena, Memory};
-use crate::number::Real;
+use crate::number::{Precision, Real};
 
 const NOT_CONTROLLED: Error = Error::Setting("plan, whose steps are fixed,");
 
@@ -78,10 +77,12 @@ impl<'a, M: Equation, S: Real, const CORES: usize> Run<'a, M, S, CORES> {
     /// What [`Solver::start`](super::Solver::start) does, in memory of any size.
     #[inline(never)]
     pub fn new<T: Real>(plan: Plan<'a>, samples: &[T], cores: Cores, mut memory: Arena<'a>) -> Result<Self, Error> {
-        require(plan.made_for.is_none_or(|made_for| made_for == (M::NAME, S::PRECISION)), Error::Unsuited)?;
+        let precision = if M::IS_MIXED { Precision::Mixed } else { S::PRECISION };
+        require(plan.made_for.is_none_or(|made_for| made_for == (M::NAME, precision)), Error::Unsuited)?;
         let (fields, needs) = (M::fields(&plan)?, plan.needs());
-        require(plan.control.is_some() || needs.tolerance >= S::PRECISION.least_tolerance(), Error::Tolerance)?;
+        require(plan.control.is_some() || needs.tolerance >= precision.least_tolerance(), Error::Tolerance)?;
         let (plan, units) = (memory.room()?.write(plan), memory.take(fields, 0.0)?);
+        plan.is_mixed = M::IS_MIXED;
         for (field, unit) in units.iter_mut().enumerate() {
             *unit = M::unit(plan, field);
         }
@@ -89,12 +90,9 @@ impl<'a, M: Equation, S: Real, const CORES: usize> Run<'a, M, S, CORES> {
         plan.physics.amplitude = sampler.scale_for(samples, M::has_gain(plan))?;
 
         let cores = Cores { count: cores.count.clamp(1, CORES), ..cores };
-        let engines = M::engines::<S, CORES>(plan, &Order::new(plan, &needs, cores), &mut memory)?;
+        let engines = M::engines::<S, CORES>(plan, &needs, cores, &mut memory)?;
         let (course, room) = (Parts::course(plan, units, &mut memory)?, memory.room()?);
-        let mut tools = Tools::new(plan, engines, (&needs, cores), course.state(), memory)?;
-        if M::BUILDS_TRIADS {
-            tools.builder = Some(|propagator, system, triads, memory| propagator.prepare(system, triads, memory));
-        }
+        let tools = Tools::new(plan, (engines, M::tabulator()?), (&needs, cores), course.state(), memory)?;
         let parts = room.write(Parts { tools, sampler, course, pieces: 1 });
         parts.take(samples, 1.0, None)?;
         Ok(Self { parts, equation: PhantomData })

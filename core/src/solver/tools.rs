@@ -1,27 +1,19 @@
 //! What a run solves with, whoever chooses its steps.
 
-use super::equation::Engines;
+use super::engines::Engines;
 use super::plan::Needs;
+use super::tabulator::{Tabulator, Wanted};
 use super::{Cores, Plan};
-use crate::coarse::{Coarse, NormalForm, Propagator, Triads};
+use crate::coarse::{Coarse, Propagator};
 use crate::error::Error;
 use crate::grid::Grid;
 use crate::memory::{Arena, Memory};
-use crate::modal::System;
 use crate::number::Real;
 use crate::parareal::{Block, Goal, Parareal};
 use crate::time::{Span, Stepper};
 
 /// Is shown each slice as it is finished: the count of slices so far, the clock, and the stored state.
 pub type Watcher<'w, S> = &'w mut dyn FnMut(u64, f64, &[S]);
-
-/// Has a propagator build its table of triads. It is a pointer, so that a program that never needs it links none of its code.
-pub type Builder<S> = for<'a, 'p> fn(
-    &'p mut Propagator<S, Arena<'a>>,
-    &dyn System,
-    &Triads,
-    &mut Arena<'a>,
-) -> Result<&'p mut NormalForm<S, Arena<'a>>, Error>;
 
 pub struct Tools<'a, S: Real> {
     pub plan: &'a Plan<'a>,
@@ -32,7 +24,7 @@ pub struct Tools<'a, S: Real> {
     pub buffer: &'a mut [S],
     /// What is left for tables of triads.
     pub memory: Arena<'a>,
-    pub builder: Option<Builder<S>>,
+    tabulator: Tabulator<S>,
     cores: Cores,
 }
 
@@ -54,7 +46,7 @@ impl<'a, S: Real> Tools<'a, S> {
     #[inline(never)]
     pub fn new(
         plan: &'a Plan<'a>,
-        engines: &'a mut dyn Engines<S>,
+        (engines, tabulator): (&'a mut dyn Engines<S>, Tabulator<S>),
         (needs, cores): (&Needs, Cores),
         start: &[S],
         mut memory: Arena<'a>,
@@ -66,21 +58,15 @@ impl<'a, S: Real> Tools<'a, S> {
             (needs.slices > 0).then(|| machine(plan.physics.grid, needs.slices, start, &mut memory)).transpose()?;
         let states = if plan.control.is_some() { width } else { needs.stride as usize };
         let buffer = memory.take(start.len().saturating_mul(states), S::ZERO)?;
-        Ok(Self { plan, engines, propagator, machine, buffer, memory, builder: None, cores })
+        Ok(Self { plan, engines, propagator, machine, buffer, memory, tabulator, cores })
     }
 
-    /// Gets ready for a block of Parareal. The plan's table of triads is used if it has one, and otherwise that is built.
+    /// Gets ready for a block of Parareal.
     #[inline(never)]
     pub fn open(&mut self, block: &Block, start: &[S]) -> Result<(), Error> {
         if let Some(Coarse::Triads(triads)) = &block.coarse {
-            let (system, memory) = (self.engines.system(), &mut self.memory);
-            let form = match self.plan.triads(triads) {
-                Some(bytes) => self.propagator.load(system, triads, bytes, memory)?,
-                None => {
-                    self.builder.ok_or(Error::Setting("table of triads"))?(self.propagator, system, triads, memory)?
-                }
-            };
-            form.share(self.cores.fork, self.cores.count);
+            let (system, stored) = (self.engines.system(), self.plan.triads(triads));
+            (self.tabulator)(self.propagator, &Wanted { system, triads, stored, cores: self.cores }, &mut self.memory)?;
         }
         self.machine.as_mut().ok_or(Error::Order)?.reuse(block, start)
     }

@@ -20,17 +20,22 @@ use parawave_firmware::parawave_core::{self, Error};
     feature = "spring",
     feature = "typed"
 )))]
-type Model = parawave_core::models::ShallowWater;
+type Plain = parawave_core::models::ShallowWater;
 #[cfg(feature = "shallow-water-2d")]
-type Model = parawave_core::models::ShallowWater2d;
+type Plain = parawave_core::models::ShallowWater2d;
 #[cfg(feature = "kdv")]
-type Model = parawave_core::models::Kdv;
+type Plain = parawave_core::models::Kdv;
 #[cfg(feature = "klein-gordon")]
-type Model = parawave_core::models::KleinGordon;
+type Plain = parawave_core::models::KleinGordon;
 #[cfg(feature = "spring")]
-type Model = parawave_core::models::Spring;
+type Plain = parawave_core::models::Spring;
 #[cfg(feature = "typed")]
-type Model = parawave_core::solver::Typed;
+type Plain = parawave_core::solver::Typed;
+
+#[cfg(not(feature = "mixed"))]
+type Model = Plain;
+#[cfg(feature = "mixed")]
+type Model = parawave_core::solver::Mixed<Plain>;
 
 #[cfg(not(any(feature = "f64", feature = "fixed")))]
 type Scalar = f32;

@@ -16,7 +16,7 @@ mod config {
 
 use boards::{Board, Status, This};
 use parawave_core::model::Model;
-use parawave_core::solver::Typed;
+use parawave_core::solver::{Equation, Mixed, Typed};
 
 use crate::Team;
 
@@ -26,7 +26,7 @@ static TEAM: Team<{ config::CORES }> = Team::new(This::wake, This::sleep);
 pub fn lead<M: Model>() -> ! {
     const { assert!(M::DIMS == config::GRID.dims(), "the model and the grid differ in their dimensions") };
     if cfg!(runs_plans) {
-        application::serve::<M>(M::NAME)
+        serve_plans::<M>(M::NAME)
     }
     session::serve(M::NAME, engines::of_model::<M>, M::FIELDS.len())
 }
@@ -34,9 +34,13 @@ pub fn lead<M: Model>() -> ! {
 /// Serves the host for ever, with whatever equation it sends.
 pub fn lead_typed() -> ! {
     if cfg!(runs_plans) {
-        application::serve::<Typed>(Typed::NAME)
+        serve_plans::<Typed>(Typed::NAME)
     }
     session::serve(Typed::NAME, engines::of_tables, 0)
+}
+
+fn serve_plans<E: Equation>(name: &str) -> ! {
+    if config::IS_ONLY_MIXED { application::serve::<Mixed<E>>(name) } else { application::serve::<E>(name) }
 }
 
 /// What a board's first core calls once it has started the others.

@@ -53,6 +53,8 @@ pub fn check(options: &Options) -> Result<()> {
     }
     let start = options.t_start.unwrap_or(0.0);
     let end = options.t_end.unwrap_or(start + 1.0);
+    let longest = *ORDINARY.end();
+    ensure!(end - start <= longest || end.is_nan(), "--t-end is {end:?}, but a run can last at most {longest:e}");
     ensure!(ORDINARY.contains(&(end - start)), "--t-end is {end:?}, but must come after --t-start, which is {start:?}");
     ensure!(
         options.initial.as_ref().is_none_or(|initial| !initial.as_os_str().is_empty()),

@@ -5,7 +5,7 @@ use std::mem::MaybeUninit;
 use parawave_core::engine::in_turn;
 use parawave_core::memory::Arena;
 use parawave_core::number::{Precision, Real};
-use parawave_core::solver::{Cores, Equation, Plan, Run, status};
+use parawave_core::solver::{Cores, Equation, Mixed, Plan, Run, status};
 use parawave_core::{Error, wire};
 
 use crate::fields::words::with_scalar;
@@ -71,7 +71,10 @@ pub fn carry_out<E: Equation>(errand: &mut Errand) -> Result<Carried, Error> {
     let mut bytes = FIRST_BYTES;
     loop {
         let mut storage = Box::new_uninit_slice(bytes);
-        let done = with_scalar!(errand.precision, within::<E, S>(errand, &mut storage));
+        let done = match errand.precision {
+            Precision::Mixed => within::<Mixed<E>, f64>(errand, &mut storage),
+            precision => with_scalar!(precision, within::<E, S>(errand, &mut storage)),
+        };
         let is_short = matches!(done, Err(Error::Memory) | Ok(Carried { ending: Err(Error::Memory), .. }));
         if !is_short || bytes >= MOST_BYTES {
             return done;

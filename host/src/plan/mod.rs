@@ -42,6 +42,7 @@ pub use blocks::Report;
 pub use constants::VECTOR;
 pub use leg::{Leg, follow};
 pub use march::Halt;
+pub use mixing::keeps_to_frame;
 pub use planner::{Choices, Planner, Proposal};
 pub use recovery::Review;
 use scales::Scales;

@@ -121,6 +121,11 @@ impl<N: Lane<Scalar = f32>, A: Memory> Tables<N, A> {
         })
     }
 
+    /// Has the next [`prepare`](Self::prepare) fill them afresh.
+    pub fn forget(&mut self) {
+        self.held = None;
+    }
+
     /// The two factors of the phases at the end of a step of a run.
     #[inline(always)]
     pub fn phases_after(&self, step: usize) -> [&[f32]; 2] {

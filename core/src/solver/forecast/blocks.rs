@@ -1,12 +1,13 @@
 //! A block of Parareal, solved once for the pilot and once for the run.
 
 use super::super::tools::{Tools, Watcher};
-use super::{Forecast, Stage, refinement};
+use super::rounds::IN_PARAREAL;
+use super::{Forecast, Rounds, Stage, refinement};
 use crate::engine::{Origin, Tables};
 use crate::error::Error;
 use crate::number::Real;
 use crate::parareal::{Block, Goal, Job};
-use crate::time::{Span, whole_steps};
+use crate::time::Span;
 
 /// The share of the accuracy for the blocks' distances from serial steps.
 const FOR_TOLERANCE: f64 = 0.3;
@@ -20,12 +21,13 @@ const MOST_ROUNDS: u64 = 1 << 24;
 pub struct InBlock {
     /// Whether the pilot has crossed it, so that this is the run.
     is_run: bool,
-    /// A fine slice is this many *rounds*, each of which is two of the pilot's steps and one piece of the work.
+    /// A fine slice is this many [`Rounds`] of so many steps.
     rounds: u32,
+    steps: u32,
     /// The fine job in hand, and the rounds that it has left.
     job: Option<(Job, u32)>,
-    /// The typical frequency of the waves.
-    frequency: f64,
+    /// The rate whose rounding adds up: see [`Forecast::drifting`].
+    drifting: f64,
 }
 
 impl<S: Real> Forecast<'_, S> {
@@ -35,16 +37,20 @@ impl<S: Real> Forecast<'_, S> {
         &mut self,
         slices: u32,
         longest: f64,
-        frequency: f64,
+        drifting: f64,
         tools: &mut Tools<S>,
     ) -> Result<(), Error> {
         let span = self.target.0.since(self.origin.record.moment, self.slice()).max(self.control.duration);
         let share = FOR_TOLERANCE * f64::from(slices) * self.slice() / span;
-        let tolerance = (share * self.wanted()).max(S::PRECISION.least_tolerance());
+        let tolerance = (share * self.wanted()).max(self.precision().least_tolerance());
         let goal = Goal::Converge { tolerance, limit: MOST_ITERATIONS };
         tools.open(&Block { slices, goal, ..self.guess }, self.now.pilot)?;
-        let rounds = whole_steps(self.slice(), 2.0 * longest).min(MOST_ROUNDS) as u32;
-        self.stage = Stage::Block(InBlock { is_run: false, rounds, job: None, frequency });
+        let Rounds { count, steps } = match self.is_in_frame(tools) {
+            true => Rounds::in_frame(self.slice(), longest, self.guess.stepper),
+            false => Rounds::new(self.slice(), longest, IN_PARAREAL),
+        };
+        let rounds = count.min(MOST_ROUNDS) as u32;
+        self.stage = Stage::Block(InBlock { is_run: false, rounds, steps, job: None, drifting });
         self.after = Origin::Fresh;
         Ok(())
     }
@@ -84,11 +90,13 @@ impl<S: Real> Forecast<'_, S> {
     }
 
     fn round(&mut self, tools: &mut Tools<S>) -> Result<(), Error> {
-        let Stage::Block(InBlock { is_run, rounds, job: Some((job, _)), .. }) = &self.stage else {
+        let Stage::Block(InBlock { is_run, rounds, steps, job: Some((job, _)), .. }) = &self.stage else {
             return Err(Error::Order);
         };
         let (Block { stepper, epsilon, .. }, slices) = (self.guess, job.slices().len());
-        let (tables, steps) = if *is_run { (Tables::Coarse, 2 * refinement(stepper)) } else { (Tables::Fine, 2) };
+        // The frame has one set of tables. Elsewhere the run takes the second, so the pilot keeps its own.
+        let tables = if *is_run && !self.is_in_frame(tools) { Tables::Coarse } else { Tables::Fine };
+        let steps = if *is_run { steps * refinement(stepper) } else { *steps };
         let span = Span::new(self.slice() / f64::from(*rounds), steps);
         self.charge(slices as u64 * stepper.work(steps.into()))?;
         let states = &mut tools.buffer[..slices * self.trial.len()];
@@ -122,8 +130,8 @@ impl<S: Real> Forecast<'_, S> {
         }
         let (record, slices) = (&mut self.now.record, f64::from(solved.slices));
         record.iterating += outcome.estimate.unwrap_or(0.0);
-        record.steps += slices * f64::from(block.rounds) * f64::from(2 * refinement(solved.stepper));
-        record.angle += slices * solved.span(0).duration * block.frequency;
+        record.steps += slices * f64::from(block.rounds) * f64::from(block.steps * refinement(solved.stepper));
+        record.angle += slices * solved.span(0).duration * block.drifting;
         self.now.pilot.copy_from_slice(self.trial);
         for slice in 0..solved.slices {
             self.now.run.copy_from_slice(machine.end(slice).ok_or(Error::Order)?);

@@ -12,6 +12,8 @@ const FIELD_SLACK: f64 = 10.0;
 const NOISE: f64 = 64.0;
 /// A state is jittered by this many last digits of each field.
 const JITTER: f64 = 8.0;
+/// The least number that `N` sees in mixed precision, 2⁻¹⁰⁰.
+const LEAST_MIXED: f64 = 1.0 / (1u128 << 100) as f64;
 /// Frequencies are sorted into this many bands below the highest, two for each halving.
 const BANDS: usize = 32;
 
@@ -21,6 +23,8 @@ pub const fn last_digit(precision: Precision) -> f64 {
         Precision::F32 => f32::EPSILON as f64,
         // Each of some hundred modes is rounded to 2⁻³².
         Precision::Fixed => 2e-9,
+        // Only what `N` adds is rounded to f32. With this the pilot's jitter is what a turnover or two leave.
+        Precision::Mixed => f32::EPSILON as f64 / 16.0,
         _ => f64::EPSILON,
     }
 }
@@ -45,6 +49,7 @@ pub struct Gauge<'a> {
     grid: Grid,
     /// What each field's samples are multiplied by on the way in.
     units: &'a [f64],
+    is_mixed: bool,
     /// Each mode's highest frequency at ε = 1, and its least damping.
     rates: &'a mut [[f32; 2]],
     /// The largest number of a recent state, and what stored numbers are multiplied by so that their squares fit in f32.
@@ -53,8 +58,13 @@ pub struct Gauge<'a> {
 }
 
 impl<'a> Gauge<'a> {
-    pub fn new(grid: Grid, units: &'a [f64], memory: &mut Arena<'a>) -> Result<Self, Error> {
-        Ok(Self { grid, units, rates: memory.take(grid.modes(), [0.0; 2])?, largest: 0.0, scale: 1.0 })
+    pub fn new(grid: Grid, units: &'a [f64], is_mixed: bool, memory: &mut Arena<'a>) -> Result<Self, Error> {
+        Ok(Self { grid, units, is_mixed, rates: memory.take(grid.modes(), [0.0; 2])?, largest: 0.0, scale: 1.0 })
+    }
+
+    /// The arithmetic of a run whose states are in `S`.
+    pub fn precision<S: Real>(&self) -> Precision {
+        if S::PRECISION == Precision::F64 && self.is_mixed { Precision::Mixed } else { S::PRECISION }
     }
 
     /// Takes note of each mode's rates.
@@ -112,6 +122,11 @@ impl<'a> Gauge<'a> {
         self.join(mean, rest)
     }
 
+    /// The norm of all fields together.
+    pub fn whole<S: Real>(&self, state: &[S]) -> f64 {
+        (0..self.units.len()).fold(0.0, |sum, field| self.join(sum, self.norm(state, field)))
+    }
+
     /// Begins the fields' histories at a state.
     pub fn begin<S: Real>(&self, state: &[S], histories: &mut [History]) {
         for (field, history) in histories.iter_mut().enumerate() {
@@ -133,11 +148,10 @@ impl<'a> Gauge<'a> {
     /// `wanted` tells how large a field must be for its error to be more than rounding.
     #[inline(never)]
     pub fn level<S: Real>(&self, error: &[S], state: &[S], histories: &[History], wanted: f64) -> f64 {
-        let fields = 0..histories.len();
-        let whole = fields.clone().fold(0.0, |sum, field| self.join(sum, self.norm(state, field)));
-        let least_size = NOISE * last_digit(S::PRECISION) / wanted * whole;
+        let whole = self.whole(state);
+        let least_size = NOISE * last_digit(self.precision::<S>()) / wanted * whole;
         let (mut all, mut worst) = (0.0, 0.0f64);
-        for (field, history) in fields.zip(histories) {
+        for (field, history) in histories.iter().enumerate() {
             let own = self.norm(error, field);
             all = self.join(all, own);
             worst = worst.max(own / least_size.max(FIELD_SLACK * history.size));
@@ -180,10 +194,15 @@ impl<'a> Gauge<'a> {
     }
 
     /// The rounding to expect of `steps` steps in which the waves turn by `angle`: a random walk, and a drift of the phases.
+    ///
+    /// In mixed precision `angle` is the relative change that `N` has made, and the drift is that of its constants.
     pub fn rounding<S: Real>(&self, steps: f64, angle: f64) -> f64 {
         // The least number of a format is its last digit in a state that is small enough.
-        let least = if self.largest > 0.0 { S::from_word(1).to_f64() / self.largest } else { 0.0 };
-        let of_the_digits = match S::PRECISION {
+        let precision = self.precision::<S>();
+        let least = if precision == Precision::Mixed { LEAST_MIXED } else { S::from_word(1).to_f64() };
+        let least = if self.largest > 0.0 { least / self.largest } else { 0.0 };
+        let of_the_digits = match precision {
+            Precision::Mixed => 0.25 * f64::from(f32::EPSILON) * angle,
             Precision::Fixed => 0.05 * last_digit(S::PRECISION) * steps,
             floating => 0.25 * last_digit(floating) * (2.0 * libm::sqrt(steps) + angle),
         };
@@ -196,7 +215,7 @@ impl<'a> Gauge<'a> {
         let len = self.grid.state_len(1);
         for field in 0..self.units.len() {
             let size = self.norm(state, field) * self.units[field].abs() / libm::sqrt(2.0 * len as f64);
-            let change = S::from_f64(share * JITTER * last_digit(S::PRECISION) * size);
+            let change = S::from_f64(share * JITTER * last_digit(self.precision::<S>()) * size);
             for (index, value) in state[field * len..][..len].iter_mut().enumerate() {
                 let is_up = digest(field as u64, [index as u64, 0]) >> 63 == 0;
                 *value = if is_up { *value + change } else { *value - change };

@@ -7,14 +7,19 @@
 mod blocks;
 mod clock;
 mod gauge;
+mod rounds;
 mod steps;
+mod strides;
 
 use core::f64::consts::PI;
 
 use self::blocks::InBlock;
 use self::clock::Moment;
 use self::gauge::{Gauge, History, last_digit};
+pub use self::rounds::piece;
+use self::rounds::{Rounds, refinement};
 use self::steps::Leg;
+use self::strides::Stride;
 use super::tools::{Tools, Watcher};
 use super::{Control, Plan};
 use crate::control::{Controller, root};
@@ -22,9 +27,8 @@ use crate::digest::digest;
 use crate::engine::Origin;
 use crate::error::{Error, require};
 use crate::memory::{Arena, Memory};
-use crate::number::Real;
+use crate::number::{Precision, Real};
 use crate::parareal::Block;
-use crate::time::Stepper;
 
 /// The gap is taken as this many times the run's error. It would be 15 at order 4, but long steps lose some of their order, and
 /// rounding is as large in the run as in the pilot.
@@ -44,16 +48,6 @@ const EASING: f64 = 2.0;
 const MOST_TURN: f64 = PI;
 const NEGLIGIBLE: f64 = 0.3;
 
-/// The run's steps in one of the pilot's. `strang` needs more for its errors to fall as far.
-const fn refinement(stepper: Stepper) -> u32 {
-    if stepper.order() < 4 { 3 } else { 2 }
-}
-
-/// The most evaluations of `N` on one core in the least piece of the work: two of the pilot's steps, as the run takes them.
-pub const fn piece(stepper: Stepper) -> u64 {
-    stepper.work(2 * refinement(stepper) as u64)
-}
-
 /// What is known of the two solutions, beside their states.
 #[derive(Clone, Copy, Default)]
 struct Record {
@@ -62,7 +56,7 @@ struct Record {
     digest: u64,
     /// The run's error at the last slice end.
     estimate: f64,
-    /// The sum of Parareal's distances from serial steps, the run's steps, and the angle that its waves have turned by.
+    /// The sum of Parareal's distances from serial steps, the run's steps, and the sum of [`Forecast::drifting`] over time.
     iterating: f64,
     steps: f64,
     angle: f64,
@@ -95,6 +89,7 @@ enum Stage {
     /// Nothing is in hand.
     Between,
     Leg(Leg),
+    Stride(Stride),
     Block(InBlock),
     /// Only new samples let it go on.
     Failed(Error),
@@ -147,7 +142,7 @@ impl<'a, S: Real> Forecast<'a, S> {
         Ok(memory.room()?.write(Self {
             control,
             guess,
-            gauge: Gauge::new(grid, units, memory)?,
+            gauge: Gauge::new(grid, units, guess.is_mixed, memory)?,
             now: Point::new(len, units.len(), memory)?,
             origin: Point::new(len, units.len(), memory)?,
             trial: memory.take(len, S::ZERO)?,
@@ -169,6 +164,17 @@ impl<'a, S: Real> Forecast<'a, S> {
 
     fn slice(&self) -> f64 {
         self.guess.span(0).duration
+    }
+
+    /// Only a state in f64 can be mixed, so no other precision has any of that code.
+    fn precision(&self) -> Precision {
+        self.gauge.precision::<S>()
+    }
+
+    /// Whether steps go in the frame of the waves. There they give no error of their own, which a step tolerance needs of each.
+    fn is_in_frame(&self, tools: &Tools<S>) -> bool {
+        let is_open = self.precision() == Precision::Mixed && self.control.accuracy.is_some();
+        is_open && tools.engines.is_in_frame(self.guess.stepper)
     }
 
     /// The error that the run is held to.
@@ -310,7 +316,10 @@ impl<'a, S: Real> Forecast<'a, S> {
                 };
             }
             Stage::Between => self.choose(tools)?,
+            Stage::Leg(leg) if self.is_in_frame(tools) => self.open_stride(leg),
             Stage::Leg(leg) => self.step(leg, tools, watcher)?,
+            Stage::Stride(stride) if self.is_in_frame(tools) => self.stride(stride, tools, watcher)?,
+            Stage::Stride(_) => return Err(Error::Order),
             Stage::Block(_) => self.iterate(tools, watcher)?,
         }
         Ok(false)
@@ -335,12 +344,25 @@ impl<'a, S: Real> Forecast<'a, S> {
         self.gauge.rescale(self.now.run);
         let waves = self.gauge.waves(self.now.run, epsilon, NEGLIGIBLE * self.wanted());
         let step = self.wish.min(MOST_TURN / waves.fastest);
+        let drifting = self.drifting(waves.typical, tools)?;
         let slices = (until.tick - now.tick).min(self.guess.slices.into()) as u32;
         if self.may_iterate && now.into == 0.0 && slices > 2 && epsilon == self.guess.epsilon {
-            return self.open_block(slices, step, waves.typical, tools);
+            return self.open_block(slices, step, drifting, tools);
         }
         let end = if now.after(1) < until { now.after(1) } else { until };
-        self.open_leg(end, step, epsilon, waves.typical)
+        self.open_leg(end, step, epsilon, drifting, tools)
+    }
+
+    /// The relative rate of what is rounded the same way in every step: the `waves`, or in mixed precision `N`.
+    fn drifting(&mut self, waves: f64, tools: &mut Tools<S>) -> Result<f64, Error> {
+        if self.precision() != Precision::Mixed || self.control.accuracy.is_none() {
+            return Ok(waves);
+        }
+        self.charge(1)?;
+        self.error.copy_from_slice(self.now.run);
+        tools.engines.kernels().stepwise().ok_or(Error::Order)?.rate(self.error)?;
+        let size = self.gauge.whole(self.now.run);
+        Ok(if size > 0.0 { self.gauge.whole(self.error) / size } else { 0.0 })
     }
 
     /// Counts evaluations that are about to be made. After the budget has run out once, it starts afresh.
@@ -402,7 +424,7 @@ impl<'a, S: Real> Forecast<'a, S> {
         let factor = (AIM * accuracy * done / record.estimate).clamp(TIGHTENING[0], TIGHTENING[1]);
         // Where the waves or the slices set the steps, their errors were less than they might have been.
         let binding = if self.used > 0.0 && !self.may_iterate { self.used.min(self.tolerance) } else { self.tolerance };
-        let least = LEAST_TOLERANCE * last_digit(S::PRECISION);
+        let least = LEAST_TOLERANCE * last_digit(self.precision());
         if self.restarts == MOST_RESTARTS || self.tolerance <= least {
             return self.fail(Error::Inaccurate);
         }

@@ -4,6 +4,7 @@
 //! the rates, which the steppers treat exactly, and the rest goes to `N`.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use parawave_core::modal::{Op, Part, Shape};
 
@@ -170,8 +171,11 @@ impl Flat {
 
 impl Typed {
     /// The tables, and the slopes of each constant that enters them linearly. One that needs a rest is taken only if that is allowed.
-    pub fn adjustable(&self, epsilon: f64, allows_rest: bool) -> crate::error::Result<Adjustable> {
-        let planned = self.tables(epsilon)?;
+    ///
+    /// Tables that mixed precision has to scale have other operations, and so no slopes.
+    pub fn adjustable(&self, epsilon: f64, allows_rest: bool, is_mixed: bool) -> crate::error::Result<Adjustable> {
+        let planned = self.tables_for(epsilon, is_mixed)?;
+        let is_scaled = !Arc::ptr_eq(&planned, &self.tables(epsilon)?);
         let (full, mut setting) = (with_rest(planned.shape), self.setting.clone());
         let flat =
             |setting: &_| Flat::of(&planned, &tabulate(&self.text, setting, epsilon, self.is_complex).ok()?.0, epsilon);
@@ -192,7 +196,7 @@ impl Typed {
                 is_linear.then(|| (change.slopes(constant, step, full), together))
             });
             let needs_rest = |slopes: &Slopes| slopes.parts.iter().any(|part| part.0 == full.place(Part::Rest));
-            match linear.filter(|(slopes, _)| allows_rest || !needs_rest(slopes)) {
+            match linear.filter(|(slopes, _)| !is_scaled && (allows_rest || !needs_rest(slopes))) {
                 Some((slopes, flat)) => {
                     if needs_rest(&slopes) {
                         found.tables.make_room_for_rest();

@@ -1,7 +1,7 @@
 //! What goes into a plan's bytes.
 
 use parawave_core::coarse::{Coarse, Propagator, Triads};
-use parawave_core::number::Real;
+use parawave_core::number::{Precision, Real};
 use parawave_core::parareal::Block;
 use parawave_core::solver::{Control, Plan, Table};
 
@@ -28,10 +28,11 @@ fn bytes_of(values: &[Z]) -> Vec<u8> {
 
 fn tables_of_triads<S: Real>(case: &Case, blocks: &[(Block, u64)]) -> Result<Vec<(Triads, Vec<u8>)>> {
     let (mut tables, mut builder) = (Vec::<(Triads, _)>::new(), Propagator::<S, _>::new(0, 0, 0, &mut Heap)?);
+    let is_mixed = case.precision == Precision::Mixed;
     for (block, _) in blocks {
         let Some(Coarse::Triads(triads)) = block.coarse else { continue };
         if !tables.iter().any(|known| known.0.has_table_of(&triads)) {
-            let (system, mut bytes) = (case.equation.system(block.epsilon)?, Vec::new());
+            let (system, mut bytes) = (case.equation.system_for(block.epsilon, is_mixed)?, Vec::new());
             builder.prepare(&*system, &triads, &mut Heap)?.write(&mut |part| bytes.extend(part));
             tables.push((triads, bytes));
         }
@@ -41,10 +42,13 @@ fn tables_of_triads<S: Real>(case: &Case, blocks: &[(Block, u64)]) -> Result<Vec
 
 impl<'a> Contents<'a> {
     pub fn new(case: &'a Case, blocks: Vec<(Block, u64)>) -> Result<Self> {
-        let triads = with_scalar!(case.precision, tables_of_triads::<S>(case, &blocks))?;
-        // Triads have no place for linear terms in `N`, and fixed steps cannot follow a change.
-        let allows_rest = triads.is_empty() && !case.method.steppers().is_empty();
-        let typed = case.equation.typed().map(|typed| typed.adjustable(case.timeline.epsilon(0), allows_rest));
+        let is_mixed = case.precision == Precision::Mixed;
+        let of_triads = if is_mixed { Precision::F32 } else { case.precision };
+        let triads = with_scalar!(of_triads, tables_of_triads::<S>(case, &blocks))?;
+        // Neither triads nor the frame of the waves have a place for linear terms in `N`, and fixed steps cannot follow a change.
+        let allows_rest = triads.is_empty() && !is_mixed && !case.method.steppers().is_empty();
+        let epsilon = case.timeline.epsilon(0);
+        let typed = case.equation.typed().map(|typed| typed.adjustable(epsilon, allows_rest, is_mixed));
         Ok(Self { case, blocks, triads, typed: typed.transpose()? })
     }
 

@@ -55,10 +55,6 @@ impl Ram {
 /// The case as an application has it, and the RAM of its part.
 fn case(request: Request, relay: &mut Relay) -> Result<(Case, Ram)> {
     let given = request.options;
-    ensure!(
-        given.precision != Some(Precision::Mixed),
-        "an application has no mixed precision: export with --precision f32 or f64, or solve with --board"
-    );
     ensure!(!given.resume && given.checkpoint.is_none(), "--export cannot be used with --checkpoint or --resume");
     ensure!(given.plan.is_none(), "--export writes a plan, and takes a case in place of --plan");
     let target = given.board.as_ref().map(|_| Target::new(given)).transpose()?;
@@ -171,7 +167,12 @@ pub fn export(request: Request, export: Export, relay: &mut Relay) -> Result<Sum
         (contents, Some(control))
     };
     if let Some(typed) = contents.typed.as_ref().filter(|typed| control.is_some() && !typed.fixed.is_empty()) {
-        let reasons = "it must enter linearly, be planned at another value than 0, and under triads leave the waves' shapes alone";
+        let mut reasons = "it must enter linearly, and be planned at another value than 0".to_string();
+        if case.precision == Precision::Mixed {
+            reasons += ". In mixed precision it must leave the waves' shapes alone, and the fields and terms must be from about 1e-5 to 1e5";
+        } else {
+            reasons += ". Under triads it must leave the waves' shapes alone";
+        }
         relay.note(format!("the application cannot change {}: {reasons}", typed.fixed.join(" or ")));
     }
 

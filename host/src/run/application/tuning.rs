@@ -13,6 +13,7 @@ use crate::equation::stop;
 use crate::error::Result;
 use crate::fields::random::Random;
 use crate::observer::Relay;
+use crate::plan::keeps_to_frame;
 
 /// A first guess should leave the planned state's estimate within this share of the accuracy, so that states like it need no second pass.
 const ROOM: f64 = 0.6;
@@ -60,6 +61,7 @@ pub fn steppers(case: &Case) -> Vec<Stepper> {
     let fourth: Vec<_> = [Stepper::Etdrk4, Stepper::Rk4].into_iter().filter(|own| allowed.contains(own)).collect();
     match allowed {
         [Stepper::Strang] => allowed.to_vec(),
+        _ if keeps_to_frame(case) => vec![Stepper::Rk4],
         _ if fourth.is_empty() => vec![Stepper::Etdrk4],
         _ => fourth,
     }

@@ -106,12 +106,13 @@ impl Exported<'_> {
             Precision::Fixed => "parawave_core::number::Fixed",
             _ => "f64",
         };
+        let equation = if self.case.precision == Precision::Mixed { "parawave_core::solver::Mixed<M>" } else { "M" };
         let (Summary { grid, plan_for: cores, application, .. }, block, count) =
             (self.summary, self.block, self.case.samples.len());
         let storage = application.as_ref().map_or(0, |needs| needs.storage_bytes);
         let items = format!(
             "/// The solver that the plan needs, for its model or `solver::Typed`.\n\
-             pub type Solver<M> = parawave_core::solver::Solver<M, {scalar}, {grid}, {block}, {cores}, {storage}>;\n\n{figures}\n\
+             pub type Solver<M> = parawave_core::solver::Solver<{equation}, {scalar}, {grid}, {block}, {cores}, {storage}>;\n\n{figures}\n\
              /// For `Plan::from_bytes`.\npub static PLAN: &[u8] = &[\n{bytes}];\n\n\
              /// The case's initial state.\n#[allow(dead_code)]\npub static SAMPLES: [f32; {count}] = [\n{samples}];\n"
         );
