@@ -1,11 +1,11 @@
 #!/usr/bin/env python3
 """Feeds exported plans seeded states that they were not planned for, and judges each forecast by the desktop's solver.
 
-    field.py [STATES [FIRST_SEED]]
+    field.py [STATES [FIRST_SEED]] [mixed]
 
 A state is 0.3 to 5 times as large as the planned one, has noise of up to 5% of its peak, and in one case of two has
 another shape. It fails if a finished forecast has 3 times its accuracy, or unless 95% of the states that are up to
-twice as large finish.
+twice as large finish. The plans are in f32 for an error of 1e-4, or with `mixed` in that precision for 1e-6.
 """
 
 import math
@@ -21,7 +21,7 @@ import numpy as np
 from common import build, distance, head, line, report, states
 from judge import States, solve
 
-ACCURACY = 1e-4
+PRECISION, ACCURACY = ("mixed", 1e-6) if "mixed" in sys.argv else ("f32", 1e-4)
 # Each plan's equation, its planned state, and its method.
 PLANS = {
     "Solitons": ("--equation dt(u)+u*dx(u)+0.1*dx(u,3)=0 --t-end 2", "u=cos(x)", "--plan-for 1"),
@@ -72,7 +72,8 @@ def field_state(planned: States, seed: int) -> tuple[float, States]:
 def forecasts(folder: Path, name: str, seeds: range) -> list[Forecast]:
     case, initial, method = PLANS[name]
     plan, options = folder / "plan.h", f"{case} --initial {initial}"
-    usual = report(f"boards {options} {method} --precision f32 --accuracy {ACCURACY} --export {plan}")["evaluations"]
+    export = f"boards {options} {method} --precision {PRECISION} --accuracy {ACCURACY} --export {plan}"
+    usual = report(export)["evaluations"]
     planned = states(f"{options} --accuracy 1e-3")[0]
 
     def attempt(seed: int) -> Forecast:
@@ -100,7 +101,8 @@ def judge(name: str, group: list[Forecast]) -> bool:
 
 def main() -> None:
     build()
-    count, first = [*map(int, sys.argv[1:]), 0][:2] if sys.argv[1:] else (1000, 0)
+    numbers = [int(word) for word in sys.argv[1:] if word.isdigit()]
+    count, first = [*numbers, 0][:2] if numbers else (1000, 0)
     head("Plan", "States", "Finished", "Of those up to twice as large", "Worst error", "Median work")
     everything = []
     for index, name in enumerate(PLANS):

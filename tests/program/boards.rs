@@ -211,5 +211,5 @@ fn a_forecast_rolls_through_a_hundred_corrections_with_the_desktops_digest_under
 
 #[test]
 fn no_call_of_the_c_library_takes_more_than_4_kib_of_stack() {
-    assert_eq!(run_script("tests/stack/run").matches("the hook has seen the panic").count(), 4);
+    assert_eq!(run_script("tests/stack/run").matches("the hook has seen the panic").count(), 5);
 }

@@ -6,7 +6,7 @@ use parawave_core::solver::{Equation, Plan, Typed};
 use serde_json::Value;
 
 use crate::support::*;
-use crate::unit::{Exported, finish};
+use crate::unit::{Exported, finish, save_samples};
 
 /// Checks the digest in just the storage that the export asks for, and returns the report.
 fn carry_out<E: Equation>(folder: &Folder, case: &str, cores: usize) -> Value {
@@ -38,11 +38,10 @@ fn given_steps_have_the_digest_of_a_run_on_the_desktop() {
     for method in ["--serial --fine adams", "--serial --fine rk4", "--coarse triads --iterations 1", "--coarse paper"] {
         let case = format!("--model kdv --epsilon 1 --grid 16 --t-end 0.8 --fine-step 0.004 {method}");
         let exported = Exported::new(&folder, &format!("{case} --initial u=cos(x)"));
-        let rows: String = exported.samples.iter().map(|&sample| format!("{}\n", f64::from(sample))).collect();
-        folder.write("unit.csv", format!("u\n{rows}"));
+        save_samples(&folder, "u", &exported.samples);
         assert_eq!(
             exported.report["digest"],
-            folder.digest(&format!("{case} --precision f32 --initial unit.csv")),
+            folder.digest(&format!("{case} --precision f32 --initial samples.csv")),
             "{method}"
         );
     }

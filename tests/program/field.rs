@@ -5,36 +5,14 @@ use parawave_core::models::ShallowWater;
 use parawave_core::solver::{Equation, Typed};
 
 use crate::support::*;
-use crate::unit::{Exported, Unit, finish};
+use crate::unit::{Exported, Unit, error, finish, measured, truth};
 
 const SOLITONS: &str = "--equation dt(u)+u*dx(u)+0.1*dx(u,3)=0";
-
-/// So many times some samples, with seeded noise up to `noise`.
-fn measured(samples: &[f32], times: f32, noise: f32) -> Vec<f32> {
-    let mut seed = 7u32;
-    let mut draw = || {
-        seed = seed.wrapping_mul(1_664_525).wrapping_add(1_013_904_223);
-        seed as i32 as f32 / i32::MAX as f32
-    };
-    samples.iter().map(|sample| times * sample + noise * draw()).collect()
-}
-
-/// The desktop's last state, from samples of the named fields.
-fn truth(folder: &Folder, case: &str, names: &str, samples: &[f32]) -> Vec<f64> {
-    let points = samples.len() / names.split(',').count();
-    let row = |point| samples.iter().skip(point).step_by(points).map(f32::to_string).collect::<Vec<_>>().join(",");
-    folder.write("samples.csv", format!("{names}\n{}\n", (0..points).map(row).collect::<Vec<_>>().join("\n")));
-    folder.states(&format!("{case} --initial samples.csv --serial --accuracy 1e-8")).pop().unwrap()
-}
 
 fn read<E: Equation>(run: &mut Unit<E>, len: usize) -> Vec<f32> {
     let mut samples = vec![0.0f32; len];
     run.samples(&mut samples).unwrap();
     samples
-}
-
-fn error<E: Equation>(run: &mut Unit<E>, truth: Vec<f64>) -> f64 {
-    distance(&[read(run, truth.len()).into_iter().map(f64::from).collect()], &[truth])
 }
 
 fn go_to<E: Equation>(run: &mut Unit<E>, time: f64) {

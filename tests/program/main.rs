@@ -16,6 +16,7 @@ mod library;
 mod link_faults;
 mod manual;
 mod mixed;
+mod mixed_plans;
 mod models;
 mod numerics;
 mod ranks;

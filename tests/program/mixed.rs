@@ -163,13 +163,6 @@ fn a_run_that_was_stopped_in_its_first_block_still_chooses_it() {
 }
 
 #[test]
-fn an_export_refuses_it_and_never_chooses_it() {
-    let (folder, export) = (Folder::new(), "boards --epsilon 0.001 --t-end 3.2 --accuracy 1e-6 --export plan.rs");
-    folder.fails(&format!("{export} --precision mixed"), 2, "no mixed precision");
-    assert_eq!(folder.report(export).0["precision"], "f64");
-}
-
-#[test]
 fn a_resumed_run_has_the_bits_of_a_whole_one() {
     let folder = Folder::new();
     let case = "--precision mixed --fine rk4 --fine-step 1e-3 --coarse triads --block 8";

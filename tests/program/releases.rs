@@ -1,6 +1,12 @@
 //! What earlier releases stored. Each fixture was written by its release, and is never regenerated.
 
+use parawave_core::engine::in_turn;
+use parawave_core::memory::Arena;
+use parawave_core::models::ShallowWater;
+use parawave_core::solver::{Cores, Equation, Plan, Run, Typed};
+
 use crate::support::*;
+use crate::unit::{Exported, finish};
 
 fn fixtures(version: u32) -> Folder {
     Folder::copy_of(&in_project(&format!("tests/fixtures/v{version}")))
@@ -58,56 +64,72 @@ fn a_checkpoint_of_format_3_resumes_to_a_later_end() {
     assert!(distance(&resumed, &exact) < 1e-6 && number(&report, "time_error") < 1e-6);
 }
 
+/// Starts a stored plan on two cores, in the solver that was stored with it, and finishes it.
+macro_rules! finished {
+    ($run:ident, $equation:ty) => {
+        let mut solver = Box::new(Solver::<$equation>::new());
+        let mut $run = solver.start(Plan::from_bytes(PLAN).unwrap(), &SAMPLES, Cores::new(2, in_turn)).unwrap();
+        finish(&mut $run).unwrap();
+    };
+}
+
 mod plan_without_tables {
-    use parawave_core::engine::in_turn;
-    use parawave_core::models::ShallowWater;
-    use parawave_core::solver::{Cores, Plan};
+    use super::*;
 
     // Its run builds today's table of triads, so the stored digest does not bind it.
     include!("../fixtures/v2/plan.rs");
 
     #[test]
     fn is_replayed_to_the_librarys_digest() {
-        let mut solver = Box::new(Solver::<ShallowWater>::new());
-        let mut run = solver.start(Plan::from_bytes(PLAN).unwrap(), &SAMPLES, Cores::new(2, in_turn)).unwrap();
-        while !run.advance().unwrap() {}
-        let report = super::fixtures(2).run("--plan plan.rs");
+        finished!(run, ShallowWater);
+        let report = fixtures(2).run("--plan plan.rs");
         assert_eq!(report["digest"], format!("{:016x}", run.digest()));
-        assert!(super::number(&report, "time_error") < 1e-4, "{report}");
+        assert!(number(&report, "time_error") < 1e-4, "{report}");
     }
 }
 
 mod plan_of_format_3 {
-    use parawave_core::engine::in_turn;
-    use parawave_core::solver::{Cores, Plan, Typed};
+    use super::*;
 
     // A typed equation under `--step-tolerance`, whose step changes within its one slice.
     include!("../fixtures/v3/plan.rs");
 
     #[test]
     fn runs_to_its_digest() {
-        let mut solver = Box::new(Solver::<Typed>::new());
-        let mut run = solver.start(Plan::from_bytes(PLAN).unwrap(), &SAMPLES, Cores::new(2, in_turn)).unwrap();
-        while !run.advance().unwrap() {}
+        finished!(run, Typed);
         assert_eq!((PLAN[0], run.slices(), run.digest()), (3, 1, DIGEST));
     }
 }
 
 mod plan_of_format_4 {
-    use parawave_core::engine::in_turn;
-    use parawave_core::solver::{Cores, Plan, Typed};
+    use super::*;
 
     // A typed equation under an accuracy, by Parareal, with a constant that can be changed.
     include!("../fixtures/v4/plan.rs");
 
     #[test]
     fn meets_its_accuracy_and_takes_a_new_constant() {
-        let mut solver = Box::new(Solver::<Typed>::new());
-        let mut run = solver.start(Plan::from_bytes(PLAN).unwrap(), &SAMPLES, Cores::new(2, in_turn)).unwrap();
-        while !run.advance().unwrap() {}
+        finished!(run, Typed);
         assert_eq!((PLAN[0], run.time(), run.digest()), (4, END_TIME, DIGEST));
         assert!(run.estimate() < Some(ACCURACY) && run.set("nu", 0.1).is_ok());
     }
+}
+
+/// A run of the second release kept itself apart from its storage, and C was given 16 KiB more for it.
+#[test]
+fn the_storage_that_a_released_export_stated_is_still_enough() {
+    fn runs_in<E: Equation>(name: &str) {
+        let source = text(&fixtures(2).read(name));
+        let solver = source.lines().find(|line| line.starts_with("pub type Solver")).unwrap();
+        let bytes: usize = solver.rsplit(' ').next().unwrap().trim_end_matches(">;").parse().unwrap();
+        let stored = Exported::read(&source, serde_json::Value::Null);
+        let mut storage = vec![std::mem::MaybeUninit::uninit(); bytes + 16384];
+        assert_eq!(finish(&mut stored.start::<E>(&stored.samples, 2, &mut storage).unwrap()), Ok(()), "{name}");
+        let (cores, memory) = (Cores::new(2, in_turn), Arena::new(&mut storage[..bytes]));
+        assert_eq!(finish(&mut Run::<E, f32, 2>::new(stored.plan(), &stored.samples, cores, memory).unwrap()), Ok(()));
+    }
+    runs_in::<ShallowWater>("plan.rs");
+    runs_in::<Typed>("tables.rs");
 }
 
 #[test]
