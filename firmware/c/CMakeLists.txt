@@ -39,6 +39,10 @@ if(NOT PARAWAVE_OPT_LEVEL EQUAL 3)
   list(APPEND features compact)
 endif()
 set(unwanted --remove-section=.llvm* --remove-section=.defmt*)
+if(rust_target MATCHES "-none-")
+  # With this note in one object, GNU's linker warns of every object that lacks it.
+  list(APPEND unwanted --remove-section=.note.GNU-stack)
+endif()
 if(is_softfp)
   list(APPEND features softfp)
   # The attributes would tell the linker that all of the library is `hard`.
