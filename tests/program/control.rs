@@ -369,3 +369,20 @@ fn parareal_counts_the_drift_of_its_steps_and_the_ripples_that_it_leaves_out() {
         assert!(report["coarse"] == "triads" && error < accuracy, "{error:e}: {report}");
     }
 }
+
+/// Three waves of wavenumber 2 turn against the sixth mode by a whole circle in a step of 0.1 / 215.
+#[test]
+fn parareal_keeps_its_step_clear_of_an_aliased_quartet() {
+    let folder = Folder::new();
+    let equation = "dt(p)=q/eps;dt(q)=(dx(p,2)-2*p)/eps+0.16*p^2-p^3";
+    let case =
+        format!("--equation {equation} --initial p=0.0075;q=-0.16*sin(2*x) --grid 32 --epsilon 0.001 --t-end 3.2");
+    let truth = folder.states(&format!("{case} --serial --accuracy 3e-9"));
+    assert!(
+        distance(&folder.states(&format!("{case} --serial --fine rk4 --fine-step {}", 0.1 / 215.0)), &truth) > 1e-5
+    );
+    for accuracy in [6e-7, 5e-7, 1e-6] {
+        let (report, states) = solved(&folder, &format!("{case} --accuracy {accuracy}"));
+        assert!(report["coarse"].is_string() && distance(&states, &truth) < accuracy, "{report}");
+    }
+}

@@ -173,7 +173,9 @@ pub const LEAST_STEADINESS: f64 = 0.4;
 pub const UNMEASURED_DRIFT: f64 = 5.0;
 /// The steps' worth of error that aliased triads gather, at a high quantile. Set.
 pub const ALIASING: f64 = 30.0;
-/// The share of the accuracy that this sum may take. Set.
+/// The share of a circle from which a term counts as aliased. One that turns less gathers under three steps' worth, which samples show.
+pub const NEARLY_A_CIRCLE: f64 = 0.96;
+/// The share of the accuracy that aliasing may take. Set.
 pub const FOR_ALIASING: f64 = 0.1;
 /// The most that a step grows by from one block of Parareal to the next.
 pub const EASING: f64 = 1.25;

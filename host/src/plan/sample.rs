@@ -1,11 +1,11 @@
 //! A stepper's error, from a few steps beside shorter ones.
 
-use std::f64::consts::PI;
+use std::f64::consts::{PI, TAU};
 
 use parawave_core::number::{Fixed, Precision, Real};
 use parawave_core::{Span, Stepper};
 
-use super::constants::{ALIASING, LOST, STEP_NOISE, UNMEASURED_DRIFT};
+use super::constants::{ALIASING, LOST, NEARLY_A_CIRCLE, STEP_NOISE, UNMEASURED_DRIFT};
 use super::gauge::{Gauge, Norms, last_digit};
 use super::{Scales, Situation, Trials, triads};
 use crate::error::Result;
@@ -120,11 +120,11 @@ pub fn growth(
     Ok(Sample { growth: Growth { offset, ..growth }, directions, hides_drift })
 }
 
-/// A triad that turns a whole circle in a step looks resonant to `strang` and `rk4`, and gathers a step's worth over its
+/// A term of `N` that turns a whole circle in a step looks resonant to `strang` and `rk4`, and gathers a step's worth over its
 /// small miss of that circle. No short sample shows it. The misses are as good as random, so this is a high quantile of the sum.
 pub fn aliasing(at: Situation, scales: &Scales, stepper: Stepper, step: f64) -> f64 {
     let steps = if stepper.is_modal() { 0.0 } else { ALIASING.min(at.case.timeline.duration / step) };
-    scales.nonlinear * scales.driven.above(0.95 * PI / step) * step * steps
+    scales.nonlinear * scales.driven.above(NEARLY_A_CIRCLE * TAU / step) * step * steps
 }
 
 /// The rounding to expect of `steps` steps in which the waves turn by `angle`: a random walk, and a drift of the phases.

@@ -73,7 +73,7 @@ pub struct Scales {
     pub fastest: f64,
     /// The rate of the nonlinear terms, `ρ`.
     pub nonlinear: f64,
-    /// The frequencies of the modes that those terms drive.
+    /// The fastest that those terms turn against each mode that they drive.
     pub driven: Tail,
     pub instant: Instant,
 }
@@ -114,11 +114,39 @@ impl Situation<'_> {
         Ok(Tail::new(self, frequencies.into_iter().map(|omega| omega / self.epsilon.abs()).collect()))
     }
 
-    /// `|k|`, in waves along x.
-    pub fn wavenumbers(self) -> Tail {
+    /// Each mode's `|k|`, in waves along x.
+    fn magnitudes(self) -> Vec<f64> {
         let physics = &self.case.equation.physics;
         let size = |mode| physics.mode(physics.grid.wavenumbers(mode)).magnitude() / physics.fundamental();
-        Tail::new(self, (0..physics.grid.modes()).map(size).collect())
+        (0..physics.grid.modes()).map(size).collect()
+    }
+
+    pub fn wavenumbers(self) -> Tail {
+        Tail::new(self, self.magnitudes())
+    }
+
+    /// The largest mismatch of a term that drives each mode: the mode's frequency plus those of the waves that meet in it.
+    ///
+    /// Waves whose wavenumbers add up reach the highest mode, and have the largest mismatch for their amplitudes. The sum of their
+    /// frequencies is largest where they share the wavenumber evenly, or where one has it all.
+    fn mismatches(self) -> Result<Tail> {
+        let (equation, magnitudes) = (&self.case.equation, self.magnitudes());
+        let (frequencies, waves) = (equation.frequencies(self.epsilon)?, equation.shape(self.epsilon)?.degree as f64);
+        // The highest frequency up to each whole wavenumber. A long thin domain has more of those than modes.
+        let shell = |magnitude: f64| ((magnitude - 1e-9).ceil() as usize).min(magnitudes.len());
+        let mut highest = vec![0.0f64; magnitudes.len() + 1];
+        for (&magnitude, &frequency) in magnitudes.iter().zip(&frequencies) {
+            highest[shell(magnitude)] = highest[shell(magnitude)].max(frequency);
+        }
+        for shell in 1..highest.len() {
+            highest[shell] = highest[shell].max(highest[shell - 1]);
+        }
+        let mismatch = |(&magnitude, &own): (&f64, &f64)| {
+            let even = waves * highest[shell(magnitude / waves)];
+            let uneven = own + (waves - 1.0) * highest[0];
+            (own + even.max(uneven)) / self.epsilon.abs()
+        };
+        Ok(Tail::new(self, magnitudes.iter().zip(&frequencies).map(mismatch).collect()))
     }
 
     /// What `N` does to a state in an instant, and its relative rate.
@@ -140,7 +168,7 @@ impl Situation<'_> {
         let radian = typical.recip().min(self.case.timeline.duration.max(self.case.timeline.slice) * 1e6);
         let turned = trials.flow(radian, 0.0, self.epsilon, self.state)?;
         let (instant, nonlinear) = Situation { state: &turned, ..self }.instant(trials, stepper, fastest)?;
-        let driven = Situation { state: &instant.change, ..self }.frequencies()?;
+        let driven = Situation { state: &instant.change, ..self }.mismatches()?;
         Ok(Scales { typical, fastest, nonlinear, driven, instant })
     }
 
