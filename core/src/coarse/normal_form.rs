@@ -118,12 +118,14 @@ impl<S: Real, A: Memory> NormalForm<S, A> {
         let (table, modes, fields) = (&self.table.modes, self.grid.modes(), self.table.modes.fields);
         let inverses = table.matrices.chunks_exact(fields * fields).skip(1).step_by(2);
         for (place, (&[mode, _], inverse)) in table.places.iter().zip(inverses).enumerate() {
-            for (branch, row) in inverse.chunks_exact(fields).enumerate() {
-                let mut sum = Complex::new(S::ZERO, S::ZERO);
-                for (&entry, field) in row.iter().zip(state.chunks_exact(2 * modes)) {
-                    sum = sum + entry * Complex::new(round(field[mode as usize]), round(field[modes + mode as usize]));
+            // Rounding from f64 is dear on a board, so each value is rounded once, and added to every branch.
+            for (column, field) in state.chunks_exact(2 * modes).enumerate() {
+                let value = Complex::new(round(field[mode as usize]), round(field[modes + mode as usize]));
+                for (branch, row) in inverse.chunks_exact(fields).enumerate() {
+                    let at = table.of(place, branch);
+                    let sum = if column == 0 { value.zero() } else { get(&self.registers, at) };
+                    set(&mut self.registers, at, sum + row[column] * value);
                 }
-                set(&mut self.registers, table.of(place, branch), sum);
             }
         }
     }

@@ -395,7 +395,7 @@ impl<S: Real, A: Memory> Parareal<S, A> {
         let (slice, grid, place) = (self.cursor, self.grid, self.place(self.cursor));
         let (start, end) = self.iterate[place.start..][..2 * self.len].split_at_mut(self.len);
         let (fine, old_coarse) = (&mut self.fine[place.clone()], &mut self.coarse[place]);
-        // In mixed precision these sums are much of a board's software f64, so all three distances are over one size.
+        // In mixed precision these sums are much of a board's software f64, so its distances are over one size.
         // The others must not, since a host compares their measures with those of any released image.
         let shared_size = (self.block.is_mixed && self.pass > 0).then(|| grid.squared_size(fine));
         let distance = |state: &[S], other: &[S]| match shared_size {
@@ -418,7 +418,12 @@ impl<S: Real, A: Memory> Parareal<S, A> {
             distance(fine, if self.pass == 0 { fine } else { end })
         };
         // A defect scales with how poor `G` is on the slice, and with how far the slice's start moved.
-        let moved = coarse.filter(|_| self.pass > 0).map_or(0.0, |coarse| distance(coarse, old_coarse));
+        let moved = match coarse.filter(|_| self.pass > 0) {
+            None => 0.0,
+            // The end has moved about as far, and that sum is in hand.
+            Some(_) if shared_size.is_some() => increment,
+            Some(coarse) => distance(coarse, old_coarse),
+        };
         let lost = increment.is_nan().then_some((self.pass, slice));
         self.measures = self.measures.merge(Measures { increment, defect, suspect: (defect * moved, slice), lost });
         end.copy_from_slice(fine);
