@@ -30,6 +30,7 @@ typedef enum {
 } parawave_status;
 
 /* Begins a run in `storage` from `count` samples, indexed [field][y][x], for 1 to 8 cores, this one included.
+ * Fewer count as 1, and more as 8.
  * `storage` and `plan` must outlive the run. One core alone may make the calls that take a run, and never two at once. */
 parawave_status parawave_start(parawave_run **run, void *storage, size_t storage_bytes, const uint8_t *plan,
                                size_t plan_bytes, const float *samples, size_t count, size_t cores);

@@ -186,6 +186,22 @@ fn what_rounding_spoils_does_not_finish() {
 }
 
 #[test]
+fn nor_does_a_small_state_that_is_lost_beside_the_terms_that_cancel_at_rest() {
+    let folder = Folder::new();
+    for (terms, precision, initial) in [
+        ("1-exp(u)", "mixed", "1e-3"),
+        ("1-exp(u)", "mixed", "1e-8"),
+        ("1-exp(u)", "f32", "1e-8"),
+        ("dx(exp(u))", "f32", "1e-8"),
+        ("cos(u)-1", "mixed", "1e-4"),
+    ] {
+        let case = format!("--equation dt(u)+20*dx(u)=0.1*dx(u,2)+{terms} --grid 32 --initial u=cos(x)/2");
+        folder.report(&format!("boards {case} --precision {precision} --export plan.h"));
+        folder.fails(&format!("run --plan plan.h --initial u={initial}*cos(x)"), 3, "status -4");
+    }
+}
+
+#[test]
 fn nor_does_a_blend_that_leaves_little_but_the_error() {
     let exported = Exported::new(&Folder::new(), &format!("{SOLITONS} --initial u=cos(x) --grid 32"));
     let mut storage = exported.storage();
@@ -194,4 +210,17 @@ fn nor_does_a_blend_that_leaves_little_but_the_error() {
     let opposite = measured(&read(&mut run, 32), -0.9999, 0.0);
     run.blend(&opposite, 0.5).unwrap();
     assert_eq!(run.advance(), Err(Error::Inaccurate));
+}
+
+#[test]
+fn a_forcing_takes_a_tiny_state_to_the_accuracy() {
+    let (folder, case) = (Folder::new(), "--equation dt(u)+u*dx(u)+2*dx(u,3)=0.1*dx(u,2)+sin(x) --grid 32");
+    for (precision, accuracy) in [("mixed", 1e-6), ("f32", 1e-4)] {
+        folder.report(&format!("boards {case} --initial u=cos(x) --precision {precision} --export plan.h"));
+        for size in [0.0, 1e-4, 1e-20, 1e-36] {
+            let report = folder.run(&format!("--plan plan.h --initial u={size:e}*cos(x)"));
+            assert!(number(&report, "time_error") < accuracy, "{size}: {report}");
+            assert_eq!(report["mixed_slices"] == 10, precision == "mixed");
+        }
+    }
 }

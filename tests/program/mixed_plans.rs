@@ -29,7 +29,10 @@ fn meets_1e_6<E: Equation>(case: &str, method: &str, names: &str) -> Exported {
 #[test]
 fn a_forecast_meets_1e_6_in_the_frame_by_parareal_and_with_n_alone() {
     assert_eq!(meets_1e_6::<ShallowWater>(WATER, "--serial", "v1,v2,h").report["fine"], "rk4");
-    assert_eq!(meets_1e_6::<ShallowWater>(WATER, "--coarse triads --accuracy 1e-6", "v1,v2,h").report["coarse"], "triads");
+    assert_eq!(
+        meets_1e_6::<ShallowWater>(WATER, "--coarse triads --accuracy 1e-6", "v1,v2,h").report["coarse"],
+        "triads"
+    );
     let stiff = "--equation dt(u)+u*dx(u)=0.1*dx(u,2) --grid 32";
     assert_eq!(meets_1e_6::<Typed>(stiff, "--initial u=sin(x) --fine etdrk4", "u").report["fine"], "etdrk4");
 }

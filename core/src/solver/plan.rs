@@ -52,6 +52,8 @@ pub enum Table<'a> {
     Slope(u32, u32, &'a [u8]),
     /// The same for the constant of the operation at this place.
     OpSlope(u32, f64),
+    /// Under control: the size of the terms that `N` has even at rest, as in `1 - exp(u)`. Their rounding does not shrink with the state.
+    AtRest(f64),
 }
 
 /// What a run that chooses its own steps is held to.
@@ -254,6 +256,11 @@ impl<'a> Plan<'a> {
     pub(super) fn schedule(&self) -> impl Iterator<Item = (f64, f64)> + use<'a> {
         tables_in(self.tables.0)
             .filter_map(|table| if let Table::Epsilon(from, epsilon) = table { Some((from, epsilon)) } else { None })
+    }
+
+    /// See [`Table::AtRest`].
+    pub(super) fn at_rest(&self) -> f64 {
+        self.tables().find_map(|table| if let Table::AtRest(size) = table { Some(size) } else { None }).unwrap_or(0.0)
     }
 
     /// The names of a typed equation's constants that may be changed, with their values.

@@ -100,6 +100,8 @@ pub struct Forecast<'a, S: Real> {
     /// The method, with the run's steps in a slice under the first tolerance.
     guess: Block,
     gauge: Gauge<'a>,
+    /// See [`Table::AtRest`](super::Table::AtRest).
+    at_rest: f64,
     now: Point<'a, S>,
     /// Where the last samples or constants were put in. A new pass starts there.
     origin: Point<'a, S>,
@@ -143,6 +145,7 @@ impl<'a, S: Real> Forecast<'a, S> {
             control,
             guess,
             gauge: Gauge::new(grid, units, guess.is_mixed, memory)?,
+            at_rest: plan.at_rest(),
             now: Point::new(len, units.len(), memory)?,
             origin: Point::new(len, units.len(), memory)?,
             trial: memory.take(len, S::ZERO)?,
@@ -353,16 +356,24 @@ impl<'a, S: Real> Forecast<'a, S> {
         self.open_leg(end, step, epsilon, drifting, tools)
     }
 
-    /// The relative rate of what is rounded the same way in every step: the `waves`, or in mixed precision `N`.
+    /// The relative rate of what is rounded the same way in every step: the `waves`, or in mixed precision `N`, and the terms that
+    /// `N` has at rest.
+    #[inline(never)]
     fn drifting(&mut self, waves: f64, tools: &mut Tools<S>) -> Result<f64, Error> {
-        if self.precision() != Precision::Mixed || self.control.accuracy.is_none() {
+        let is_mixed = self.precision() == Precision::Mixed;
+        if self.control.accuracy.is_none() || (!is_mixed && self.at_rest == 0.0) {
             return Ok(waves);
         }
         self.charge(1)?;
         self.error.copy_from_slice(self.now.run);
         tools.engines.kernels().stepwise().ok_or(Error::Order)?.rate(self.error)?;
-        let size = self.gauge.whole(self.now.run);
-        Ok(if size > 0.0 { self.gauge.whole(self.error) / size } else { 0.0 })
+        self.gauge.rescale(self.error);
+        let change = self.gauge.whole(self.error);
+        self.gauge.rescale(self.now.run);
+        // A state that a forcing starts from rest counts as what it will be at the slice's end.
+        let size = self.gauge.whole(self.now.run).max(change * self.slice());
+        let relative = |rate: f64| if size > 0.0 { rate / size } else { 0.0 };
+        Ok(relative(self.at_rest) + if is_mixed { relative(change) } else { waves })
     }
 
     /// Counts evaluations that are about to be made. After the budget has run out once, it starts afresh.

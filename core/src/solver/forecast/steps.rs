@@ -86,7 +86,12 @@ impl<S: Real> Forecast<'_, S> {
 
     /// Has the controller judge the step's own error, which is in `error`. A rejection ends the leg.
     pub(super) fn judge(&mut self, leg: Leg) -> Option<Judgement> {
-        let level = self.gauge.level(self.error, self.trial, self.now.histories, self.wanted());
+        let mut level = self.gauge.level(self.error, self.trial, self.now.histories, self.wanted());
+        if level.is_nan() {
+            // A forcing can take a tiny state beyond the gauge's range in one step.
+            self.gauge.rescale(self.trial);
+            level = self.gauge.level(self.error, self.trial, self.now.histories, self.wanted());
+        }
         let decision = self.controller.judge(leg.step, level / self.tolerance, self.guess.stepper.estimate_order());
         let must_shorten = decision.step < leg.step;
         let may_lengthen = leg.is_wished && decision.step >= LEAST_GROWTH * leg.step;

@@ -3,6 +3,7 @@
 //! Text is parsed, evaluated to polynomials, split into its linear part and its products, and tabulated for each mode.
 
 mod algebra;
+mod at_rest;
 mod evaluate;
 mod matrix;
 mod numbers;

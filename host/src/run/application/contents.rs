@@ -71,6 +71,8 @@ impl<'a> Contents<'a> {
         if let Some(Adjustable { tables: typed, .. }) = &self.typed {
             tables.push(Table::Equation(typed.shape, &values));
             tables.extend(typed.program.iter().copied().map(Table::Op));
+            let at_rest = typed.size_at_rest();
+            tables.extend((control.is_some() && at_rest > 0.0).then_some(Table::AtRest(at_rest)));
         }
         for (constant, bytes) in constants.zip(&slopes) {
             tables.push(Table::Constant(&constant.name, constant.value));

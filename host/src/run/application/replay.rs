@@ -232,6 +232,7 @@ impl Unit {
             progress.slices = slices;
         }
         progress.digest = carried.digest();
+        progress.mixed_slices = if case.precision == Precision::Mixed { progress.slices } else { 0 };
         progress.choices.ledger.grid = planner.choices.ledger.grid;
         progress.choices.ledger.warning_of_the_grid().into_iter().for_each(|warning| relay.warn(warning));
 
