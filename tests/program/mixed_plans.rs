@@ -34,7 +34,10 @@ fn a_forecast_meets_1e_6_in_the_frame_by_parareal_and_with_n_alone() {
         "triads"
     );
     let stiff = "--equation dt(u)+u*dx(u)=0.1*dx(u,2) --grid 32";
-    assert_eq!(meets_1e_6::<Typed>(stiff, "--initial u=sin(x) --fine etdrk4", "u").report["fine"], "etdrk4");
+    assert_eq!(
+        meets_1e_6::<Typed>(stiff, "--initial u=sin(x) --fine etdrk4 --accuracy 1e-6", "u").report["fine"],
+        "etdrk4"
+    );
 }
 
 #[test]
