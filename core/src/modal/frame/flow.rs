@@ -18,6 +18,7 @@ use crate::number::{Complex, Lane, vectorized};
 type Rows<'a> = Vec<&'a mut [f64], { 2 * MOST_SIGNALS }>;
 
 /// Carries a state by the flow whose `changes` are given for each amplitude.
+#[inline(never)] // Its list of tasks must not lie on the stack while the table of a flow is filled.
 pub fn flow<L: Lane<Scalar = f64>, A: Memory, const CORES: usize>(
     linear: &Linear<L, A>,
     changes: &Table<L, A>,
