@@ -13,6 +13,8 @@ const WAITS: [u64; 12] = [250, 250, 250, 250, 500, 500, 500, 500, 1000, 1000, 20
 /// The same for a request that takes work. A board can be silent while it builds a table, and its FIFO of 32 bytes holds
 /// two repeats, so there are no more than that in the first six seconds.
 const WORKING: [u64; 6] = [500, 2500, 3000, 2000, 2000, 2000];
+/// One more wait for work in an emulator that this program runs. A busy machine slows it many times over.
+const EMULATED: u64 = 90_000;
 /// Bytes that may pass without an answer, besides the signs of life that the work explains.
 const NOISE: u64 = 32 * FRAME as u64;
 /// However slowly bytes trickle in, an answer that takes no work is due within this time.
@@ -38,7 +40,9 @@ impl Link {
         let (mut frame, began) = ([0; FRAME], Instant::now());
         let frame = wire::encode_as(request.version(), self.sequence, &request, &mut frame);
         let (mut noise, mut signs, mut damaged) = (0, 0, 0);
-        'tries: for wait in if beats > 0 { &WORKING[..] } else { &WAITS }.iter().copied().map(Duration::from_millis) {
+        let waits = if beats > 0 { &WORKING[..] } else { &WAITS };
+        let last_wait = (beats > 0 && self.port.is_emulated()).then_some(EMULATED);
+        'tries: for wait in waits.iter().copied().chain(last_wait).map(Duration::from_millis) {
             self.port.send(frame)?;
             let mut heard = Instant::now();
             while let Some(patience) = wait.checked_sub(heard.elapsed()) {

@@ -112,6 +112,10 @@ impl Port {
         )
     }
 
+    pub fn is_emulated(&self) -> bool {
+        matches!(self.0, Way::Emulated(..))
+    }
+
     pub fn send(&mut self, bytes: &[u8]) -> Result<()> {
         let sent = match &mut self.0 {
             Way::Serial(port) => {
