@@ -91,6 +91,20 @@ fn an_accuracy_chooses_it_among_fast_waves_and_ends_near_the_error_asked() {
     }
 }
 
+/// With a core for each slice, a probe or a second iteration takes as long as a whole block.
+#[test]
+fn a_plan_for_a_board_solves_each_slice_once() {
+    let (folder, case) = (Folder::new(), "--epsilon 0.001 --t-end 12.8");
+    let truth = folder.states(&format!("{case} --serial --fine rk4 --fine-step 5e-5"));
+    for cores in [2, 8] {
+        let (report, run) = solved(&folder, &format!("{case} --accuracy 1e-6 --precision mixed --plan-for {cores}"));
+        let solving = number(&report, "evaluations") - number(&report, "check_evaluations");
+        assert!(report["iterations"] == 1 && solving < 1.01 * number(&report, "serial_evaluations"), "{report}");
+        let error = distance(&run, &truth);
+        assert!((4e-7..1e-6).contains(&error), "{error} {report}");
+    }
+}
+
 #[test]
 fn a_run_goes_back_to_f64_where_the_rounding_stops_fitting() {
     let (folder, case) = (Folder::new(), "--epsilon 0.01 --t-end 24");

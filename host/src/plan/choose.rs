@@ -202,11 +202,12 @@ impl<'a> Weighing<'a> {
                 iterations(start, [first, f64::max(0.01, 4.0 * start) + blur], self.slices(block).max(1), tolerance)
             };
             // The first block has no measured contraction to trust, and may iterate a second time only to learn it.
+            // It then probes after both iterations. With a core for each slice, a probe takes as long as an iteration.
             let passes = with(CONTRACTION);
             let unlearnt = with(2.0 * UNTRIED).min(2.0) - passes;
             let learning = unlearnt.max(0.0) * f64::from(self.slices(block)) / slices as f64;
             if table.fits() {
-                let probes = if passes < 1.5 { 0.3 } else { 1.0 };
+                let probes = 2.0 * learning + if passes < 1.5 { 0.3 } else { 1.0 };
                 let cost = self.cost_of(table.slice, block, passes + learning, probes) + table.building / slices as f64;
                 let plan = Plan { left_out, ..Plan::new(Coarse::Triads(table.triads), block) };
                 self.offer(plan, table.slice, passes, cost);
