@@ -180,7 +180,7 @@ pub const FOR_ALIASING: f64 = 0.1;
 /// The most that a step grows by from one block of Parareal to the next.
 pub const EASING: f64 = 1.25;
 /// That step stays as it is while the error that it may make, over the error that it does make, is within this range.
-pub const SETTLED: RangeInclusive<f64> = 0.9..=1.6;
+pub const SETTLED: RangeInclusive<f64> = 0.9..=1.3;
 /// With a given step: the share of the work that a check of the flow's growth may take, and how much longer its steps are.
 pub const CHECKING: f64 = 0.2;
 pub const LONG_STEP: u32 = 7;
