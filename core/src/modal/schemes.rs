@@ -5,7 +5,7 @@
 use super::estimate::{Note, Notes};
 use super::table::{Entries, Run};
 use super::weights::{MOST, count};
-use crate::number::{Complex, Lane, vectorized};
+use crate::number::{Complex, Lane, Precision, Real, vectorized};
 use crate::time::Stepper;
 
 /// Registers of each amplitude, besides `given` and its rate.
@@ -150,6 +150,9 @@ impl<L: Lane> Strip<'_, L> {
                 }
             };
         }
+        // In f32 a weak damping changes a slow amplitude by less than its last digit in a step, and would be lost. So there a
+        // step's changes are summed apart, and added to the amplitude once.
+        let sums_apart = L::Scalar::PRECISION == Precision::F32;
         match stage {
             Stage::Flow(weight) => each!(each, 0, |w, given, _, _| *given = flow(w.get(weight), *given)),
             Stage::Midpoint(half) => each!(0, 1, |_, given, &mut rate, r| {
@@ -157,8 +160,31 @@ impl<L: Lane> Strip<'_, L> {
                 *given = *given - rate * lane.splat(half);
             }),
             Stage::AfterMidpoint(whole, weight) => each!(2, 1, |w, given, &mut rate, r| {
-                *given = flow(w.get(weight & 1), r[0] - rate * lane.splat(whole));
+                let (change, kick) = (w.get(weight & 1), rate * lane.splat(whole));
+                *given = if sums_apart { r[0] + (change * (r[0] - kick) - kick) } else { flow(change, r[0] - kick) };
             }),
+            // The first register holds the step's start, and the second its change.
+            Stage::Lawson(stage, [sixth, third, half, whole]) if sums_apart => {
+                let (sixth, third, half, whole) =
+                    (lane.splat(sixth), lane.splat(third), lane.splat(half), lane.splat(whole));
+                match stage {
+                    0 => each!(1, 2, |w, given, &mut rate, r| {
+                        let (turn, rate) = (w.get(0) * *given, flow(w.get(0), rate));
+                        (r[0], r[1]) = (*given, turn - rate * sixth);
+                        *given = *given + (turn - rate * half);
+                    }),
+                    1 => each!(1, 2, |w, given, &mut rate, r| {
+                        r[1] = r[1] - rate * third;
+                        *given = flow(w.get(0), r[0]) - rate * half;
+                    }),
+                    2 => each!(1, 2, |w, given, &mut rate, r| {
+                        let change = r[1] - rate * third;
+                        r[1] = change + w.get(0) * (r[0] + change);
+                        *given = flow(w.get(0), flow(w.get(0), r[0]) - rate * whole);
+                    }),
+                    _ => each!(0, 2, |_, given, &mut rate, r| *given = r[0] + (r[1] - rate * sixth)),
+                }
+            }
             Stage::Lawson(stage, [sixth, third, half, whole]) => {
                 let (sixth, third, half, whole) =
                     (lane.splat(sixth), lane.splat(third), lane.splat(half), lane.splat(whole));
