@@ -1,7 +1,7 @@
 //! Applications on samples that they were not planned for, and in rolling use.
 
 use parawave_core::Error;
-use parawave_core::models::ShallowWater;
+use parawave_core::models::{KleinGordon, ShallowWater};
 use parawave_core::solver::{Equation, Typed};
 
 use crate::support::*;
@@ -31,6 +31,25 @@ fn larger_and_noisy_states_meet_the_accuracy_and_the_estimate_is_fair() {
         let (error, estimate) = (error(&mut run, truth(&folder, &case, "u", &samples)), run.estimate().unwrap());
         assert!(error < 1e-4 && (error / 3.0..30.0 * error).contains(&estimate), "{times}: {error:e}, {estimate:e}");
     }
+}
+
+/// The pilot and the run share both of these errors of f32, so the estimate could not show them.
+#[test]
+fn thousands_of_pieces_gather_no_bias_and_lose_no_weak_damping() {
+    fn error_of<E: Equation>(case: &str, initial: &str, fields: &str, times: f32) -> f64 {
+        let (folder, case) = (Folder::new(), format!("{case} --t-end 3 --grid 32"));
+        let exported =
+            Exported::new(&folder, &format!("{case} --initial {initial} --accuracy 1e-4 --serial --fine rk4"));
+        let (samples, mut storage) = (measured(&exported.samples, times, 0.0), exported.storage());
+        let mut run = exported.start::<E>(&samples, 2, &mut storage).unwrap();
+        assert_eq!(finish(&mut run), Ok(()), "{case}");
+        error(&mut run, truth(&folder, &case, fields, &samples))
+    }
+    let errors = [
+        error_of::<ShallowWater>("--epsilon 0.004", "v1=0.2*sin(x);v2=0;h=0.5*cos(x)", "v1,v2,h", 2.0),
+        error_of::<KleinGordon>("--model klein-gordon --epsilon 0.02", "a=0.5*cos(x);b=0.3*sin(2*x)", "a,b", 20.0),
+    ];
+    assert!(errors.iter().all(|&error| error < 5e-5), "{errors:?}");
 }
 
 #[test]

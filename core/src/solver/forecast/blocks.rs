@@ -2,7 +2,7 @@
 
 use super::super::tools::{Tools, Watcher};
 use super::rounds::IN_PARAREAL;
-use super::{Forecast, Rounds, Stage, refinement};
+use super::{Forecast, Rounds, Stage, bias, refinement};
 use crate::engine::{Origin, Tables};
 use crate::error::Error;
 use crate::number::Real;
@@ -100,6 +100,9 @@ impl<S: Real> Forecast<'_, S> {
         let span = Span::new(self.slice() / f64::from(*rounds), steps);
         self.charge(slices as u64 * stepper.work(steps.into()))?;
         let states = &mut tools.buffer[..slices * self.trial.len()];
+        for state in states.chunks_exact_mut(self.trial.len()) {
+            bias::offset(tools.engines.kernels(), self.now.histories.len(), state, self.error)?;
+        }
         tools.engines.kernels().step(tables, stepper, span, epsilon, states)?;
 
         let (Stage::Block(block), Some(machine)) = (&mut self.stage, &mut tools.machine) else {

@@ -4,6 +4,7 @@
 //! halves. Neither is reset to the other, so their gap is a multiple of the run's error, whatever the flow has made of it. That is
 //! Richardson's global extrapolation. Where the error passes the accuracy, both go back to the last samples with shorter steps.
 
+mod bias;
 mod blocks;
 mod clock;
 mod gauge;

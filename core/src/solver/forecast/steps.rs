@@ -1,7 +1,7 @@
 //! Serial steps under the controller.
 
 use super::super::tools::{Tools, Watcher};
-use super::{Forecast, Moment, Rounds, Stage, refinement};
+use super::{Forecast, Moment, Rounds, Stage, bias, refinement};
 use crate::engine::{Origin, Tables};
 use crate::error::Error;
 use crate::number::Real;
@@ -65,21 +65,21 @@ impl<S: Real> Forecast<'_, S> {
         let stepper = self.guess.stepper;
         let parts = if self.control.accuracy.is_some() { refinement(stepper) } else { 0 };
         self.charge(1 + stepper.work(1 + u64::from(parts)))?;
-        let stepwise = tools.engines.kernels().stepwise().ok_or(Error::Order)?;
+        let (kernels, fields) = (tools.engines.kernels(), self.now.histories.len());
+        if !matches!(self.after, Origin::Again) {
+            bias::offset(kernels, fields, self.now.pilot, self.error)?;
+        }
+        let stepwise = kernels.stepwise().ok_or(Error::Order)?;
         stepwise.begin(stepper, leg.step, leg.epsilon, self.now.pilot, self.after)?;
         stepwise.advance(1, false, self.trial, self.error)?;
 
         let Some(judgement) = self.judge(leg) else { return Ok(()) };
-        match parts {
-            0 => self.now.run.copy_from_slice(self.trial),
+        if parts == 0 {
+            self.now.run.copy_from_slice(self.trial);
+        } else {
+            bias::offset(kernels, fields, self.now.run, self.error)?;
             // The second table of weights is free in serial steps, so the pilot keeps its own.
-            _ => tools.engines.kernels().step(
-                Tables::Coarse,
-                stepper,
-                Span::new(leg.step, parts),
-                leg.epsilon,
-                self.now.run,
-            )?,
+            kernels.step(Tables::Coarse, stepper, Span::new(leg.step, parts), leg.epsilon, self.now.run)?;
         }
         self.keep(leg, 1, judgement, tools, watcher)
     }
