@@ -386,3 +386,31 @@ fn parareal_keeps_its_step_clear_of_an_aliased_quartet() {
         assert!(report["coarse"].is_string() && distance(&states, &truth) < accuracy, "{report}");
     }
 }
+
+/// Each case has hundreds of short slices, and so many chances to measure `N` in a lull or to trust one iteration wrongly.
+#[test]
+fn long_runs_of_standing_waves_meet_their_accuracy() {
+    let folder = Folder::new();
+    for (a, b, options, accuracy) in [
+        ("0.31*cos(x+5.9)+0.35*cos(2*x+1.4)", "0.16*cos(3*x+1.6)+0.12*cos(4*x+4.7)", "", 1e-5),
+        (
+            "0.31*cos(x+5.9)+0.35*cos(2*x+1.4)",
+            "0.16*cos(3*x+1.6)+0.12*cos(4*x+4.7)",
+            "--precision mixed --plan-for 8",
+            3e-4,
+        ),
+        (
+            "0.5*cos(3*x+0.9)+0.65*cos(4*x+3.3)",
+            "cos(3*x+4.9)+0.53*cos(4*x+0.1)",
+            "--precision mixed --plan-for 8",
+            1e-4,
+        ),
+    ] {
+        let case = format!(
+            "--model klein-gordon --initial a={a};b={b} --grid 32 --epsilon 0.002 --t-end 20 --coarse-step 0.02"
+        );
+        let truth = folder.states(&format!("{case} --serial --fine rk4 --fine-step 1e-4"));
+        let (report, states) = solved(&folder, &format!("{case} {options} --accuracy {accuracy}"));
+        assert!(report["coarse"] == "triads" && distance(&states, &truth) < accuracy, "{report}");
+    }
+}

@@ -6,8 +6,8 @@ use parawave_core::whole_steps;
 
 use super::choose::Plan;
 use super::constants::{
-    ADAMS_BLOCK, DIVERGED, EASING, FOR_ALIASING, FOR_ROUNDING, FOR_STEPS, FOR_TOLERANCE, INHERITED, MOST_RETRIES,
-    SETTLED,
+    ADAMS_BLOCK, DIVERGED, EASING, FOR_ALIASING, FOR_ROUNDING, FOR_STEPS, FOR_TOLERANCE, INHERITED, LEAST_EASING,
+    MOST_RETRIES, SETTLED,
 };
 use super::estimate::{GivenSteps, Samples};
 use super::gauge::worst;
@@ -176,10 +176,15 @@ impl Planner<'_> {
         }
         let wanted = stepping.factor(ratio).clamp(0.02, EASING);
         // Aliasing rises far faster than the order tells, and by chance it can be many times its estimate.
-        let scales = at.scales(&mut self.trials, stepping.stepper)?;
-        let aliasing = |factor: f64| sample::aliasing(at, &scales, stepping.stepper, factor * stepping.step);
+        let phases = at.scales_at_phases(&mut self.trials, stepping.stepper)?;
+        let aliasing = |factor: f64| sample::mean_aliasing(at, &phases, stepping.stepper, factor * stepping.step);
         let mut shorter = std::iter::successors(Some(wanted), |factor| Some(0.95 * factor)).take(40);
-        let factor = shorter.find(|&factor| aliasing(factor) <= FOR_ALIASING * accuracy).unwrap_or(wanted);
+        let is_clear = |factor: f64| aliasing(factor) <= FOR_ALIASING * accuracy;
+        let factor = shorter.find(|&factor| is_clear(factor)).unwrap_or(wanted);
+        // An aliased term's error stays bounded only while the step stays the same, so it must not waver at this limit.
+        if first > 0 && wanted >= 1.0 && factor < LEAST_EASING && is_clear(1.0) {
+            return Ok(());
+        }
         self.choices.stepping = Some(Stepping { step: stepping.step * factor, ..stepping });
         self.choices.ledger.sums.growth = Some(growth.times(factor.powi(stepping.stepper.order() as i32)));
         Ok(())

@@ -173,12 +173,16 @@ pub const LEAST_STEADINESS: f64 = 0.4;
 pub const UNMEASURED_DRIFT: f64 = 5.0;
 /// The steps' worth of error that aliased triads gather, at a high quantile. Set.
 pub const ALIASING: f64 = 30.0;
+/// The phases at which that is measured, and the turn of the fastest waves between two. No wave can be at a node in them all.
+pub const PHASES: u32 = 4;
+pub const PHASE_TURN: f64 = 1.2;
 /// The share of a circle from which a term counts as aliased. One that turns less gathers under three steps' worth, which samples show.
 pub const NEARLY_A_CIRCLE: f64 = 0.96;
 /// The share of the accuracy that aliasing may take. Set.
 pub const FOR_ALIASING: f64 = 0.1;
-/// The most that a step grows by from one block of Parareal to the next.
+/// The most that a step grows by from one block of Parareal to the next, and the least.
 pub const EASING: f64 = 1.25;
+pub const LEAST_EASING: f64 = 1.05;
 /// That step stays as it is while the error that it may make, over the error that it does make, is within this range.
 pub const SETTLED: RangeInclusive<f64> = 0.9..=1.3;
 /// With a given step: the share of the work that a check of the flow's growth may take, and how much longer its steps are.
@@ -249,6 +253,8 @@ pub const RIPPLES_ADDING_UP: f64 = 2.0;
 pub const BLUR: f64 = 0.3;
 /// The contraction to allow for until a block has measured it.
 pub const UNTRIED: f64 = 4.0 * CONTRACTION;
+/// A longer run than this measures it in its first block. The probe then takes a few hundredths of the time.
+pub const UNPROBED_SLICES: u64 = 192;
 
 // The nominal machine. Costs are in evaluations of `N` for one state.
 

@@ -127,6 +127,12 @@ pub fn aliasing(at: Situation, scales: &Scales, stepper: Stepper, step: f64) -> 
     scales.nonlinear * scales.driven.above(NEARLY_A_CIRCLE * TAU / step) * step * steps
 }
 
+/// The root mean square of that over several phases of the waves. At any one, a standing wave can be passing through zero.
+pub fn mean_aliasing(at: Situation, phases: &[Scales], stepper: Stepper, step: f64) -> f64 {
+    let squares: f64 = phases.iter().map(|scales| aliasing(at, scales, stepper, step).powi(2)).sum();
+    (squares / phases.len() as f64).sqrt()
+}
+
 /// The rounding to expect of `steps` steps in which the waves turn by `angle`: a random walk, and a drift of the phases.
 pub fn rounding(at: Situation, steps: f64, angle: f64) -> f64 {
     match at.case.precision {

@@ -3,7 +3,7 @@
 use parawave_core::{Grid, Span, Stepper};
 
 use super::Trials;
-use super::constants::{ENERGETIC, STEP_NOISE};
+use super::constants::{ENERGETIC, PHASE_TURN, PHASES, STEP_NOISE};
 use crate::case::Case;
 use crate::error::Result;
 use crate::fields::spectrum;
@@ -170,6 +170,17 @@ impl Situation<'_> {
         let (instant, nonlinear) = Situation { state: &turned, ..self }.instant(trials, stepper, fastest)?;
         let driven = Situation { state: &instant.change, ..self }.mismatches()?;
         Ok(Scales { typical, fastest, nonlinear, driven, instant })
+    }
+
+    /// The scales now, and at other phases of the waves.
+    pub fn scales_at_phases(self, trials: &mut Trials, stepper: Stepper) -> Result<Vec<Scales>> {
+        let mut phases = vec![self.scales(trials, stepper)?];
+        let time = Some(PHASE_TURN / phases[0].fastest).filter(|time| time.is_finite());
+        for time in time.into_iter().flat_map(|time| (1..PHASES).map(move |phase| time * f64::from(phase))) {
+            let state = trials.flow(time, 0.0, self.epsilon, self.state)?;
+            phases.push(Situation { state: &state, ..self }.scales(trials, stepper)?);
+        }
+        Ok(phases)
     }
 
     /// The rate of `N` comes and goes with the waves' phases. This is the larger of two that are a radian apart.

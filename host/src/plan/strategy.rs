@@ -9,7 +9,7 @@ use super::choose::{self, Plan, Terms};
 use super::constants::{
     BEST_ORDER, BOARD_MODES, CONTEST_AIM, CONTRACTION, DIVERGED, FAST_WAVES, FIELD_SLACK, HORIZON, LEAK,
     LEAST_RUN_WORK, LEAST_SLICE_WORK, LONG_SHOT_WORK, LOOSE, LOST, MIXED_LANES, MOST_AMPLIFICATION, MOST_SETBACKS,
-    TRUSTED_BLOCKS, UNTRIED, WAVE_DOMINANCE,
+    TRUSTED_BLOCKS, UNPROBED_SLICES, UNTRIED, WAVE_DOMINANCE,
 };
 use super::cost::Machine;
 use super::recovery::{Phase, Rung};
@@ -214,17 +214,20 @@ impl Planner<'_> {
         Ok(choose::plan(&trial, &terms, &mut self.trials, warn)?.map(|plan| Plan { is_mixed, ..plan }))
     }
 
-    /// The first increment that needs no probe, for triads that hold the state: as a recent probe found it, or as theory has
-    /// it with a margin.
+    /// The first increment that needs no probe, for triads that hold the state: as a recent probe found it, or in a short
+    /// run as theory has it with a margin.
     pub(super) fn trusted_increment(&self, at: Situation, plan: &Plan, tolerance: f64) -> Result<Option<f64>> {
         let Coarse::Triads(triads) = plan.coarse else { return Ok(None) };
         let left_out = self.left_out(at, triads, plan.block)?;
+        let is_short = self.case.timeline.slices() <= UNPROBED_SLICES;
         let (contraction, leak) = match self.choices.trust {
             // The measured contraction holds what was left out then.
             Trust::Measured { contraction, age } if age < TRUSTED_BLOCKS => {
                 (contraction.max(0.5 * CONTRACTION), LEAK * (left_out - plan.left_out).max(0.0))
             }
-            Trust::Theory if self.case.method.accuracy().is_some() => (UNTRIED, LEAK * left_out.max(plan.left_out)),
+            Trust::Theory if self.case.method.accuracy().is_some() && is_short => {
+                (UNTRIED, LEAK * left_out.max(plan.left_out))
+            }
             _ => return Ok(None),
         };
         Ok((leak < 0.8 * tolerance).then(|| ((tolerance - leak) / contraction).sqrt()))
