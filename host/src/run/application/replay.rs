@@ -126,7 +126,9 @@ impl Unit {
         }
         let is_real = plan.shape().is_none_or(|shape| shape.fields == case.equation.fields.len());
         ensure!(is_real, "--initial is complex, but the plan's fields are real");
-        ensure!(case.samples.iter().all(|sample| sample.is_finite()), "--initial is too large for samples in f32");
+        let are_finite = case.samples.iter().all(|sample| sample.is_finite());
+        ensure!(are_finite || !has_own_samples, "a sample in {} is not a finite number", path.display());
+        ensure!(are_finite, "--initial is too large for samples in f32");
         let amplitude = std::mem::replace(&mut case.equation.physics, plan.physics).amplitude;
         case.equation.physics.amplitude = amplitude;
         case.start_from_samples(Some(plan.height))?;
