@@ -53,7 +53,9 @@ fn main() {
         ),
         _ => format!("parawave_core::Grid::of::<{dims}, {points}>()"),
     };
-    let is_vector = board == "qemu-rv32v" && scalar == "f32" && !microfft;
+    // Four lanes need sixteen points on each axis.
+    let fills_lanes = [points, number("ROWS", points)].iter().take(dims).all(|&points| points >= 16);
+    let is_vector = board == "qemu-rv32v" && scalar == "f32" && !microfft && fills_lanes;
     let lane = if is_vector { "parawave_core::number::Quad<f32>" } else { scalar };
     let zero = if is_vector { "Vector::ZERO" } else { "<Scalar as parawave_core::number::Real>::ZERO" };
     // The first core's stack holds each core's engine, and `microfft` copies a signal to the stack.

@@ -34,7 +34,7 @@ pub enum Error {
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Grid => f.write_str("the grid must be a power of two: 16 to 4096 in 1-D, 16 to 2048 in 2-D"),
+            Self::Grid => f.write_str("the grid is out of range, or does not suit the model or the lanes"),
             Self::Memory => f.write_str("the storage is too small for this case"),
             Self::Length => f.write_str("a buffer has the wrong length for this grid and model"),
             Self::Setting(name) => write!(f, "the {name} is out of range"),

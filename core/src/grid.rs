@@ -5,10 +5,24 @@ use serde::{Deserialize, Serialize};
 use crate::error::{Error, require};
 use crate::number::Real;
 
+/// Whether this build's engines take any grid. A compact one for a microcontroller takes only powers of two from 16 up,
+/// unless it has the feature `any-grid`.
+pub(crate) const ANY_GRID: bool = !cfg!(all(feature = "compact", target_os = "none")) || cfg!(feature = "any-grid");
+
+/// Whether an axis can have so many points, in a grid whose axes have at most `most`.
+const fn is_allowed(points: usize, most: usize) -> bool {
+    Grid::LEAST_POINTS <= points && points <= most
+}
+
+const fn is_radix_two(points: usize) -> bool {
+    points >= 16 && points.is_power_of_two()
+}
+
 /// A periodic grid, and the layout of a state's spectrum on it.
 ///
 /// A state is a flat slice indexed `[field][real, imaginary][row][column]`. Columns are the
-/// wavenumbers `0 ≤ kx < n/2`. Rows, in 2-D, are `ky = 0, 1, …, -1`, with the Nyquist row zero.
+/// wavenumbers `0 ≤ kx < n/2`. Rows, in 2-D, are `ky = 0, 1, …, -1`. An even number of rows has a
+/// Nyquist row, which is zero.
 ///
 /// ```
 /// use parawave_core::Grid;
@@ -27,10 +41,23 @@ pub struct Grid {
 }
 
 impl Grid {
+    /// The fewest points on an axis.
+    pub const LEAST_POINTS: usize = 8;
+
+    /// The most points on an axis of a grid with so many axes, or zero if there is no such grid.
+    pub const fn most_points(dims: usize) -> usize {
+        match dims {
+            0 => 1,
+            1 => 1 << 20,
+            2 => 8192,
+            _ => 0,
+        }
+    }
+
     /// A grid whose size is checked at compile time.
     ///
     /// ```compile_fail
-    /// parawave_core::Grid::of::<1, 100>();
+    /// parawave_core::Grid::of::<1, 4>();
     /// ```
     pub const fn of<const DIMS: usize, const POINTS: usize>() -> Self {
         const { assert!(Self::new(DIMS, POINTS).is_ok(), "unsupported grid") };
@@ -40,7 +67,8 @@ impl Grid {
     /// A grid of `points` on each of `dims` axes. An ODE has no axes and one point.
     pub const fn new(dims: usize, points: usize) -> Result<Self, Error> {
         match (dims, points) {
-            (0, 1) | (1, 16..=4096) if points.is_power_of_two() => Ok(Self { dims, points, rows: 1 }),
+            (0, 1) => Ok(Self { dims, points, rows: 1 }),
+            (1, _) if is_allowed(points, Self::most_points(1)) => Ok(Self { dims, points, rows: 1 }),
             (2, _) => Self::rectangle(points, points),
             _ => Err(Error::Grid),
         }
@@ -48,9 +76,9 @@ impl Grid {
 
     /// A 2-D grid of `points` along x and `rows` along y.
     pub const fn rectangle(points: usize, rows: usize) -> Result<Self, Error> {
-        match (points, rows) {
-            (16..=2048, 16..=2048) if (points * rows).is_power_of_two() => Ok(Self { dims: 2, points, rows }),
-            _ => Err(Error::Grid),
+        match is_allowed(points, Self::most_points(2)) && is_allowed(rows, Self::most_points(2)) {
+            true => Ok(Self { dims: 2, points, rows }),
+            false => Err(Error::Grid),
         }
     }
 
@@ -64,6 +92,11 @@ impl Grid {
     #[inline]
     pub const fn points(self) -> usize {
         self.points
+    }
+
+    /// Whether the points on each axis are a power of two, from 16 up. Compact firmware and `microfft` need that.
+    pub const fn is_radix_two(self) -> bool {
+        (self.dims < 1 || is_radix_two(self.points)) && (self.dims < 2 || is_radix_two(self.rows))
     }
 
     /// Columns of the spectrum.
@@ -98,12 +131,24 @@ impl Grid {
         ((mode % self.columns()) as i32, if 2 * row >= rows { row - rows } else { row })
     }
 
+    /// The stored mode with these wavenumbers, which must be on the grid and have `kx ≥ 0`.
+    pub(crate) const fn mode_at(self, (i, j): (i32, i32)) -> usize {
+        let row = if j < 0 { j + self.rows as i32 } else { j };
+        row as usize * self.columns() + i as usize
+    }
+
+    /// The column of each number in a state, without end.
+    fn each_column(self) -> impl Iterator<Item = usize> {
+        let last = self.columns() - 1;
+        core::iter::successors(Some(0), move |&column| Some(if column < last { column + 1 } else { 0 }))
+    }
+
     /// The relative L2 distance of `other` from `state`, over all fields. NaN if either is not finite.
     pub fn distance<S: Real>(self, state: &[S], other: &[S]) -> f64 {
         let (mut size, mut gap) = (0.0, 0.0);
-        for (index, (a, b)) in state.iter().zip(other).enumerate() {
+        for ((a, b), column) in state.iter().zip(other).zip(self.each_column()) {
             // A column with kx > 0 also stands for its mirror image.
-            let weight = if index & (self.columns() - 1) == 0 { 1.0 } else { 2.0 };
+            let weight = if column == 0 { 1.0 } else { 2.0 };
             let (a, difference) = (a.to_f64(), a.to_f64() - b.to_f64());
             size += weight * a * a;
             gap += weight * difference * difference;
@@ -124,8 +169,8 @@ impl Grid {
     fn sum_of_squares(self, values: impl Iterator<Item = f64>) -> f64 {
         // A column with kx > 0 also stands for its mirror image.
         let (mut single, mut mirrored) = (0.0, 0.0);
-        for (index, value) in values.enumerate() {
-            if index & (self.columns() - 1) == 0 {
+        for (value, column) in values.zip(self.each_column()) {
+            if column == 0 {
                 single += value * value;
             } else {
                 mirrored += value * value;

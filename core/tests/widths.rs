@@ -59,7 +59,7 @@ impl<const W: usize> Lane for Portable<W> {
 fn bits<M: Model, L: Lane<Scalar = f64>>(points: usize, lane: L) -> Vec<u64> {
     let grid = Grid::new(M::DIMS, points).unwrap();
     let (len, span) = (grid.state_len(3), Span::new(0.01, 1));
-    let mut storage = Storage::<{ 2 << 20 }>::new();
+    let mut storage = Storage::<{ 4 << 20 }>::new();
     let memory = &mut storage.arena();
     let mut engine = Engine::<M, L, Arena>::new(&Setup::new(Physics::new(grid), 3), lane, memory).unwrap();
     let mut propagator = Propagator::new(len, engine.width(), 3, memory).unwrap();
@@ -86,6 +86,9 @@ fn two_and_sixteen_lanes_give_the_scalars_bits() {
         agree::<ShallowWater>(64);
         agree::<ShallowWater>(128);
         agree::<ShallowWater2d>(64);
+        agree::<ShallowWater>(100);
+        agree::<ShallowWater>(125);
+        agree::<ShallowWater2d>(67);
     };
     // Unoptimised kernels have large frames.
     std::thread::Builder::new().stack_size(64 << 20).spawn(check).unwrap().join().unwrap();

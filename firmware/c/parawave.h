@@ -23,7 +23,7 @@ typedef enum {
     PARAWAVE_TOLERANCE = -4,   /* The precision cannot reach the plan's tolerance or accuracy. */
     PARAWAVE_BUDGET = -5,      /* The budget of work ran out. A further call goes on with a new one. */
     PARAWAVE_BAD_SAMPLE = -6,  /* A sample is not a number, or is too large. No sample was taken. */
-    PARAWAVE_WRONG_PLAN = -7,  /* The plan is for another model or precision, or for a later library. */
+    PARAWAVE_WRONG_PLAN = -7,  /* The plan is for another model, precision or grid, or for a later library. */
     PARAWAVE_DAMAGED = -8,     /* The plan's bytes are not those that were exported. */
     PARAWAVE_INACCURATE = -9,  /* Shorter steps did not meet the accuracy. */
     PARAWAVE_ARITHMETIC = -10, /* This core will not compute the desktop's bits. */

@@ -140,8 +140,8 @@ impl<A: Memory, W: Real> Interactions<A, W> {
         let mut places = memory.take(half_plane().count(), ABSENT)?;
         let (mut modes, mut values) = (memory.take(count, 0)?, memory.take(count * shape.values(), ZERO)?);
         let kept = half_plane().zip(places.iter_mut()).filter(|&(k, _)| is_within(&physics, k, cutoff));
-        for (place, (((i, j), slot), values)) in kept.zip(values.chunks_exact_mut(shape.values())).enumerate() {
-            let mode = (j as usize & (grid.rows() - 1)) * grid.columns() + i as usize;
+        for (place, ((k, slot), values)) in kept.zip(values.chunks_exact_mut(shape.values())).enumerate() {
+            let mode = grid.mode_at(k);
             (*slot, modes[place]) = (place as u16, mode as u32);
             system.mode(mode, values);
         }

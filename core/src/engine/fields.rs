@@ -1,7 +1,7 @@
 //! The engine that steps a model's own fields, with the model's code compiled in.
 
 use super::kernels::{Flow, Kernels, Nodes, Setup, Tables, accumulate, count};
-use super::layout::Layout;
+use super::layout::{Layout, has_batches};
 use super::nodes::NodeTable;
 use super::route::Route;
 use super::workspace::Workspace;
@@ -28,7 +28,7 @@ use crate::time::{Span, Stepper};
 pub struct Engine<M: Model, L: Lane, A: Memory> {
     /// One state, with neighbouring modes in the lanes.
     single: Workspace<M, L, A>,
-    /// A state in each lane. In 2-D that many would fall out of cache.
+    /// A state in each lane.
     batch: Option<Workspace<M, L, A>>,
     nodes: NodeTable<M, L, A>,
     evaluations: u64,
@@ -55,7 +55,7 @@ impl<M: Model, L: Lane, A: Memory> Engine<M, L, A> {
         require(grid.dims() == M::DIMS && Layout::<L>::fits(grid), Error::Grid)?;
         require(M::FIELDS.len() == <M::Fields<f64>>::LEN, Error::Setting("number of field names"))?;
         require(M::DEGREE <= 7, Error::Setting("degree"))?;
-        require(setup.radix2.is_none_or(|radix2| radix2.grid == grid && M::DEGREE <= 3), Error::Setting("transform"))?;
+        require(setup.radix2.is_none_or(|radix2| radix2.suits(grid, M::DEGREE)), Error::Setting("transform"))?;
         Workspace::<M, L, A>::route(setup, Layout::new(grid, lane, false), memory)
     }
 
@@ -65,7 +65,7 @@ impl<M: Model, L: Lane, A: Memory> Engine<M, L, A> {
         let grid = setup.physics.grid;
         let single = Workspace::new(setup, Layout::new(grid, lane, false), route, memory)?;
         let mut batch = None;
-        if L::WIDTH > 1 && M::DIMS < 2 {
+        if L::WIDTH > 1 && M::DIMS < 2 && has_batches(grid) {
             let layout = Layout::new(grid, lane, true);
             let route = Workspace::<M, L, A>::route(setup, layout, memory)?;
             batch = Some(Workspace::new(setup, layout, route, memory)?);

@@ -1,20 +1,38 @@
+use core::ops::Range;
+
 use crate::grid::{Grid, Mode, Physics};
 use crate::number::{Complex, Lane, Real, array, vectorized};
 
+/// Whether an engine on vectors can step a state in each lane. On a larger grid that many would fall out of cache.
+pub const fn has_batches(grid: Grid) -> bool {
+    grid.dims() < 2 && grid.points() <= 4096
+}
+
 /// How states map onto *cells*, the vectors that the pointwise passes walk through.
 ///
-/// Cells run down a strip of columns before they move to the next strip.
+/// Cells run down a strip of columns before they move to the next strip. A row that does not fill its last vectors leaves
+/// *dead* lanes in them. Those hold zero, and no transform along x reads them.
 #[derive(Clone, Copy)]
 pub struct Layout<L> {
     pub grid: Grid,
     pub lane: L,
     /// Whether the lanes hold one mode of several states, and not neighbouring modes of one.
     pub batched: bool,
+    /// The lanes that `N` is evaluated on. A row is padded to a multiple of them.
+    grain: u8,
 }
+
+/// A strip, and a cell within it.
+pub type Place = (usize, usize);
 
 impl<L: Lane> Layout<L> {
     pub fn new(grid: Grid, lane: L, batched: bool) -> Self {
-        Self { grid, lane, batched: batched && L::WIDTH > 1 }
+        Self::under::<L>(grid, lane, batched)
+    }
+
+    /// One whose `N` is evaluated on lanes of another type, which may be twice as many.
+    pub fn under<N: Lane>(grid: Grid, lane: L, batched: bool) -> Self {
+        Self { grid, lane, batched: batched && L::WIDTH > 1, grain: N::WIDTH as u8 }
     }
 
     /// Whether each axis has four points for each lane.
@@ -22,16 +40,30 @@ impl<L: Lane> Layout<L> {
         [grid.points(), grid.rows()].iter().take(grid.dims()).all(|&points| points >= 4 * L::WIDTH)
     }
 
-    /// Modes in one cell.
-    pub fn breadth(&self) -> usize {
-        if self.batched || L::WIDTH == 1 { 1 } else { L::WIDTH.min(self.grid.columns()) }
+    /// The modes of one state on these lanes, with a mode for each dead lane.
+    pub fn padded_modes(grid: Grid) -> usize {
+        if grid.dims() == 0 { grid.modes() } else { grid.rows() * grid.columns().next_multiple_of(L::WIDTH) }
     }
 
+    /// Modes in one cell.
+    #[inline(always)]
+    pub fn breadth(&self) -> usize {
+        if L::WIDTH == 1 || self.batched || self.grid.dims() == 0 { 1 } else { L::WIDTH }
+    }
+
+    /// The columns, with the dead ones.
+    #[inline(always)]
+    pub fn columns(&self) -> usize {
+        if self.breadth() == 1 { self.grid.columns() } else { self.grid.columns().next_multiple_of(self.grain.into()) }
+    }
+
+    #[inline(always)]
     pub fn cells(&self) -> usize {
-        self.grid.modes() / self.breadth()
+        self.grid.rows() * (self.columns() / self.breadth())
     }
 
     /// The cells in a strip. Below 2-D there is one strip.
+    #[inline(always)]
     pub fn strip(&self) -> usize {
         if self.grid.dims() == 2 { self.grid.rows() } else { self.cells() }
     }
@@ -42,17 +74,38 @@ impl<L: Lane> Layout<L> {
         (column / self.breadth() * self.grid.rows() + row, column % self.breadth())
     }
 
-    /// The mode in a cell's first lane.
+    /// The modes of a row that share a cell, from this column on. Past the row's end there are none.
     #[inline(always)]
-    pub fn first_mode(&self, cell: usize) -> usize {
-        let rows = self.grid.rows();
-        (cell & (rows - 1)) * self.grid.columns() + (cell >> rows.trailing_zeros()) * self.breadth()
+    pub fn modes_from(&self, row: usize, column: usize) -> Range<usize> {
+        let first = row * self.grid.columns();
+        match L::WIDTH {
+            1 => first + column..first + column + 1,
+            _ => first + column.min(self.grid.columns())..first + (column + self.breadth()).min(self.grid.columns()),
+        }
     }
 
-    /// The mode in one lane of a cell.
+    /// The modes in a cell's live lanes.
+    #[inline(always)]
+    pub fn modes_in(&self, cell: usize) -> Range<usize> {
+        self.modes_from(cell % self.grid.rows(), cell / self.grid.rows() * self.breadth())
+    }
+
+    /// The mode in one lane of a cell. A dead lane has the last of its row.
     #[inline(always)]
     pub fn mode<'a>(&self, physics: &'a Physics, cell: usize, lane: usize) -> Mode<'a> {
-        physics.mode(self.grid.wavenumbers(self.first_mode(cell) + lane))
+        let modes = self.modes_in(cell);
+        physics.mode(self.grid.wavenumbers((modes.start + lane).min(modes.end - 1)))
+    }
+
+    /// Visits each cell of one state, with its modes.
+    #[inline(always)]
+    fn each_cell(&self, mut visit: impl FnMut(Place, Range<usize>)) {
+        for tile in 0..self.columns() / self.breadth() {
+            for row in 0..self.grid.rows() {
+                let place = if self.grid.dims() == 2 { (tile, row) } else { (0, tile) };
+                visit(place, self.modes_from(row, tile * self.breadth()));
+            }
+        }
     }
 
     /// `value` for the mode in each lane of a cell.
@@ -76,7 +129,7 @@ impl<L: Lane> Layout<L> {
 
     /// Hands each cell of each field to `put`. In a batch, lanes past the last state repeat it.
     #[inline(always)]
-    pub fn load(self, fields: usize, states: &[L::Scalar], mut put: impl FnMut(usize, usize, Complex<L>)) {
+    pub fn load(self, fields: usize, states: &[L::Scalar], mut put: impl FnMut(usize, Place, Complex<L>)) {
         let (modes, len, cells) = (self.grid.modes(), self.grid.state_len(fields), self.cells());
         let last = states.len() - len;
         vectorized!(self.lane, {
@@ -90,16 +143,19 @@ impl<L: Lane> Layout<L> {
                         let im = L::transpose(array!(L::Square, |state| {
                             self.lane.load(&states[last.min(state * len) + im + first..])
                         }));
-                        for mode in 0..L::WIDTH.min(cells) {
-                            put(field, first + mode, Complex::new(re.as_ref()[mode], im.as_ref()[mode]));
+                        for mode in 0..L::WIDTH.min(cells - first) {
+                            put(field, (0, first + mode), Complex::new(re.as_ref()[mode], im.as_ref()[mode]));
                         }
                     }
                 } else {
                     let (re, im) = (&states[re..][..modes], &states[im..][..modes]);
-                    for cell in 0..cells {
-                        let mode = self.first_mode(cell);
-                        put(field, cell, Complex::new(self.lane.load(&re[mode..]), self.lane.load(&im[mode..])));
-                    }
+                    self.each_cell(
+                        #[inline(always)]
+                        |place, own| {
+                            let value = Complex::new(self.lane.load(&re[own.clone()]), self.lane.load(&im[own]));
+                            put(field, place, value);
+                        },
+                    );
                 }
             }
         });
@@ -107,17 +163,18 @@ impl<L: Lane> Layout<L> {
 
     /// The inverse of [`load`](Self::load).
     #[inline(always)]
-    pub fn store(self, fields: usize, get: impl Fn(usize, usize) -> Complex<L>, states: &mut [L::Scalar]) {
+    pub fn store(self, fields: usize, get: impl Fn(usize, Place) -> Complex<L>, states: &mut [L::Scalar]) {
         let (modes, len, cells) = (self.grid.modes(), self.grid.state_len(fields), self.cells());
         let count = states.len() / len;
         vectorized!(self.lane, {
             for field in 0..fields {
                 let (re, im) = (2 * field * modes, (2 * field + 1) * modes);
                 if L::WIDTH > 1 && self.batched {
-                    let each = L::WIDTH.min(cells);
                     for first in (0..cells).step_by(L::WIDTH) {
-                        let real = L::transpose(array!(L::Square, |mode| get(field, first + mode.min(each - 1)).re));
-                        let imag = L::transpose(array!(L::Square, |mode| get(field, first + mode.min(each - 1)).im));
+                        let each = L::WIDTH.min(cells - first);
+                        let place = |mode: usize| (0, first + mode.min(each - 1));
+                        let real = L::transpose(array!(L::Square, |mode| get(field, place(mode)).re));
+                        let imag = L::transpose(array!(L::Square, |mode| get(field, place(mode)).im));
                         for state in 0..count.min(L::WIDTH) {
                             let at = state * len + first;
                             real.as_ref()[state].store(&mut states[at + re..][..each]);
@@ -125,11 +182,15 @@ impl<L: Lane> Layout<L> {
                         }
                     }
                 } else {
-                    for cell in 0..cells {
-                        let (mode, value) = (self.first_mode(cell), get(field, cell));
-                        value.re.store(&mut states[re + mode..re + modes]);
-                        value.im.store(&mut states[im + mode..im + modes]);
-                    }
+                    let (re, im) = states[re..][..2 * modes].split_at_mut(modes);
+                    self.each_cell(
+                        #[inline(always)]
+                        |place, own| {
+                            let value = get(field, place);
+                            value.re.store(&mut re[own.clone()]);
+                            value.im.store(&mut im[own]);
+                        },
+                    );
                 }
             }
         });

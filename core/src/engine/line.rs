@@ -10,6 +10,7 @@ use crate::transform::{Padding, RealFft};
 /// A batch transforms each signal with a state in each lane. A single state puts a signal in each lane.
 pub struct Line<L: Lane, A: Memory> {
     fft: RealFft<L, A>,
+    /// The room of a spectrum, with its dead lanes.
     modes: usize,
     signals: Signals,
     /// The signals on the grid, and from `offset` on, their spectra. Where signals take turns, the two
@@ -22,8 +23,8 @@ pub struct Line<L: Lane, A: Memory> {
 
 impl<L: Lane, A: Memory> Line<L, A> {
     pub fn new(layout: Layout<L>, signals: Signals, padding: Padding<L>, memory: &mut A) -> Result<Self, Error> {
-        let (modes, zero) = (layout.grid.columns(), Complex::new(layout.lane, layout.lane).zero());
-        let fft = RealFft::new(modes, padding, memory)?;
+        let (modes, zero) = (layout.columns(), Complex::new(layout.lane, layout.lane).zero());
+        let fft = RealFft::new(layout.grid.columns(), padding, memory)?;
         let (most, pairs) = (signals.up.max(signals.down).max(1), fft.pairs());
         let (is_bundled, on_grid) = (layout.breadth() > 1, signals.on_grid() * pairs / layout.breadth());
         let offset = if is_bundled { on_grid } else { most * (pairs - modes) + modes };

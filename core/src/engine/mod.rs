@@ -17,5 +17,6 @@ mod workspace;
 
 pub use fields::Engine;
 pub use kernels::{Flow, Join, Kernels, Nodes, Setup, Tables};
+pub use layout::has_batches;
 pub use stepwise::{Origin, Stepwise};
 pub use team::{Fork, Team, in_turn};

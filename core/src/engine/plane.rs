@@ -16,6 +16,7 @@ use crate::transform::{ColumnFft, Padding, RealFft};
 pub struct Plane<L: Lane, A: Memory> {
     along_x: RealFft<L, A>,
     along_y: ColumnFft<L, A>,
+    /// The room of a row, with its dead lanes.
     modes: usize,
     /// The factors, indexed `[strip][signal][y]`.
     strips: A::Buffer<Complex<L>>,
@@ -35,14 +36,15 @@ impl<L: Lane, A: Memory> Plane<L, A> {
         threads: Option<(Join, usize)>,
         memory: &mut A,
     ) -> Result<Self, Error> {
-        let (modes, zero) = (layout.grid.columns(), Complex::new(layout.lane, layout.lane).zero());
+        let (modes, zero) = (layout.columns(), Complex::new(layout.lane, layout.lane).zero());
         let (rows, Signals { up, down, .. }) = (layout.grid.rows(), signals);
-        let (points, pairs, strips) = (padding.points(rows / 2), padding.points(modes) / 2, modes / L::WIDTH);
+        let (points, pairs) = (padding.points(rows.div_ceil(2)), padding.points(layout.grid.columns()) / 2);
+        let strips = modes / L::WIDTH;
         let threads = threads.map(|(join, most)| (join, most.clamp(1, strips)));
         let scratch = (points + up.max(down) * rows).max(modes + signals.on_grid() * pairs);
         Ok(Self {
-            along_x: RealFft::new(modes, padding, memory)?,
-            along_y: ColumnFft::new(rows / 2, padding, memory)?,
+            along_x: RealFft::new(layout.grid.columns(), padding, memory)?,
+            along_y: ColumnFft::new(rows, padding, memory)?,
             modes,
             strips: memory.take(strips * (up * points + SKEW), zero)?,
             bands: memory.take(points / L::WIDTH * (down * modes + SKEW), zero)?,

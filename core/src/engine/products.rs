@@ -1,14 +1,15 @@
 //! The products on the grid, fused with the radix-3 passes on either side of them.
 
 use super::tiles::Signals;
+use crate::grid::ANY_GRID;
 use crate::model::Model;
 use crate::number::{Array, Complex, Lane, array, each, specialized, vectorized};
-use crate::transform::{LEAF, parts_of, points_of};
+use crate::transform::{self, LEAF, parts_of, points_of};
 
 /// Whether signals of `pairs` values have a radix-3 pass. The model's constants let the compiler drop it.
 #[inline(always)]
 fn is_in_thirds<M: Model>(pairs: usize) -> bool {
-    M::DIMS > 0 && M::DEGREE <= 2 && !pairs.is_power_of_two()
+    M::DIMS > 0 && (ANY_GRID || M::DEGREE <= 2) && transform::is_in_thirds(pairs)
 }
 
 /// The products at three points a third of the domain apart, from and to [`parts_of`] them.

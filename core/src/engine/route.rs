@@ -5,7 +5,8 @@ use super::layout::Layout;
 use super::line::Line;
 use super::plane::Plane;
 pub use super::tiles::{Multiply, Pointwise, Signals};
-use crate::error::Error;
+use crate::error::{Error, require};
+use crate::grid::ANY_GRID;
 use crate::memory::Memory;
 use crate::number::{Complex, Lane};
 use crate::transform::Padding;
@@ -32,7 +33,10 @@ impl<L: Lane, A: Memory> Route<L, A> {
         layout: Layout<L>,
         memory: &mut A,
     ) -> Result<Self, Error> {
-        let padding = Padding { degree: signals.degree, radix2: setup.radix2 };
+        require(ANY_GRID || layout.grid.is_radix_two(), Error::Grid)?;
+        // The widest vector holds sixteen rows in 2-D, and sixteen pairs of points in 1-D.
+        let padding =
+            Padding { degree: signals.degree, radix2: setup.radix2, multiple: if dims == 1 { 32 } else { 16 } };
         let way = match dims {
             0 => Way::Point(memory.take(signals.on_grid(), Complex::new(layout.lane, layout.lane).zero())?),
             1 => Way::Line(Line::new(layout, signals, padding, memory)?),

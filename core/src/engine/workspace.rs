@@ -75,21 +75,21 @@ impl<M: Model, L: Lane, A: Memory> Workspace<M, L, A> {
     }
 
     pub fn load(&mut self, states: &[L::Scalar]) {
-        let registers = &mut *self.cells.registers;
+        let (registers, cells) = (&mut *self.cells.registers, self.layout.strip());
         self.layout.load(
             Self::FIELDS,
             states,
             #[inline(always)]
-            |field, cell, value| registers[2 * Self::FIELDS * cell + field] = value,
+            |field, (strip, cell), value| registers[2 * Self::FIELDS * (strip * cells + cell) + field] = value,
         );
     }
 
     pub fn store(&self, states: &mut [L::Scalar]) {
-        let registers = &*self.cells.registers;
+        let (registers, cells) = (&*self.cells.registers, self.layout.strip());
         self.layout.store(
             Self::FIELDS,
             #[inline(always)]
-            |field, cell| registers[2 * Self::FIELDS * cell + field],
+            |field, (strip, cell)| registers[2 * Self::FIELDS * (strip * cells + cell) + field],
             states,
         );
     }

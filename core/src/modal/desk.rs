@@ -130,13 +130,12 @@ impl<L: Lane, A: Memory, P: Arithmetic<L>> Work<'_, L, A, P> {
     #[inline(never)]
     pub fn load(&mut self, states: &[L::Scalar]) {
         let ((cells, amplitudes, len), values) = (self.strip(), &mut *self.desk.values);
-        let (shift, mask) = (cells.trailing_zeros(), cells - 1);
         self.desk.layout.load(
             self.shared.shape.fields,
             states,
             #[inline(always)]
-            |field, cell, value| {
-                values[(cell >> shift) * len + amplitudes + field * cells + (cell & mask)] = value;
+            |field, (strip, cell), value| {
+                values[strip * len + amplitudes + field * cells + cell] = value;
             },
         );
         self.convert(Part::Inverse, 0);
@@ -156,12 +155,11 @@ impl<L: Lane, A: Memory, P: Arithmetic<L>> Work<'_, L, A, P> {
     fn store_copy(&mut self, copy: usize, states: &mut [L::Scalar]) {
         self.convert(Part::Basis, copy);
         let ((cells, amplitudes, len), values) = (self.strip(), &*self.desk.values);
-        let (shift, mask) = (cells.trailing_zeros(), cells - 1);
         let layout = self.desk.layout;
         layout.store(
             self.shared.shape.fields,
             #[inline(always)]
-            |field, cell| values[(cell >> shift) * len + amplitudes + field * cells + (cell & mask)],
+            |field, (strip, cell)| values[strip * len + amplitudes + field * cells + cell],
             states,
         );
         make_real(layout.grid, states);

@@ -12,7 +12,7 @@ use super::system::{Part, System};
 use super::table::Table;
 use super::weights::{self, exp_minus_one};
 use crate::engine::kernels::{accumulate, count};
-use crate::engine::layout::Layout;
+use crate::engine::layout::{Layout, has_batches};
 use crate::engine::nodes::GROUP;
 use crate::engine::route::Signals;
 use crate::engine::team::share_out;
@@ -119,13 +119,10 @@ impl<A: Memory> Buffers<A> {
         setup.physics.check()?;
         require(Layout::<N>::fits(grid) && grid == system.physics().grid, Error::Grid)?;
         require(shape.degree <= 7, Error::Setting("degree"))?;
-        require(
-            setup.radix2.is_none_or(|radix2| radix2.grid == grid && shape.degree <= 3),
-            Error::Setting("transform"),
-        )?;
+        require(setup.radix2.is_none_or(|radix2| radix2.suits(grid, shape.degree)), Error::Setting("transform"))?;
         let mut program = memory.take(products.program.len(), Op::Fill(0, 0.0))?;
         program.copy_from_slice(products.program);
-        Ok(Self { program, rates: memory.take(grid.modes() * shape.fields, Z::new(0.0, 0.0))? })
+        Ok(Self { program, rates: memory.take(Layout::<N>::padded_modes(grid) * shape.fields, Z::new(0.0, 0.0))? })
     }
 }
 
@@ -237,7 +234,8 @@ impl<L: Lane, A: Memory, const CORES: usize, P: Arithmetic<L>> ModalEngine<L, A,
         (lane, lane_of_n): (L, P::Lane),
         Buffers { program, rates }: Buffers<A>,
     ) -> Self {
-        let (shape, gain, layout) = (system.shape(), system.gain(), Layout::new(setup.physics.grid, lane, false));
+        let (shape, gain) = (system.shape(), system.gain());
+        let layout = Layout::under::<P::Lane>(setup.physics.grid, lane, false);
         let signals = Signals { up: shape.factors, down: shape.products, rows: system.rows(), degree: shape.degree };
         Self {
             shared: Shared { shape, gain, still: u64::MAX >> 1, parts: Vec::new(), program },
@@ -273,7 +271,8 @@ impl<L: Lane, A: Memory, const CORES: usize, P: Arithmetic<L>> ModalEngine<L, A,
         let (layout, shape, shared) = (self.weights.layout, self.shared.shape, &mut self.shared);
         for (index, rates) in self.weights.rates.chunks_exact_mut(shape.fields).enumerate() {
             let (tile, lane) = (index / layout.breadth(), index % layout.breadth());
-            system.mode(layout.first_mode(tile) + lane, values);
+            let Some(mode) = layout.modes_in(tile).nth(lane) else { continue };
+            system.mode(mode, values);
             rates.copy_from_slice(&values[..shape.fields]);
             (0..63).zip(&*rates).for_each(|(field, rate)| shared.still &= !(u64::from(rate.im != 0.0) << field));
             shape.align_phases(values);
@@ -291,8 +290,9 @@ impl<L: Lane, A: Memory, const CORES: usize, P: Arithmetic<L>> ModalEngine<L, A,
     #[inline(never)]
     pub fn add_core(&mut self, fork: Fork, memory: &mut A) -> Result<(), Error> {
         let Layout { grid, lane, .. } = self.weights.layout;
-        let mut desk = |batched| Desk::new(&self.routing, Layout::new(grid, lane, batched), self.shared.shape, memory);
-        let desks = (desk(false)?, if L::WIDTH > 1 && grid.dims() < 2 { Some(desk(true)?) } else { None });
+        let layout = |batched| Layout::under::<P::Lane>(grid, lane, batched);
+        let mut desk = |batched| Desk::new(&self.routing, layout(batched), self.shared.shape, memory);
+        let desks = (desk(false)?, if L::WIDTH > 1 && has_batches(grid) { Some(desk(true)?) } else { None });
         self.fork = fork;
         require(self.desks.push(desks).is_ok(), Error::Setting("number of cores"))
     }

@@ -6,7 +6,7 @@ use super::system::Shape;
 use crate::engine::products::multiply;
 use crate::model::Model;
 use crate::number::{Complex, Lane, Real, vectorized};
-use crate::transform::{parts_of, points_of};
+use crate::transform::{is_in_thirds, parts_of, points_of};
 
 /// A function of a value on the grid. It comes from `libm`, in f64.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -177,7 +177,7 @@ fn radix_three<L: Lane, const UP: bool>(from: &[core::cell::Cell<Complex<L>>], t
 #[inline(never)]
 fn interpret<L: Lane>(program: &[Op], shape: &Shape, grid: &mut [Complex<L>], pairs: usize) {
     vectorized!(grid[0].re, {
-        let (grid, is_in_thirds) = (core::cell::Cell::from_mut(grid).as_slice_of_cells(), !pairs.is_power_of_two());
+        let (grid, is_in_thirds) = (core::cell::Cell::from_mut(grid).as_slice_of_cells(), is_in_thirds(pairs));
         for row in grid.chunks_exact(pairs).take(if is_in_thirds { shape.factors } else { 0 }) {
             radix_three::<L, true>(row, row);
         }

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use super::forecast;
 use crate::coarse::Triads;
 use crate::error::{Error, require};
-use crate::grid::Physics;
+use crate::grid::{ANY_GRID, Physics};
 use crate::modal::{Op, Shape};
 use crate::number::Precision;
 use crate::parareal::{Block, Goal};
@@ -181,6 +181,7 @@ impl<'a> Plan<'a> {
             found += 1;
         }
         require(count.is_none_or(|count: usize| count == found), damaged)?;
+        require(ANY_GRID || physics.grid.is_radix_two(), Error::Unsuited)?;
         let physics = Physics { aspect, ..physics };
         let (block, stride, count): Entry = first;
         let mut plan = Self::new(physics, Block { stride, ..block }, count);
@@ -363,6 +364,8 @@ impl<'a> Plan<'a> {
         // In fields' worth: a core's transforms, the tables of nodes, the engine's own tables and registers, and the slices.
         let rows = self.program().map(|op| Op::rows(&[op], &shape)).fold(factors + products, usize::max);
         let route = (rows + 2) * (degree.max(2) + 1) * grid.dims().max(1) / 2 + 4;
+        // On other grids than powers of two, a transform's length is rounded up by a third or less on each axis.
+        let route = if ANY_GRID && !grid.is_radix_two() { 2 * route } else { route };
         let turns = if nodes > 0 { (17 + nodes / 16) * fields } else { 0 };
         let engines = match self.control.is_some()
             || self.equation().is_some()

@@ -1,7 +1,9 @@
 //! Between values on the grid and a spectrum, in f64 and with the bits that the desktop gives.
 
+use core::f64::consts::TAU;
+
 use crate::error::{Error, require};
-use crate::grid::Grid;
+use crate::grid::{ANY_GRID, Grid};
 use crate::memory::{Arena, Memory};
 use crate::number::{Complex, Real};
 use crate::transform::Fourier;
@@ -15,32 +17,69 @@ pub struct Sampler<'a> {
     /// What each field's samples are multiplied by on the way in, and the power of two that they are then divided by.
     units: &'a [f64],
     amplitude: f64,
-    /// Along x and y, where the grid has that axis.
-    axes: [Option<Fourier<f64, Arena<'a>>>; 2],
+    /// Along x and y.
+    axes: [Axis<'a>; 2],
     line: &'a mut [Z],
     /// One field, transformed along one axis.
     half: &'a mut [Z],
 }
 
+/// The transform along one axis.
+enum Axis<'a> {
+    /// The grid lacks this axis.
+    Point,
+    Fast(Fourier<f64, Arena<'a>>),
+    /// The roots of unity, for a length that has no fast transform.
+    Plain(&'a [Z]),
+}
+
+impl<'a> Axis<'a> {
+    fn new(len: usize, memory: &mut Arena<'a>) -> Result<Self, Error> {
+        if len == 1 {
+            return Ok(Self::Point);
+        } else if !ANY_GRID || Fourier::<f64, Arena>::takes(len) {
+            return Fourier::new(len, memory).map(Self::Fast);
+        }
+        let roots = memory.take(len, ZERO)?;
+        for (power, root) in roots.iter_mut().enumerate() {
+            *root = Z::cis(-TAU * power as f64 / len as f64);
+        }
+        Ok(Self::Plain(roots))
+    }
+}
+
 /// `Σ_j value(j) exp(-2πi jk / len)` at each `k`.
-fn transform<'b>(
-    axis: &Option<Fourier<f64, Arena>>,
-    line: &'b mut [Z],
-    len: usize,
-    value: impl Fn(usize) -> Z,
-) -> &'b [Z] {
+fn transform<'b>(axis: &Axis, line: &'b mut [Z], len: usize, value: impl Fn(usize) -> Z) -> &'b [Z] {
     let line = &mut line[..len];
-    (0..len).for_each(|point| line[axis.as_ref().map_or(0, |axis| axis.position(point))] = value(point));
-    axis.iter().for_each(|axis| axis.down(line));
+    line.fill(ZERO);
+    for point in 0..len {
+        let value = value(point);
+        match axis {
+            Axis::Fast(fourier) => line[fourier.position(point)] = value,
+            Axis::Plain(roots) if ANY_GRID => add_point(point, value, roots, line),
+            _ => line[point] = value,
+        }
+    }
+    if let Axis::Fast(fourier) = axis {
+        fourier.down(line);
+    }
     line
+}
+
+/// Adds one point's share to each sum.
+fn add_point(point: usize, value: Z, roots: &[Z], sums: &mut [Z]) {
+    let mut power = 0;
+    for sum in sums {
+        *sum = *sum + value * roots[power];
+        power = (power + point) % roots.len();
+    }
 }
 
 impl<'a> Sampler<'a> {
     /// One within the arena.
     #[inline(never)]
     pub fn new(grid: Grid, units: &'a [f64], memory: &mut Arena<'a>) -> Result<&'a mut Self, Error> {
-        let mut axis = |len: usize| (len > 1).then(|| Fourier::new(len, memory)).transpose();
-        let axes = [axis(grid.points())?, axis(grid.rows())?];
+        let axes = [Axis::new(grid.points(), memory)?, Axis::new(grid.rows(), memory)?];
         let line = memory.take(grid.points().max(grid.rows()), ZERO)?;
         let half = memory.take(grid.modes(), ZERO)?;
         Ok(memory.room()?.write(Self { grid, units, amplitude: 1.0, axes, line, half }))

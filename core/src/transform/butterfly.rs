@@ -5,6 +5,8 @@ use core::f64::consts::FRAC_1_SQRT_2;
 use crate::number::{Complex, Lane};
 
 const SIN_THIRD: f64 = 0.866_025_403_784_438_6;
+const FIFTH: Complex<f64> = Complex::new(0.309_016_994_374_947_45, 0.951_056_516_295_153_5);
+const TWO_FIFTHS: Complex<f64> = Complex::new(-0.809_016_994_374_947_5, 0.587_785_252_292_473_1);
 const SIXTEENTH: Complex<f64> = Complex::new(0.923_879_532_511_286_7, 0.382_683_432_365_089_8);
 
 #[inline(always)]
@@ -40,6 +42,19 @@ pub fn four<const UP: bool, L: Lane>([a, b, c, d]: [Complex<L>; 4]) -> [Complex<
     let (even, odd) = (a + c, b + d);
     let (first, third) = (a - c).plus_minus_i::<UP>(b - d);
     [even + odd, first, even - odd, third]
+}
+
+#[inline(always)]
+pub fn five<const UP: bool, L: Lane>([a, b, c, d, e]: [Complex<L>; 5]) -> [Complex<L>; 5] {
+    let (outer_sum, inner_sum) = (b + e, c + d);
+    let (outer_difference, inner_difference) = (b - e, c - d);
+    let cosines = a + outer_sum.times(FIFTH.re) + inner_sum.times(TWO_FIFTHS.re);
+    let sines = outer_difference.times(FIFTH.im) + inner_difference.times(TWO_FIFTHS.im);
+    let (first, fourth) = cosines.plus_minus_i::<UP>(sines);
+    let cosines = a + outer_sum.times(TWO_FIFTHS.re) + inner_sum.times(FIFTH.re);
+    let sines = outer_difference.times(TWO_FIFTHS.im) - inner_difference.times(FIFTH.im);
+    let (second, third) = cosines.plus_minus_i::<UP>(sines);
+    [a + outer_sum + inner_sum, first, second, third, fourth]
 }
 
 #[inline(always)]

@@ -1,21 +1,23 @@
-use super::power::{Padded, split_in_three};
-use super::{Padding, butterfly};
+use super::odd::split_in_three;
+use super::power::Padded;
+use super::{Padding, butterfly, mode_or_zero, set_if_held};
 use crate::error::Error;
+use crate::grid::ANY_GRID;
 use crate::memory::Memory;
 use crate::number::{Complex, Lane, Real, vectorized};
 
 /// The complex transform along y, between the rows `0, 1, …, -1` of a spectrum and a padded column.
 pub struct ColumnFft<L: Lane, A: Memory> {
     pub(super) inner: Padded<L, A>,
-    modes: usize,
+    rows: usize,
     scale: L::Scalar,
 }
 
 impl<L: Lane, A: Memory> ColumnFft<L, A> {
-    pub fn new(modes: usize, padding: Padding<L>, memory: &mut A) -> Result<Self, Error> {
-        let points = padding.points(modes);
+    pub fn new(rows: usize, padding: Padding<L>, memory: &mut A) -> Result<Self, Error> {
+        let points = padding.points(rows.div_ceil(2));
         let inner = Padded::new(points, padding.radix2.map(|radix2| radix2.along_y), memory)?;
-        Ok(Self { inner, modes, scale: Real::from_f64(1.0 / points as f64) })
+        Ok(Self { inner, rows, scale: Real::from_f64(1.0 / points as f64) })
     }
 
     pub fn points(&self) -> usize {
@@ -27,18 +29,21 @@ impl<L: Lane, A: Memory> ColumnFft<L, A> {
         let column = &mut column[..self.points()];
         let target = &mut *column;
         vectorized!(spectrum[0].re, {
-            let modes = self.modes;
-            let (positive, negative) = (&spectrum[..modes], &spectrum[modes..][..modes]);
-            if self.inner.third == 0 {
-                target.fill(positive[0].zero());
-                target[..modes].copy_from_slice(positive);
-                target[self.points() - modes..].copy_from_slice(negative);
+            let (positive, negative) = spectrum[..self.rows].split_at(self.rows.div_ceil(2));
+            let third = self.inner.third;
+            if third == 0 {
+                let (low, rest) = target.split_at_mut(positive.len());
+                let (padding, high) = rest.split_at_mut(rest.len() - negative.len());
+                low.copy_from_slice(positive);
+                padding.fill(positive[0].zero());
+                high.copy_from_slice(negative);
                 return;
             }
             // A radix-3 pass whose middle input is the padding.
-            let [a, b, c] = split_in_three(target, modes);
-            for k in 0..modes {
-                let (low, high, Triple { start, place }) = (positive[k], negative[k], Triple::new(k, modes));
+            let [a, b, c] = split_in_three(target, third);
+            for k in 0..third {
+                let Triple { start, place } = Triple::new(k, third);
+                let (low, high) = (mode_or_zero(positive, k), mode_or_zero(negative, below(k, third, negative.len())));
                 [a[place], b[place], c[place]] = match start {
                     0 => butterfly::two_of_three::<false, L>(low, high),
                     1 => butterfly::three::<true, L>([low.zero(), high, low]),
@@ -55,29 +60,41 @@ impl<L: Lane, A: Memory> ColumnFft<L, A> {
         let column = &mut column[..self.points()];
         self.inner.transform::<false>(column);
         vectorized!(column[0].re, {
-            let (modes, scale) = (self.modes, column[0].re.splat(self.scale));
-            let (positive, negative) = spectrum.split_at_mut(modes);
-            let negative = &mut negative[..modes];
-            if self.inner.third == 0 {
-                for k in 0..modes {
-                    (positive[k], negative[k]) = (column[k] * scale, column[self.points() - modes + k] * scale);
+            let (third, scale) = (self.inner.third, column[0].re.splat(self.scale));
+            let (positive, negative) = spectrum[..self.rows].split_at_mut(self.rows.div_ceil(2));
+            if third == 0 {
+                for (mode, &sum) in positive.iter_mut().zip(&*column) {
+                    *mode = sum * scale;
+                }
+                for (mode, &sum) in negative.iter_mut().zip(&column[self.points() - self.rows / 2..]) {
+                    *mode = sum * scale;
                 }
             } else {
-                let [a, b, c] = split_in_three(column, modes);
-                for k in 0..modes {
-                    let Triple { start, place } = Triple::new(k, modes);
+                let [a, b, c] = split_in_three(column, third);
+                for k in 0..third {
+                    let Triple { start, place } = Triple::new(k, third);
                     let [x, y, z] = butterfly::three::<false, L>([a[place], b[place], c[place]]);
-                    (positive[k], negative[k]) = match start {
+                    let (low, high) = match start {
                         0 => (x * scale, z * scale),
                         1 => (z * scale, y * scale),
                         _ => (y * scale, x * scale),
                     };
+                    set_if_held(positive, k, low);
+                    set_if_held(negative, below(k, third, self.rows / 2), high);
                 }
             }
             // The Nyquist row.
-            negative[0] = negative[0].zero();
+            if !ANY_GRID || self.rows.is_multiple_of(2) {
+                negative[0] = negative[0].zero();
+            }
         });
     }
+}
+
+/// Where mode `k - third` lies among so many negative ones. It is past their end if they lack it.
+#[inline(always)]
+fn below(k: usize, third: usize, negatives: usize) -> usize {
+    if ANY_GRID { (k + negatives).wrapping_sub(third) } else { k }
 }
 
 /// Where modes `k`, `k + third` and `k + 2 third` enter the radix-3 pass.

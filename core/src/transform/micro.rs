@@ -9,13 +9,22 @@ pub(super) type Kernel<L> = fn(&mut [Complex<L>], bool);
 /// A second implementation of the transform. It is radix-2, so grids are padded to twice their size.
 #[derive(Clone, Copy)]
 pub struct Radix2<L> {
-    pub(crate) grid: Grid,
+    grid: Grid,
     pub(super) along_x: Kernel<L>,
     pub(super) along_y: Kernel<L>,
 }
 
+impl<L> Radix2<L> {
+    /// Whether it serves a grid, and products of this degree.
+    pub(crate) fn suits(&self, grid: Grid, degree: usize) -> bool {
+        self.grid == grid && degree <= 3 && grid.is_radix_two() && grid.points().max(2 * grid.rows()) <= 4096
+    }
+}
+
 impl Radix2<f32> {
     /// The `microfft` crate's transforms for `grid`. Made as a constant, it links in no other size.
+    ///
+    /// An engine takes it only on a grid of powers of two, with 16 to 4096 points along x and 16 to 2048 along y.
     pub const fn microfft(grid: Grid) -> Self {
         let along_x = kernel(grid.points());
         Self { grid, along_x, along_y: if grid.dims() == 2 { kernel(2 * grid.rows()) } else { along_x } }

@@ -7,6 +7,7 @@
 mod butterfly;
 mod column;
 mod micro;
+mod odd;
 mod power;
 mod real;
 #[cfg(test)]
@@ -21,11 +22,31 @@ pub use power::Fourier;
 pub(crate) use power::LEAF;
 pub(crate) use real::RealFft;
 
+use crate::grid::ANY_GRID;
 use crate::number::{Complex, Lane};
 
 /// `exp(2πi numerator / denominator)`.
 fn root(numerator: usize, denominator: usize) -> Complex<f64> {
     Complex::cis(TAU * (numerator as f64 / denominator as f64))
+}
+
+/// A mode, which is zero past the end of a spectrum. On a grid that is a power of two, none is asked for there.
+#[inline(always)]
+fn mode_or_zero<L: Lane>(spectrum: &[Complex<L>], index: usize) -> Complex<L> {
+    if !ANY_GRID || index < spectrum.len() { spectrum[index] } else { spectrum[0].zero() }
+}
+
+#[inline(always)]
+fn set_if_held<L: Lane>(spectrum: &mut [Complex<L>], index: usize, mode: Complex<L>) {
+    if !ANY_GRID || index < spectrum.len() {
+        spectrum[index] = mode;
+    }
+}
+
+/// Whether a transform of this length has its one radix-3 pass fused with the work around it.
+#[inline(always)]
+pub(crate) const fn is_in_thirds(len: usize) -> bool {
+    if ANY_GRID { len == 3 * odd::power_of_two_in(len) } else { !len.is_power_of_two() }
 }
 
 /// How far to pad, and what transforms the padded signal.
@@ -34,12 +55,25 @@ pub(crate) struct Padding<L> {
     /// The degree of the products that must come out free of aliasing.
     pub degree: usize,
     pub radix2: Option<Radix2<L>>,
+    /// What every long transform's length is a multiple of, so that the widest vectors can share it out.
+    pub multiple: usize,
 }
 
 impl<L: Lane> Padding<L> {
     /// Points for a signal with wavenumbers `|k| < modes`.
     pub fn points(&self, modes: usize) -> usize {
-        let needed = (self.degree.max(2) + 1) * modes;
-        if self.degree <= 2 && self.radix2.is_none() { needed } else { needed.next_power_of_two() }
+        let waves = self.degree.max(2) + 1;
+        if !ANY_GRID || (modes >= 8 && modes.is_power_of_two()) {
+            let is_in_thirds = self.degree <= 2 && self.radix2.is_none();
+            return if is_in_thirds { waves * modes } else { (waves * modes).next_power_of_two() };
+        }
+        // A product's wavenumbers reach `degree` times the highest, and their aliases must miss the highest.
+        let needed = waves * (modes - 1) + 1;
+        let short = [16, 24, 32, 48, 64].into_iter().find(|&points| points >= needed);
+        let mut points = short.unwrap_or(needed.next_multiple_of(self.multiple));
+        while !odd::is_smooth(points) {
+            points += self.multiple;
+        }
+        points
     }
 }

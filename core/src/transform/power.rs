@@ -1,32 +1,44 @@
 use super::micro::Kernel;
-use super::{butterfly, root};
+use super::{butterfly, is_in_thirds, odd, root};
 use crate::error::{Error, require};
+use crate::grid::ANY_GRID;
 use crate::memory::Memory;
 use crate::number::{Complex, Lane, Real, vectorized};
 
 /// The longest transform that is held in registers.
 pub(crate) const LEAF: usize = 16;
 
-/// A complex transform of power-of-two length, without scaling: radix-4 passes over a short leaf.
+/// The part of a length that the radix-4 passes and the leaves take.
+#[inline(always)]
+const fn power_of_two_in(len: usize) -> usize {
+    if ANY_GRID { odd::power_of_two_in(len) } else { len }
+}
+
+/// A complex transform without scaling: passes of radix 5, 3 and 4 over a short leaf.
 pub struct Fourier<L: Lane, A: Memory> {
     len: usize,
     leaf: usize,
-    /// The passes' factors, shortest pass first.
+    /// The factors of the radix-4 passes, shortest pass first, and then those of the odd ones.
     twiddles: A::Buffer<[Complex<L::Scalar>; 3]>,
 }
 
 impl<L: Lane, A: Memory> Fourier<L, A> {
-    /// A transform of `len` values, a power of two from 4 up.
+    /// A transform of `len` values. That must be a multiple of 4 with no prime factor above 5.
     pub fn new(len: usize, memory: &mut A) -> Result<Self, Error> {
-        require(len >= 4 && len.is_power_of_two(), Error::Grid)?;
-        let mut leaf = len;
+        require(Self::takes(len), Error::Grid)?;
+        let mut leaf = power_of_two_in(len);
         while leaf > LEAF {
             leaf /= 4;
         }
         let zero = Complex::new(L::Scalar::ZERO, L::Scalar::ZERO);
-        let mut twiddles = memory.take((len - leaf) / 3, [zero; 3])?;
+        let of_odd_passes = if ANY_GRID { odd::factors(len).div_ceil(3) } else { 0 };
+        let of_radix_four = (power_of_two_in(len) - leaf) / 3;
+        let mut twiddles = memory.take(of_radix_four + of_odd_passes, [zero; 3])?;
+        if ANY_GRID {
+            odd::fill(len, twiddles[of_radix_four..].as_flattened_mut());
+        }
         let (mut quarter, mut index) = (leaf, 0);
-        for factors in twiddles.iter_mut() {
+        for factors in twiddles.iter_mut().take(of_radix_four) {
             *factors = [1, 2, 3].map(|power| root(power * index, 4 * quarter).narrow());
             index += 1;
             if index == quarter {
@@ -36,9 +48,18 @@ impl<L: Lane, A: Memory> Fourier<L, A> {
         Ok(Self { len, leaf, twiddles })
     }
 
+    pub(crate) fn takes(len: usize) -> bool {
+        len.is_multiple_of(4) && if ANY_GRID { odd::is_smooth(len) } else { len.is_power_of_two() }
+    }
+
     /// Where [`up`](Self::up) leaves, and [`down`](Self::down) expects, the given grid point.
     pub fn position(&self, mut point: usize) -> usize {
         let (mut len, mut position) = (self.len, 0);
+        for pass in odd::passes(len).take(if ANY_GRID { usize::MAX } else { 0 }) {
+            len = pass.span;
+            position += point % pass.radix * len;
+            point /= pass.radix;
+        }
         while len > self.leaf {
             len /= 4;
             position += point % 4 * len;
@@ -51,8 +72,9 @@ impl<L: Lane, A: Memory> Fourier<L, A> {
     #[inline(never)]
     pub fn up(&self, values: &mut [Complex<L>]) {
         let Some(lane) = values.first().map(|value| value.re) else { return };
+        self.odd_passes::<true>(values);
         vectorized!(lane, {
-            let mut quarter = self.len / 4;
+            let mut quarter = power_of_two_in(self.len) / 4;
             while quarter >= self.leaf {
                 self.pass::<true>(quarter, values);
                 quarter /= 4;
@@ -65,14 +87,24 @@ impl<L: Lane, A: Memory> Fourier<L, A> {
     #[inline(never)]
     pub fn down(&self, values: &mut [Complex<L>]) {
         let Some(lane) = values.first().map(|value| value.re) else { return };
+        let runs = &mut *values;
         vectorized!(lane, {
-            self.leaves::<false>(values);
+            self.leaves::<false>(runs);
             let mut quarter = self.leaf;
-            while quarter < self.len {
-                self.pass::<false>(quarter, values);
+            while quarter < power_of_two_in(self.len) {
+                self.pass::<false>(quarter, runs);
                 quarter *= 4;
             }
         });
+        self.odd_passes::<false>(values);
+    }
+
+    #[inline(always)]
+    fn odd_passes<const UP: bool>(&self, values: &mut [Complex<L>]) {
+        if ANY_GRID && !self.len.is_power_of_two() {
+            let twiddles = &self.twiddles[(power_of_two_in(self.len) - self.leaf) / 3..];
+            odd::transform::<UP, L>(self.len, twiddles.as_flattened(), values);
+        }
     }
 
     #[inline(always)]
@@ -118,18 +150,18 @@ impl<L: Lane, A: Memory> Fourier<L, A> {
     }
 }
 
-/// A complex transform of `2^p` or `3·2^p` values, less the radix-3 pass, which its users fuse with their own.
+/// A complex transform. One of `3·2^p` values lacks its radix-3 pass, which its users fuse with their own.
 pub(super) struct Padded<L: Lane, A: Memory> {
     pub len: usize,
     pub fourier: Fourier<L, A>,
-    /// A third of the length, or zero when that is a power of two.
+    /// A third of such a length, and zero for any other.
     pub third: usize,
     radix2: Option<Kernel<L>>,
 }
 
 impl<L: Lane, A: Memory> Padded<L, A> {
     pub fn new(len: usize, radix2: Option<Kernel<L>>, memory: &mut A) -> Result<Self, Error> {
-        let third = if len.is_power_of_two() { 0 } else { len / 3 };
+        let third = if is_in_thirds(len) { len / 3 } else { 0 };
         let fourier = Fourier::new(if third == 0 { len } else { third }, memory)?;
         Ok(Self { len, fourier, third, radix2 })
     }
@@ -151,11 +183,4 @@ impl<L: Lane, A: Memory> Padded<L, A> {
             third => point % 3 * third + self.fourier.position(point % third),
         }
     }
-}
-
-#[inline(always)]
-pub(super) fn split_in_three<T>(values: &mut [T], third: usize) -> [&mut [T]; 3] {
-    let (a, rest) = values.split_at_mut(third);
-    let (b, c) = rest.split_at_mut(third);
-    [a, b, &mut c[..third]]
 }

@@ -6,9 +6,10 @@
 //! Z_q = (c_q + conj c_(P-q)) + i w^q (c_q - conj c_(P-q))
 //! ```
 //!
-//! `mix` forms these and `unmix` undoes them. On a grid that is a power of two, a complex transform does the rest.
+//! `mix` forms these and `unmix` undoes them. On most grids a complex transform does the rest.
 //!
-//! **Three times a power of two.** On `3m` points, sort the modes by their remainder on division by three:
+//! **Three times a power of two.** On `3m` points, take as zero any modes up to `m` that the signal lacks. Sort the modes by
+//! their remainder on division by three:
 //!
 //! ```text
 //! u_j = a_j + 2 Re(ζ^-j b_j)      ζ = exp(2πi/3)
@@ -21,9 +22,11 @@
 //! twiddles: it is [`points_of`](super::points_of), which the products supply.
 
 use super::butterfly::sixteen;
-use super::power::{LEAF, Padded, split_in_three};
-use super::{Padding, root};
+use super::odd::split_in_three;
+use super::power::{LEAF, Padded};
+use super::{Padding, mode_or_zero, root, set_if_held};
 use crate::error::Error;
+use crate::grid::ANY_GRID;
 use crate::memory::Memory;
 use crate::number::{Complex, Lane, Real, vectorized};
 
@@ -43,7 +46,7 @@ impl<L: Lane, A: Memory> RealFft<L, A> {
     pub fn new(modes: usize, padding: Padding<L>, memory: &mut A) -> Result<Self, Error> {
         let points = padding.points(modes);
         let inner = Padded::new(points / 2, padding.radix2.map(|radix2| radix2.along_x), memory)?;
-        let (period, scale) = (if inner.third == 0 { points } else { modes }, 1.0 / points as f64);
+        let (period, scale) = (if inner.third == 0 { points } else { points / 3 }, 1.0 / points as f64);
         let mut mixing = memory.take(modes.min(period / 4 + 1), [root(0, 1).narrow(); 2])?;
         for (q, slot) in mixing.iter_mut().enumerate() {
             let twiddle = root(q, period).times_i();
@@ -71,7 +74,8 @@ impl<L: Lane, A: Memory> RealFft<L, A> {
     /// Whether each third is one leaf, as on the default grid. Vectors and boards then take a path of constant lengths.
     #[inline(always)]
     fn is_unrolled(&self) -> bool {
-        (L::WIDTH > 1 || cfg!(all(target_os = "none", not(feature = "compact")))) && self.inner.third == LEAF
+        let has_path = L::WIDTH > 1 || cfg!(all(target_os = "none", not(feature = "compact")));
+        has_path && self.inner.third == LEAF && self.modes == 2 * LEAF
     }
 
     /// Ignores the imaginary part of mode 0.
@@ -92,6 +96,10 @@ impl<L: Lane, A: Memory> RealFft<L, A> {
                 target.fill(spectrum[0].zero());
                 self.mix(spectrum, 1, target);
             } else {
+                // With few modes, `mix` does not reach all of its third.
+                if ANY_GRID && self.modes <= self.inner.third / 2 {
+                    target.fill(spectrum[0].zero());
+                }
                 self.split(spectrum, split_in_three(target, self.inner.third));
             }
         });
@@ -138,7 +146,7 @@ impl<L: Lane, A: Memory> RealFft<L, A> {
         paired[0] = Complex::new(spectrum[0].re, spectrum[0].re);
         let mixing = &self.mixing[..spectrum.len().min(paired.len() / 2 + 1)];
         for (q, [twiddle, _]) in mixing.iter().enumerate().skip(1) {
-            let (mode, back) = (spectrum[stride * q], paired.len() - q);
+            let (mode, back) = (mode_or_zero(spectrum, stride * q), paired.len() - q);
             [paired[q], paired[back]] = match spectrum.get(stride * back) {
                 Some(&partner) => {
                     let (sum, difference) = mode.plus_minus_conjugate(partner);
@@ -158,7 +166,7 @@ impl<L: Lane, A: Memory> RealFft<L, A> {
             let back = paired.len() - q;
             let (sum, difference) = paired[q].plus_minus_conjugate(paired[back]);
             let [mode, partner] = mirrored::<false, L>(sum * half_scale, difference, *twiddle);
-            spectrum[stride * q] = mode;
+            set_if_held(spectrum, stride * q, mode);
             if let Some(slot) = spectrum.get_mut(stride * back) {
                 *slot = partner;
             }
@@ -168,10 +176,12 @@ impl<L: Lane, A: Memory> RealFft<L, A> {
     /// A radix-2 pass over the modes `3i - m`, which never touches the padding's zeros.
     #[inline(always)]
     fn halve(&self, spectrum: &[Complex<L>], even: &mut [Complex<L>], odd: &mut [Complex<L>]) {
-        let (m, twiddles) = (spectrum.len(), &self.halving[..even.len()]);
-        (even[0], odd[0]) = (spectrum[m / 2], -spectrum[m / 2]);
+        let (m, twiddles) = (2 * even.len(), &self.halving[..even.len()]);
+        even[0] = mode_or_zero(spectrum, m / 2);
+        odd[0] = -even[0];
         for i in 1..even.len() {
-            let low = if 3 * i < m { spectrum[m - 3 * i].conj() } else { spectrum[3 * i - m] };
+            let low =
+                if 3 * i < m { mode_or_zero(spectrum, m - 3 * i).conj() } else { mode_or_zero(spectrum, 3 * i - m) };
             (even[i], odd[i]) = match spectrum.get(3 * i + m / 2) {
                 Some(&high) => (low + high, (low - high).twiddle::<true>(twiddles[i])),
                 None => (low, low.twiddle::<true>(twiddles[i])),
@@ -181,15 +191,15 @@ impl<L: Lane, A: Memory> RealFft<L, A> {
 
     #[inline(always)]
     fn join(&self, even: &[Complex<L>], odd: &[Complex<L>], spectrum: &mut [Complex<L>]) {
-        let (m, twiddles, scale) = (spectrum.len(), &self.halving[..even.len()], even[0].re.splat(self.scale));
-        spectrum[m / 2] = (even[0] - odd[0]) * scale;
+        let (m, twiddles, scale) = (2 * even.len(), &self.halving[..even.len()], even[0].re.splat(self.scale));
+        set_if_held(spectrum, m / 2, (even[0] - odd[0]) * scale);
         for i in 1..even.len() {
             let turned = odd[i].twiddle::<false>(twiddles[i]);
             let low = (even[i] + turned) * scale;
             if 3 * i < m {
-                spectrum[m - 3 * i] = low.conj();
+                set_if_held(spectrum, m - 3 * i, low.conj());
             } else {
-                spectrum[3 * i - m] = low;
+                set_if_held(spectrum, 3 * i - m, low);
             }
             if let Some(high) = spectrum.get_mut(3 * i + m / 2) {
                 *high = (even[i] - turned) * scale;

@@ -60,11 +60,13 @@ fn as_left_by_up<S: Real>(real: &RealFft<S, Arena<'_>>, pairs: &[Complex<S>]) ->
 }
 
 /// Down starts from a signal that fills every wavenumber, so the padding must be dropped and not folded back.
-fn check<S: Real>(modes: usize, padding: Padding<S>, rounding: f64, columns: bool) {
+fn check<S: Real>(rows: usize, padding: Padding<S>, rounding: f64, columns: bool) {
+    let modes = rows.div_ceil(2);
     let mut storage = Box::new(Storage::<{ 1 << 19 }>::new());
     let dirty = Complex::new(S::from_f64(f64::NAN), S::from_f64(f64::NAN));
     let (points, mut planner) = (padding.points(modes), FftPlanner::new());
     let (up, down) = (planner.plan_fft_inverse(points), planner.plan_fft_forward(points));
+    assert!(points > (padding.degree + 1) * (modes - 1), "{points} points alias on a grid of {rows}");
     let scaled = |z: &Complex64| z / points as f64;
 
     let real = RealFft::new(modes, padding, &mut storage.arena()).unwrap();
@@ -91,9 +93,9 @@ fn check<S: Real>(modes: usize, padding: Padding<S>, rounding: f64, columns: boo
         return;
     }
 
-    let column = ColumnFft::new(modes, padding, &mut storage.arena()).unwrap();
-    let spectrum = noise(2 * modes);
-    let mut full = [&spectrum[..modes], &vec![Complex64::ZERO; points - 2 * modes], &spectrum[modes..]].concat();
+    let column = ColumnFft::new(rows, padding, &mut storage.arena()).unwrap();
+    let spectrum = noise(rows);
+    let mut full = [&spectrum[..modes], &vec![Complex64::ZERO; points - rows], &spectrum[modes..]].concat();
     up.process(&mut full);
     let mut grid = vec![dirty; points];
     column.up(&spectrum.iter().map(narrow).collect::<Vec<_>>(), &mut grid);
@@ -102,21 +104,34 @@ fn check<S: Real>(modes: usize, padding: Padding<S>, rounding: f64, columns: boo
     let mut full = noise(points);
     full.iter().enumerate().for_each(|(j, value)| grid[column.inner.position(j)] = narrow(value));
     down.process(&mut full);
-    let expected = [&full[..modes], &[Complex64::ZERO], &full[points - modes + 1..]].concat();
-    let mut found = vec![dirty; 2 * modes];
+    let expected = [&full[..modes], &vec![Complex64::ZERO; 1 - rows % 2], &full[points - modes + 1..]].concat();
+    let mut found = vec![dirty; rows];
     column.down(&mut grid, &mut found);
     assert_close(&found, &expected.iter().map(scaled).collect::<Vec<_>>(), rounding);
 }
 
 #[test]
 fn every_size_agrees_with_rustfft() {
-    for points in (4..=12).map(|power| 1 << power) {
-        let columns = points <= 512;
-        for degree in [2, 3] {
-            check::<f64>(points / 2, Padding { degree, radix2: None }, f64::EPSILON, columns);
-            check::<f32>(points / 2, Padding { degree, radix2: None }, f32::EPSILON.into(), columns);
+    for grid in (8..=135).chain([256, 340, 384, 512, 999, 1024, 2048, 4096]) {
+        for (degree, multiple) in [(2, 16), (2, 32), (3, 16), (7, 32)].into_iter().filter(|case| case.0 * grid <= 12288)
+        {
+            check::<f64>(grid, Padding { degree, radix2: None, multiple }, f64::EPSILON, grid <= 512);
+            check::<f32>(grid, Padding { degree, radix2: None, multiple }, f32::EPSILON.into(), grid <= 512);
         }
-        let radix2 = Some(Radix2::microfft(Grid::new(1 + usize::from(columns), points).unwrap()));
-        check(points / 2, Padding { degree: 2, radix2 }, f32::EPSILON.into(), columns);
     }
+}
+
+#[test]
+fn so_does_microfft() {
+    for grid in (4..=12).map(|power| 1 << power) {
+        let columns = grid <= 512;
+        let radix2 = Some(Radix2::microfft(Grid::new(1 + usize::from(columns), grid).unwrap()));
+        check(grid, Padding { degree: 2, radix2, multiple: 16 }, f32::EPSILON.into(), columns);
+    }
+}
+
+#[test]
+fn a_length_needs_a_factor_of_four_and_no_prime_above_five() {
+    let lengths: Vec<_> = (0..100).filter(|&len| Fourier::<f64, Arena>::takes(len)).collect();
+    assert_eq!(lengths, [4, 8, 12, 16, 20, 24, 32, 36, 40, 48, 60, 64, 72, 80, 96]);
 }

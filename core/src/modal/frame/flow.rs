@@ -26,7 +26,9 @@ pub fn flow<L: Lane<Scalar = f64>, A: Memory, const CORES: usize>(
     state: &mut [f64],
 ) {
     let grid = linear.layout.grid;
-    let each = grid.modes().div_ceil(cores).next_multiple_of(L::WIDTH);
+    // A share begins where a cell does.
+    let unit = if grid.dims() < 2 || grid.columns().is_multiple_of(L::WIDTH) { L::WIDTH } else { grid.columns() };
+    let each = grid.modes().div_ceil(cores).next_multiple_of(unit);
     let mut rows: Vec<_, { 2 * MOST_SIGNALS }> =
         state.chunks_exact_mut(grid.modes()).map(|row| row.chunks_mut(each)).collect();
     let tasks = (0..grid.modes()).step_by(each).map(|first| {
@@ -50,12 +52,14 @@ fn flow_of_share<L: Lane<Scalar = f64>, A: Memory>(
     let lane = layout.lane;
     let [inverse, basis] = [Part::Inverse, Part::Basis].map(|part| linear.shared.table(part).from(0));
     vectorized!(lane, {
-        for at in (0..rows[0].len()).step_by(L::WIDTH) {
+        let mut at = 0;
+        while at < rows[0].len() {
             let (cell, _) = layout.place_of(first + at);
+            let end = at + if L::WIDTH == 1 { 1 } else { layout.modes_in(cell).len() };
             let mut values = [Complex::new(lane, lane); MOST_SIGNALS];
             let mut amplitudes = values;
             for (field, value) in values[..fields].iter_mut().enumerate() {
-                *value = Complex::new(lane.load(&rows[2 * field][at..]), lane.load(&rows[2 * field + 1][at..]));
+                *value = Complex::new(lane.load(&rows[2 * field][at..end]), lane.load(&rows[2 * field + 1][at..end]));
             }
             for (branch, slot) in amplitudes[..fields].iter_mut().enumerate() {
                 let amplitude = dot(inverse.run(lane, cell, branch * fields, fields), &values[..fields]);
@@ -64,9 +68,10 @@ fn flow_of_share<L: Lane<Scalar = f64>, A: Memory>(
             }
             for field in 0..fields {
                 let value = dot(basis.run(lane, cell, field * fields, fields), &amplitudes[..fields]);
-                value.re.store(&mut rows[2 * field][at..]);
-                value.im.store(&mut rows[2 * field + 1][at..]);
+                value.re.store(&mut rows[2 * field][at..end]);
+                value.im.store(&mut rows[2 * field + 1][at..end]);
             }
+            at = end;
         }
     });
 }

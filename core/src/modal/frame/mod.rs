@@ -23,7 +23,7 @@ use super::desk::{Routing, make_real};
 use super::engine::Linear;
 use super::program::Multiplier;
 use super::system::{Part, Shape};
-use crate::engine::layout::Layout;
+use crate::engine::layout::{Layout, Place};
 use crate::engine::route::Route;
 use crate::error::Error;
 use crate::grid::Grid;
@@ -110,10 +110,10 @@ impl<N: Lane<Scalar = f32>, A: Memory> Frame<N, A> {
     }
 
     /// Where an amplitude's `z` lies in the registers. Its `d` is next to it.
-    fn place(&self) -> impl Fn(usize, usize) -> usize + Copy + use<N, A> {
+    fn place(&self) -> impl Fn(usize, Place) -> usize + Copy + use<N, A> {
         let (cells, fields) = (self.layout.strip(), self.fields);
         #[inline(always)]
-        move |field, cell| 2 * fields * (cell + (cell & !(cells - 1)) + cells) + 2 * field
+        move |field, (strip, cell)| 2 * fields * ((2 * strip + 1) * cells + cell) + 2 * field
     }
 
     /// Rounds the amplitudes to `z`.
