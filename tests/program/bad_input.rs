@@ -4,8 +4,12 @@ use crate::support::*;
 fn a_bad_option_is_named() {
     let folder = Folder::new();
     for (options, cause) in [
-        ("--grid 100", "power of two"),
-        ("--grid 4096 --dims 2", "16 to 2048"),
+        ("--grid 7", "from 8 to 1048576"),
+        ("--grid 8193 --dims 2", "from 8 to 8192"),
+        ("--grid-y 0", "--grid-y is 0"),
+        ("--grid many", "a whole number, or input"),
+        ("--grid input", "needs a file or an array"),
+        ("--grid 48 --precision f32 --transform microfft", "needs a power of two"),
         ("--dims 3", "1 or 2"),
         ("--model wave", "shallow-water, kdv"),
         ("--model spring --epsilon 1", "no --epsilon"),

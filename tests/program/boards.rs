@@ -53,6 +53,12 @@ fn two_cortex_m33_give_the_hosts_bits() {
 }
 
 #[test]
+fn so_does_a_small_image_on_a_grid_that_is_no_power_of_two() {
+    let case = format!("{SHORT} --precision f32 --grid 48 --coarse sweep --nodes 10 --block 16 --iterations 2");
+    verify(&Folder::new(), "--board qemu-an521 --flash-kib 128", &case);
+}
+
+#[test]
 fn risc_v_cores_give_the_hosts_bits() {
     let image = "--precision f32 --dims 2 --grid 16 --grid-y 32 --length-y 9";
     verify_every_method("qemu-rv32", image, &[2, 3, 8]);

@@ -9,7 +9,7 @@ use crate::support::*;
 use crate::unit::{Exported, finish, save_samples};
 
 /// Checks the digest in just the storage that the export asks for, and returns the report.
-fn carry_out<E: Equation>(folder: &Folder, case: &str, cores: usize) -> Value {
+pub fn carry_out<E: Equation>(folder: &Folder, case: &str, cores: usize) -> Value {
     let exported = Exported::new(folder, &format!("{case} --plan-for {cores}"));
     let mut storage = exported.storage();
     let mut run = exported.start::<E>(&exported.samples, cores, &mut storage).unwrap();

@@ -11,6 +11,7 @@ mod errors;
 mod export;
 mod field;
 mod files;
+mod grids;
 mod layout;
 mod library;
 mod link_faults;

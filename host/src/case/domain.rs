@@ -5,6 +5,7 @@ use std::f64::consts::{PI, TAU};
 use parawave_core::{Grid, Physics};
 
 use super::Options;
+use super::values::INPUT_GRID;
 use crate::error::{Result, ensure, input};
 use crate::fields::{Edition, Periodic};
 
@@ -57,6 +58,32 @@ impl Physical {
     }
 }
 
+fn grid(dims: usize, options: &Options, file: Option<&Periodic>, edition: Edition) -> Result<Grid> {
+    let [mut usual_x, mut usual_y] = file.map_or([64; 2], Periodic::points);
+    if edition == Edition::First && dims == 2 {
+        [usual_x, usual_y] = [usual_x.max(usual_y).min(512); 2];
+    }
+    let axis = |name: &str, given: Option<usize>, usual: usize, own: Option<usize>| {
+        let (points, what) = match given {
+            Some(INPUT_GRID) => {
+                let own = own.ok_or_else(|| input!("--{name} input needs a file or an array as --initial"))?;
+                (own, format!("--{name} input is"))
+            }
+            _ => (given.unwrap_or(usual), format!("--{name} is")),
+        };
+        let (least, most) = (Grid::LEAST_POINTS, Grid::most_points(dims));
+        ensure!((least..=most).contains(&points), "{what} {points}, but in {dims}-D must be from {least} to {most}");
+        Ok(points)
+    };
+    let along_x = || axis("grid", options.grid, usual_x, file.map(|file| file.nx));
+    let along_y = || axis("grid-y", options.grid_y.or(options.grid), usual_y, file.map(|file| file.ny));
+    Ok(match dims {
+        0 => Grid::new(0, 1)?,
+        2 => Grid::rectangle(along_x()?, along_y()?)?,
+        _ => Grid::new(dims, along_x()?)?,
+    })
+}
+
 /// The grid and the domain's sides. It fills in those options.
 pub fn physics(
     name: &str,
@@ -66,21 +93,8 @@ pub fn physics(
     edition: Edition,
 ) -> Result<Physics> {
     ensure!(dims > 0 || options.grid.is_none(), "{name} is an ODE, and has no --grid");
-    let [mut nx, mut ny] = file.map_or([64; 2], Periodic::points);
-    if edition == Edition::First && dims == 2 {
-        [nx, ny] = [nx.max(ny).min(512); 2];
-    }
-    let (nx, ny) = (options.grid.unwrap_or(nx), options.grid_y.or(options.grid).unwrap_or(ny));
-    let refusal = |name: &str, points: usize| {
-        input!(
-            "--{name} is {points}, but in {dims}-D must be a power of two from 16 to {}",
-            if dims == 2 { 2048 } else { 4096 }
-        )
-    };
-    let mut grid = Grid::new(dims, if dims == 0 { 1 } else { nx }).or(Err(refusal("grid", nx)))?;
-    if dims == 2 {
-        grid = Grid::rectangle(nx, ny).or(Err(refusal("grid-y", ny)))?;
-    }
+    let grid = grid(dims, options, file, edition)?;
+    let (nx, ny) = (grid.points(), grid.rows());
     (options.dims, options.grid) = if dims > 0 { (Some(dims), Some(nx)) } else { (None, None) };
     options.grid_y = Some(ny).filter(|_| dims == 2 && ny != nx);
 

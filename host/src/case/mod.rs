@@ -22,10 +22,11 @@ pub use method::{Method, Steps, default_accuracy};
 pub(crate) use options::name_of;
 pub use options::{CoarseName, Methods, Options};
 use parawave_core::Grid;
+use parawave_core::engine::has_batches;
 use parawave_core::number::Precision;
 use serde_json::{Map, Value};
 pub use timeline::Timeline;
-pub use values::{Choice, Schedule, Window};
+pub use values::{Choice, INPUT_GRID, Schedule, Window};
 
 use crate::equation::{Equation, Hardware};
 use crate::fields::{Edition, spectrum, words};
@@ -110,7 +111,7 @@ impl Case {
         let block =
             if method.coarse.is_none() { 1 } else { method.block.or(if method.may_be_serial() { 1 } else { 16 }) };
         let block = u64::from(block).min(self.timeline.slices()) as f64;
-        let lanes = if grid.dims() < 2 { 8.0 } else { 1.0 };
+        let lanes = if has_batches(grid) { 8.0 } else { 1.0 };
         let is_modal =
             self.timeline.stepper.is_modal() || !method.steppers().is_empty() || self.equation.typed().is_some();
         let engine = lanes * (16.0 + f64::from(method.nodes.or(0)) / 48.0)

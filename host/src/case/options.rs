@@ -10,7 +10,7 @@ use parawave_core::number::Precision;
 use serde::Serialize;
 use serde::de::{DeserializeOwned, IntoDeserializer, value};
 
-use super::values::{Schedule, Window, constant};
+use super::values::{Schedule, Window, constant, points};
 use crate::equation::{Simd, Transform};
 
 /// The options of `parawave run`. `None` asks for the default.
@@ -42,11 +42,11 @@ pub struct Options {
     /// Space dimensions (default: 1, or from --initial)
     #[arg(long, value_name = "1|2", help_heading = "Equation")]
     pub dims: Option<usize>,
-    /// Points on each axis, a power of two (default: 64, or from --initial)
-    #[arg(long, value_name = "N", help_heading = "Equation")]
+    /// Points on each axis, from 8 up, or input for those of --initial (default: 64, or a power of two that holds --initial)
+    #[arg(long, value_name = "N|input", value_parser = points, help_heading = "Equation")]
     pub grid: Option<usize>,
     /// Points along y (default: --grid, or from --initial)
-    #[arg(long, value_name = "N", help_heading = "Equation")]
+    #[arg(long, value_name = "N|input", value_parser = points, help_heading = "Equation")]
     pub grid_y: Option<usize>,
     /// The scale separation, or a schedule such as 0:1,0.5:0.1 (default: 0.01)
     #[arg(long, value_name = "E", help_heading = "Equation")]

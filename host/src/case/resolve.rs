@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use parawave_core::number::Precision;
-use parawave_core::{Physics, Stepper};
+use parawave_core::{Grid, Physics, Stepper};
 use serde_json::{Map, Value};
 
 use super::source::{self, Source};
@@ -153,6 +153,7 @@ impl Case {
             taken = restart::inherit(&mut options, &recorded);
             if edition == Edition::Current {
                 taken.extend(restart::inherit_control(&mut options, &recorded));
+                taken.extend(restart::inherit_grid(&mut options, &recorded));
             }
             checks::check(&options).map_err(|error| error.of(input.name))?;
         }
@@ -283,6 +284,11 @@ impl Case {
             transform == Transform::Native || precision == Precision::F32,
             "--transform microfft needs --precision f32"
         );
+        let grid = physics.grid;
+        ensure!(
+            transform == Transform::Native || (grid.is_radix_two() && grid.points().max(2 * grid.rows()) <= 4096),
+            "--transform microfft needs a power of two on each axis, from 16 to 4096 along x and to 2048 along y"
+        );
         options.output_every.get_or_insert(1);
         options.initial.get_or_insert(if state.is_some() { "memory" } else { "gaussian" }.into());
         let method = Method::new(&mut options, edition, given.precision.is_some())?;
@@ -308,7 +314,6 @@ impl Case {
         check_memory(case.bytes(), "this case", "lower --grid, --block or --threads")?;
         unused::warnings(given, &case).into_iter().for_each(|warning| relay.warn(warning));
 
-        let grid = case.grid();
         let (size, is_given) =
             (values.as_ref().map_or([grid.points(), grid.rows()], |state| [state.nx, state.ny]), values.is_some());
         let values = match (values, source) {
@@ -323,6 +328,10 @@ impl Case {
             case.samples = values.iter().map(|&value| value as f32).collect();
         }
         start::fill(&mut case, values, size, is_given, relay)?;
+        let could_keep = size.iter().take(dims).all(|&points| points >= Grid::LEAST_POINTS);
+        if given.grid.or(given.grid_y).is_none() && size != [grid.points(), grid.rows()] && could_keep {
+            relay.note("give --grid input to keep the points of --initial");
+        }
         Ok(case)
     }
 

@@ -4,8 +4,9 @@ use parawave_core::Stepper;
 use serde_json::{Map, Value};
 
 use super::method::{least_error, names_a_propagator};
-use super::values::constant;
+use super::values::{INPUT_GRID, constant};
 use super::{Options, Schedule};
+use crate::fields::usual_points;
 
 /// Fills in the options that the user left out, and returns their names.
 pub fn inherit(options: &mut Options, recorded: &Map<String, Value>) -> Vec<&'static str> {
@@ -55,6 +56,18 @@ pub fn inherit(options: &mut Options, recorded: &Map<String, Value>) -> Vec<&'st
     taken.extend((!constants.is_empty()).then_some("set"));
     options.set.splice(0..0, constants);
     taken
+}
+
+/// Keeps the earlier run's points, where the default grid would have others. It returns the option's name.
+pub fn inherit_grid(options: &mut Options, recorded: &Map<String, Value>) -> Option<&'static str> {
+    let counts: Vec<_> = ["grid", "grid_y"].iter().filter_map(|key| recorded.get(*key)?.as_f64()).collect();
+    let dims = recorded.get("dims")?.as_f64()? as usize;
+    let is_usual = |&points: &f64| points == 1.0 || usual_points(points as usize, dims) as f64 == points;
+    if options.grid.is_some() || counts.iter().all(is_usual) {
+        return None;
+    }
+    options.grid = Some(INPUT_GRID);
+    Some("grid")
 }
 
 /// Keeps the earlier run's accuracy or step tolerance, unless the user chose the steps. It returns the option's name.

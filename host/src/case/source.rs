@@ -9,7 +9,7 @@ use parawave_core::Physics;
 use super::{Options, named};
 use crate::equation::typed::{Formulas, Setting};
 use crate::error::{Result, ensure};
-use crate::fields::{Edition, Periodic, Snapshot, units};
+use crate::fields::{Edition, Periodic, Snapshot, Stated, units};
 use crate::files::read::{Input, State, Wanted};
 use crate::observer::Relay;
 
@@ -65,8 +65,12 @@ pub fn read(
         units::to_si(&mut snapshot, &mut |note| relay.note(format!("{}: {note}", path.display())))
             .map_err(|error| error.of(path))?;
     }
-    let state = Periodic::new(snapshot, [options.length, options.length_y], edition, &mut |warning| said.push(warning))
-        .map_err(|error| error.of(path))?;
+    let stated = [
+        Stated { length: options.length, points: options.grid },
+        Stated { length: options.length_y, points: options.grid_y.or(options.grid) },
+    ];
+    let state =
+        Periodic::new(snapshot, stated, edition, &mut |warning| said.push(warning)).map_err(|error| error.of(path))?;
     said.iter().for_each(|warning| relay.warn(format!("{}: {warning}", path.display())));
     let dims = options.dims.unwrap_or(state.dims);
     ensure!(dims == state.dims, "--dims is {dims}, but {} holds a {}-D state", path.display(), state.dims);

@@ -37,6 +37,17 @@ pub fn constant(text: &str) -> Result<(String, f64), &'static str> {
         .ok_or("expected a name and a finite number, as in nu=0.01")
 }
 
+/// As the points on an axis, it stands for those of the initial state. It is `--grid input`.
+pub const INPUT_GRID: usize = usize::MAX;
+
+/// A count of points, or `input`.
+pub fn points(text: &str) -> Result<usize, &'static str> {
+    match text {
+        "input" => Ok(INPUT_GRID),
+        _ => text.parse().ok().filter(|&points| points != INPUT_GRID).ok_or("expected a whole number, or input"),
+    }
+}
+
 /// ε through a run: the times from which each value holds.
 ///
 /// ```

@@ -4,7 +4,7 @@ use std::marker::PhantomData;
 
 use clap::ValueEnum;
 use parawave_core::coarse::{Propagator, Summing, Triads};
-use parawave_core::engine::{Engine, Kernels, Setup};
+use parawave_core::engine::{Engine, Kernels, Setup, has_batches};
 use parawave_core::modal::{MixedEngine, ModalEngine, OfModel, Products, System};
 use parawave_core::model::Model;
 use parawave_core::number::{Fixed, Lane, Real};
@@ -208,7 +208,8 @@ macro_rules! on_widest {
         if let Some($lane) = $wide.filter(|_| $order.hardware.simd == Simd::Auto) {
             let $own = $order;
             let wide = $build?;
-            let Some($lane) = $narrow.filter(|_| $order.physics.grid.dims() == 1) else { return Ok(wide) };
+            let grid = $order.physics.grid;
+            let Some($lane) = $narrow.filter(|_| grid.dims() == 1 && has_batches(grid)) else { return Ok(wide) };
             let $own = &Order { nodes: 0, ..*$order };
             return Ok(Box::new(super::paired::Paired { wide, narrow: $build? }));
         }

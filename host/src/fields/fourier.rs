@@ -24,12 +24,22 @@ enum Way {
 }
 
 impl AnyLength {
-    pub fn new(len: usize, edition: Edition) -> Self {
+    /// The fastest, for an axis of a run's own grid.
+    pub fn of_grid(len: usize) -> Self {
+        let Ok(fourier) = Fourier::new(len, &mut Heap) else { return Self::indirect(len, Edition::Current) };
+        let places = (0..len).map(|point| fourier.position(point)).collect();
+        Self { len, way: Way::Direct(fourier, places) }
+    }
+
+    /// One for an axis that is resampled to a grid's `own` points. A checkpoint knows its start by those bits, so they must
+    /// stay as its edition had them.
+    pub fn new(len: usize, own: usize, edition: Edition) -> Self {
+        if len == own || len.is_power_of_two() { Self::of_grid(len) } else { Self::indirect(len, edition) }
+    }
+
+    fn indirect(len: usize, edition: Edition) -> Self {
         let padded = (2 * len).next_power_of_two();
-        let way = if let Ok(fourier) = Fourier::new(len, &mut Heap) {
-            let places = (0..len).map(|point| fourier.position(point)).collect();
-            Way::Direct(fourier, places)
-        } else if let Some(Ok(fourier)) =
+        let way = if let Some(Ok(fourier)) =
             (len > 4 && edition != Edition::First).then(|| Fourier::new(padded, &mut Heap))
         {
             let chirp: Vec<_> =
@@ -98,12 +108,12 @@ mod tests {
     use crate::fields::random::Random;
 
     #[test]
-    fn the_chirp_gives_the_plain_sum() {
-        for len in [5, 17, 100, 255] {
+    fn every_way_gives_the_plain_sum() {
+        for (len, own) in [(5, 16), (17, 17), (100, 128), (100, 100), (255, 256), (360, 360)] {
             let mut random = Random::new(len as u64);
             let rows: Vec<_> = (0..3 * len).map(|_| random.signed()).collect();
-            let [fast, plain] = [Edition::Current, Edition::First]
-                .map(|edition| AnyLength::new(len, edition).of_rows(&rows, len / 2).concat());
+            let [fast, plain] = [AnyLength::new(len, own, Edition::Current), AnyLength::indirect(len, Edition::First)]
+                .map(|way| way.of_rows(&rows, len / 2).concat());
             assert!(
                 fast.len() == plain.len() && fast.iter().zip(plain).all(|(&a, b)| (a - b).norm_sqr() < 1e-24),
                 "{len}"

@@ -11,7 +11,7 @@ pub mod units;
 pub mod words;
 
 pub use heap::{Heap, check_memory};
-pub use periodic::Periodic;
+pub use periodic::{Periodic, Stated, usual_points};
 pub use snapshot::{Snapshot, place};
 
 /// A complex number.

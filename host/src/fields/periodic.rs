@@ -16,14 +16,24 @@ pub struct Periodic {
     pub origin: [f64; 2],
 }
 
+/// The default grid's points on an axis of so many: the next power of two, within bounds.
+pub fn usual_points(points: usize, dims: usize) -> usize {
+    match dims {
+        0 => 1,
+        1 => points.clamp(16, 4096).next_power_of_two(),
+        _ => points.clamp(16, 2048).next_power_of_two(),
+    }
+}
+
+/// What the user has said of one axis.
+#[derive(Clone, Copy, Default)]
+pub struct Stated {
+    pub length: Option<f64>,
+    pub points: Option<usize>,
+}
+
 impl Periodic {
-    /// `lengths` are the sides that the user gave.
-    pub fn new(
-        file: Snapshot,
-        lengths: [Option<f64>; 2],
-        edition: Edition,
-        warn: &mut dyn FnMut(String),
-    ) -> Result<Self> {
+    pub fn new(file: Snapshot, stated: [Stated; 2], edition: Edition, warn: &mut dyn FnMut(String)) -> Result<Self> {
         let Snapshot { dims, nx, ny, names, values, axes, assumed, .. } = file;
         if let Some(index) = values.iter().position(|value| !value.is_finite()) {
             let (field, place) = (&names[index / (nx * ny)], place(index % (nx * ny), nx, ny));
@@ -41,7 +51,7 @@ impl Periodic {
             if ruler.is_some_and(|ruler| ruler.step < 0.0) {
                 state.select(axis, (0..len).rev().collect());
             }
-            if state.ends_meet(axis) && state.is_repeated(axis, ruler, lengths[axis], edition, warn) {
+            if state.ends_meet(axis) && state.is_repeated(axis, ruler, stated[axis], edition, warn) {
                 warn(format!("the last of the {len} points along {name} repeats the first, and is left out"));
                 len -= 1;
                 state.select(axis, (0..len).collect());
@@ -53,7 +63,7 @@ impl Periodic {
             let square = state.lengths[0].filter(|other| (side / other - 1.0).abs() < 1e-6 + 4.0 * ruler.doubt);
             (state.lengths[axis], state.origin[axis]) = (square.or(Some(side)), ruler.first);
         }
-        if state.lengths[1].or(lengths[1]).is_none() && dims == 2 && state.nx != state.ny {
+        if state.lengths[1].or(stated[1].length).is_none() && dims == 2 && state.nx != state.ny {
             warn(format!(
                 "its {} by {} points are taken to cover a square: give --length-y if they do not",
                 state.nx, state.ny
@@ -67,7 +77,7 @@ impl Periodic {
         &self,
         axis: usize,
         ruler: Option<Ruler>,
-        length: Option<f64>,
+        Stated { length, points }: Stated,
         edition: Edition,
         warn: &mut dyn FnMut(String),
     ) -> bool {
@@ -84,6 +94,8 @@ impl Periodic {
             return (shorter && !longer) || (by_count && edition == Edition::First);
         } else if kept.max(dropped) > noise + 8.0 * kept.min(dropped) {
             return kept > dropped;
+        } else if points == Some(len) && !len.is_power_of_two() {
+            return false;
         }
         let is_repeated = by_count || (shorter && !longer && !len.is_power_of_two());
         if !is_repeated && !longer && (shorter || !len.is_power_of_two()) {
@@ -105,9 +117,9 @@ impl Periodic {
         starts.flat_map(|start| [(start, 2), (start, 3)]).map(difference).fold(0.0, |most, next| most.max(next.abs()))
     }
 
-    /// The points on each axis of the smallest grid that holds it, or of the largest that there is.
+    /// The points on each axis of its default grid.
     pub fn points(&self) -> [usize; 2] {
-        [self.nx, self.ny].map(|points| points.next_power_of_two().max(16).min([1, 4096, 2048][self.dims]))
+        [self.nx, self.ny].map(|points| usual_points(points, self.dims))
     }
 
     /// Keeps these points of an axis, in this order.

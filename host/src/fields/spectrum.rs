@@ -59,7 +59,7 @@ pub fn top_third(grid: Grid, field: &[f64]) -> f64 {
     field.chunks_exact(columns).enumerate().map(of_row).sum()
 }
 
-/// Makes any numbers the spectrum of one real field. The column kx = 0 must mirror itself, and the Nyquist row be empty.
+/// Makes any numbers the spectrum of one real field. The column kx = 0 must mirror itself, and any Nyquist row be empty.
 pub fn make_real(grid: Grid, field: &mut [f64]) {
     let (modes, columns) = (grid.modes(), grid.columns());
     let (re, im) = field.split_at_mut(modes);
@@ -68,7 +68,7 @@ pub fn make_real(grid: Grid, field: &mut [f64]) {
         re[modes - up] = re[up];
         im[modes - up] = -im[up];
     }
-    if grid.rows() > 1 {
+    if grid.rows().is_multiple_of(2) {
         re[modes / 2..][..columns].fill(0.0);
         im[modes / 2..][..columns].fill(0.0);
     }
@@ -81,7 +81,7 @@ pub fn analyse(grid: Grid, values: &[f64]) -> Vec<f64> {
 
 /// The spectrum on `grid` of fields sampled at `nx` by `ny` points. Modes that either grid lacks are zero.
 pub fn resample(grid: Grid, values: &[f64], [nx, ny]: [usize; 2], edition: Edition) -> Vec<f64> {
-    let (along_x, along_y) = (AnyLength::new(nx, edition), AnyLength::new(ny, edition));
+    let (along_x, along_y) = (AnyLength::new(nx, grid.points(), edition), AnyLength::new(ny, grid.rows(), edition));
     let columns = grid.columns().min(nx.div_ceil(2));
     let reach = grid.rows().min(ny).div_ceil(2) as i32 - 1;
     let mut state = vec![0.0; grid.state_len(values.len() / (nx * ny))];
@@ -105,7 +105,7 @@ pub fn synthesise(grid: Grid, state: &[f64], finer: usize) -> Vec<f64> {
         if grid.dims() > 0 { finer * grid.points() } else { 1 },
         if grid.dims() > 1 { finer * grid.rows() } else { 1 },
     );
-    let (along_x, along_y) = (AnyLength::new(nx, Edition::Current), AnyLength::new(ny, Edition::Current));
+    let (along_x, along_y) = (AnyLength::of_grid(nx), AnyLength::of_grid(ny));
     let backwards = |len: usize| (0..len as i32).map(|point| -point);
     let mut values = Vec::with_capacity(state.len() / grid.state_len(1) * nx * ny);
     for spectrum in state.chunks(grid.state_len(1)) {

@@ -121,7 +121,7 @@ impl Problem {
         self.configure(|options| options.dims = Some(dims))
     }
 
-    /// The points on each axis.
+    /// The points on each axis. [`INPUT_GRID`](crate::INPUT_GRID) takes those of the initial state.
     #[must_use]
     pub fn grid(self, grid: usize) -> Self {
         self.configure(|options| options.grid = Some(grid))

@@ -5,6 +5,7 @@
 
 use parawave_core::Stepper;
 use parawave_core::coarse::Coarse;
+use parawave_core::engine::has_batches;
 use parawave_core::number::Precision;
 
 use super::constants::{
@@ -42,7 +43,7 @@ impl Machine {
         let points = (grid.points() * grid.rows()) as f64 * 1.5f64.powi(grid.dims() as i32);
         Self {
             cores: case.method.cores,
-            lanes: if is_desktop && grid.dims() < 2 { LANES } else { 1 },
+            lanes: if is_desktop && has_batches(grid) { LANES } else { 1 },
             sharers: sharers(grid) as u32,
             modes: grid.modes() as f64,
             size: 200.0 + (1 + grid.dims()) as f64 * case.scales.len() as f64 * points * libm::log2(points),

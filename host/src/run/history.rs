@@ -10,12 +10,15 @@ use crate::equation::Models;
 use crate::equation::typed::{self, Text};
 use crate::error::{Result, input};
 use crate::fields::spectrum::{analyse, axes, filtered, resample, synthesise};
-use crate::fields::{Edition, PARTS, Periodic, Z};
+use crate::fields::{Edition, PARTS, Periodic, Stated, Z};
 use crate::files::paths::Paths;
 use crate::files::picture::{self, Content, Figure, Map, Panel, Scale, Series};
 use crate::files::read::{Input, Wanted};
 
-const MOST_FRAMES: u64 = 1024;
+/// The times in a picture of space and time. A large grid has fewer, so that they hold no more than 128 MiB.
+fn most_frames(grid: Grid) -> usize {
+    ((1 << 24) / grid.points()).min(1024)
+}
 
 pub struct History {
     title: String,
@@ -53,7 +56,9 @@ impl History {
     /// Whether the state after this many slices is wanted, besides the last.
     pub fn takes(case: &Case, slices: u64) -> bool {
         let total = case.timeline.slices();
-        case.grid().dims() < 2 && slices < total && slices.is_multiple_of(total.div_ceil(MOST_FRAMES))
+        case.grid().dims() < 2
+            && slices < total
+            && slices.is_multiple_of(total.div_ceil(most_frames(case.grid()) as u64))
     }
 
     pub fn clear(&mut self) {
@@ -83,10 +88,10 @@ impl History {
     pub fn reload(&mut self, path: &Path, time: impl Fn(u64) -> f64) -> Result<()> {
         self.clear();
         let grid = self.physics.grid;
-        for frame in Input::open(path)?.frames(&self.wanted, if grid.dims() < 2 { MOST_FRAMES as usize } else { 1 })? {
+        for frame in Input::open(path)?.frames(&self.wanted, if grid.dims() < 2 { most_frames(grid) } else { 1 })? {
             let time = frame.time.unwrap_or_else(|| time(frame.record));
-            let state =
-                Periodic::new(frame, [None; 2], Edition::Current, &mut |_| ()).map_err(|error| error.of(path))?;
+            let stated = [grid.points(), grid.rows()].map(|points| Stated { length: None, points: Some(points) });
+            let state = Periodic::new(frame, stated, Edition::Current, &mut |_| ()).map_err(|error| error.of(path))?;
             let (values, size) = (state.in_order(&self.wanted.fields, self.is_complex), [state.nx, state.ny]);
             let is_same = size == [grid.points(), grid.rows()];
             self.push(
@@ -224,8 +229,11 @@ pub fn draw(models: &Models, model: Option<&str>, file: &Path, picture: &Path) -
             }
         };
         let time_label = if last.time.is_some() { "time" } else { "record" };
-        let state = Periodic::new(last, [None; 2], Edition::Current, &mut |_| ()).map_err(|error| error.of(file))?;
-        let [nx, ny] = state.points();
+        let state =
+            Periodic::new(last, Default::default(), Edition::Current, &mut |_| ()).map_err(|error| error.of(file))?;
+        let [usual_x, usual_y] = state.points();
+        let [nx, ny] =
+            [state.nx.max(usual_x), state.ny.max(usual_y)].map(|points| points.min(Grid::most_points(state.dims)));
         let mut physics =
             Physics::new(if state.dims == 2 { Grid::rectangle(nx, ny)? } else { Grid::new(state.dims, nx)? });
         physics.length = state.lengths[0].unwrap_or(TAU);

@@ -165,6 +165,7 @@ impl Image {
         let needs_all = case.equation.typed().is_some() || case.precision == Precision::Mixed || target.runs_plans;
         let is_small = target.flash < SMALL_KIB && !needs_all;
         cargo.args(is_small.then_some("--features=parawave-firmware/small"));
+        cargo.args((is_small && !grid.is_radix_two()).then_some("--features=parawave-firmware/any-grid"));
         cargo.env("CARGO_INCREMENTAL", "0").env("DEFMT_LOG", std::env::var_os("DEFMT_LOG").unwrap_or("info".into()));
         cargo.args([
             "--message-format=json-render-diagnostics",

@@ -14,6 +14,7 @@ use std::path::Path;
 
 pub use memory::State;
 pub use names::Wanted;
+use parawave_core::Grid;
 use serde_json::{Map, Value};
 pub use text::small_text;
 
@@ -21,8 +22,6 @@ use self::arrays::Source;
 use crate::error::{OnFile, Result, ensure, input};
 use crate::fields::{Snapshot, check_memory};
 
-/// Points on an axis of a file's grid, by its dimensions.
-const FILE_POINTS: [usize; 3] = [1, 65_537, 2049];
 /// Bytes of a table, or of an array in an archive. These are read from end to end.
 const FILE_BYTES: u64 = 8 << 30;
 /// Bytes of a case file, of a file of constants or of one line of a table.
@@ -109,9 +108,14 @@ fn spread(times: usize, most: usize) -> impl Iterator<Item = usize> {
     (0..count).map(move |index| if count == 1 { times - 1 } else { index * (times - 1) / (count - 1) })
 }
 
+/// The most points on an axis of a file's grid. It may repeat its first point at the end.
+fn file_points(dims: usize) -> usize {
+    Grid::most_points(dims) + usize::from(dims > 0)
+}
+
 /// Checks a grid, and the memory for `planes` fields on it, before they are read.
 fn check_size(dims: usize, nx: usize, ny: usize, planes: usize) -> Result<()> {
-    let most = FILE_POINTS[dims];
+    let most = file_points(dims);
     ensure!(nx.max(ny) <= most, "its grid has {} points on an axis, and the limit in {dims}-D is {most}", nx.max(ny));
     ensure!(nx.min(ny) > 0, "its grid has no points");
     // As stored, as numbers, and rearranged.

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::io::{self, Read};
 
 use super::names::{Wanted, assumption, find_fields, find_one, plain_name, unit_in};
-use super::{FILE_POINTS, check_size, spread, text};
+use super::{check_size, file_points, spread, text};
 use crate::error::{Error, Result, ensure, input};
 use crate::fields::{Snapshot, check_memory};
 
@@ -189,7 +189,7 @@ pub fn read(open: Open, wanted: &Wanted, most: usize) -> Result<Vec<Snapshot>> {
     rows(open, &header, |_, [time, ..], _| {
         let count = counts.entry(time.to_bits()).or_insert(0);
         *count += 1;
-        ensure!(*count <= FILE_POINTS[2].pow(2), "it has more rows than the largest grid has points");
+        ensure!(*count <= file_points(2).pow(2), "it has more rows than the largest grid has points");
         Ok(())
     })?;
     let mut times: Vec<_> = counts.into_iter().map(|(bits, count)| (f64::from_bits(bits), count)).collect();
@@ -276,7 +276,7 @@ mod tests {
         let (mut accepted, mut refused) = (0, 0);
         for bytes in mutations(seed.as_bytes()) {
             let state = read(&|| Ok(Box::new(&bytes[..])), &wanted, 1).and_then(|mut frames| {
-                Periodic::new(frames.pop().unwrap(), [None; 2], Default::default(), &mut |_| ())
+                Periodic::new(frames.pop().unwrap(), Default::default(), Default::default(), &mut |_| ())
             });
             match state {
                 Ok(state) => {

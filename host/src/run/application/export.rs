@@ -27,6 +27,9 @@ pub struct Export<'a> {
     pub budget: Option<u64>,
 }
 
+/// The most points on an axis. An application may transform its samples by plain sums, whose work grows as the square.
+const MOST_POINTS: usize = 4096;
+
 /// The RAM that a part has, in bytes.
 #[derive(Clone, Copy)]
 struct Ram(Option<usize>);
@@ -74,6 +77,11 @@ fn case(request: Request, relay: &mut Relay) -> Result<(Case, Ram)> {
         case.equation.typed().is_none() || !case.timeline.has_schedule(),
         "an application holds a typed equation's tables for one epsilon: export each stretch of the schedule apart"
     );
+    let grid = case.grid();
+    ensure!(grid.points().max(grid.rows()) <= MOST_POINTS, "--export takes at most {MOST_POINTS} points on an axis");
+    if !grid.is_radix_two() {
+        relay.note("this grid needs the feature any-grid in a compact library, such as CMake builds by default");
+    }
     case.round_start()?;
     let ram = target.map(|target| target.ram).or(given.ram_kib);
     Ok((case, Ram(ram.map(|kib| 1024 * kib as usize))))
@@ -141,7 +149,8 @@ fn controlled<'a>(case: &'a Case, ram: Ram, budget: Option<u64>, relay: &mut Rel
     if case.method.steppers().iter().all(|stepper| stepper.is_adams()) {
         relay.warn("an application cannot control the steps of adams, so the plan has etdrk4");
     }
-    if !case.method.is_open_ended() || case.method.tolerance.given().is_some() {
+    let is_limited = !case.method.is_open_ended() || case.method.tolerance.given().is_some();
+    if is_limited && case.method.coarse.is_some() {
         relay.warn("an application sets its own iterations and tolerance under an accuracy, so those that were given have no effect");
     }
     let mut control = tuned.control;
