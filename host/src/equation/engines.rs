@@ -60,9 +60,9 @@ impl Hardware {
     }
 }
 
-/// How many threads can share one step with profit.
+/// How many threads can share one step with profit: one for each 64 points of the shorter axis, to the nearest.
 pub fn sharers(grid: Grid) -> usize {
-    if grid.dims() == 2 { (grid.points().min(grid.rows()) / 64).max(1) } else { 1 }
+    if grid.dims() == 2 { ((grid.points().min(grid.rows()) + 32) / 64).max(1) } else { 1 }
 }
 
 /// What an engine is built for.
