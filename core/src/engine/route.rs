@@ -34,9 +34,7 @@ impl<L: Lane, A: Memory> Route<L, A> {
         memory: &mut A,
     ) -> Result<Self, Error> {
         require(ANY_GRID || layout.grid.is_radix_two(), Error::Grid)?;
-        // The widest vector holds sixteen rows in 2-D, and sixteen pairs of points in 1-D.
-        let padding =
-            Padding { degree: signals.degree, radix2: setup.radix2, multiple: if dims == 1 { 32 } else { 16 } };
+        let padding = Padding::new(dims, signals.degree, setup.radix2);
         let way = match dims {
             0 => Way::Point(memory.take(signals.on_grid(), Complex::new(layout.lane, layout.lane).zero())?),
             1 => Way::Line(Line::new(layout, signals, padding, memory)?),

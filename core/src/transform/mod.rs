@@ -22,7 +22,7 @@ pub use power::Fourier;
 pub(crate) use power::LEAF;
 pub(crate) use real::RealFft;
 
-use crate::grid::ANY_GRID;
+use crate::grid::{ANY_GRID, Grid};
 use crate::number::{Complex, Lane};
 
 /// `exp(2πi numerator / denominator)`.
@@ -59,7 +59,24 @@ pub(crate) struct Padding<L> {
     pub multiple: usize,
 }
 
+/// The points along x on which products of this degree are formed.
+///
+/// ```
+/// use parawave_core::{Grid, transform::padded_points};
+///
+/// assert_eq!([padded_points(Grid::of::<1, 64>(), 2), padded_points(Grid::of::<2, 100>(), 2)], [96, 160]);
+/// ```
+pub fn padded_points(grid: Grid, degree: usize) -> usize {
+    if grid.dims() == 0 { 1 } else { Padding::<f64>::new(grid.dims(), degree, None).points(grid.columns()) }
+}
+
 impl<L: Lane> Padding<L> {
+    #[inline(always)]
+    pub fn new(dims: usize, degree: usize, radix2: Option<Radix2<L>>) -> Self {
+        // The widest vector holds sixteen pairs of points in 1-D, and sixteen rows in 2-D.
+        Self { degree, radix2, multiple: if dims == 1 { 32 } else { 16 } }
+    }
+
     /// Points for a signal with wavenumbers `|k| < modes`.
     pub fn points(&self, modes: usize) -> usize {
         let waves = self.degree.max(2) + 1;

@@ -6,7 +6,6 @@ use rustfft::FftPlanner;
 use rustfft::num_complex::Complex64;
 
 use super::*;
-use crate::Grid;
 use crate::memory::{Arena, Storage};
 use crate::number::Real;
 

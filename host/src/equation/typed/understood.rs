@@ -3,6 +3,7 @@
 use std::fmt;
 
 use parawave_core::coarse::Interactions;
+use parawave_core::transform::padded_points;
 use serde::Serialize;
 
 use super::Typed;
@@ -30,7 +31,7 @@ pub struct Understood {
     factors: Vec<String>,
     transforms_up: usize,
     transforms_down: usize,
-    /// The padded points over the grid's, on each axis.
+    /// The padded points over the grid's, along x.
     padding: f64,
     triads: bool,
 }
@@ -83,10 +84,11 @@ impl Typed {
         };
         let most = |part: fn(&crate::fields::Z) -> f64| tables.rates().flatten().map(part).fold(0.0, f64::max);
         let (products, shape) = (&equations.products, tables.shape);
+        let grid = self.setting.physics.grid;
         Ok(Understood {
             fields: self.text.fields.clone(),
             complex: self.is_complex,
-            dims: self.setting.physics.grid.dims(),
+            dims: grid.dims(),
             fixed: self.setting.fixed.iter().map(|fixed| fixed.0.clone()).collect(),
             linear: (0..names.len()).map(side).collect(),
             highest_frequency: most(|rate| rate.im.abs()) / epsilon.abs(),
@@ -102,12 +104,7 @@ impl Typed {
                 .collect(),
             transforms_up: products.factors.len(),
             transforms_down: products.count(),
-            padding: match shape.degree {
-                2 => 1.5,
-                3 => 2.0,
-                4 | 5 => 3.0,
-                _ => 4.0,
-            },
+            padding: padded_points(grid, shape.degree) as f64 / grid.points() as f64,
             triads: Interactions::is_quadratic(&*tables, &mut Heap)?,
         })
     }
@@ -145,7 +142,7 @@ impl fmt::Display for Understood {
             self.transforms_up,
             self.factors.join("; "),
             self.transforms_down,
-            self.padding
+            (100.0 * self.padding).round() / 100.0
         )?;
         write!(
             f,
