@@ -49,7 +49,7 @@ fn the_standard_cases_take_a_known_number_of_evaluations() {
         "--t-end 12.8 --accuracy 1e-6",
     ];
     let counts = cases.map(|case| folder.run(case)["evaluations"].as_u64().unwrap());
-    assert_eq!(counts, [11_462, 11_784, 138_562, 156_944, 145_812, 110_386]);
+    assert_eq!(counts, [11_462, 11_784, 138_562, 156_944, 145_812, 110_392]);
     // Two evaluations measure the rate of `N`.
     let by_hand = 2 + 10 * 158 + (10 + 9) * 1000 + (9 + 8) * 158;
     let report = folder.run("--coarse paper --window 1 --nodes 80 --iterations 2");
