@@ -296,7 +296,7 @@ fn a_run_resumes_to_the_same_bits_from_any_block() {
         format!("{CHAOS} --t-end 100 --fine etdrk4 --fine-step 0.02 --serial"),
         format!("{SETTLING} --t-end 8 --precision f32 --accuracy 3e-5"),
         format!("{SETTLING} --t-end 8 --coarse plain --coarse-substeps 4 --accuracy 1e-7"),
-        "--epsilon 0.01 --t-end 6.4 --accuracy 1e-6 --precision f64".into(),
+        "--epsilon 0.01 --t-end 12.8 --accuracy 1e-6 --precision f64".into(),
         "--epsilon 0.002 --t-end 25.6 --accuracy 1e-6".into(),
         "--t-end 6.4".into(),
     ] {
