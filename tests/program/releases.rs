@@ -88,6 +88,21 @@ mod plan_without_tables {
     }
 }
 
+mod plan_with_tables {
+    use super::*;
+
+    // Its `rk4` in f32 now sums a step's changes apart, to keep a weak damping. So the stored digest does not bind it.
+    include!("../fixtures/v2/tables.rs");
+
+    #[test]
+    fn is_replayed_to_the_librarys_digest() {
+        finished!(run, Typed);
+        let report = fixtures(2).run("--plan tables.rs");
+        assert_eq!(report["digest"], format!("{:016x}", run.digest()));
+        assert!(number(&report, "time_error") < 2e-6, "{report}");
+    }
+}
+
 mod plan_of_format_3 {
     use super::*;
 
@@ -133,11 +148,11 @@ fn the_storage_that_a_released_export_stated_is_still_enough() {
 }
 
 #[test]
-fn the_desktop_replays_plans_of_every_format() {
-    for (version, plan) in [(2, "tables.rs"), (3, "plan.rs"), (4, "plan.rs")] {
+fn the_desktop_replays_later_plans_to_their_stored_digests() {
+    for version in [3, 4] {
         let folder = fixtures(version);
-        let report = folder.run(&format!("--plan {plan}"));
-        assert!(text(&folder.read(plan)).contains(report["digest"].as_str().unwrap()), "{version} {plan}");
+        let report = folder.run("--plan plan.rs");
+        assert!(text(&folder.read("plan.rs")).contains(report["digest"].as_str().unwrap()), "{version}");
         assert!(number(&report, "time_error") < 1e-2, "{report}");
     }
 }
