@@ -1,5 +1,6 @@
 #![cfg(unix)]
 
+use std::os::unix::process::CommandExt;
 use std::process::{Command, Stdio};
 use std::time::Duration;
 
@@ -45,12 +46,25 @@ fn a_run_killed_at_seeded_moments_resumes_to_the_same_bytes() {
     }
 }
 
+/// A shell's background job ignores Ctrl-C, and its children inherit that. This undoes it.
+#[allow(unsafe_code)]
+fn heed_interrupts(command: &mut Command) -> &mut Command {
+    // SAFETY: `signal` may be called between `fork` and `exec`.
+    unsafe {
+        command.pre_exec(|| {
+            libc::signal(libc::SIGINT, libc::SIG_DFL);
+            Ok(())
+        })
+    }
+}
+
 #[test]
 fn a_signal_saves_the_run() {
     for signal in ["-TERM", "-INT"] {
         let folder = Folder::new();
         let command = "--serial --output out.npy --checkpoint saved --checkpoint-every 1000 --resume";
-        let run = folder.command(&format!("run {command} --t-end 1e6")).stderr(Stdio::piped()).spawn().unwrap();
+        let mut endless = folder.command(&format!("run {command} --t-end 1e6"));
+        let run = heed_interrupts(&mut endless).stderr(Stdio::piped()).spawn().unwrap();
         while folder.path("out.partial.npy").metadata().map_or(0, |file| file.len()) < 1 << 16 {
             std::thread::sleep(Duration::from_millis(2));
         }
