@@ -20,9 +20,9 @@ pub enum ErrorKind {
 /// A failure, with a message that names its cause.
 ///
 /// ```
-/// let error = parawave::Problem::new().grid(100).solve().unwrap_err();
+/// let error = parawave::Problem::new().grid(7).solve().unwrap_err();
 /// assert_eq!(error.kind(), parawave::ErrorKind::Input);
-/// assert!(error.to_string().starts_with("`grid` is 100"));
+/// assert!(error.to_string().starts_with("`grid` is 7"));
 /// ```
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{message}")]
