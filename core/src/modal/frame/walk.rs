@@ -116,11 +116,27 @@ impl<N: Lane<Scalar = f32>, A: Memory> Walk<'_, N, A> {
         vectorized!(registers[0].re, {
             // Without padding or extras, every count is a constant.
             if [fields, factors, products] == [SIDE; 3] && extras == [false; 3] && SIDE < MOST_SIGNALS {
-                self.cells::<B, SIDE>(Shape::new(SIDE, SIDE, SIDE, 0), first, registers, spectra);
+                let shape = Shape::new(SIDE, SIDE, SIDE, 0);
+                // A batch does nearly all the work of a run, so each stage of `rk4` has a loop of its own there.
+                match self.stage {
+                    Stage::First if B => self.of_rk4(Stage::First).cells::<B, SIDE>(shape, first, registers, spectra),
+                    Stage::Second if B => self.of_rk4(Stage::Second).cells::<B, SIDE>(shape, first, registers, spectra),
+                    Stage::Third if B => self.of_rk4(Stage::Third).cells::<B, SIDE>(shape, first, registers, spectra),
+                    Stage::Last if B && !self.is_strang => {
+                        self.of_rk4(Stage::Last).cells::<B, SIDE>(shape, first, registers, spectra)
+                    }
+                    _ => self.cells::<B, SIDE>(shape, first, registers, spectra),
+                }
             } else {
                 self.cells::<B, SIDE>(self.shape, first, registers, spectra);
             }
         });
+    }
+
+    /// The same walk, with constants in the place of all that a stage within a run of `rk4` would test.
+    #[inline(always)]
+    fn of_rk4(&self, stage: Stage) -> Self {
+        Self { stage, is_strang: false, takes: true, gives: true, ..*self }
     }
 
     #[inline(always)]
