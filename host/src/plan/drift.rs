@@ -9,6 +9,7 @@ use parawave_core::{Span, Stepper};
 use super::constants::{DRIFT_SHARE, DRIFT_STEPS, DRIFT_TURN, LEAST_STEADINESS, LOST, SCRAMBLING, STEADY_SHARE};
 use super::gauge::moved;
 use super::sample::{lasting, seen};
+use super::trials::Workers;
 use super::{Scales, Situation, Trials};
 use crate::error::Result;
 
@@ -24,16 +25,23 @@ pub fn rate(at: Situation, trials: &mut Trials, scales: &Scales, stepper: Steppe
     // A start often has its waves in phase, which is not how the run mostly finds them.
     let state = trials.flow(SCRAMBLING / scales.typical, 0.0, at.epsilon, at.state)?;
     let opposite: Vec<_> = state.iter().map(|value| -value).collect();
-    let mut owns = [state, opposite];
-    let mut finers = owns.clone();
+    let halves = |workers: &mut Workers, start: &[f64]| -> Result<[[Vec<f64>; 2]; 2]> {
+        let mut twice = |span: Span| -> Result<[Vec<f64>; 2]> {
+            let early = workers.fine(stepper, span, at.epsilon, start)?;
+            let late = workers.fine(stepper, span, at.epsilon, &early)?;
+            Ok([early, late])
+        };
+        Ok([twice(own)?, twice(finer)?])
+    };
+    let work = 4 * (stepper.work(own.steps.into()) + stepper.work(finer.steps.into()));
+    let [[owns, finers], [opposite_owns, opposite_finers]] =
+        trials.side_by_side(stepper, work, [&state[..], &opposite], halves)?;
     let mut rates = [0.0; 2];
-    for (rate, elapsed) in rates.iter_mut().zip([time, 2.0 * time]) {
-        owns = trials.pair(stepper, at.epsilon, [(own, &owns[0]), (own, &owns[1])])?;
-        finers = trials.pair(stepper, at.epsilon, [(finer, &finers[0]), (finer, &finers[1])])?;
-        let error_of_opposite = moved(&owns[1], -1.0, &finers[1]);
-        let twice_drifted = moved(&owns[0], -1.0, &error_of_opposite);
-        let error = 0.5 * seen(trials.distance(&finers[0], &twice_drifted), stepper, 2 * steps);
-        *rate = error * lasting(at, &twice_drifted, &finers[0])? / elapsed;
+    for (half, elapsed) in [time, 2.0 * time].into_iter().enumerate() {
+        let error_of_opposite = moved(&opposite_owns[half], -1.0, &opposite_finers[half]);
+        let twice_drifted = moved(&owns[half], -1.0, &error_of_opposite);
+        let error = 0.5 * seen(trials.distance(&finers[half], &twice_drifted), stepper, 2 * steps);
+        rates[half] = error * lasting(at, &twice_drifted, &finers[half])? / elapsed;
     }
 
     // A rate that has fallen as the time doubled is still mostly ripple, and would fall further.

@@ -1,5 +1,7 @@
 //! Trial solves that choices rest on. They have the same bits on every machine, so the choices are the same everywhere.
 
+use std::sync::{Arc, Mutex};
+
 use parawave_core::coarse::Coarse;
 use parawave_core::engine::{Flow, Tables};
 use parawave_core::{Grid, Span, Stepper};
@@ -7,13 +9,13 @@ use parawave_core::{Grid, Span, Stepper};
 use super::{Leg, follow};
 use crate::case::Case;
 use crate::equation::{Coarsener, Hardware, Simd, Stage, Transform, Worker};
-use crate::error::Result;
+use crate::error::{Result, lock};
 
 /// A worker for each kind of engine, so that taking turns rebuilds neither.
-struct Workers([Worker<f64>; 2]);
+pub(super) struct Workers([Worker<f64>; 2]);
 
 impl Workers {
-    fn fine(&mut self, stepper: Stepper, span: Span, epsilon: f64, start: &[f64]) -> Result<Vec<f64>> {
+    pub fn fine(&mut self, stepper: Stepper, span: Span, epsilon: f64, start: &[f64]) -> Result<Vec<f64>> {
         let kernels = self.0[usize::from(stepper.is_modal())].kernels(Stage::new(stepper, epsilon))?;
         let mut states = start.to_vec();
         for batch in states.chunks_mut(kernels.width() * kernels.state_len()) {
@@ -23,14 +25,20 @@ impl Workers {
     }
 }
 
+/// How much larger a relative error can look in an output's units. Where those differ from field to field, the size of
+/// the state rises and falls with the waves, and the error's peak is near the geometric mean of the two extremes.
+pub fn spread(case: &Case) -> f64 {
+    let least = case.scales.iter().fold(f64::MAX, |least, scale| least.min(scale.abs()));
+    (crate::fields::largest(&case.scales) / least).sqrt()
+}
+
 pub struct Trials {
     threads: [Workers; 2],
-    mixed: Worker<f64>,
+    mixed: Arc<Mutex<Worker<f64>>>,
     coarsener: Coarsener<f64>,
     grid: Grid,
     len: usize,
-    /// How much larger a relative error can look in an output's units. Where those differ from field to field, the size of
-    /// the state rises and falls with the waves, and the error's peak is near the geometric mean of the two extremes.
+    /// The case's [`spread`].
     pub spread: f64,
     /// The latest fine stepper. Its engine serves for the coarse slices too.
     stepper: Stepper,
@@ -49,13 +57,11 @@ impl Trials {
         let (coarsener, stepper) = (Coarsener::new(&case.equation, hardware.simd), case.timeline.stepper);
         Self {
             threads: [workers(), workers()],
-            mixed: Worker::new(&case.equation, hardware),
+            mixed: Arc::new(Mutex::new(Worker::new(&case.equation, hardware))),
             coarsener,
             grid: case.grid(),
             len: case.start.len(),
-            spread: (crate::fields::largest(&case.scales)
-                / case.scales.iter().fold(f64::MAX, |least, scale| least.min(scale.abs())))
-            .sqrt(),
+            spread: spread(case),
             stepper,
             evaluations: 0,
             for_precision: 0,
@@ -74,30 +80,36 @@ impl Trials {
         let (stage, span) = (Stage { is_mixed: true, ..Stage::new(stepper, epsilon) }, Span::new(step, 1));
         self.for_precision += 2 * stepper.work(1);
         let mut mixed = start.to_vec();
-        self.mixed.kernels(stage)?.step(Tables::Fine, stepper, span, epsilon, &mut mixed)?;
+        lock(&self.mixed).kernels(stage)?.step(Tables::Fine, stepper, span, epsilon, &mut mixed)?;
         Ok([self.threads[0].fine(stepper, span, epsilon, start)?, mixed])
     }
 
-    /// Two fine solves, side by side if they are long enough to be worth waking a thread for.
-    pub fn pair(
+    /// The work of building the engine for [`both_ways`](Self::both_ways), which another thread can do beside the trials.
+    pub fn anticipation(&self, stage: Stage) -> impl FnOnce() + Send + use<> {
+        let worker = Arc::clone(&self.mixed);
+        move || _ = lock(&worker).kernels(stage)
+    }
+
+    /// Two fine solves.
+    pub fn pair(&mut self, stepper: Stepper, epsilon: f64, solves: [(Span, &[f64]); 2]) -> Result<[Vec<f64>; 2]> {
+        let work = solves.iter().map(|(span, _)| stepper.work(span.steps.into())).sum();
+        self.side_by_side(stepper, work, solves, |workers, (span, start)| workers.fine(stepper, span, epsilon, start))
+    }
+
+    /// Solves two tasks, on two threads if their `work` in evaluations is worth waking one for.
+    pub(super) fn side_by_side<T: Send, R: Send>(
         &mut self,
         stepper: Stepper,
-        epsilon: f64,
-        [first, second]: [(Span, &[f64]); 2],
-    ) -> Result<[Vec<f64>; 2]> {
-        let work = stepper.work(first.0.steps.into()) + stepper.work(second.0.steps.into());
-        if work * (self.len as u64) < 1 << 13 || rayon::current_thread_index().is_none() {
-            return Ok([
-                self.fine(stepper, first.0, epsilon, first.1)?,
-                self.fine(stepper, second.0, epsilon, second.1)?,
-            ]);
-        }
+        work: u64,
+        [first, second]: [T; 2],
+        solve: impl Fn(&mut Workers, T) -> Result<R> + Sync,
+    ) -> Result<[R; 2]> {
         (self.evaluations, self.stepper) = (self.evaluations + work, stepper);
         let [one, other] = &mut self.threads;
-        let ends = rayon::join(
-            || one.fine(stepper, second.0, epsilon, second.1),
-            || other.fine(stepper, first.0, epsilon, first.1),
-        );
+        if work * (self.len as u64) < 1 << 13 || rayon::current_thread_index().is_none() {
+            return Ok([solve(one, first)?, solve(one, second)?]);
+        }
+        let ends = rayon::join(|| solve(one, second), || solve(other, first));
         Ok([ends.1?, ends.0?])
     }
 

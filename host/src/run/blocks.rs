@@ -79,14 +79,20 @@ impl<'a> Blocks<'a> {
         }
     }
 
-    /// A new plan takes trials. Meanwhile another thread builds the engine that it is likely to need.
+    /// A new plan takes trials. Meanwhile another thread builds the engines that it is likely to need.
     fn propose(&mut self, driver: &mut dyn Driver, start: &[f64], warn: &mut dyn FnMut(String)) -> Result<Proposal> {
         let first = self.progress.slices;
         let Some(stage) = self.planner.likely_stage(first, start)? else {
             return self.planner.propose(first, start, warn);
         };
+        let for_review = self.planner.trials.anticipation(stage);
         rayon::in_place_scope(|scope| {
-            scope.spawn(|_| driver.anticipate(stage));
+            scope.spawn(|_| {
+                driver.anticipate(stage);
+                if rayon::current_num_threads() > 1 {
+                    for_review();
+                }
+            });
             self.planner.propose(first, start, warn)
         })
     }
