@@ -15,6 +15,20 @@ fn an_accuracy_keeps_clear_of_steps_that_alias_a_triad() {
     }
 }
 
+/// Were the misses of a whole circle taken as random, an accuracy of 1e-6 would need over 4,000 steps in a slice.
+#[test]
+fn a_step_lies_between_the_resonances_of_listed_triads() {
+    let (folder, case) = (Folder::new(), "--epsilon 1e-4 --t-end 3.2");
+    let given = |steps: f64| folder.states(&format!("{case} --serial --fine rk4 --fine-step {}", 0.1 / steps));
+    let truth = given(10000.0);
+    assert!(distance(&given(2600.0), &truth) > 7e-6);
+    for accuracy in [1e-6, 4e-6, 5e-6, 6e-6] {
+        let (report, states) = solved(&folder, &format!("{case} --accuracy {accuracy}"));
+        assert!(distance(&states, &truth) < accuracy, "{report}");
+        assert!(0.1 / report["fine_step"].as_f64().unwrap() < 4000.0, "{report}");
+    }
+}
+
 fn distances(folder: &Folder, case: &str, triads: &str) -> [f64; 3] {
     let serial = folder.states(&format!("{case} --serial"));
     [0, 1, 2].map(|k| {

@@ -4,17 +4,18 @@ use parawave_core::coarse::Coarse;
 use parawave_core::parareal::{Block, Goal, Outcome, Verdict};
 use parawave_core::whole_steps;
 
+use super::aliasing::{self, Aliasing};
 use super::choose::Plan;
 use super::constants::{
-    ADAMS_BLOCK, DIVERGED, EASING, FOR_ALIASING, FOR_ROUNDING, FOR_STEPS, FOR_TOLERANCE, INHERITED, LEAST_EASING,
-    MOST_RETRIES, SETTLED,
+    ADAMS_BLOCK, DIVERGED, EASING, FOR_ROUNDING, FOR_STEPS, FOR_TOLERANCE, INHERITED, LEAST_EASING, MOST_RETRIES,
+    SETTLED,
 };
 use super::estimate::{GivenSteps, Samples};
 use super::gauge::worst;
 use super::march::{Course, candidates};
 use super::recovery::{Phase, Review};
 use super::strategy::{Strategy, Trust};
-use super::{Leg, Planner, Proposal, Situation, Stepping, sample, serial};
+use super::{Leg, Planner, Proposal, Situation, Stepping, serial};
 use crate::case::{CoarseName, limits};
 use crate::error::{Error, ErrorKind, Result};
 
@@ -160,11 +161,8 @@ impl Planner<'_> {
     /// Under an accuracy, sets the step of a Parareal block from the latest sample.
     pub(super) fn fit_step(&mut self, at: Situation, first: u64) -> Result<()> {
         let (slices, sums) = (self.case.timeline.left(first), &self.choices.ledger.sums);
-        let (Some(accuracy), Some(stepping), Some(growth)) =
-            (self.case.method.accuracy(), self.choices.stepping, sums.growth)
-        else {
-            return Ok(());
-        };
+        let stepping = self.choices.stepping.filter(|_| self.case.method.accuracy().is_some());
+        let (Some(stepping), Some(growth)) = (stepping, sums.growth) else { return Ok(()) };
         // Samples understate the error of Adams more often, and at its order a margin costs few steps.
         let share = if stepping.stepper.is_adams() { 0.4 * FOR_STEPS } else { FOR_STEPS };
         let spent = sums.stepping - share / FOR_STEPS * self.inherited(first);
@@ -175,11 +173,13 @@ impl Planner<'_> {
             return Ok(());
         }
         let wanted = stepping.factor(ratio).clamp(0.02, EASING);
-        // Aliasing rises far faster than the order tells, and by chance it can be many times its estimate.
+        // Aliasing rises far faster than the order tells, so it has a limit of its own.
         let phases = at.scales_at_phases(&mut self.trials, stepping.stepper)?;
-        let aliasing = |factor: f64| sample::mean_aliasing(at, &phases, stepping.stepper, factor * stepping.step);
-        let mut shorter = std::iter::successors(Some(wanted), |factor| Some(0.95 * factor)).take(40);
-        let is_clear = |factor: f64| aliasing(factor) <= FOR_ALIASING * accuracy;
+        let aliasing = Aliasing::new(at, &phases, Stepping { step: wanted * stepping.step, ..stepping })?;
+        let is_clear = |factor: f64| aliasing.of_slices(first, factor * stepping.step) <= aliasing::limit(at);
+        // The gaps between resonances are a few hundredths of the step wide.
+        let (notch, tries) = if aliasing.is_listed() { (0.99, 200) } else { (0.95, 40) };
+        let mut shorter = std::iter::successors(Some(wanted), |factor| Some(notch * factor)).take(tries);
         let factor = shorter.find(|&factor| is_clear(factor)).unwrap_or(wanted);
         // An aliased term's error stays bounded only while the step stays the same, so it must not waver at this limit.
         if first > 0 && wanted >= 1.0 && factor < LEAST_EASING && is_clear(1.0) {

@@ -178,6 +178,10 @@ pub const PHASES: u32 = 4;
 pub const PHASE_TURN: f64 = 1.2;
 /// The share of a circle from which a term counts as aliased. One that turns less gathers under three steps' worth, which samples show.
 pub const NEARLY_A_CIRCLE: f64 = 0.96;
+/// The flow shifts a triad's mismatch by at most this many times the rate of `N`. Set.
+pub const SHIFTING: f64 = 32.0;
+/// What four waves alias, over the rough measure for three, is this many times the rate of `N` over that of the waves. Set.
+pub const QUARTETS: f64 = 30.0;
 /// The share of the accuracy that aliasing may take. Set.
 pub const FOR_ALIASING: f64 = 0.1;
 /// The most that a step grows by from one block of Parareal to the next, and the least.

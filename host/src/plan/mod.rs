@@ -12,6 +12,7 @@
 //!
 //! docs/control.md describes the method.
 
+mod aliasing;
 mod alone;
 mod amplification;
 mod blocks;

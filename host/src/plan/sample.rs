@@ -1,11 +1,11 @@
 //! A stepper's error, from a few steps beside shorter ones.
 
-use std::f64::consts::{PI, TAU};
+use std::f64::consts::PI;
 
 use parawave_core::number::{Fixed, Precision, Real};
 use parawave_core::{Span, Stepper};
 
-use super::constants::{ALIASING, LOST, NEARLY_A_CIRCLE, STEP_NOISE, UNMEASURED_DRIFT};
+use super::constants::{LOST, STEP_NOISE, UNMEASURED_DRIFT};
 use super::gauge::{Gauge, Norms, last_digit};
 use super::{Scales, Situation, Trials, triads};
 use crate::error::Result;
@@ -30,6 +30,11 @@ impl Growth {
 
     pub fn after(self, time: f64) -> f64 {
         self.offset + self.slope() * time
+    }
+
+    /// The same with a further error that does not grow.
+    pub fn plus(self, error: f64) -> Self {
+        Self { offset: (self.offset + error).min(LOST), ..self }
     }
 
     pub fn times(self, factor: f64) -> Self {
@@ -84,7 +89,7 @@ pub struct Sample {
     pub hides_drift: bool,
 }
 
-/// How the error of such steps grows with time.
+/// How the error of such steps grows with time, but for what they alias.
 pub fn growth(
     at: Situation,
     trials: &mut Trials,
@@ -116,21 +121,7 @@ pub fn growth(
             hides_drift = is_quadratic;
         }
     }
-    let offset = (growth.offset + aliasing(at, scales, stepper, step)).min(LOST);
-    Ok(Sample { growth: Growth { offset, ..growth }, directions, hides_drift })
-}
-
-/// A term of `N` that turns a whole circle in a step looks resonant to `strang` and `rk4`, and gathers a step's worth over its
-/// small miss of that circle. No short sample shows it. The misses are as good as random, so this is a high quantile of the sum.
-pub fn aliasing(at: Situation, scales: &Scales, stepper: Stepper, step: f64) -> f64 {
-    let steps = if stepper.is_modal() { 0.0 } else { ALIASING.min(at.case.timeline.duration / step) };
-    scales.nonlinear * scales.driven.above(NEARLY_A_CIRCLE * TAU / step) * step * steps
-}
-
-/// The root mean square of that over several phases of the waves. At any one, a standing wave can be passing through zero.
-pub fn mean_aliasing(at: Situation, phases: &[Scales], stepper: Stepper, step: f64) -> f64 {
-    let squares: f64 = phases.iter().map(|scales| aliasing(at, scales, stepper, step).powi(2)).sum();
-    (squares / phases.len() as f64).sqrt()
+    Ok(Sample { growth, directions, hides_drift })
 }
 
 /// The rounding to expect of `steps` steps in which the waves turn by `angle`: a random walk, and a drift of the phases.

@@ -5,7 +5,7 @@ use parawave_core::{Stepper, whole_steps};
 use super::constants::{CONTEST, FAST_WAVES, LOOSE};
 use super::cost::Machine;
 use super::sample::{self, Growth};
-use super::{Scales, Situation, Trials, drift};
+use super::{Scales, Situation, Trials, aliasing, drift};
 use crate::error::Result;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -68,6 +68,7 @@ fn fit(
         }
         let scaled = measured.map(|(step, drift)| drift * (trial.step / step).powi(trial.stepper.order() as i32));
         growth = Growth { drift: scaled.filter(|_| sample.hides_drift), ..sample.growth };
+        growth = growth.plus(aliasing::foreseen(at, scales, trial)?);
         let error = growth.after(demand.time);
         let factor = if error > 0.0 {
             trial.factor(demand.error / error)

@@ -7,6 +7,7 @@ use parawave_core::coarse::Coarse;
 use parawave_core::number::Precision;
 use parawave_core::parareal::{Block, Goal};
 
+use super::super::aliasing::Aliasing;
 use super::super::constants::{DOUBTFUL_TIME, DRIFT_WORK, LOST, SAMPLING};
 use super::super::cost::Machine;
 use super::super::gauge::{Errors, Noise, Norms, last_digit};
@@ -14,7 +15,7 @@ use super::super::ledger::Ledger;
 use super::super::mixing::Probe;
 use super::super::sample::{self, Growth, Sample};
 use super::super::stepping::sampled;
-use super::super::{Scales, Situation, Trials, drift, triads};
+use super::super::{Scales, Situation, Stepping, Trials, drift, triads};
 use super::{Estimate, Estimator, Solved};
 use crate::error::Result;
 
@@ -79,6 +80,8 @@ impl Samples<'_> {
         let steps = sampled(block.stepper, time / step);
         let Sample { mut growth, directions, hides_drift } =
             sample::growth(at, trials, scales, block.stepper, step, steps)?;
+        let aliasing = Aliasing::new(at, std::slice::from_ref(scales), Stepping { stepper: block.stepper, step })?;
+        growth = growth.plus(aliasing.of_step(step));
         if hides_drift {
             // A measure of it is rough, so a new one counts half.
             let mut measure = || drift::rate(at, trials, scales, block.stepper, step);

@@ -1,0 +1,180 @@
+//! The error of terms of `N` that turn whole circles in a step.
+//!
+//! Such a term looks resonant to `strang` and `rk4`, and gathers a step's worth over its small miss of the circle. No short
+//! sample shows it. A rough measure takes the misses as random. Where that would cost steps, a quadratic `N` is taken apart
+//! into its triads, whose misses are known, so that a step can lie between their resonances.
+
+use std::f64::consts::{PI, TAU};
+
+use parawave_core::coarse::{Interactions, Wave};
+use parawave_core::modal::{Part, System};
+use parawave_core::number::Complex;
+use parawave_core::{Stepper, whole_steps};
+
+use super::constants::{ALIASING, FOR_ALIASING, NEARLY_A_CIRCLE, QUARTETS, SHIFTING, TABULATING};
+use super::cost::Machine;
+use super::{Scales, Situation, Stepping, triads};
+use crate::error::Result;
+use crate::fields::{Heap, spectrum};
+
+/// The error that aliasing may make. Without an accuracy there is no limit.
+pub fn limit(at: Situation) -> f64 {
+    at.case.method.accuracy().map_or(f64::INFINITY, |accuracy| FOR_ALIASING * accuracy)
+}
+
+/// A high quantile of the error if the misses are random, as a root mean square over some phases of the waves. At any one
+/// phase, a standing wave can be passing through zero.
+fn rough(at: Situation, phases: &[Scales], Stepping { stepper, step }: Stepping) -> f64 {
+    let steps = if stepper.is_modal() { 0.0 } else { ALIASING.min(at.case.timeline.duration / step) };
+    let error = |scales: &Scales| scales.nonlinear * scales.driven.above(NEARLY_A_CIRCLE * TAU / step) * step * steps;
+    let squares: f64 = phases.iter().map(|scales| error(scales).powi(2)).sum();
+    (squares / phases.len() as f64).sqrt()
+}
+
+/// Whether a list of the triads exists, and costs no more than one serial slice. A plan for a board must suit other states.
+fn is_worth_listing(at: Situation, stepping: Stepping) -> Result<bool> {
+    let (machine, fields) = (Machine::new(at.case), at.case.scales.len() as f64);
+    let count = 0.75 * fields * (fields * at.case.grid().modes() as f64).powi(2);
+    let is_cheap = machine.terms(TABULATING * count) <= stepping.evaluations(at.case.timeline.slice);
+    Ok(machine.is_desktop && is_cheap && triads::is_possible(at)?)
+}
+
+/// The error to allow for while the step is still being sought. It is none where listed triads can guard the step afterwards.
+pub fn foreseen(at: Situation, scales: &Scales, stepping: Stepping) -> Result<f64> {
+    let is_guarded_later = is_worth_listing(at, stepping)?;
+    Ok(if is_guarded_later { 0.0 } else { rough(at, std::slice::from_ref(scales), stepping) })
+}
+
+/// The aliasing of a state, for steps up to some length.
+pub struct Aliasing<'a> {
+    at: Situation<'a>,
+    phases: &'a [Scales],
+    stepper: Stepper,
+    /// For each amplitude, the triads that drive it. There is no list where the rough measure serves.
+    terms: Option<Vec<Vec<Term>>>,
+}
+
+/// A triad's mismatch in radians, and the relative change that it makes, both in a unit of time.
+#[derive(Clone, Copy)]
+struct Term {
+    frequency: f64,
+    rate: f64,
+}
+
+impl<'a> Aliasing<'a> {
+    pub fn new(at: Situation<'a>, phases: &'a [Scales], longest: Stepping) -> Result<Self> {
+        let is_listed = rough(at, phases, longest) > limit(at) && is_worth_listing(at, longest)?;
+        let terms = is_listed.then(|| list(at, NEARLY_A_CIRCLE * TAU / longest.step)).transpose()?;
+        Ok(Self { at, phases, stepper: longest.stepper, terms })
+    }
+
+    /// Whether it knows where the resonances lie.
+    pub fn is_listed(&self) -> bool {
+        self.terms.is_some()
+    }
+
+    /// The error of steps of exactly this length.
+    pub fn of_step(&self, step: f64) -> f64 {
+        let rough = rough(self.at, self.phases, Stepping { stepper: self.stepper, step });
+        let Some(terms) = self.terms.as_ref().filter(|_| rough > limit(self.at)) else { return rough };
+        let nonlinear = self.phases.iter().map(|scales| scales.nonlinear).fold(0.0, f64::max);
+        // Neighbouring triads can be in phase, so those of one amplitude add up.
+        let of_amplitude = |terms: &Vec<Term>| -> f64 {
+            terms.iter().map(|term| term.rate * self.gathering(term.frequency, SHIFTING * nonlinear, step)).sum()
+        };
+        let squares: f64 = terms.iter().map(|terms| of_amplitude(terms).powi(2)).sum();
+        squares.sqrt() + rough * (QUARTETS * nonlinear / self.phases[0].typical).min(1.0)
+    }
+
+    /// The worst error of the steps that fill the slices from `first` on. Only the first and the last can be cut short.
+    pub fn of_slices(&self, first: u64, step: f64) -> f64 {
+        let timeline = &self.at.case.timeline;
+        if !self.is_listed() {
+            return self.of_step(step);
+        }
+        let last = first + timeline.left(first) - 1;
+        let mut durations = vec![timeline.duration_of(first), timeline.slice, timeline.duration_of(last)];
+        durations.dedup();
+        let error = |duration: f64| self.of_step(duration / whole_steps(duration, step) as f64);
+        durations.into_iter().map(error).fold(0.0, f64::max)
+    }
+
+    /// The time for which a term adds up, if the flow can `shift` its frequency by so much. It is zero where samples see it.
+    fn gathering(&self, frequency: f64, shift: f64, step: f64) -> f64 {
+        let turns = frequency * step / TAU;
+        let circles = (turns + 0.5) as u32;
+        let miss = (turns - f64::from(circles)).abs() - shift * step / TAU;
+        if circles == 0 || miss > 1.0 - NEARLY_A_CIRCLE {
+            return 0.0;
+        }
+        // After an odd count of circles, the middle stages of `rk4` work against those at the ends.
+        let weight = if self.stepper == Stepper::Rk4 && circles % 2 == 1 { 1.0 / 3.0 } else { 1.0 };
+        weight * (step / (PI * miss.max(0.0))).min(self.at.case.timeline.duration)
+    }
+}
+
+/// One of a mode's eigenvectors in a state.
+#[derive(Clone, Copy)]
+struct Branch {
+    /// The largest amplitude among those of its frequency, since resonant triads pass energy between them.
+    amplitude: f64,
+    /// The L2 norm of a unit amplitude, its mirror image included.
+    norm: f64,
+}
+
+fn branches(at: Situation, system: &dyn System, mode: usize) -> Vec<Branch> {
+    let (shape, grid, zero) = (system.shape(), at.case.grid(), Complex::new(0.0, 0.0));
+    let mut values = vec![zero; shape.values()];
+    system.mode(mode, &mut values);
+    let [rates, basis, inverse] = [Part::Rates, Part::Basis, Part::Inverse].map(|part| &values[shape.place(part)]);
+    let amplitude = |row: &[Complex<f64>]| {
+        let terms =
+            row.iter().enumerate().map(|(field, &entry)| entry * spectrum::coefficient(grid, at.state, field, mode));
+        terms.fold(zero, |sum, term| sum + term).norm_sqr().sqrt()
+    };
+    let amplitudes: Vec<_> = inverse.chunks(shape.fields).map(amplitude).collect();
+    let copies = if grid.wavenumbers(mode).0 == 0 { 1.0 } else { 2.0 };
+    let branch = |(index, own): (usize, &Complex<f64>)| {
+        let is_alike = |other: &Complex<f64>| (other.im.abs() - own.im.abs()).abs() <= 1e-9 * own.im.abs();
+        let alike = rates.iter().zip(&amplitudes).filter(|(other, _)| is_alike(other));
+        let square: f64 = basis.iter().skip(index).step_by(shape.fields).map(|entry| entry.norm_sqr()).sum();
+        Branch { amplitude: alike.map(|(_, &size)| size).fold(0.0, f64::max), norm: (copies * square).sqrt() }
+    };
+    rates.iter().enumerate().map(branch).collect()
+}
+
+/// For each amplitude, the triads whose mismatch is at least `slowest`, but for those that could not matter even in resonance.
+fn list(at: Situation, slowest: f64) -> Result<Vec<Vec<Term>>> {
+    let (system, grid) = (&*at.case.equation.system(at.epsilon)?, at.case.grid());
+    let modes: Vec<_> = (0..grid.modes()).map(|mode| branches(at, system, mode)).collect();
+    let of_wave = |Wave { k: (i, j), branch, .. }: Wave| {
+        // A wave with a negative `i` is the mirror image of a stored one.
+        let j = if i < 0 { -j } else { j };
+        let row = if j < 0 { j + grid.rows() as i32 } else { j };
+        modes[row as usize * grid.columns() + i.unsigned_abs() as usize][branch]
+    };
+    let energy: f64 = (0..grid.modes()).map(|mode| spectrum::energy(grid, at.state, mode)).sum();
+    let scale = super::trials::spread(at.case) * system.gain().abs() / energy.sqrt();
+    let least = 0.01 * limit(at) / at.case.timeline.duration;
+    let is_fast = |mismatch: f64| mismatch.abs() >= slowest * at.epsilon.abs();
+
+    let interactions = Interactions::new(system, u32::MAX, &mut Heap)?;
+    let mut all = Vec::new();
+    for k in (0..grid.modes()).map(|mode| grid.wavenumbers(mode)) {
+        let mut terms = vec![Vec::new(); system.shape().fields];
+        interactions.each(k, u32::MAX, is_fast, |triad| {
+            if !is_fast(triad.mismatch) {
+                return;
+            }
+            let [one, other, made] = triad.waves;
+            let orders = if one.index == other.index { 1.0 } else { 2.0 };
+            let product = orders * of_wave(one).amplitude * of_wave(other).amplitude;
+            let rate = scale * triad.coefficient.norm_sqr().sqrt() * product * of_wave(made).norm;
+            if rate > least {
+                terms[made.branch].push(Term { frequency: (triad.mismatch / at.epsilon).abs(), rate });
+            }
+        });
+        all.extend(terms);
+    }
+    Ok(all)
+}
