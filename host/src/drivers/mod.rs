@@ -50,7 +50,7 @@ pub trait Driver: Send {
         Ok(())
     }
 
-    /// Builds an engine for a block of Parareal that may come, if it has a thread to spare. A failure is met again in that block.
+    /// Builds an engine and a table for a block of Parareal that may come, if it has a thread to spare. A failure is met again in that block.
     fn anticipate(&mut self, _stage: Stage) {}
 
     /// Begins the block that is likely to be next, until the review of the last one `is_over`. A failure is met again in that block.

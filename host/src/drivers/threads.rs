@@ -39,6 +39,14 @@ impl<S: Scalar> Threads<S> {
         Ok(width)
     }
 
+    /// The same, with the stage's coarse propagator and its table.
+    fn build_propagator(&self, stage: Stage) -> Result<()> {
+        let mut worker = self.engines.worker();
+        lock(&self.engines.coarsener).propagator(worker.kernels(stage)?, stage)?;
+        lock(&self.engines.idle).push(worker);
+        Ok(())
+    }
+
     /// Sets up a machine for some of a block's slices.
     pub(super) fn begin(
         &mut self,
@@ -121,7 +129,7 @@ impl<S: Scalar> Driver for Threads<S> {
 
     fn anticipate(&mut self, stage: Stage) {
         if self.engines.threads > 1 {
-            _ = self.build_engine(stage);
+            _ = self.build_propagator(stage);
         }
     }
 

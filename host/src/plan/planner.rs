@@ -12,6 +12,7 @@ use super::serial::Marcher;
 use super::strategy::{Strategy, Trust};
 use super::{Situation, Stepping, Trials, mixing};
 use crate::case::Case;
+use crate::equation::Stage;
 use crate::error::Result;
 
 /// Everything that one block's choices hand to the next.
@@ -60,6 +61,9 @@ pub enum Proposal {
     March { is_followed: bool },
 }
 
+/// Has the driver get ready for a stage that is likely to come. It runs on another thread, beside the planner's trials.
+pub type Anticipate<'a> = &'a (dyn Fn(Stage) + Sync);
+
 pub struct Planner<'a> {
     pub(super) case: &'a Case,
     pub gauge: Gauge,
@@ -94,7 +98,13 @@ impl<'a> Planner<'a> {
     }
 
     /// What to solve after `first` slices, from their end.
-    pub fn propose(&mut self, first: u64, state: &[f64], warn: &mut dyn FnMut(String)) -> Result<Proposal> {
+    pub fn propose(
+        &mut self,
+        first: u64,
+        state: &[f64],
+        anticipate: Anticipate,
+        warn: &mut dyn FnMut(String),
+    ) -> Result<Proposal> {
         let (case, epsilon) = (self.case, self.case.timeline.epsilon(first));
         if self.choices.epsilon.replace(epsilon).is_some_and(|before| before != epsilon) {
             self.choices.strategy = None;
@@ -105,7 +115,7 @@ impl<'a> Planner<'a> {
         let at = Situation { case, epsilon, state };
         let strategy = match self.choices.strategy {
             Some(strategy) => strategy,
-            None => self.choose(at, first, warn)?,
+            None => self.choose(at, first, anticipate, warn)?,
         };
         self.choices.strategy = Some(strategy);
         match strategy {

@@ -12,6 +12,7 @@ use super::constants::{
     TRUSTED_BLOCKS, UNPROBED_SLICES, UNTRIED, WAVE_DOMINANCE,
 };
 use super::cost::Machine;
+use super::planner::Anticipate;
 use super::recovery::{Phase, Rung};
 use super::stepping::{Demand, contest};
 use super::{Planner, Scales, Situation, Trial, amplification, triads};
@@ -44,7 +45,13 @@ pub enum Trust {
 
 impl Planner<'_> {
     /// The strategy for the slices from `first` to the next change of ε.
-    pub(super) fn choose(&mut self, at: Situation, first: u64, warn: &mut dyn FnMut(String)) -> Result<Strategy> {
+    pub(super) fn choose(
+        &mut self,
+        at: Situation,
+        first: u64,
+        anticipate: Anticipate,
+        warn: &mut dyn FnMut(String),
+    ) -> Result<Strategy> {
         let (method, recovery) = (&self.case.method, &self.choices.recovery);
         let has_given_up = method.coarse == Some(CoarseName::Auto) && self.choices.setbacks >= MOST_SETBACKS;
         let is_ruled_out = recovery.rung > Rung::Any && method.may_be_serial();
@@ -78,7 +85,11 @@ impl Planner<'_> {
         let Some(mut plan) = self.weigh(at, first, &scales, warn)? else { return Ok(Strategy::Serial) };
         if suits_samples && self.choices.amplification.is_none() {
             let slices = self.case.timeline.left(first);
-            let factor = amplification::ahead(at, &mut self.trials, &scales, plan.coarse, slices)?;
+            let is_mixed = self.mixes(plan.is_mixed);
+            let stage =
+                Stage { coarse: Some(plan.coarse), is_mixed, ..Stage::new(self.stepping().stepper, at.epsilon) };
+            let measure = || amplification::ahead(at, &mut self.trials, &scales, plan.coarse, slices);
+            let factor = rayon::join(measure, || anticipate(stage)).0?;
             self.choices.amplification = Some(factor);
             // The steps and the tolerances are now tighter, which may change what is cheapest.
             if factor >= 1.5 && method.may_be_serial() {

@@ -1,5 +1,6 @@
 //! Block after block: the planner proposes, a driver solves, and the planner reviews.
 
+use std::sync::Mutex;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{Receiver, TryRecvError, channel};
@@ -10,7 +11,8 @@ use super::failure;
 use super::progress::{Progress, Slowest};
 use crate::case::Case;
 use crate::drivers::{Driver, Solved};
-use crate::error::Result;
+use crate::equation::Stage;
+use crate::error::{Result, lock};
 use crate::fields::words;
 use crate::plan::{Leg, Planner, Proposal, Report, Review};
 
@@ -81,19 +83,20 @@ impl<'a> Blocks<'a> {
 
     /// A new plan takes trials. Meanwhile another thread builds the engines that it is likely to need.
     fn propose(&mut self, driver: &mut dyn Driver, start: &[f64], warn: &mut dyn FnMut(String)) -> Result<Proposal> {
-        let first = self.progress.slices;
+        let (first, driver) = (self.progress.slices, Mutex::new(driver));
+        let anticipate = |stage: Stage| lock(&driver).anticipate(stage);
         let Some(stage) = self.planner.likely_stage(first, start)? else {
-            return self.planner.propose(first, start, warn);
+            return self.planner.propose(first, start, &anticipate, warn);
         };
         let for_review = self.planner.trials.anticipation(stage);
         rayon::in_place_scope(|scope| {
             scope.spawn(|_| {
-                driver.anticipate(stage);
+                anticipate(stage);
                 if rayon::current_num_threads() > 1 {
                     for_review();
                 }
             });
-            self.planner.propose(first, start, warn)
+            self.planner.propose(first, start, &anticipate, warn)
         })
     }
 
