@@ -26,14 +26,12 @@ fn at_three_points<M: Model, L: Lane>(parts: M::Factors<[L; 3]>) -> M::Products<
 #[inline(never)]
 pub fn multiply<M: Model, L: Lane>(grid: &mut [Complex<L>], pairs: usize) {
     vectorized!(grid[0].re, {
+        // On the default grid, a constant length frees vectors of index sums and checks.
+        if L::WIDTH > 1 && M::DIMS == 1 && pairs == 3 * LEAF {
+            return multiply_in_thirds::<M, L>(grid, 3 * LEAF);
+        }
         if is_in_thirds::<M>(pairs) {
-            return specialized!(pairs, 3 * LEAF, {
-                let (third, grid) = (pairs / 3, &mut grid[..Signals::of::<M>().on_grid() * pairs]);
-                for pair in 0..third {
-                    multiply_parts::<M, L, false>(grid, pairs, pair, third + pair);
-                    multiply_parts::<M, L, true>(grid, pairs, pair, 2 * third + pair);
-                }
-            });
+            return specialized!(pairs, 3 * LEAF, { multiply_in_thirds::<M, L>(grid, pairs) });
         }
         for pair in 0..pairs {
             let factors = array!(M::Factors<Complex<L>>, |signal| grid[signal * pairs + pair]);
@@ -47,6 +45,15 @@ pub fn multiply<M: Model, L: Lane>(grid: &mut [Complex<L>], pairs: usize) {
             }
         }
     });
+}
+
+#[inline(always)]
+fn multiply_in_thirds<M: Model, L: Lane>(grid: &mut [Complex<L>], pairs: usize) {
+    let (third, grid) = (pairs / 3, &mut grid[..Signals::of::<M>().on_grid() * pairs]);
+    for pair in 0..third {
+        multiply_parts::<M, L, false>(grid, pairs, pair, third + pair);
+        multiply_parts::<M, L, true>(grid, pairs, pair, 2 * third + pair);
+    }
 }
 
 #[inline(always)]

@@ -21,6 +21,8 @@
 //! points. That leaves three transforms of `m/2` values. The factors `ζ^-j` are constants, so the last pass has no
 //! twiddles: it is [`points_of`](super::points_of), which the products supply.
 
+use core::ops::Range;
+
 use super::butterfly::sixteen;
 use super::odd::split_in_three;
 use super::power::{LEAF, Padded};
@@ -176,10 +178,22 @@ impl<L: Lane, A: Memory> RealFft<L, A> {
     /// A radix-2 pass over the modes `3i - m`, which never touches the padding's zeros.
     #[inline(always)]
     fn halve(&self, spectrum: &[Complex<L>], even: &mut [Complex<L>], odd: &mut [Complex<L>]) {
-        let (m, twiddles) = (2 * even.len(), &self.halving[..even.len()]);
-        even[0] = mode_or_zero(spectrum, m / 2);
+        even[0] = mode_or_zero(spectrum, even.len());
         odd[0] = -even[0];
-        for i in 1..even.len() {
+        if L::WIDTH > 1 && even.len() == LEAF {
+            // Within each of these runs the loop takes the same branches, so the compiler unrolls it.
+            self.halve_run(1..6, spectrum, even, odd);
+            self.halve_run(6..11, spectrum, even, odd);
+            self.halve_run(11..LEAF, spectrum, even, odd);
+        } else {
+            self.halve_run(1..even.len(), spectrum, even, odd);
+        }
+    }
+
+    #[inline(always)]
+    fn halve_run(&self, run: Range<usize>, spectrum: &[Complex<L>], even: &mut [Complex<L>], odd: &mut [Complex<L>]) {
+        let (m, twiddles) = (2 * even.len(), &self.halving[..even.len()]);
+        for i in run {
             let low =
                 if 3 * i < m { mode_or_zero(spectrum, m - 3 * i).conj() } else { mode_or_zero(spectrum, 3 * i - m) };
             (even[i], odd[i]) = match spectrum.get(3 * i + m / 2) {
