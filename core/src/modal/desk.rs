@@ -1,9 +1,10 @@
-//! One core's states in amplitudes, and the order of each stepper's stages.
+//! One core's states in amplitudes, and the passes over them.
 
 use super::arithmetic::{Arithmetic, Pass};
 use super::estimate::RECORDS;
+use super::passes::Passes;
 use super::program::{Multiplier, Op};
-use super::schemes::{Refinement, Stage, Strip, registers};
+use super::schemes::{Stage, Strip, registers};
 use super::system::{Part, Shape};
 use super::table::{Matrix, Table};
 use crate::engine::Setup;
@@ -128,30 +129,6 @@ impl<L: Lane, A: Memory, P: Arithmetic<L>> Work<'_, L, A, P> {
     }
 
     #[inline(never)]
-    pub fn load(&mut self, states: &[L::Scalar]) {
-        let ((cells, amplitudes, len), values) = (self.strip(), &mut *self.desk.values);
-        self.desk.layout.load(
-            self.shared.shape.fields,
-            states,
-            #[inline(always)]
-            |field, (strip, cell), value| {
-                values[strip * len + amplitudes + field * cells + cell] = value;
-            },
-        );
-        self.convert(Part::Inverse, 0);
-    }
-
-    /// Writes `given` as fields. The rate is lost.
-    pub fn store(&mut self, states: &mut [L::Scalar]) {
-        self.store_copy(0, states);
-    }
-
-    /// Writes one of the records of the step's error as fields. The rate is lost.
-    pub fn store_record(&mut self, record: usize, state: &mut [L::Scalar]) {
-        self.store_copy(2 + registers(self.stepper) + record, state);
-    }
-
-    #[inline(never)]
     fn store_copy(&mut self, copy: usize, states: &mut [L::Scalar]) {
         self.convert(Part::Basis, copy);
         let ((cells, amplitudes, len), values) = (self.strip(), &*self.desk.values);
@@ -164,10 +141,41 @@ impl<L: Lane, A: Memory, P: Arithmetic<L>> Work<'_, L, A, P> {
         );
         make_real(layout.grid, states);
     }
+}
 
-    /// Ends one evaluation of `N` if it `takes`, does the stages, and begins the next if it `gives`.
+impl<L: Lane, A: Memory, P: Arithmetic<L>> Passes<L::Scalar> for Work<'_, L, A, P> {
+    fn stepper(&self) -> Stepper {
+        self.stepper
+    }
+
+    fn gain(&self) -> f64 {
+        self.shared.gain
+    }
+
     #[inline(never)]
-    pub fn pass(&mut self, takes: bool, stages: &[Stage<L::Scalar>], gives: bool) {
+    fn load(&mut self, states: &[L::Scalar]) {
+        let ((cells, amplitudes, len), values) = (self.strip(), &mut *self.desk.values);
+        self.desk.layout.load(
+            self.shared.shape.fields,
+            states,
+            #[inline(always)]
+            |field, (strip, cell), value| {
+                values[strip * len + amplitudes + field * cells + cell] = value;
+            },
+        );
+        self.convert(Part::Inverse, 0);
+    }
+
+    fn store(&mut self, states: &mut [L::Scalar]) {
+        self.store_copy(0, states);
+    }
+
+    fn store_record(&mut self, record: usize, state: &mut [L::Scalar]) {
+        self.store_copy(2 + registers(self.stepper) + record, state);
+    }
+
+    #[inline(never)]
+    fn pass(&mut self, takes: bool, stages: &[Stage<L::Scalar>], gives: bool) {
         let ((cells, amplitudes, len), layout) = (self.strip(), self.desk.layout);
         let (shared, stepper, weights, batched) = (self.shared, self.stepper, self.weights, layout.batched);
         let pointwise = |first: usize, strip: &mut [Complex<L>], spectra: &mut [Complex<L>]| {
@@ -205,87 +213,4 @@ impl<L: Lane, A: Memory, P: Arithmetic<L>> Work<'_, L, A, P> {
         };
         P::pass(route, pass, &|grid, pairs| multiply(&shared.program, &shared.shape, grid, pairs));
     }
-
-    /// Gives Adams a past. It rehearses the first steps, and extends the polynomial through their rates backwards.
-    ///
-    /// That is Picard's iteration for collocation on those steps, and needs no weights of its own.
-    pub fn start_up(&mut self) {
-        if !self.stepper.is_adams() {
-            return;
-        }
-        let known = registers(self.stepper) - 1;
-        self.pass(false, &[], true);
-        self.pass(true, &[Stage::Open], true);
-        for rehearsal in 0..self.stepper.rehearsals() {
-            if rehearsal > 0 {
-                self.pass(false, &[Stage::Predict], true);
-            }
-            for step in 1..known {
-                let differences = if rehearsal == 0 { step } else { known };
-                match step + 1 < known {
-                    true => self.pass(true, &[Stage::Correct(differences, true)], true),
-                    false => self.pass(true, &[Stage::Correct(differences, false), Stage::Rewind(step)], false),
-                }
-            }
-        }
-    }
-
-    /// A sixth, a third, a half and the whole of a step, times the gain of `N`.
-    pub fn parts_of(&self, dt: f64) -> [L::Scalar; 4] {
-        [6.0, 3.0, 2.0, 1.0].map(|parts| L::Scalar::from_f64(dt * self.shared.gain / parts))
-    }
-
-    pub fn steps(&mut self, dt: f64, steps: u32) {
-        let parts = self.parts_of(dt);
-        let stepper = self.stepper;
-        let first: &[_] = match stepper {
-            Stepper::Strang => &[Stage::Flow(0)],
-            Stepper::Rk4 | Stepper::Etdrk4 => &[],
-            _ => &[Stage::Predict],
-        };
-        self.pass(false, first, true);
-        for left in (0..steps).rev() {
-            for stage in 0..stepper.evaluations() as u8 {
-                let goes_on = left > 0 || u64::from(stage) + 1 < stepper.evaluations();
-                let stage = match stepper {
-                    Stepper::Strang if stage == 0 => Stage::Midpoint(parts[2]),
-                    Stepper::Strang => Stage::AfterMidpoint(parts[3], goes_on.into()),
-                    Stepper::Rk4 => Stage::Lawson(stage, parts),
-                    Stepper::Etdrk4 => Stage::CoxMatthews(stage),
-                    _ => Stage::Correct(registers(stepper) - 1, goes_on),
-                };
-                self.pass(true, &[stage], goes_on);
-            }
-        }
-    }
-
-    /// After one Adams step, writes the states at the first of `stride` equal parts of it.
-    #[inline(never)]
-    pub fn between(&mut self, weights: &Table<L, A>, stride: u32, states: &mut [L::Scalar]) {
-        let mut work = Work { desk: self.desk, shared: self.shared, stepper: self.stepper, weights };
-        let len = work.desk.layout.grid.state_len(self.shared.shape.fields);
-        for (part, state) in states.chunks_exact_mut(len).enumerate() {
-            work.pass(false, &[Stage::Between(&refinement(part, stride)), Stage::Exchange], false);
-            work.store(state);
-            work.pass(false, &[Stage::Exchange], false);
-        }
-    }
-}
-
-/// Newton's polynomials about a step's end, differenced at the start of one of its parts.
-#[inline(never)]
-fn refinement<S: Real>(part: usize, stride: u32) -> Refinement<S> {
-    let mut table = [[0.0; 7]; 7];
-    for (back, row) in table.iter_mut().enumerate() {
-        let (s, mut value) = ((part as f64 - back as f64) / f64::from(stride) - 1.0, 1.0);
-        for (j, slot) in row.iter_mut().enumerate() {
-            (*slot, value) = (value, value * (s + j as f64) / (j + 1) as f64);
-        }
-    }
-    for order in 1..7 {
-        for back in (order..7).rev() {
-            table[back] = core::array::from_fn(|j| table[back - 1][j] - table[back][j]);
-        }
-    }
-    table.map(|row| row.map(S::from_f64))
 }

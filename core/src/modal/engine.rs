@@ -4,16 +4,16 @@ use heapless::Vec;
 
 use super::arithmetic::{Arithmetic, Uniform};
 use super::desk::{Desk, Routing, Shared, Work};
+use super::held::{COARSE, FINE, Held, NODES, Weights};
+use super::passes::Passes;
 use super::program::{Op, Products};
 use super::retune::Retune;
-use super::schemes::{Stage, registers};
+use super::stepping::{Chain, Stepping};
 use super::stepwise::Stance;
 use super::system::{Part, System};
 use super::table::Table;
-use super::weights::{self, exp_minus_one};
 use crate::engine::kernels::{accumulate, count};
 use crate::engine::layout::{Layout, has_batches};
-use crate::engine::nodes::GROUP;
 use crate::engine::route::Signals;
 use crate::engine::team::share_out;
 use crate::engine::{Flow, Fork, Kernels, Nodes, Setup, Stepwise, Tables, in_turn};
@@ -23,78 +23,6 @@ use crate::number::{Complex, Lane, Real};
 use crate::time::{Span, Stepper};
 
 type Z = Complex<f64>;
-
-/// What a table of weights was last filled for.
-#[derive(Clone, Copy, PartialEq)]
-enum Held {
-    Step(Stepper, f64, f64),
-    Flow(Flow),
-    Nodes(Nodes),
-}
-
-/// The tables of weights, by their place.
-pub(super) const FINE: usize = 0;
-const COARSE: usize = 1;
-const FLOWS: usize = 2;
-const NODES: usize = 4;
-
-struct Weights<L: Lane, A: Memory> {
-    layout: Layout<L>,
-    fields: usize,
-    gain: f64,
-    /// Indexed `[tile][lane][amplitude]`.
-    rates: A::Buffer<Z>,
-    /// Each with its room in entries.
-    tables: Vec<(Table<L, A>, usize, Option<Held>), 5>,
-    /// Which of the flows was used last.
-    recent: usize,
-}
-
-impl<L: Lane, A: Memory> Weights<L, A> {
-    #[inline(never)]
-    fn prepare(&mut self, place: usize, wanted: Held) -> Result<(), Error> {
-        let (table, room, held) = &mut self.tables[place];
-        let each = match wanted {
-            Held::Step(stepper, ..) => weights::count(stepper),
-            Held::Flow(_) => 1,
-            Held::Nodes(nodes) => GROUP + (nodes.count as usize).div_ceil(GROUP),
-        };
-        require(each <= *room, Error::Memory)?;
-        if held.replace(wanted) == Some(wanted) {
-            return Ok(());
-        }
-        table.entries = each * self.fields;
-        let mut all = [Z::new(0.0, 0.0); weights::MOST + 1];
-        for (index, rates) in self.rates.chunks_exact(self.fields).enumerate() {
-            let at = (index / self.layout.breadth(), index % self.layout.breadth());
-            for (field, rate) in rates.iter().enumerate() {
-                match wanted {
-                    Held::Step(stepper, dt, epsilon) => {
-                        // The branches `±ω` have conjugate weights.
-                        if field > 0 && *rate == rates[field - 1].conj() {
-                            all.iter_mut().for_each(|weight| *weight = weight.conj());
-                        } else {
-                            let z = Z::new(rate.re * dt, rate.im * (dt / epsilon));
-                            weights::fill(stepper, z, dt * self.gain, &mut all);
-                        }
-                        (0..each).for_each(|weight| table.set(at, field * each + weight, all[weight]));
-                    }
-                    Held::Flow(flow) => {
-                        table.set(at, field, exp_minus_one(Z::new(rate.re * flow.damping, rate.im * flow.waves)))
-                    }
-                    // The turns within a group, and then each group's.
-                    Held::Nodes(nodes) => (0..each).for_each(|turn| {
-                        let group =
-                            turn.checked_sub(GROUP).map(|group| nodes.start + (group * GROUP) as f64 * nodes.spacing);
-                        let time = group.unwrap_or(turn as f64 * nodes.spacing);
-                        table.set(at, turn * self.fields + field, exp_minus_one(Z::new(0.0, rate.im * time)));
-                    }),
-                }
-            }
-        }
-        Ok(())
-    }
-}
 
 /// The tables of [`Shared`], in its order.
 const PARTS: [Part; 7] =
@@ -124,15 +52,6 @@ impl<A: Memory> Buffers<A> {
         program.copy_from_slice(products.program);
         Ok(Self { program, rates: memory.take(Layout::<N>::padded_modes(grid) * shape.fields, Z::new(0.0, 0.0))? })
     }
-}
-
-/// The arguments of [`Kernels::chain`], and whether Adams keeps the past that the last call left.
-struct Chain {
-    stepper: Stepper,
-    span: Span,
-    stride: u32,
-    epsilon: f64,
-    is_carried_on: bool,
 }
 
 /// Each mode's tables in f64, for whoever needs them one by one.
@@ -177,7 +96,7 @@ pub struct ModalEngine<L: Lane, A: Memory, const CORES: usize = 1, P: Arithmetic
     fork: Fork,
     pub(super) evaluations: u64,
     /// Set by [`Stepwise::begin`].
-    pub(super) stance: Option<Stance>,
+    stance: Option<Stance>,
 }
 
 impl<L: Lane, A: Memory, const CORES: usize> ModalEngine<L, A, CORES> {
@@ -239,7 +158,7 @@ impl<L: Lane, A: Memory, const CORES: usize, P: Arithmetic<L>> ModalEngine<L, A,
         let signals = Signals { up: shape.factors, down: shape.products, rows: system.rows(), degree: shape.degree };
         Self {
             shared: Shared { shape, gain, still: u64::MAX >> 1, parts: Vec::new(), program },
-            weights: Weights { layout, fields: shape.fields, gain, rates, tables: Vec::new(), recent: FLOWS },
+            weights: Weights::new(layout, shape.fields, gain, rates),
             desks: Vec::new(),
             routing: Routing { setup: *setup, lane: lane_of_n, signals, multiply: products.run },
             fork: in_turn,
@@ -253,14 +172,9 @@ impl<L: Lane, A: Memory, const CORES: usize, P: Arithmetic<L>> ModalEngine<L, A,
     pub(super) fn furnish(&mut self, system: &dyn System, memory: &mut A) -> Result<(), Error> {
         let (layout, shape, setup) = (self.weights.layout, self.shared.shape, &self.routing.setup);
         for part in PARTS {
-            let _ = self.shared.parts.push(Table::new(&layout, shape.place(part).len(), memory)?);
+            let _ = self.shared.parts.push(Table::new(layout.cells(), shape.place(part).len(), memory)?);
         }
-        let fine = weights::count(setup.stepper).max(2);
-        let nodes = if setup.nodes > 0 { GROUP + (setup.nodes as usize).div_ceil(GROUP) } else { 0 };
-        for room in [fine, if setup.strides { fine } else { 1 }, 1, 1, nodes] {
-            let table = Table::new(&layout, room.saturating_mul(shape.fields), memory)?;
-            let _ = self.weights.tables.push((table, room, None));
-        }
+        self.weights.furnish(setup, layout.cells(), memory)?;
         self.tabulate(system, &mut memory.take(shape.values(), Z::new(0.0, 0.0))?);
         Ok(())
     }
@@ -282,7 +196,7 @@ impl<L: Lane, A: Memory, const CORES: usize, P: Arithmetic<L>> ModalEngine<L, A,
         }
         self.shared.gain = system.gain();
         self.weights.gain = system.gain();
-        self.weights.tables.iter_mut().for_each(|(_, _, held)| *held = None);
+        self.weights.forget();
         self.stance = None;
     }
 
@@ -306,60 +220,35 @@ impl<L: Lane, A: Memory, const CORES: usize, P: Arithmetic<L>> ModalEngine<L, A,
         if self.desks[0].1.is_some() { L::WIDTH } else { 1 }
     }
 
-    pub(super) fn prepare(&mut self, place: usize, stepper: Stepper, span: Span, epsilon: f64) -> Result<f64, Error> {
-        require(span.steps > 0, Error::Setting("number of steps"))?;
-        require(registers(stepper) <= registers(self.routing.setup.stepper).max(2), Error::Memory)?;
-        let dt = span.step();
-        self.weights.prepare(place, Held::Step(stepper, dt, epsilon)).map(|()| dt)
-    }
-
-    /// Makes a flow the recent one. The one before it is kept, since a coarse slice can take two in turn.
     pub(super) fn prepare_flow(&mut self, flow: Flow) -> Result<(), Error> {
-        if self.weights.tables[self.weights.recent].2 != Some(Held::Flow(flow)) {
-            self.weights.recent ^= 1;
-        }
-        self.weights.prepare(self.weights.recent, Held::Flow(flow))
+        self.weights.prepare_flow(flow)
     }
 
     /// Each amplitude's change under the recent flow.
     pub(super) fn recent_flow(&self) -> &Table<L, A> {
-        &self.weights.tables[self.weights.recent].0
+        self.weights.table(self.weights.recent)
+    }
+}
+
+impl<L: Lane, A: Memory, const CORES: usize, P: Arithmetic<L>> Stepping<L::Scalar> for ModalEngine<L, A, CORES, P> {
+    fn work(&mut self, place: usize, stepper: Stepper) -> impl Passes<L::Scalar> {
+        Work { desk: &mut self.desks[0].0, shared: &self.shared, stepper, weights: self.weights.table(place) }
     }
 
-    fn step_through(&mut self, chain: Chain, states: &mut [L::Scalar]) -> Result<(), Error> {
-        let Chain { stepper, span, stride, epsilon, is_carried_on } = chain;
-        let len = self.state_len();
-        let slices = count(states, len, usize::MAX)? as u64;
-        require(stride == 1 || (stride > 1 && span.steps == 1 && stepper.is_adams()), Error::Setting("stride"))?;
-        let dt = self.prepare(FINE, stepper, Span::new(span.duration * f64::from(stride), span.steps), epsilon)?;
-        if stride > 1 {
-            self.prepare(COARSE, stepper, span, epsilon)?;
-        }
-        self.evaluations += stepper.work(slices.div_ceil(stride.into()) * u64::from(span.steps));
-        self.evaluations -= if is_carried_on { stepper.work(0) } else { 0 };
-        let [(weights, ..), (parts, ..), ..] = &self.weights.tables[..] else { return Err(Error::Memory) };
-        let mut work = Work { desk: &mut self.desks[0].0, shared: &self.shared, stepper, weights };
-        if !is_carried_on {
-            work.load(&states[..len]);
-            work.start_up();
-        }
-        for ends in states.chunks_mut(len.saturating_mul(stride as usize)) {
-            work.steps(dt, span.steps);
-            if stride > 1 {
-                work.between(parts, stride, ends);
-            } else {
-                work.store(ends);
-                // A one-step method has the bits of slices that are solved apart.
-                if !stepper.is_adams() {
-                    work.load(ends);
-                }
-            }
-        }
-        Ok(())
+    fn hold(&mut self, place: usize, wanted: Held) -> Result<(), Error> {
+        self.weights.prepare(place, wanted)
     }
 
-    pub(super) fn alone(&mut self, place: usize, stepper: Stepper) -> Work<'_, L, A, P> {
-        Work { desk: &mut self.desks[0].0, shared: &self.shared, stepper, weights: &self.weights.tables[place].0 }
+    fn roomiest(&self) -> Stepper {
+        self.routing.setup.stepper
+    }
+
+    fn tally(&mut self) -> &mut u64 {
+        &mut self.evaluations
+    }
+
+    fn stance(&mut self) -> &mut Option<Stance> {
+        &mut self.stance
     }
 }
 
@@ -408,7 +297,7 @@ impl<L: Lane, A: Memory, const CORES: usize, P: Arithmetic<L>> Kernels<L::Scalar
         let (count, each) = (count(states, len, self.width())?, self.lanes() * len);
         let dt = self.prepare(place, stepper, span, epsilon)?;
         self.evaluations += count as u64 * stepper.work(span.steps.into());
-        let (shared, weights) = (&self.shared, &self.weights.tables[place].0);
+        let (shared, weights) = (&self.shared, self.weights.table(place));
         share_out::<_, _, CORES>(self.fork, &mut self.desks, states, each, &|(single, batch), _, states| {
             let mut work = Work {
                 desk: batch.as_mut().filter(|_| states.len() > len).unwrap_or(single),
@@ -453,10 +342,7 @@ impl<L: Lane, A: Memory, const CORES: usize, P: Arithmetic<L>> Kernels<L::Scalar
     fn flow(&mut self, flow: Flow, state: &mut [L::Scalar]) -> Result<(), Error> {
         require(state.len() == self.state_len(), Error::Length)?;
         self.prepare_flow(flow)?;
-        let mut work = self.alone(self.weights.recent, Stepper::Rk4);
-        work.load(state);
-        work.pass(false, &[Stage::Flow(0)], false);
-        work.store(state);
+        self.work(self.weights.recent, Stepper::Rk4).flow(state);
         Ok(())
     }
 
@@ -466,15 +352,11 @@ impl<L: Lane, A: Memory, const CORES: usize, P: Arithmetic<L>> Kernels<L::Scalar
         require(first as usize + count <= nodes.count as usize, Error::Setting("node"))?;
         self.weights.prepare(NODES, Held::Nodes(*nodes))?;
         self.evaluations += count as u64;
-        let (shared, weights) = (&self.shared, &self.weights.tables[NODES].0);
+        let (shared, weights) = (&self.shared, self.weights.table(NODES));
         share_out::<_, _, CORES>(self.fork, &mut self.desks, states, lanes * len, &|(desk, _), core, states| {
             let mut work = Work { desk, shared, stepper: Stepper::Rk4, weights };
             for (node, state) in (first as usize + core * lanes..).zip(states.chunks_exact_mut(len)) {
-                let (group, within) = (GROUP + node / GROUP, node % GROUP);
-                work.load(state);
-                work.pass(false, &[Stage::Turn(group, true), Stage::Turn(within, true)], true);
-                work.pass(true, &[Stage::Adopt, Stage::Turn(group, false), Stage::Turn(within, false)], false);
-                work.store(state);
+                work.node(node, state);
             }
             Ok(())
         })

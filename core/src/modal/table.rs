@@ -1,6 +1,5 @@
 //! Complex numbers for each mode, laid out so that one copy serves both uses of the lanes.
 
-use crate::engine::layout::Layout;
 use crate::error::Error;
 use crate::memory::Memory;
 use crate::number::{Complex, Lane, Real, vectorized};
@@ -16,8 +15,8 @@ pub struct Table<L: Lane, A: Memory> {
 }
 
 impl<L: Lane, A: Memory> Table<L, A> {
-    pub fn new(layout: &Layout<L>, entries: usize, memory: &mut A) -> Result<Self, Error> {
-        let len = layout.cells().saturating_mul(entries).saturating_mul(2 * L::WIDTH);
+    pub fn new(cells: usize, entries: usize, memory: &mut A) -> Result<Self, Error> {
+        let len = cells.saturating_mul(entries).saturating_mul(2 * L::WIDTH);
         // Room to align it, and to read its imaginary parts where the real ones are.
         let values = memory.take(len.saturating_add(2 * L::WIDTH - 1), L::Scalar::ZERO)?;
         let start = values.as_ptr().align_offset(L::WIDTH * size_of::<L::Scalar>()) % L::WIDTH;
@@ -65,6 +64,11 @@ pub struct Run<'a, L: Lane, const BATCH: bool> {
 }
 
 impl<'a, L: Lane> Entries<'a, L> {
+    /// The same without the first `count` entries of each tile.
+    pub fn skip(self, count: usize) -> Self {
+        Self { values: &self.values[2 * L::WIDTH * count..], ..self }
+    }
+
     /// `count` entries of a cell, from the `first`. In a `BATCH` a cell is one mode, and otherwise a tile.
     #[inline(always)]
     pub fn run<const BATCH: bool>(self, lane: L, cell: usize, first: usize, count: usize) -> Run<'a, L, BATCH> {
