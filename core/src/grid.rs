@@ -9,6 +9,11 @@ use crate::number::Real;
 /// unless it has the feature `any-grid`.
 pub(crate) const ANY_GRID: bool = !cfg!(all(feature = "compact", target_os = "none")) || cfg!(feature = "any-grid");
 
+/// Whether this build has grids in 3-D. No microcontroller has the memory for one, so none carries the code.
+pub(crate) const BOXES: bool = !cfg!(target_os = "none");
+/// A box's layers are stored above this many bits of its rows.
+const LAYER_SHIFT: u32 = 16;
+
 /// Whether an axis can have so many points, in a grid whose axes have at most `most`.
 const fn is_allowed(points: usize, most: usize) -> bool {
     Grid::LEAST_POINTS <= points && points <= most
@@ -20,9 +25,9 @@ const fn is_radix_two(points: usize) -> bool {
 
 /// A periodic grid, and the layout of a state's spectrum on it.
 ///
-/// A state is a flat slice indexed `[field][real, imaginary][row][column]`. Columns are the
-/// wavenumbers `0 ≤ kx < n/2`. Rows, in 2-D, are `ky = 0, 1, …, -1`. An even number of rows has a
-/// Nyquist row, which is zero.
+/// A state is a flat slice indexed `[field][real, imaginary][layer][row][column]`. Columns are the
+/// wavenumbers `0 ≤ kx < n/2`. Rows, from 2-D up, are `ky = 0, 1, …, -1`, and layers, in 3-D, are `kz` in the same order.
+/// An even number of rows or of layers has a Nyquist one, which is zero.
 ///
 /// ```
 /// use parawave_core::Grid;
@@ -35,7 +40,8 @@ const fn is_radix_two(points: usize) -> bool {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "(usize, usize)", into = "(usize, usize)")]
 pub struct Grid {
-    dims: usize,
+    dims: u16,
+    layers: u16,
     points: usize,
     rows: usize,
 }
@@ -50,6 +56,7 @@ impl Grid {
             0 => 1,
             1 => 1 << 20,
             2 => 8192,
+            3 if BOXES => 1024,
             _ => 0,
         }
     }
@@ -61,15 +68,17 @@ impl Grid {
     /// ```
     pub const fn of<const DIMS: usize, const POINTS: usize>() -> Self {
         const { assert!(Self::new(DIMS, POINTS).is_ok(), "unsupported grid") };
-        Self { dims: DIMS, points: POINTS, rows: if DIMS == 2 { POINTS } else { 1 } }
+        let (rows, layers) = (if DIMS >= 2 { POINTS } else { 1 }, if DIMS == 3 { POINTS as u16 } else { 1 });
+        Self { dims: DIMS as u16, points: POINTS, rows, layers }
     }
 
     /// A grid of `points` on each of `dims` axes. An ODE has no axes and one point.
     pub const fn new(dims: usize, points: usize) -> Result<Self, Error> {
         match (dims, points) {
-            (0, 1) => Ok(Self { dims, points, rows: 1 }),
-            (1, _) if is_allowed(points, Self::most_points(1)) => Ok(Self { dims, points, rows: 1 }),
+            (0, 1) => Ok(Self { dims: 0, points, rows: 1, layers: 1 }),
+            (1, _) if is_allowed(points, Self::most_points(1)) => Ok(Self { dims: 1, points, rows: 1, layers: 1 }),
             (2, _) => Self::rectangle(points, points),
+            (3, _) if BOXES => Self::cuboid([points; 3]),
             _ => Err(Error::Grid),
         }
     }
@@ -77,7 +86,16 @@ impl Grid {
     /// A 2-D grid of `points` along x and `rows` along y.
     pub const fn rectangle(points: usize, rows: usize) -> Result<Self, Error> {
         match is_allowed(points, Self::most_points(2)) && is_allowed(rows, Self::most_points(2)) {
-            true => Ok(Self { dims: 2, points, rows }),
+            true => Ok(Self { dims: 2, points, rows, layers: 1 }),
+            false => Err(Error::Grid),
+        }
+    }
+
+    /// A 3-D grid of so many points along x, y and z. Only a desktop has engines for it.
+    pub const fn cuboid([points, rows, layers]: [usize; 3]) -> Result<Self, Error> {
+        let most = Self::most_points(3);
+        match is_allowed(points, most) && is_allowed(rows, most) && is_allowed(layers, most) {
+            true => Ok(Self { dims: 3, points, rows, layers: layers as u16 }),
             false => Err(Error::Grid),
         }
     }
@@ -85,7 +103,7 @@ impl Grid {
     /// The number of axes.
     #[inline]
     pub const fn dims(self) -> usize {
-        self.dims
+        self.dims as usize
     }
 
     /// Points along x.
@@ -96,7 +114,8 @@ impl Grid {
 
     /// Whether the points on each axis are a power of two, from 16 up. Compact firmware and `microfft` need that.
     pub const fn is_radix_two(self) -> bool {
-        (self.dims < 1 || is_radix_two(self.points)) && (self.dims < 2 || is_radix_two(self.rows))
+        let is_in_plane = (self.dims < 1 || is_radix_two(self.points)) && (self.dims < 2 || is_radix_two(self.rows));
+        is_in_plane && (self.layers() == 1 || is_radix_two(self.layers()))
     }
 
     /// Columns of the spectrum.
@@ -111,10 +130,21 @@ impl Grid {
         self.rows
     }
 
+    /// Layers of the spectrum, and of the grid. Below 3-D there is one.
+    #[inline]
+    pub const fn layers(self) -> usize {
+        if BOXES { self.layers as usize } else { 1 }
+    }
+
+    /// Points along x, y and z. An axis that the grid lacks has one.
+    pub const fn sizes(self) -> [usize; 3] {
+        [self.points, self.rows, self.layers()]
+    }
+
     /// Stored modes of one field.
     #[inline]
     pub const fn modes(self) -> usize {
-        self.rows() * self.columns()
+        self.layers() * self.rows() * self.columns()
     }
 
     /// Numbers in a state of `fields` fields.
@@ -131,10 +161,21 @@ impl Grid {
         ((mode % self.columns()) as i32, if 2 * row >= rows { row - rows } else { row })
     }
 
+    /// The signed wavenumbers `[kx, ky, kz]` of a stored mode.
+    #[inline]
+    pub const fn waves(self, mode: usize) -> [i32; 3] {
+        let (i, j) = self.wavenumbers(mode);
+        let layers = self.layers() as i32;
+        let layer = if layers > 1 { (mode / (self.columns() * self.rows)) as i32 } else { 0 };
+        [i, j, if 2 * layer >= layers { layer - layers } else { layer }]
+    }
+
     /// The stored mode with these wavenumbers, which must be on the grid and have `kx ≥ 0`.
-    pub(crate) const fn mode_at(self, (i, j): (i32, i32)) -> usize {
+    #[inline]
+    pub const fn mode_with(self, [i, j, l]: [i32; 3]) -> usize {
         let row = if j < 0 { j + self.rows as i32 } else { j };
-        row as usize * self.columns() + i as usize
+        let layer = if l < 0 { l + self.layers() as i32 } else { l };
+        (layer as usize * self.rows + row as usize) * self.columns() + i as usize
     }
 
     /// The column of each number in a state, without end.
@@ -194,14 +235,20 @@ pub(crate) fn relative(gap: f64, size: f64) -> f64 {
 impl TryFrom<(usize, usize)> for Grid {
     type Error = Error;
     fn try_from((dims, points): (usize, usize)) -> Result<Self, Error> {
+        if BOXES && dims >> LAYER_SHIFT > 0 {
+            return Self::cuboid([points, dims % (1 << LAYER_SHIFT), dims >> LAYER_SHIFT]);
+        }
         if dims > 2 { Self::rectangle(points, dims) } else { Self::new(dims, points) }
     }
 }
 
-/// A rectangle gives its rows in place of its dimensions.
+/// A rectangle gives its rows in place of its dimensions, and a box its rows and its layers.
 impl From<Grid> for (usize, usize) {
     fn from(grid: Grid) -> Self {
-        (if grid.dims == 2 && grid.rows != grid.points { grid.rows } else { grid.dims }, grid.points)
+        if grid.layers() > 1 {
+            return (grid.rows + (grid.layers() << LAYER_SHIFT), grid.points);
+        }
+        (if grid.dims == 2 && grid.rows != grid.points { grid.rows } else { grid.dims() }, grid.points)
     }
 }
 
@@ -234,6 +281,9 @@ pub struct Physics {
     /// The domain's length in y over its length in x. On the wire it travels in [`Extras`](crate::wire::Extras).
     #[serde(skip, default = "square")]
     pub aspect: f64,
+    /// The domain's length in z over its length in x.
+    #[serde(skip, default = "square")]
+    pub aspect_z: f64,
 }
 
 fn square() -> f64 {
@@ -253,6 +303,7 @@ impl Physics {
             amplitude,
             parameters,
             aspect,
+            aspect_z: 1.0,
         }
     }
 
@@ -264,7 +315,20 @@ impl Physics {
     /// The mode with `i` waves across the domain in x and `j` in y.
     pub fn mode(&self, (i, j): (i32, i32)) -> Mode<'_> {
         let (i, j) = (f64::from(i), f64::from(j) / self.aspect);
-        Mode { i, j, kx: i * self.fundamental(), ky: j * self.fundamental(), physics: self }
+        Mode { i, j, l: 0.0, kx: i * self.fundamental(), ky: j * self.fundamental(), kz: 0.0, physics: self }
+    }
+
+    /// The mode with so many waves across the domain in x, y and z.
+    #[inline]
+    pub fn mode_with(&self, [i, j, l]: [i32; 3]) -> Mode<'_> {
+        let l = if BOXES { f64::from(l) / self.aspect_z } else { 0.0 };
+        Mode { l, kz: if BOXES { l * self.fundamental() } else { 0.0 }, ..self.mode((i, j)) }
+    }
+
+    /// A stored mode.
+    #[inline]
+    pub fn stored(&self, mode: usize) -> Mode<'_> {
+        self.mode_with(self.grid.waves(mode))
     }
 
     /// The damping rate of a mode.
@@ -279,13 +343,14 @@ impl Physics {
     pub(crate) fn check(&self) -> Result<(), Error> {
         let positive = |value: f64| value > 0.0 && value.is_finite();
         require(positive(self.length) && positive(self.aspect), Error::Setting("length"))?;
+        require(!BOXES || positive(self.aspect_z), Error::Setting("length"))?;
         require(positive(self.amplitude), Error::Setting("amplitude"))?;
         require(self.wave_speed.is_finite(), Error::Setting("wave speed"))?;
         require(self.viscosity >= 0.0 && self.viscosity_order >= 0.0, Error::Setting("viscosity"))
     }
 }
 
-/// One Fourier mode, `exp(i (kx x + ky y))`.
+/// One Fourier mode, `exp(i (kx x + ky y + kz z))`.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Mode<'a> {
@@ -293,10 +358,14 @@ pub struct Mode<'a> {
     pub i: f64,
     /// `ky` over [`Physics::fundamental`]: on a square, the waves across the domain in y.
     pub j: f64,
+    /// `kz` over [`Physics::fundamental`].
+    pub l: f64,
     /// The wavenumber in x.
     pub kx: f64,
     /// The wavenumber in y.
     pub ky: f64,
+    /// The wavenumber in z.
+    pub kz: f64,
     /// The run's constants.
     pub physics: &'a Physics,
 }
@@ -304,6 +373,7 @@ pub struct Mode<'a> {
 impl Mode<'_> {
     /// `|k|`.
     pub fn magnitude(&self) -> f64 {
-        libm::sqrt(self.kx * self.kx + self.ky * self.ky)
+        let in_plane = self.kx * self.kx + self.ky * self.ky;
+        libm::sqrt(if BOXES { in_plane + self.kz * self.kz } else { in_plane })
     }
 }

@@ -141,7 +141,7 @@ impl<A: Memory, W: Real> Interactions<A, W> {
         let (mut modes, mut values) = (memory.take(count, 0)?, memory.take(count * shape.values(), ZERO)?);
         let kept = half_plane().zip(places.iter_mut()).filter(|&(k, _)| is_within(&physics, k, cutoff));
         for (place, ((k, slot), values)) in kept.zip(values.chunks_exact_mut(shape.values())).enumerate() {
-            let mode = grid.mode_at(k);
+            let mode = grid.mode_with([k.0, k.1, 0]);
             (*slot, modes[place]) = (place as u16, mode as u32);
             system.mode(mode, values);
         }

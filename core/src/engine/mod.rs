@@ -12,7 +12,7 @@ pub(crate) mod route;
 mod steppers;
 mod stepwise;
 pub(crate) mod team;
-mod tiles;
+pub(crate) mod tiles;
 mod workspace;
 
 pub use fields::Engine;

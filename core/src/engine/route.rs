@@ -1,4 +1,4 @@
-//! From spectra to the grid and back, in any number of dimensions.
+//! From spectra to the grid and back, in up to two dimensions.
 
 use super::kernels::Setup;
 use super::layout::Layout;
@@ -6,7 +6,7 @@ use super::line::Line;
 use super::plane::Plane;
 pub use super::tiles::{Multiply, Pointwise, Signals};
 use crate::error::{Error, require};
-use crate::grid::ANY_GRID;
+use crate::grid::{ANY_GRID, BOXES};
 use crate::memory::Memory;
 use crate::number::{Complex, Lane};
 use crate::transform::Padding;
@@ -34,6 +34,7 @@ impl<L: Lane, A: Memory> Route<L, A> {
         memory: &mut A,
     ) -> Result<Self, Error> {
         require(ANY_GRID || layout.grid.is_radix_two(), Error::Grid)?;
+        require(!BOXES || dims < 3, Error::Grid)?;
         let padding = Padding::new(dims, signals.degree, setup.radix2);
         let way = match dims {
             0 => Way::Point(memory.take(signals.on_grid(), Complex::new(layout.lane, layout.lane).zero())?),

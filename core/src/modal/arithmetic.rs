@@ -31,6 +31,11 @@ pub trait Arithmetic<L: Lane>: 'static {
     const COPIES_SPECTRA: bool;
 
     fn pass<A: Memory>(route: &mut Route<Self::Lane, A>, pass: Pass<L>, multiply: Multiply<Self::Lane>);
+
+    /// The first and the last lanes of a value of `N`, on the lanes of the state. They are the same if it has no more.
+    fn halves(value: Complex<Self::Lane>, lane: L) -> [Complex<L>; 2];
+    /// The inverse of [`halves`](Self::halves).
+    fn whole(halves: [Complex<L>; 2], lane: Self::Lane) -> Complex<Self::Lane>;
 }
 
 /// `N` on the lanes of the state.
@@ -43,6 +48,16 @@ impl<L: Lane> Arithmetic<L> for Uniform {
     #[inline(always)]
     fn pass<A: Memory>(route: &mut Route<L, A>, pass: Pass<L>, multiply: Multiply<L>) {
         route.pass(pass.layout.grid.dims(), (pass.takes, pass.gives), pass.threads, pass.values, pass.work, multiply);
+    }
+
+    #[inline(always)]
+    fn halves(value: Complex<L>, _: L) -> [Complex<L>; 2] {
+        [value; 2]
+    }
+
+    #[inline(always)]
+    fn whole([value, _]: [Complex<L>; 2], _: L) -> Complex<L> {
+        value
     }
 }
 
@@ -92,6 +107,17 @@ impl<L: Lane<Scalar = f64>, N: Lane<Scalar = f32>> Arithmetic<L> for Narrowed<N>
         };
         route.pass(dims, (takes, gives), threads, values, &converting, multiply);
     }
+
+    #[inline(always)]
+    fn halves(value: Complex<N>, lane: L) -> [Complex<L>; 2] {
+        let (re, im) = (widen_vector(value.re, lane), widen_vector(value.im, lane));
+        [Complex::new(re[0], im[0]), Complex::new(re[1], im[1])]
+    }
+
+    #[inline(always)]
+    fn whole([first, second]: [Complex<L>; 2], lane: N) -> Complex<N> {
+        Complex::new(narrow_vectors([first.re, second.re], lane), narrow_vectors([first.im, second.im], lane))
+    }
 }
 
 #[inline(always)]
@@ -124,10 +150,10 @@ where
     let lane = copy[0].re;
     vectorized!(lane, {
         for (index, value) in spectra.iter().enumerate() {
-            let (re, im) = (widen_vector(value.re, lane), widen_vector(value.im, lane));
+            let [first, second] = Narrowed::<N>::halves(*value, lane);
             // Without a gap only the first half is in use, so it goes last.
-            copy[index * stride + gap] = Complex::new(re[1], im[1]);
-            copy[index * stride] = Complex::new(re[0], im[0]);
+            copy[index * stride + gap] = second;
+            copy[index * stride] = first;
         }
     });
 }
@@ -140,9 +166,7 @@ where
 {
     vectorized!(copy[0].re, {
         for (index, slot) in spectra.iter_mut().enumerate() {
-            let (first, second) = (copy[index * stride], copy[index * stride + gap]);
-            slot.re = narrow_vectors([first.re, second.re], slot.re);
-            slot.im = narrow_vectors([first.im, second.im], slot.im);
+            *slot = Narrowed::<N>::whole([copy[index * stride], copy[index * stride + gap]], slot.re);
         }
     });
 }

@@ -30,7 +30,7 @@ pub const NODES: usize = 4;
 
 pub struct Weights<L: Lane, A: Memory> {
     pub layout: Layout<L>,
-    fields: usize,
+    pub fields: usize,
     pub gain: f64,
     /// Indexed `[tile][lane][amplitude]`.
     pub rates: A::Buffer<Z>,

@@ -9,6 +9,9 @@ mod engine;
 mod estimate;
 mod frame;
 mod held;
+#[cfg(not(target_os = "none"))]
+#[doc(hidden)]
+pub mod large;
 mod mixed;
 mod of_model;
 mod passes;

@@ -93,7 +93,7 @@ impl Op {
     }
 
     #[inline(always)]
-    fn over_rows<L: Lane>(self, grid: &[core::cell::Cell<Complex<L>>], pairs: usize) {
+    pub(super) fn over_rows<L: Lane>(self, grid: &[core::cell::Cell<Complex<L>>], pairs: usize) {
         let ([to, a, b], lane) = (self.operands(), grid[0].get().re);
         let rows = grid[to * pairs..][..pairs].iter().zip(&grid[a * pairs..][..pairs]).zip(&grid[b * pairs..][..pairs]);
         macro_rules! each {
@@ -165,13 +165,19 @@ fn radix_three<L: Lane, const UP: bool>(from: &[core::cell::Cell<Complex<L>>], t
     let third = from.len() / 3;
     let inputs = from[..third].iter().zip(&from[third..]).zip(&from[2 * third..]);
     for (((real, even), odd), ((a, b), c)) in inputs.zip(to[..third].iter().zip(&to[third..]).zip(&to[2 * third..])) {
-        let (real, even, odd) = (real.get(), even.get(), odd.get());
-        let (even, odd) = ([real.re, even.re, even.im], [real.im, odd.re, odd.im]);
-        let (even, odd) = if UP { (points_of(even), points_of(odd)) } else { (parts_of(even), parts_of(odd)) };
-        a.set(Complex::new(even[0], odd[0]));
-        b.set(Complex::new(even[1], even[2]));
-        c.set(Complex::new(odd[1], odd[2]));
+        let [first, second, last] = of_three::<L, UP>([real.get(), even.get(), odd.get()]);
+        a.set(first);
+        b.set(second);
+        c.set(last);
     }
+}
+
+/// That pass on one value from each third.
+#[inline(always)]
+pub(super) fn of_three<L: Lane, const UP: bool>([real, even, odd]: [Complex<L>; 3]) -> [Complex<L>; 3] {
+    let (even, odd) = ([real.re, even.re, even.im], [real.im, odd.re, odd.im]);
+    let (even, odd) = if UP { (points_of(even), points_of(odd)) } else { (parts_of(even), parts_of(odd)) };
+    [Complex::new(even[0], odd[0]), Complex::new(even[1], even[2]), Complex::new(odd[1], odd[2])]
 }
 
 #[inline(never)]

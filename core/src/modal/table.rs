@@ -64,6 +64,7 @@ pub struct Run<'a, L: Lane, const BATCH: bool> {
 }
 
 impl<'a, L: Lane> Entries<'a, L> {
+    #[cfg(not(target_os = "none"))]
     /// The same without the first `count` entries of each tile.
     pub fn skip(self, count: usize) -> Self {
         Self { values: &self.values[2 * L::WIDTH * count..], ..self }

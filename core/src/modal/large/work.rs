@@ -1,0 +1,264 @@
+//! The passes over a large state.
+
+use heapless::Vec;
+
+use super::super::arithmetic::Arithmetic;
+use super::super::passes::Passes;
+use super::super::schemes::{Stage, Strip, registers};
+use super::super::weights::count;
+use super::engine::LargeEngine;
+use super::sector::{Sector, Shared};
+use super::terms::Map;
+use super::tiling::{CHUNK, Row};
+use super::{MOST_SHARES, each};
+use crate::grid::Grid;
+use crate::memory::Memory;
+use crate::number::{Complex, Lane, Real, vectorized};
+use crate::time::Stepper;
+
+/// The most real and imaginary parts of the fields in a state.
+pub const MOST_PARTS: usize = 32;
+
+/// An engine at work with one stepper, and with the weights at one place.
+pub struct Work<'a, L: Lane, A: Memory, P: Arithmetic<L>> {
+    pub engine: &'a mut LargeEngine<L, A, P>,
+    pub place: usize,
+    pub stepper: Stepper,
+}
+
+/// One pass, as each strip sees it.
+struct Pass<'a, L: Lane, A: Memory> {
+    shared: &'a Shared<L, A>,
+    place: usize,
+    stepper: Stepper,
+    /// The copies of each amplitude.
+    copies: usize,
+    takes: bool,
+    stages: &'a [Stage<'a, L::Scalar>],
+    gives: bool,
+}
+
+impl<L: Lane, A: Memory> Pass<'_, L, A> {
+    /// Does one of a sector's strips, a chunk at a time.
+    fn strip<P: Arithmetic<L>>(
+        &self,
+        sector: &mut Sector<L, A>,
+        scratch: &mut [Row<L>],
+        strip: usize,
+        spectra: &mut [Complex<P::Lane>],
+    ) {
+        let (shape, tiling) = (self.shared.shape, &self.shared.tiling);
+        let signals = shape.factors.max(shape.products);
+        let (halves, scratch) = scratch.split_at_mut(tiling.halves * signals);
+        for chunk in 0..tiling.chunks() {
+            let cells = chunk * CHUNK..tiling.outer.min((chunk + 1) * CHUNK);
+            if self.takes {
+                let products = spectra.chunks_exact(tiling.outer).take(shape.products);
+                take::<L, P>(products.map(|signal| &signal[cells.clone()]), halves, signals);
+            }
+            for (half, rows) in (sector.halves.start + strip * tiling.halves..).zip(halves.chunks_exact_mut(signals)) {
+                self.chunk(sector, (half, chunk), rows, scratch);
+            }
+            if self.gives {
+                let factors = spectra.chunks_exact_mut(tiling.outer).take(shape.factors);
+                give::<L, P>(halves, signals, factors.map(|signal| &mut signal[cells.clone()]));
+            }
+        }
+    }
+
+    /// Takes the products from `spectra`, does the stages, and leaves the factors there.
+    fn chunk(
+        &self,
+        sector: &mut Sector<L, A>,
+        (half, chunk): (usize, usize),
+        spectra: &mut [Row<L>],
+        scratch: &mut [Row<L>],
+    ) {
+        let (shared, copies) = (self.shared, self.copies);
+        let (chunk, place) = shared.chunk((&sector.halves, &sector.tables), half, chunk);
+        let (fields, [is_unextended, is_unshared]) = (shared.shape.fields, shared.skips);
+        let values = &mut sector.values[place * fields * copies..][..fields * copies];
+        let (rates, sources) = scratch.split_at_mut(fields);
+        if self.takes {
+            let terms = if is_unshared { &mut *rates } else { &mut sources[..fields] };
+            chunk.apply(shared.map(Map::Project), (spectra, 1), terms, false);
+            if !is_unshared {
+                chunk.apply(shared.map(Map::Share), (sources, 1), rates, false);
+            }
+            if !shared.map(Map::Rest).is_empty() {
+                chunk.apply(shared.map(Map::Rest), (values, copies), rates, true);
+            }
+        }
+        let amplitudes = values.chunks_exact_mut(copies).zip(rates).zip(shared.classes.iter());
+        for ((copies, rate), &class) in amplitudes {
+            let weights = sector.weights.table(self.place).from(place * CHUNK);
+            let weights = weights.skip(usize::from(class) * count(self.stepper));
+            let (given, registers) = copies.as_flattened_mut().split_at_mut(CHUNK);
+            for &stage in self.stages {
+                // A table of turns has an entry for each class in each of them.
+                let stage = match stage {
+                    Stage::Turn(turn, forwards) => Stage::Turn(turn * sector.weights.fields, forwards),
+                    stage => stage,
+                };
+                Strip { given, rate, registers, cells: CHUNK, batched: false, still: 0 }.work(
+                    self.stepper,
+                    stage,
+                    weights,
+                );
+            }
+        }
+        if self.gives {
+            if !is_unextended {
+                chunk.apply(shared.map(Map::Extend), (values, copies), sources, false);
+            }
+            let sources = if is_unextended { (&*values, copies) } else { (&*sources, 1) };
+            chunk.apply(shared.map(Map::Lift), sources, &mut spectra[..shared.shape.factors], false);
+        }
+    }
+}
+
+/// Copies some cells of each signal to the rows of each half, of which each has so many `rows`. Dead cells become zero.
+#[inline(never)]
+fn take<'a, L: Lane, P: Arithmetic<L>>(
+    signals: impl Iterator<Item = &'a [Complex<P::Lane>]>,
+    halves: &mut [Row<L>],
+    rows: usize,
+) {
+    let zero = halves[0][0].zero();
+    vectorized!(zero.re, {
+        let (first, second) = halves.split_at_mut(rows);
+        for (row, signal) in signals.enumerate() {
+            for cell in 0..CHUNK {
+                let values = if cell < signal.len() { P::halves(signal[cell], zero.re) } else { [zero; 2] };
+                first[row][cell] = values[0];
+                if P::Lane::WIDTH > L::WIDTH {
+                    second[row][cell] = values[1];
+                }
+            }
+        }
+    });
+}
+
+/// The inverse of [`take`].
+#[inline(never)]
+fn give<'a, L: Lane, P: Arithmetic<L>>(
+    halves: &[Row<L>],
+    rows: usize,
+    signals: impl Iterator<Item = &'a mut [Complex<P::Lane>]>,
+) {
+    vectorized!(halves[0][0].re, {
+        for (row, signal) in signals.enumerate() {
+            let (first, second) = (&halves[row], &halves[halves.len() - rows + row]);
+            for (slot, (&first, &second)) in signal.iter_mut().zip(first.iter().zip(second)) {
+                *slot = P::whole([first, second], slot.re);
+            }
+        }
+    });
+}
+
+/// `N` never sees the part of the modes with kx = 0 that would make a field complex, so growth could feed it for ever.
+fn make_real<S: Real>(grid: Grid, state: &mut [S]) {
+    let (modes, half) = (grid.modes(), S::from_f64(0.5));
+    for field in state.chunks_exact_mut(2 * modes) {
+        let (re, im) = field.split_at_mut(modes);
+        for own in (0..modes).step_by(grid.columns()) {
+            let [_, j, l] = grid.waves(own);
+            let mirror = grid.mode_with([0, -j, -l]);
+            if own <= mirror {
+                let mean = Complex::new((re[own] + re[mirror]) * half, (im[own] - im[mirror]) * half);
+                (re[mirror], im[mirror]) = (mean.re, -mean.im);
+                (re[own], im[own]) = (mean.re, mean.im);
+            }
+        }
+    }
+}
+
+impl<L: Lane, A: Memory, P: Arithmetic<L>> Work<'_, L, A, P> {
+    fn copies(&self) -> usize {
+        1 + registers(self.stepper) + self.engine.records
+    }
+
+    /// Writes one copy of the amplitudes as fields. Each thread takes some chunks of every strip, which are neighbours in the state.
+    fn store_copy(&mut self, copy: usize, state: &mut [L::Scalar]) {
+        let (copies, join) = (self.copies(), self.engine.join());
+        let LargeEngine { shared, sectors, scratch, .. } = &mut *self.engine;
+        let (shared, sectors, tiling, fields) = (&*shared, &*sectors, shared.tiling, shared.shape.fields);
+        let (grid, mut tasks) = (tiling.grid(), Vec::<_, MOST_SHARES>::new());
+        let mut left: Vec<_, MOST_PARTS> = state.chunks_exact_mut(grid.modes()).collect();
+        for (share, scratch) in scratch.iter_mut().enumerate() {
+            let chunks = tiling.share_of(share, tiling.chunks());
+            let [first, end] = [chunks.start, chunks.end]
+                .map(|chunk| (chunk * CHUNK).min(tiling.outer) * tiling.inner * grid.columns());
+            let parts: Vec<_, MOST_PARTS> =
+                left.iter_mut().filter_map(|part| part.split_off_mut(..end - first)).collect();
+            let _ = tasks.push((scratch, chunks, first, parts));
+        }
+        each(join, &mut tasks, &|_, (scratch, chunks, first, parts)| {
+            let halves = || sectors.iter().flat_map(|sector| sector.halves.clone().map(move |half| (sector, half)));
+            for (index, (sector, half)) in chunks.clone().flat_map(|index| halves().map(move |half| (index, half))) {
+                let ((chunk, place), half) =
+                    (shared.chunk((&sector.halves, &sector.tables), half, index), tiling.half(half));
+                let values = &sector.values[place * fields * copies + copy..];
+                chunk.apply(shared.map(Map::Basis), (values, copies), &mut scratch[..fields], false);
+                for (row, [re, im]) in scratch.iter().zip(parts.as_chunks_mut().0) {
+                    tiling.write(&half, index, row, *first, [re, im]);
+                }
+            }
+        });
+        drop((tasks, left));
+        make_real(grid, state);
+    }
+}
+
+impl<L: Lane, A: Memory, P: Arithmetic<L>> Passes<L::Scalar> for Work<'_, L, A, P> {
+    fn stepper(&self) -> Stepper {
+        self.stepper
+    }
+
+    fn gain(&self) -> f64 {
+        1.0
+    }
+
+    fn load(&mut self, state: &[L::Scalar]) {
+        let (copies, join) = (self.copies(), self.engine.join());
+        let LargeEngine { shared, sectors, scratch, .. } = &mut *self.engine;
+        let (shared, tiling, fields) = (&*shared, shared.tiling, shared.shape.fields);
+        let mut tasks: Vec<_, MOST_SHARES> = sectors.iter_mut().zip(scratch).collect();
+        each(join, &mut tasks, &|_, (sector, scratch)| {
+            let (rows, amplitudes) = scratch[..2 * fields].split_at_mut(fields);
+            for (index, half) in
+                (0..tiling.chunks()).flat_map(|index| sector.halves.clone().map(move |half| (index, half)))
+            {
+                let ((chunk, place), half) =
+                    (shared.chunk((&sector.halves, &sector.tables), half, index), tiling.half(half));
+                for (row, field) in rows.iter_mut().zip(state.chunks_exact(tiling.grid().state_len(1))) {
+                    tiling.read(&half, index, field, row);
+                }
+                chunk.apply(shared.map(Map::Inverse), (rows, 1), amplitudes, false);
+                let given = sector.values[place * fields * copies..].iter_mut().step_by(copies);
+                given.zip(&*amplitudes).for_each(|(given, amplitude)| *given = *amplitude);
+            }
+        });
+    }
+
+    fn store(&mut self, state: &mut [L::Scalar]) {
+        self.store_copy(0, state);
+    }
+
+    fn store_record(&mut self, record: usize, state: &mut [L::Scalar]) {
+        self.store_copy(1 + registers(self.stepper) + record, state);
+    }
+
+    fn pass(&mut self, takes: bool, stages: &[Stage<L::Scalar>], gives: bool) {
+        let (copies, join) = (self.copies(), self.engine.join());
+        let LargeEngine { shared, sectors, scratch, route, setup, .. } = &mut *self.engine;
+        let pass = Pass { shared, place: self.place, stepper: self.stepper, copies, takes, stages, gives };
+        let mut own: Vec<_, MOST_SHARES> = sectors.iter_mut().zip(scratch).collect();
+        route.pass((takes, gives), join, &mut own, &|(sector, scratch), strip, spectra| {
+            pass.strip::<P>(sector, scratch, strip, spectra);
+        });
+        if let Some(pulse) = setup.pulse.filter(|_| gives) {
+            pulse();
+        }
+    }
+}
