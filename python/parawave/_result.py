@@ -22,8 +22,8 @@ def _attributes(settings: dict[str, Any], summary: dict[str, Any]) -> dict[str, 
 
 def dataset(text: str, arrays: list[NDArray[np.float64]]) -> xr.Dataset:
     description = json.loads(text)
-    (flat, time, x, y, *fixed), described = arrays, description["described"]
-    space = dict([("y", y), ("x", x)][2 - description["summary"]["dims"] :])
+    (flat, time, x, y, z, *fixed), described = arrays, description["described"]
+    space = dict([("z", z), ("y", y), ("x", x)][3 - description["summary"]["dims"] :])
     shape = [len(points) for points in space.values()]
     fields, values = description["fields"], flat.view(np.complex128 if description["is_complex"] else np.float64)
     if description["is_complex"]:

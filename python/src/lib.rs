@@ -44,7 +44,7 @@ fn flat(py: Python<'_>, array: ArrayD<f64>) -> Flat<'_> {
 
 /// Sets the real and imaginary parts of each field side by side, where they are.
 fn interleave(solution: &mut Solution) {
-    let cells = solution.x.len() * solution.y.len();
+    let cells = solution.x.len() * solution.y.len() * solution.z.len();
     let mut parts = vec![0.0; 2 * cells];
     for field in solution.values.as_slice_mut().unwrap_or_default().chunks_exact_mut(2 * cells) {
         parts.copy_from_slice(field);
@@ -73,7 +73,7 @@ impl Case {
         Ok(Self(problem.state(state)))
     }
 
-    /// A description in JSON, and then the outputs, `time`, `x`, `y` and any fixed fields.
+    /// A description in JSON, and then the outputs, `time`, `x`, `y`, `z` and any fixed fields.
     fn solve<'py>(&self, listener: &Bound<'py, PyAny>) -> PyResult<(String, Vec<Flat<'py>>)> {
         let solution = watch::run(listener, |observer| {
             let mut solution = self.0.solve_with(observer)?;
@@ -81,7 +81,8 @@ impl Case {
             Ok(solution)
         })?;
         let fixed: Vec<_> = solution.fixed.iter().map(|fixed| &*fixed.0).collect();
-        let names = solution.fields.iter().map(String::as_str).chain(fixed.iter().copied()).chain(["time", "x", "y"]);
+        let names =
+            solution.fields.iter().map(String::as_str).chain(fixed.iter().copied()).chain(["time", "x", "y", "z"]);
         let described: Map<_, _> = names.map(|name| (name.to_string(), solution.describe(name).into())).collect();
         let description = json!({
             "fields": solution.fields,
@@ -91,8 +92,8 @@ impl Case {
             "described": described,
             "summary": solution.summary,
         });
-        let Solution { values, times, x, y, fixed, .. } = solution;
-        let arrays = [values, times.into_dyn(), x.into_dyn(), y.into_dyn()]
+        let Solution { values, times, x, y, z, fixed, .. } = solution;
+        let arrays = [values, times.into_dyn(), x.into_dyn(), y.into_dyn(), z.into_dyn()]
             .into_iter()
             .chain(fixed.into_iter().map(|fixed| fixed.1));
         Ok((description.to_string(), arrays.map(|array| flat(listener.py(), array)).collect()))

@@ -75,12 +75,24 @@ impl Op {
         }
     }
 
-    pub(crate) fn rows(program: &[Self], shape: &Shape) -> usize {
+    /// The rows that a program works in.
+    #[doc(hidden)]
+    pub fn rows(program: &[Self], shape: &Shape) -> usize {
         let least = shape.factors.max(shape.products) + shape.products;
         program.iter().flat_map(|op| op.operands()).fold(least, |rows, row| rows.max(row + 1))
     }
 
-    pub(super) fn at_point(self, point: &mut [f64]) {
+    /// Replaces the factors at one point by their products.
+    #[doc(hidden)]
+    pub fn run(program: &[Self], shape: &Shape, point: &mut [f64]) {
+        for op in program {
+            op.at_point(point);
+        }
+        let first = shape.factors.max(shape.products);
+        point.copy_within(first..first + shape.products, 0);
+    }
+
+    fn at_point(self, point: &mut [f64]) {
         let [to, a, b] = self.operands();
         point[to] = match self {
             Self::Fill(_, constant) => constant,

@@ -64,11 +64,7 @@ impl System for Tabulated<'_> {
     }
 
     fn multiply(&self, point: &mut [f64]) {
-        for op in self.program {
-            op.at_point(point);
-        }
-        let first = self.shape.factors.max(self.shape.products);
-        point.copy_within(first..first + self.shape.products, 0);
+        Op::run(self.program, &self.shape, point);
     }
 
     fn rows(&self) -> usize {

@@ -20,6 +20,7 @@ pub fn check(options: &Options) -> Result<()> {
         ("wave-speed", options.wave_speed),
         ("length", options.length),
         ("length-y", options.length_y),
+        ("length-z", options.length_z),
         ("theta", options.theta),
         ("gravity", options.gravity),
         ("depth", options.depth),

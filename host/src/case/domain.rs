@@ -59,28 +59,28 @@ impl Physical {
 }
 
 fn grid(dims: usize, options: &Options, file: Option<&Periodic>, edition: Edition) -> Result<Grid> {
-    let [mut usual_x, mut usual_y] = file.map_or([64; 2], Periodic::points);
+    let mut usual = file.map_or([64; 3], Periodic::points);
     if edition == Edition::First && dims == 2 {
-        [usual_x, usual_y] = [usual_x.max(usual_y).min(512); 2];
+        usual = [usual[0].max(usual[1]).min(512); 3];
     }
-    let axis = |name: &str, given: Option<usize>, usual: usize, own: Option<usize>| {
-        let (points, what) = match given {
+    let along = |axis: usize| {
+        let name = ["grid", "grid-y", "grid-z"][axis];
+        let (points, what) = match options.points()[axis] {
             Some(INPUT_GRID) => {
-                let own = own.ok_or_else(|| input!("--{name} input needs a file or an array as --initial"))?;
-                (own, format!("--{name} input is"))
+                let file = file.ok_or_else(|| input!("--{name} input needs a file or an array as --initial"))?;
+                (file.sizes[axis], format!("--{name} input is"))
             }
-            _ => (given.unwrap_or(usual), format!("--{name} is")),
+            given => (given.unwrap_or(usual[axis]), format!("--{name} is")),
         };
         let (least, most) = (Grid::LEAST_POINTS, Grid::most_points(dims));
         ensure!((least..=most).contains(&points), "{what} {points}, but in {dims}-D must be from {least} to {most}");
         Ok(points)
     };
-    let along_x = || axis("grid", options.grid, usual_x, file.map(|file| file.nx));
-    let along_y = || axis("grid-y", options.grid_y.or(options.grid), usual_y, file.map(|file| file.ny));
     Ok(match dims {
         0 => Grid::new(0, 1)?,
-        2 => Grid::rectangle(along_x()?, along_y()?)?,
-        _ => Grid::new(dims, along_x()?)?,
+        2 => Grid::rectangle(along(0)?, along(1)?)?,
+        3 => Grid::cuboid([along(0)?, along(1)?, along(2)?])?,
+        _ => Grid::new(dims, along(0)?)?,
     })
 }
 
@@ -94,16 +94,21 @@ pub fn physics(
 ) -> Result<Physics> {
     ensure!(dims > 0 || options.grid.is_none(), "{name} is an ODE, and has no --grid");
     let grid = grid(dims, options, file, edition)?;
-    let (nx, ny) = (grid.points(), grid.rows());
+    let [nx, ny, nz] = grid.sizes();
     (options.dims, options.grid) = if dims > 0 { (Some(dims), Some(nx)) } else { (None, None) };
-    options.grid_y = Some(ny).filter(|_| dims == 2 && ny != nx);
+    options.grid_y = Some(ny).filter(|_| dims >= 2 && ny != nx);
+    options.grid_z = Some(nz).filter(|_| dims == 3 && nz != nx);
 
-    let [along_x, along_y] = file.map_or([None; 2], |file| file.lengths);
+    let lengths = file.map_or([None; 3], |file| file.lengths);
+    let length = *options.length.get_or_insert(lengths[0].unwrap_or(TAU));
+    let aspect = |axis: usize, side: &mut Option<f64>| {
+        let scaled = lengths[0].zip(lengths[axis]).map(|(x, own)| if x == own { length } else { own * (length / x) });
+        *side = side.or(scaled).or(lengths[axis]).filter(|&side| axis < dims && side != length);
+        side.map_or(1.0, |side| side / length)
+    };
     let mut physics = Physics::new(grid);
-    physics.length = *options.length.get_or_insert(along_x.unwrap_or(TAU));
-    let of_the_file =
-        along_x.zip(along_y).map(|(x, y)| if x == y { physics.length } else { y * (physics.length / x) }).or(along_y);
-    options.length_y = options.length_y.or(of_the_file).filter(|&side| dims == 2 && side != physics.length);
-    physics.aspect = options.length_y.map_or(1.0, |side| side / physics.length);
+    physics.length = length;
+    physics.aspect = aspect(1, &mut options.length_y);
+    physics.aspect_z = aspect(2, &mut options.length_z);
     Ok(physics)
 }

@@ -42,7 +42,7 @@ pub struct Case {
     pub precision: Precision,
     pub units: Units,
     /// The first point's coordinates.
-    pub origin: [f64; 2],
+    pub origin: [f64; 3],
     /// Whether the length is the user's or a file's, and not the default.
     pub has_length: bool,
     /// The initial spectrum, as the core stores it.

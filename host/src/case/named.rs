@@ -14,10 +14,11 @@ pub const NAMES: [&str; 4] = ["gaussian", "vortex", "jet", "turbulence"];
 pub fn values(case: &Case, name: &str, seed: u32) -> Result<Vec<f64>> {
     let (grid, length, aspect) = (case.grid(), case.equation.physics.length, case.equation.physics.aspect);
     // `shape` takes the offset from the centre, over the domain's length.
-    let sample = |shape: &mut dyn FnMut(f64, f64) -> f64| -> Vec<f64> {
+    let sample = |shape: &mut dyn FnMut([f64; 3]) -> f64| -> Vec<f64> {
         let offset = |index: usize, len: usize| if len > 1 { index as f64 / len as f64 - 0.5 } else { 0.0 };
-        let (nx, ny) = (grid.points(), grid.rows());
-        (0..nx * ny).map(|cell| shape(offset(cell % nx, nx), offset(cell / nx, ny))).collect()
+        let [nx, ny, nz] = grid.sizes();
+        let offsets = |cell: usize| [offset(cell % nx, nx), offset(cell / nx % ny, ny), offset(cell / (nx * ny), nz)];
+        (0..nx * ny * nz).map(|cell| shape(offsets(cell))).collect()
     };
     if name == "gaussian" {
         // In physical units it covers the share of the domain that it does in the paper's, and leaves the bottom wet.
@@ -27,7 +28,9 @@ pub fn values(case: &Case, name: &str, seed: u32) -> Result<Vec<f64>> {
             Some(model) => size * (model.initial)(field, squared),
             None => f64::from(field == case.equation.height) * libm::exp(-2.0 * squared),
         };
-        let field = |field| sample(&mut |x, y| value(field, (x * x + y * y * aspect * aspect) * length * length));
+        let tall = case.equation.physics.aspect_z;
+        let squared = |[x, y, z]: [f64; 3]| (x * x + y * y * aspect * aspect + z * z * tall * tall) * length * length;
+        let field = |field| sample(&mut |offsets| value(field, squared(offsets)));
         return Ok((0..case.scales.len()).flat_map(field).collect());
     }
     ensure!(
@@ -35,7 +38,7 @@ pub fn values(case: &Case, name: &str, seed: u32) -> Result<Vec<f64>> {
         "--initial {name} is a state of shallow-water: use gaussian, formulas or a file"
     );
     let mut random = Random::new(seed.into());
-    let stream = sample(&mut |x, y| match name {
+    let stream = sample(&mut |[x, y, _]| match name {
         "vortex" => libm::exp(-50.0 * (x * x + y * y * aspect * aspect) / aspect.min(1.0).powi(2)),
         // Two opposed jets along y, with a slight meander for the instability to grow from.
         "jet" => libm::tanh(4.0 * libm::cos(TAU * x + 0.01 * libm::sin(2.0 * TAU * y))),
@@ -44,7 +47,9 @@ pub fn values(case: &Case, name: &str, seed: u32) -> Result<Vec<f64>> {
     let mut stream = analyse(grid, &stream);
     if name == "turbulence" {
         let band = |k_squared: f64| k_squared * libm::exp(-k_squared / 12.0);
-        stream = filtered(grid, &stream, |i, j| Z::new(band(i * i + j * j / (aspect * aspect)), 0.0));
+        stream = filtered(grid, &stream, |[i, j, _]| {
+            Z::new(band(f64::from(i).powi(2) + f64::from(j).powi(2) / (aspect * aspect)), 0.0)
+        });
     }
     Ok(balanced(case, &stream))
 }
@@ -53,8 +58,8 @@ pub fn values(case: &Case, name: &str, seed: u32) -> Result<Vec<f64>> {
 fn balanced(case: &Case, height: &[f64]) -> Vec<f64> {
     let physics = &case.equation.physics;
     let (grid, slope) = (physics.grid, physics.wave_speed * physics.fundamental());
-    let v1 = filtered(grid, height, |_, j| Z::new(0.0, -slope * j / physics.aspect));
-    let v2 = filtered(grid, height, |i, _| Z::new(0.0, slope * i));
+    let v1 = filtered(grid, height, |[_, j, _]| Z::new(0.0, -slope * f64::from(j) / physics.aspect));
+    let v2 = filtered(grid, height, |[i, ..]| Z::new(0.0, slope * f64::from(i)));
     let mut values = synthesise(grid, &[&v1, &v2, height].concat(), 1);
     let largest = largest(&values);
     // In physical units that would be a metre a second, whatever the depth. There it is a tenth of the wave speed.

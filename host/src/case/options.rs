@@ -40,14 +40,18 @@ pub struct Options {
     #[serde(serialize_with = "listed")]
     pub set: Vec<(String, f64)>,
     /// Space dimensions (default: 1, or from --initial)
-    #[arg(long, value_name = "1|2", help_heading = "Equation")]
+    #[arg(long, value_name = "1|2|3", help_heading = "Equation")]
     pub dims: Option<usize>,
-    /// Points on each axis, from 8 up, or input for those of --initial (default: 64, or a power of two that holds --initial)
+    /// Points on each axis, from 8 up, or input for those of --initial (default: 64, a power of two that holds --initial, or input in 3-D)
     #[arg(long, value_name = "N|input", value_parser = points, help_heading = "Equation")]
     pub grid: Option<usize>,
     /// Points along y (default: --grid, or from --initial)
     #[arg(long, value_name = "N|input", value_parser = points, help_heading = "Equation")]
     pub grid_y: Option<usize>,
+    /// Points along z (default: --grid, or from --initial)
+    #[arg(long, value_name = "N|input", value_parser = points, help_heading = "Equation")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub grid_z: Option<usize>,
     /// The scale separation, or a schedule such as 0:1,0.5:0.1 (default: 0.01)
     #[arg(long, value_name = "E", help_heading = "Equation")]
     pub epsilon: Option<Schedule>,
@@ -60,6 +64,10 @@ pub struct Options {
     /// The domain's side along y (default: --length, or from --initial)
     #[arg(long, value_name = "L", help_heading = "Equation")]
     pub length_y: Option<f64>,
+    /// The domain's side along z (default: --length, or from --initial)
+    #[arg(long, value_name = "L", help_heading = "Equation")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub length_z: Option<f64>,
     /// The Coriolis parameter. With --gravity and --depth it replaces --epsilon and --wave-speed
     #[arg(long, value_name = "F", allow_hyphen_values = true, help_heading = "Equation")]
     pub coriolis: Option<f64>,
@@ -161,6 +169,10 @@ pub struct Options {
     /// The Fourier transform; microfft is f32 only (default: native)
     #[arg(long, help_heading = "Machine")]
     pub transform: Option<Transform>,
+    /// Hold a table for each mode of a typed equation, as a board does, on a 2-D grid of more than 128 by 128 points too
+    #[arg(long, help_heading = "Machine")]
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub tables: bool,
     /// Threads, which never change the result (default: all cores)
     #[arg(long, value_name = "T", help_heading = "Machine")]
     #[serde(skip)]
@@ -225,6 +237,24 @@ pub struct Options {
     #[arg(long, value_name = "FILE", help_heading = "Files")]
     #[serde(skip)]
     pub plot: Option<PathBuf>,
+}
+
+impl Options {
+    /// The points that were asked for along x, y and z.
+    pub(crate) fn points(&self) -> [Option<usize>; 3] {
+        [self.grid, self.grid_y.or(self.grid), self.grid_z.or(self.grid)]
+    }
+
+    /// The dimensions that the options of y and z speak of.
+    pub(crate) fn implied_dims(&self) -> Option<usize> {
+        let of_z = (self.grid_z.is_some() || self.length_z.is_some()).then_some(3);
+        of_z.or((self.grid_y.is_some() || self.length_y.is_some()).then_some(2))
+    }
+
+    /// The threads that were asked for, or else all cores.
+    pub(crate) fn thread_count(&self) -> usize {
+        self.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
+    }
 }
 
 fn named<T: DeserializeOwned + Clone + Send + Sync + 'static>(

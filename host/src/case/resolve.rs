@@ -8,13 +8,13 @@ use serde_json::{Map, Value};
 
 use super::source::{self, Source};
 use super::{
-    Case, Files, Method, Options, Schedule, Steps, Timeline, Units, checks, domain, method, named, restart, start,
-    unused,
+    Case, Files, Method, Options, Schedule, Steps, Timeline, Units, checks, domain, limits, method, named, restart,
+    start, unused,
 };
-use crate::equation::typed::{Setting, Text, Typed};
+use crate::equation::typed::{Formulas, Setting, Text, Typed};
 use crate::equation::{Compiled, Equation, Hardware, Models, Simd, Transform};
 use crate::error::{Result, ensure, input};
-use crate::fields::{Edition, Periodic, Z, check_memory, spectrum};
+use crate::fields::{AXES, Edition, Periodic, Z, check_memory, pool, spectrum, spelt};
 use crate::files::read::{State, Wanted};
 use crate::observer::Relay;
 
@@ -32,30 +32,65 @@ impl Family {
         }
     }
 
-    fn wanted(&self) -> Wanted {
+    fn wanted(&self, options: &Options) -> Wanted {
         match self {
             Self::Model(model) => Wanted::of_model(model),
-            Self::Typed(text) => Wanted::of_text(text),
+            Self::Typed(text) => {
+                let wanted = Wanted::of_text(text);
+                Wanted { is_box: wanted.is_box || options.dims.or(options.implied_dims()) == Some(3), ..wanted }
+            }
         }
     }
 
-    /// Settles the dimensions, from the options, the equation or its initial state.
-    fn dims(&mut self, models: &Models, options: &Options, of_state: Option<usize>) -> Result<usize> {
-        let implied = (options.grid_y.is_some() || options.length_y.is_some()).then_some(2);
+    /// Settles the dimensions, from the options, the equation or its initial state. That is a file's, or else any `formulas`.
+    fn dims(
+        &mut self,
+        models: &Models,
+        options: &Options,
+        of_file: Option<usize>,
+        formulas: Option<&Formulas>,
+    ) -> Result<usize> {
+        let of_formulas = formulas.map(|formulas| formulas.least_dims(&options.set)).filter(|&least| least > 1);
+        if let Some((least, dims)) = of_formulas.zip(options.dims).filter(|(least, dims)| dims < least) {
+            return Err(input!("--initial mentions {}, but --dims is {dims}", AXES[least - 1]));
+        }
+        let (stated, implied) = (options.dims.or(of_file), options.implied_dims());
         match self {
             Self::Model(model) => {
                 let implied = implied.filter(|_| models.find(Some(model.name), implied).is_ok());
-                *model = models.find(Some(model.name), options.dims.or(of_state).or(implied))?;
+                *model = models.find(Some(model.name), stated.or(of_formulas).or(implied))?;
                 Ok(model.dims)
             }
             Self::Typed(text) => {
-                let dims = options.dims.or(of_state).or(implied).unwrap_or(1 + usize::from(text.mentions_y));
-                ensure!(dims == 2 || !text.mentions_y, "the equation mentions y, but --dims or --initial is {dims}-D");
-                ensure!((1..=2).contains(&dims), "--dims is {dims}, but must be 1 or 2");
+                let is_given = |name: &str| formulas.is_some_and(|formulas| formulas.defines(name));
+                let least = if of_file.is_none() && text.needs_z(is_given) { 3 } else { text.least_dims };
+                let dims = stated.unwrap_or(of_formulas.max(implied).unwrap_or(1).max(least));
+                ensure!((1..=3).contains(&dims), "--dims is {dims}, but must be 1, 2 or 3");
+                let axis = AXES[text.least_dims - 1];
+                ensure!(dims >= text.least_dims, "the equation mentions {axis}, but --dims or --initial is {dims}-D");
+                let has_field_z = text.fields.iter().any(|field| field == "z");
+                ensure!(dims < 3 || !has_field_z, "z is a coordinate in 3-D: give the field another name");
                 Ok(dims)
             }
         }
     }
+}
+
+/// Whether the case takes the engine for large grids, which no board has. It leaves `--tables` set where that has an effect.
+fn is_large(is_typed: bool, grid: Grid, options: &mut Options) -> Result<bool> {
+    let is_for_boards = options.precision == Some(Precision::Fixed) || options.transform == Some(Transform::Microfft);
+    let has_tables = options.tables || options.board.is_some() || options.plan.is_some();
+    ensure!(
+        grid.dims() < 3 || !is_for_boards,
+        "--precision fixed and --transform microfft are for microcontrollers, which have no room for 3-D: use f32"
+    );
+    ensure!(
+        grid.dims() < 3 || !has_tables,
+        "a board, an exported plan and --tables cannot solve in 3-D: a microcontroller has no room for a table for each mode of a box"
+    );
+    let is_wide = is_typed && grid.dims() == 2 && grid.modes() > limits::SMALL_MODES && !is_for_boards;
+    options.tables = is_wide && has_tables;
+    Ok(grid.dims() == 3 || (is_wide && !has_tables))
 }
 
 /// Puts `--set` into a model's constants.
@@ -85,8 +120,8 @@ fn set_parameters(
 
 /// The fields of `state` that only it gives, on the case's grid.
 fn fixed_fields(text: &Text, state: &Periodic, physics: &Physics) -> Vec<(String, Vec<Z>)> {
-    let (grid, size) = (physics.grid, [state.nx, state.ny]);
-    let on_grid = |values: Vec<f64>| match size == [grid.points(), grid.rows()] {
+    let (grid, size) = (physics.grid, state.sizes);
+    let on_grid = |values: Vec<f64>| match size == grid.sizes() {
         true => values,
         false => spectrum::synthesise(grid, &spectrum::resample(grid, &values, size, Edition::Current), 1),
     };
@@ -94,7 +129,7 @@ fn fixed_fields(text: &Text, state: &Periodic, physics: &Physics) -> Vec<(String
         let [re, im] = state.parts(name)?.map(on_grid);
         Some((name.clone(), re.into_iter().zip(im).map(|(re, im)| Z::new(re, im)).collect()))
     };
-    text.open.iter().filter_map(field).collect()
+    text.open.iter().filter(|name| grid.dims() < 3 || *name != "z").filter_map(field).collect()
 }
 
 fn timeline(options: &mut Options, schedule: &Schedule, defaults: Option<(f64, f64)>) -> Result<Timeline> {
@@ -146,6 +181,21 @@ impl Case {
         relay: &mut Relay,
     ) -> Result<Self> {
         checks::check(given)?;
+        // A large grid's formulas, tables and transforms are shared among threads.
+        let is_small = given.equation.is_none() && given.initial.is_none() && state.is_none();
+        if is_small || given.thread_count() == 1 || rayon::current_thread_index().is_some() {
+            return Self::resolve(models, given, state, edition, relay);
+        }
+        pool(given.thread_count(), || ())?.install(|| Self::resolve(models, given, state, edition, relay))
+    }
+
+    fn resolve(
+        models: &Models,
+        given: &Options,
+        state: Option<&State>,
+        edition: Edition,
+        relay: &mut Relay,
+    ) -> Result<Self> {
         let (mut options, mut source) = (given.clone(), Source::new(given.initial.as_deref(), state)?);
         let mut taken = Vec::new();
         if let (Source::Values(input), Edition::Second | Edition::Current) = (&source, edition) {
@@ -159,7 +209,7 @@ impl Case {
         }
         options.set = options.set.into_iter().collect::<BTreeMap<_, _>>().into_iter().collect();
         let (units, mut family) = (Units::new(&options)?, Family::new(models, &options)?);
-        let (wanted, mut values) = (family.wanted(), None);
+        let (wanted, mut values) = (family.wanted(&options), None);
         ensure!(
             wanted.is_shallow_water || units.physical().is_none(),
             "--coriolis, --gravity and --depth apply to shallow-water alone"
@@ -172,9 +222,12 @@ impl Case {
                 *schedule = schedule.before(time.unwrap_or(f64::INFINITY)).into();
             }
             // Coordinates that were changed after the run say more than its record.
-            for (side, name, own) in
-                [(&mut options.length, "length", file.lengths[0]), (&mut options.length_y, "length-y", file.lengths[1])]
-            {
+            let sides = [
+                (&mut options.length, "length"),
+                (&mut options.length_y, "length-y"),
+                (&mut options.length_z, "length-z"),
+            ];
+            for ((side, name), own) in sides.into_iter().zip(file.lengths) {
                 if taken.contains(&name) && side.zip(own).is_some_and(|(side, own)| (own / side - 1.0).abs() > 1e-6) {
                     *side = None;
                     taken.retain(|&other| other != name);
@@ -194,9 +247,8 @@ impl Case {
             }
             values = Some(file);
         }
-        let mentions_y = matches!(&source, Source::Formulas(formulas) if formulas.mentions_y);
-        ensure!(!mentions_y || options.dims.is_none_or(|dims| dims == 2), "--initial mentions y, but --dims is not 2");
-        let dims = family.dims(models, &options, values.as_ref().map(|file| file.dims).or(mentions_y.then_some(2)))?;
+        let formulas = if let Source::Formulas(formulas) = &source { Some(formulas) } else { None };
+        let dims = family.dims(models, &options, values.as_ref().map(|file| file.dims), formulas)?;
         let has_length = options.length.or(values.as_ref().and_then(|file| file.lengths[0])).is_some();
         if units.physical().is_some() && !has_length && values.is_none() {
             relay.note("the length is the default, 2 pi metres: give --length");
@@ -235,15 +287,19 @@ impl Case {
         }
         let timeline = timeline(&mut options, &schedule, own.map(|physical| physical.slice_and_step(&physics)))?;
 
-        let origin = values.as_ref().map_or([0.0; 2], |file| file.origin);
+        let origin = values.as_ref().map_or([0.0; 3], |file| file.origin);
+        let is_large = is_large(model.is_none(), physics.grid, &mut options)?;
+        if options.tables && !given.tables {
+            relay.note("this case holds a table for each mode, as a board does: give --tables for the same digest on a desktop");
+        }
         let mut setting = Setting {
             physics,
             origin,
             constants: options.set.clone(),
             fixed: Vec::new(),
             epsilon: timeline.epsilon(0),
+            is_large,
         };
-        let formulas = if let Source::Formulas(formulas) = &source { Some(formulas) } else { None };
         if let Some(formulas) = formulas {
             values = Some(source::sample(formulas, &wanted, &setting, relay)?);
         }
@@ -292,7 +348,7 @@ impl Case {
         options.output_every.get_or_insert(1);
         options.initial.get_or_insert(if state.is_some() { "memory" } else { "gaussian" }.into());
         let method = Method::new(&mut options, edition, given.precision.is_some())?;
-        let threads = options.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
+        let threads = options.thread_count();
         let mut case = Self {
             equation,
             timeline,
@@ -314,22 +370,20 @@ impl Case {
         check_memory(case.bytes(), "this case", "lower --grid, --block or --threads")?;
         unused::warnings(given, &case).into_iter().for_each(|warning| relay.warn(warning));
 
-        let (size, is_given) =
-            (values.as_ref().map_or([grid.points(), grid.rows()], |state| [state.nx, state.ny]), values.is_some());
+        let (size, is_given) = (values.as_ref().map_or(grid.sizes(), |state| state.sizes), values.is_some());
         let values = match (values, source) {
             (Some(state), _) => state.in_order(&wanted.fields, case.equation.is_complex()),
             (None, Source::Named(name)) => named::values(&case, name, options.seed.unwrap_or(1))?,
             (None, _) => Vec::new(),
         };
         if given.plan.is_some() {
-            let cells = [grid.points(), grid.rows()];
-            let [has, needs] = [size, cells].map(|[x, y]| if y == 1 { x.to_string() } else { format!("{x} by {y}") });
-            ensure!(size == cells, "--initial has {has} points, but the plan takes samples on {needs}");
+            let [has, needs] = [size, grid.sizes()].map(spelt);
+            ensure!(size == grid.sizes(), "--initial has {has} points, but the plan takes samples on {needs}");
             case.samples = values.iter().map(|&value| value as f32).collect();
         }
         start::fill(&mut case, values, size, is_given, relay)?;
         let could_keep = size.iter().take(dims).all(|&points| points >= Grid::LEAST_POINTS);
-        if given.grid.or(given.grid_y).is_none() && size != [grid.points(), grid.rows()] && could_keep {
+        if given.points() == [None; 3] && size != grid.sizes() && could_keep {
             relay.note("give --grid input to keep the points of --initial");
         }
         Ok(case)

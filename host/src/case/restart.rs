@@ -24,6 +24,7 @@ pub fn inherit(options: &mut Options, recorded: &Map<String, Value>) -> Vec<&'st
         || (options.equation.is_some() && text("equation").is_none());
     if options.length.is_none() {
         take("length-y", &mut options.length_y);
+        take("length-z", &mut options.length_z);
     }
     take("length", &mut options.length);
     if is_other {

@@ -3,13 +3,12 @@
 use std::path::Path;
 
 use ndarray::ArrayView;
-use num_complex::Complex64;
 use parawave_core::Physics;
 
 use super::{Options, named};
 use crate::equation::typed::{Formulas, Setting};
 use crate::error::{Result, ensure};
-use crate::fields::{Edition, Periodic, Snapshot, Stated, units};
+use crate::fields::{Edition, Periodic, Snapshot, Stated, Z, slowest_first, units};
 use crate::files::read::{Input, State, Wanted};
 use crate::observer::Relay;
 
@@ -65,10 +64,8 @@ pub fn read(
         units::to_si(&mut snapshot, &mut |note| relay.note(format!("{}: {note}", path.display())))
             .map_err(|error| error.of(path))?;
     }
-    let stated = [
-        Stated { length: options.length, points: options.grid },
-        Stated { length: options.length_y, points: options.grid_y.or(options.grid) },
-    ];
+    let (lengths, points) = ([options.length, options.length_y, options.length_z], options.points());
+    let stated = [0, 1, 2].map(|axis| Stated { length: lengths[axis], points: points[axis] });
     let state =
         Periodic::new(snapshot, stated, edition, &mut |warning| said.push(warning)).map_err(|error| error.of(path))?;
     said.iter().for_each(|warning| relay.warn(format!("{}: {warning}", path.display())));
@@ -80,19 +77,15 @@ pub fn read(
 /// Formulas at the grid's points. Their names are matched to the fields as a file's are.
 pub fn sample(formulas: &Formulas, wanted: &Wanted, setting: &Setting, relay: &mut Relay) -> Result<Periodic> {
     let Physics { grid, .. } = setting.physics;
-    let shape = &[grid.rows(), grid.points()][2 - grid.dims()..];
-    let (mut state, sampled) = (State::new(), formulas.sample(setting)?);
-    for (name, values) in &sampled {
-        let values: Vec<Complex64> = values.iter().map(|&value| value.into()).collect();
-        let Ok(view) = ArrayView::from_shape(shape, &values) else { continue };
-        let is_complex = values.iter().any(|value| value.im != 0.0);
-        state = if is_complex {
-            state.with_complex(name, view)
-        } else {
-            state.with(name, view.map(|value| value.re).view())
-        };
+    let (shape, mut state) = (slowest_first(grid.sizes(), grid.dims()), State::new());
+    for (name, values) in formulas.sample(setting)? {
+        let Ok(view) = ArrayView::from_shape(&shape[..], &values) else { continue };
+        let parts: &[fn(&Z) -> f64] = &[|value| value.re, |value| value.im];
+        let count = 1 + usize::from(values.iter().any(|value| value.im != 0.0));
+        state = state.with_parts(&name, parts[..count].iter().map(|part| view.map(part)).collect());
     }
-    let Snapshot { dims, nx, ny, names, values, assumed, .. } = Input::of_state(&state).last(wanted)?;
+    let wanted = &Wanted { is_box: grid.dims() == 3, ..wanted.clone() };
+    let Snapshot { dims, sizes, names, values, assumed, .. } = Input::of_state(&state).last(wanted)?;
     let is_known = |name: &&str| {
         let usual: &[_] = if wanted.is_shallow_water { &["u", "v", "eta"] } else { &[] };
         usual.contains(name) || wanted.fields.iter().chain(&wanted.fixed).any(|known| known.eq_ignore_ascii_case(name))
@@ -101,5 +94,5 @@ pub fn sample(formulas: &Formulas, wanted: &Wanted, setting: &Setting, relay: &m
         relay.warn(format!("{name} in --initial has no effect: the equation has no such field"));
     }
     assumed.into_iter().for_each(|assumed| relay.note(format!("--initial: {assumed}")));
-    Ok(Periodic { dims, nx, ny, names, values, lengths: [None; 2], origin: setting.origin })
+    Ok(Periodic { dims, sizes, names, values, lengths: [None; 3], origin: setting.origin })
 }

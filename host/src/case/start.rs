@@ -4,23 +4,17 @@ use parawave_core::number::Precision;
 
 use super::{Case, name_of};
 use crate::error::{Result, ensure};
-use crate::fields::{largest, place, spectrum, words};
+use crate::fields::{largest, place, spectrum, spelt, words};
 use crate::observer::Relay;
 
-/// Sets the case's start from values at `nx` by `ny` points, and the amplitude that keeps it of order one.
-pub fn fill(
-    case: &mut Case,
-    mut values: Vec<f64>,
-    [nx, ny]: [usize; 2],
-    is_given: bool,
-    relay: &mut Relay,
-) -> Result<()> {
-    let grid = case.grid();
+/// Sets the case's start from values at the points of a grid of these `sizes`, and the amplitude that keeps it of order one.
+pub fn fill(case: &mut Case, mut values: Vec<f64>, sizes: [usize; 3], is_given: bool, relay: &mut Relay) -> Result<()> {
+    let (grid, cells) = (case.grid(), sizes.iter().product());
     if case.equation.is_shallow_water() {
-        check_depth(case, &values[case.equation.height * nx * ny..], nx, relay)?;
+        check_depth(case, &values[case.equation.height * cells..], sizes, relay)?;
     }
     let in_units = |values: &mut [f64], scales: &[f64]| {
-        for (field, scale) in values.chunks_mut(nx * ny).zip(scales) {
+        for (field, scale) in values.chunks_mut(cells).zip(scales) {
             field.iter_mut().for_each(|value| *value *= scale);
         }
     };
@@ -34,24 +28,29 @@ pub fn fill(
         case.scales.iter_mut().for_each(|scale| *scale /= amplitude);
         case.equation.physics.amplitude = amplitude;
     }
-    case.start = spectrum::resample(grid, &values, [nx, ny], case.edition);
+    case.start = spectrum::resample(grid, &values, sizes, case.edition);
 
-    check_digits(case, relay);
-    if let Some(typed) = case.equation.typed().filter(|_| case.precision == Precision::Mixed || case.method.may_mix) {
-        typed.scale_for(&case.start, case.timeline.slice);
-    }
-
-    let given = values.iter().map(|value| value * value).sum::<f64>() / (nx * ny) as f64;
-    let kept: f64 = (0..grid.modes()).map(|mode| spectrum::energy(grid, &case.start, mode)).sum();
+    let given = values.iter().map(|value| value * value).sum::<f64>() / cells as f64;
+    drop(values);
+    let kept: f64 = case.start.chunks(grid.state_len(1)).map(|field| spectrum::mean_square(grid, field)).sum();
     let lost = (1.0 - kept / given).max(0.0);
-    if (nx, ny) != (grid.points(), grid.rows()) {
-        let size =
-            |nx: usize, ny: usize, is_plain: bool| if is_plain { nx.to_string() } else { format!("{nx} by {ny}") };
-        let to = size(grid.points(), grid.rows(), ny == 1 || grid.points() == grid.rows());
-        relay.warn(format!(
-            "resampled from {} points to {to}, which lost {lost:.1e} of the energy",
-            size(nx, ny, ny == 1)
-        ));
+
+    if let Some(typed) = case.equation.typed() {
+        let removed = typed.constrain(&mut case.start)?;
+        if removed > 0.0 {
+            relay.warn(format!("the initial state breaks a constraint, and is projected to meet it, which changes it by {removed:.1e} of its size"));
+        }
+        if case.precision == Precision::Mixed || case.method.may_mix {
+            typed.scale_for(&case.start, case.timeline.slice);
+        }
+    }
+    if case.is_narrow() {
+        check_digits(case, relay);
+    }
+    if sizes != grid.sizes() {
+        let is_even = grid.sizes()[..grid.dims()].iter().all(|&points| points == grid.points());
+        let to = if is_even { grid.points().to_string() } else { spelt(grid.sizes()) };
+        relay.warn(format!("resampled from {} points to {to}, which lost {lost:.1e} of the energy", spelt(sizes)));
     } else if is_given && lost > 1e-10 {
         relay.warn(format!("the Nyquist mode is dropped, which lost {lost:.1e} of the energy"));
     }
@@ -87,18 +86,18 @@ impl Case {
         self.scales.iter_mut().for_each(|scale| *scale *= amplitude);
         self.scales[self.equation.height] *= height.unwrap_or(1.0);
         let values = self.samples.iter().copied().map(f64::from).collect();
-        fill(self, values, [grid.points(), grid.rows()], false, &mut Relay::new(&mut ()))
+        fill(self, values, grid.sizes(), false, &mut Relay::new(&mut ()))
     }
 }
 
-fn check_depth(case: &Case, heights: &[f64], nx: usize, relay: &mut Relay) -> Result<()> {
+fn check_depth(case: &Case, heights: &[f64], sizes: [usize; 3], relay: &mut Relay) -> Result<()> {
     let depth = case.units.physical().map(|physical| physical.depth);
     let mean = depth.unwrap_or(case.equation.physics.wave_speed / case.timeline.epsilon(0));
     if let Some(index) = heights.iter().position(|height| mean + height <= 0.0) {
         let problem = format!(
             "the total depth is {:.4} at {}, and must be above zero",
             mean + heights[index],
-            place(index, nx, heights.len() / nx)
+            place(index, sizes)
         );
         ensure!(depth.is_none(), "{problem}: the third field is the displacement from --depth");
         relay.warn(format!("{problem}: the mean depth is wave-speed / epsilon = {mean}"));

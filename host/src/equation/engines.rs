@@ -5,6 +5,7 @@ use std::marker::PhantomData;
 use clap::ValueEnum;
 use parawave_core::coarse::{Propagator, Summing, Triads};
 use parawave_core::engine::{Engine, Kernels, Setup, has_batches};
+use parawave_core::modal::large::{self, Factored};
 use parawave_core::modal::{MixedEngine, ModalEngine, OfModel, Products, System};
 use parawave_core::model::Model;
 use parawave_core::number::{Fixed, Lane, Real};
@@ -16,7 +17,7 @@ use serde::Serialize;
 use super::lanes;
 use super::typed::Typed;
 use crate::error::Result;
-use crate::fields::Heap;
+use crate::fields::{Heap, spectrum};
 
 /// Which vector lanes to use.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
@@ -60,9 +61,14 @@ impl Hardware {
     }
 }
 
-/// How many threads can share one step with profit: one for each 64 points of the shorter axis, to the nearest.
+/// How many threads can share one step with profit. In 2-D it is one for each 64 points of the shorter axis, to the nearest,
+/// and in 3-D one for each 8192 points.
 pub fn sharers(grid: Grid) -> usize {
-    if grid.dims() == 2 { ((grid.points().min(grid.rows()) + 32) / 64).max(1) } else { 1 }
+    match grid.dims() {
+        2 => ((grid.points().min(grid.rows()) + 32) / 64).max(1),
+        3 => (spectrum::cells(grid) / 8192).clamp(1, 64),
+        _ => 1,
+    }
 }
 
 /// What an engine is built for.
@@ -97,23 +103,29 @@ trait Build: Send + Sync {
 /// The modal engine is the same for every equation, so this crate compiles it once for each lane.
 pub trait HostLane: Lane {
     fn modal(self, setup: &Setup<Self>, system: &dyn System, products: Products<Self>) -> Built<Self::Scalar>;
+
+    /// So is the engine for large grids, which fixed point lacks.
+    fn large(self, _setup: &Setup<Self>, _equation: &Factored) -> Built<Self::Scalar> {
+        Err(parawave_core::Error::Grid.into())
+    }
 }
 
 macro_rules! host_lane {
-    ($($lane:ty),*) => {$(
+    ($lane:ty $(, $large:ident)?) => {
         impl HostLane for $lane {
             #[inline(never)]
             fn modal(self, setup: &Setup<Self>, system: &dyn System, products: Products<Self>) -> Built<Self::Scalar> {
                 Ok(Box::new(ModalEngine::<Self, Heap>::new(setup, system, products, self, &mut Heap)?))
             }
+
+            $(#[inline(never)]
+            fn $large(self, setup: &Setup<Self>, equation: &Factored) -> Built<Self::Scalar> {
+                Ok(Box::new(large::uniform(setup, equation, self, &mut Heap)?))
+            })?
         }
-    )*};
+    };
 }
-host_lane!(f64, f32, Fixed);
-#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
-host_lane!(lanes::NarrowF64, lanes::NarrowF32);
-#[cfg(target_arch = "x86_64")]
-host_lane!(lanes::WideF64, lanes::WideF32);
+host_lane!(Fixed);
 
 /// Lanes of f32, with the lanes of f64 that the same instructions have.
 pub trait MixedLane: Lane<Scalar = f32> {
@@ -125,10 +137,15 @@ pub trait MixedLane: Lane<Scalar = f32> {
         system: &dyn System,
         products: Products<Self>,
     ) -> Built<f64>;
+
+    fn large_mixed(lanes: (Self::Double, Self), setup: &Setup<Self>, equation: &Factored) -> Built<f64>;
 }
 
-macro_rules! mixed_lane {
+macro_rules! float_lanes {
     ($single:ty, $double:ty) => {
+        host_lane!($single, large);
+        host_lane!($double, large);
+
         impl MixedLane for $single {
             type Double = $double;
 
@@ -141,14 +158,19 @@ macro_rules! mixed_lane {
             ) -> Built<f64> {
                 Ok(Box::new(MixedEngine::<_, _, Heap>::new(setup, system, products, lanes, &mut Heap)?))
             }
+
+            #[inline(never)]
+            fn large_mixed(lanes: ($double, Self), setup: &Setup<Self>, equation: &Factored) -> Built<f64> {
+                Ok(Box::new(large::in_mixed_precision(setup, equation, lanes, &mut Heap)?))
+            }
         }
     };
 }
-mixed_lane!(f32, f64);
+float_lanes!(f32, f64);
 #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
-mixed_lane!(lanes::NarrowF32, lanes::NarrowF64);
+float_lanes!(lanes::NarrowF32, lanes::NarrowF64);
 #[cfg(target_arch = "x86_64")]
-mixed_lane!(lanes::WideF32, lanes::WideF64);
+float_lanes!(lanes::WideF32, lanes::WideF64);
 
 pub struct Compile<M>(pub PhantomData<fn() -> M>);
 
@@ -168,12 +190,20 @@ impl<M: Model> Build for Compile<M> {
 impl Build for Typed {
     fn build<L: HostLane>(&self, order: &Order, setup: &Setup<L>, lane: L) -> Built<L::Scalar> {
         let tables = self.tables(order.epsilon)?;
-        lane.modal(setup, &*tables, Products::program(&tables.program))
+        match &tables.sparse {
+            Some(sparse) => sparse.factored(tables.shape, &tables.program, |equation| lane.large(setup, equation)),
+            None => lane.modal(setup, &*tables, Products::program(&tables.program)),
+        }
     }
 
     fn build_mixed<N: MixedLane>(&self, order: &Order, setup: &Setup<N>, lanes: (N::Double, N)) -> Built<f64> {
         let tables = self.tables_for(order.epsilon, true)?;
-        N::mixed(lanes, setup, &*tables, Products::program(&tables.program))
+        match &tables.sparse {
+            Some(sparse) => {
+                sparse.factored(tables.shape, &tables.program, |equation| N::large_mixed(lanes, setup, equation))
+            }
+            None => N::mixed(lanes, setup, &*tables, Products::program(&tables.program)),
+        }
     }
 }
 
@@ -197,7 +227,10 @@ fn on<L: HostLane>(equation: &impl Build, order: &Order, lane: L, radix2: Option
 #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 fn usable<L: Lane>(lane: Option<L>, Order { physics, hardware, .. }: &Order) -> Option<L> {
     let grid = physics.grid;
-    let fits = [grid.points(), grid.rows()].iter().take(grid.dims()).all(|&points| points >= 4 * L::WIDTH);
+    let fits = match grid.dims() {
+        3 => grid.points() >= 2 * L::WIDTH,
+        dims => grid.sizes()[..dims].iter().all(|&points| points >= 4 * L::WIDTH),
+    };
     lane.filter(|_| fits && hardware.simd != Simd::Off && hardware.transform == Transform::Native)
 }
 

@@ -98,6 +98,11 @@ impl Equation {
         self.typed().map(Typed::fixed).unwrap_or_default()
     }
 
+    /// Whether the engine for large grids solves it.
+    pub fn is_large(&self) -> bool {
+        self.typed().is_some_and(Typed::is_large)
+    }
+
     pub fn is_complex(&self) -> bool {
         self.typed().is_some_and(Typed::is_complex)
     }
@@ -125,11 +130,14 @@ impl Equation {
         let (physics, grid) = (&self.physics, self.physics.grid);
         match &self.form {
             Form::Compiled(model) => {
-                let highest =
-                    |mode| crate::fields::largest(&(model.frequencies)(&physics.mode(grid.wavenumbers(mode))));
+                let highest = |mode| crate::fields::largest(&(model.frequencies)(&physics.stored(mode)));
                 Ok((0..grid.modes()).map(highest).collect())
             }
-            Form::Typed(typed) => Ok(typed.tables(epsilon)?.frequencies()),
+            Form::Typed(typed) => {
+                let tables = typed.tables(epsilon)?;
+                let highest = |mode| tables.rates(mode).fold(0.0, |most: f64, rate| most.max(rate.im.abs()));
+                Ok((0..grid.modes()).map(highest).collect())
+            }
         }
     }
 
@@ -137,21 +145,19 @@ impl Equation {
     pub fn dampings(&self, epsilon: f64) -> Result<Vec<f64>> {
         let (physics, grid) = (&self.physics, self.physics.grid);
         Ok(match &self.form {
-            Form::Compiled(_) => {
-                (0..grid.modes()).map(|mode| physics.damping(&physics.mode(grid.wavenumbers(mode)))).collect()
+            Form::Compiled(_) => (0..grid.modes()).map(|mode| physics.damping(&physics.stored(mode))).collect(),
+            Form::Typed(typed) => {
+                let tables = typed.tables(epsilon)?;
+                let least = |mode| tables.rates(mode).fold(f64::MAX, |least, rate| least.min(-rate.re)).max(0.0);
+                (0..grid.modes()).map(least).collect()
             }
-            Form::Typed(typed) => typed
-                .tables(epsilon)?
-                .rates()
-                .map(|rates| rates.iter().fold(f64::MAX, |least, rate| least.min(-rate.re)).max(0.0))
-                .collect(),
         })
     }
 
     /// The highest rate at which the linear part makes a mode grow, or zero.
     pub fn growth(&self, epsilon: f64) -> Result<f64> {
         let Some(typed) = self.typed() else { return Ok(0.0) };
-        Ok(typed.tables(epsilon)?.rates().flatten().fold(0.0, |most, rate| most.max(rate.re)))
+        Ok(typed.tables(epsilon)?.all_rates().fold(0.0, |most, rate| most.max(rate.re)))
     }
 
     /// Whether `N` holds a function of a field, and is no polynomial. Such a term can switch on without warning.

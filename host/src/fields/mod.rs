@@ -4,15 +4,18 @@ mod fourier;
 mod heap;
 mod periodic;
 pub mod random;
+mod resample;
 mod ruler;
 mod snapshot;
 pub mod spectrum;
+mod threads;
 pub mod units;
 pub mod words;
 
 pub use heap::{Heap, check_memory};
 pub use periodic::{Periodic, Stated, usual_points};
-pub use snapshot::{Snapshot, place};
+pub use snapshot::{AXES, Snapshot, place, slowest_first, spelt};
+pub use threads::{in_pieces, pool};
 
 /// A complex number.
 pub type Z = parawave_core::number::Complex<f64>;

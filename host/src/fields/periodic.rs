@@ -1,27 +1,29 @@
 //! From a file's grid to an even, rising, periodic one.
 
+use parawave_core::Grid;
+
 use super::ruler::Ruler;
-use super::{Edition, PARTS, Snapshot, largest, place};
+use super::{AXES, Edition, PARTS, Snapshot, largest, place, spelt};
 use crate::error::{Result, ensure, input};
 
 /// Fields on an even grid whose end point is not repeated.
 pub struct Periodic {
     pub dims: usize,
-    pub nx: usize,
-    pub ny: usize,
+    pub sizes: [usize; 3],
     pub names: Vec<String>,
     pub values: Vec<f64>,
     /// The domain's sides, where the coordinates tell them.
-    pub lengths: [Option<f64>; 2],
-    pub origin: [f64; 2],
+    pub lengths: [Option<f64>; 3],
+    pub origin: [f64; 3],
 }
 
-/// The default grid's points on an axis of so many: the next power of two, within bounds.
+/// The default grid's points on an axis of so many: the next power of two, within bounds. A box keeps its own.
 pub fn usual_points(points: usize, dims: usize) -> usize {
     match dims {
         0 => 1,
         1 => points.clamp(16, 4096).next_power_of_two(),
-        _ => points.clamp(16, 2048).next_power_of_two(),
+        2 => points.clamp(16, 2048).next_power_of_two(),
+        _ => points.max(Grid::LEAST_POINTS),
     }
 }
 
@@ -33,20 +35,24 @@ pub struct Stated {
 }
 
 impl Periodic {
-    pub fn new(file: Snapshot, stated: [Stated; 2], edition: Edition, warn: &mut dyn FnMut(String)) -> Result<Self> {
-        let Snapshot { dims, nx, ny, names, values, axes, assumed, .. } = file;
+    pub fn new(file: Snapshot, stated: [Stated; 3], edition: Edition, warn: &mut dyn FnMut(String)) -> Result<Self> {
+        let Snapshot { dims, sizes, names, values, axes, assumed, .. } = file;
+        let cells: usize = sizes.iter().product();
         if let Some(index) = values.iter().position(|value| !value.is_finite()) {
-            let (field, place) = (&names[index / (nx * ny)], place(index % (nx * ny), nx, ny));
+            let (field, place) = (&names[index / cells], place(index % cells, sizes));
             return Err(input!(
                 "{field} is {} at {place}: a missing or fill value, where a number is needed",
                 values[index]
             ));
         }
         assumed.into_iter().for_each(&mut *warn);
-        let mut state = Self { dims, nx, ny, names, values, lengths: [None; 2], origin: [0.0; 2] };
-        for (axis, name) in ["x", "y"].into_iter().enumerate().take(dims) {
-            let mut len = [nx, ny][axis];
-            ensure!(len >= 4, "it has {len} points along {name}, and needs 4 or more: the order is (field, [y,] x)");
+        let mut state = Self { dims, sizes, names, values, lengths: [None; 3], origin: [0.0; 3] };
+        for (axis, name) in AXES.into_iter().enumerate().take(dims) {
+            let mut len = sizes[axis];
+            ensure!(
+                len >= 4,
+                "it has {len} points along {name}, and needs 4 or more: the order is (field, [[z,] y,] x)"
+            );
             let ruler = axes[axis].as_ref().map(|points| Ruler::new(name, points, len)).transpose()?;
             if ruler.is_some_and(|ruler| ruler.step < 0.0) {
                 state.select(axis, (0..len).rev().collect());
@@ -63,10 +69,15 @@ impl Periodic {
             let square = state.lengths[0].filter(|other| (side / other - 1.0).abs() < 1e-6 + 4.0 * ruler.doubt);
             (state.lengths[axis], state.origin[axis]) = (square.or(Some(side)), ruler.first);
         }
-        if state.lengths[1].or(stated[1].length).is_none() && dims == 2 && state.nx != state.ny {
+        let is_guessed = |axis: &usize| {
+            state.lengths[*axis].or(stated[*axis].length).is_none() && state.sizes[*axis] != state.sizes[0]
+        };
+        let options: Vec<_> = (1..dims).filter(is_guessed).map(|axis| format!("--length-{}", AXES[axis])).collect();
+        if !options.is_empty() {
+            let (points, shape) = (spelt(state.sizes), if dims == 2 { "square" } else { "cube" });
             warn(format!(
-                "its {} by {} points are taken to cover a square: give --length-y if they do not",
-                state.nx, state.ny
+                "its {points} points are taken to cover a {shape}: give {} if they do not",
+                options.join(" and ")
             ));
         }
         Ok(state)
@@ -81,7 +92,7 @@ impl Periodic {
         edition: Edition,
         warn: &mut dyn FnMut(String),
     ) -> bool {
-        let (len, name) = ([self.nx, self.ny][axis], ["x", "y"][axis]);
+        let (len, name) = (self.sizes[axis], AXES[axis]);
         let is_whole = |ruler: Ruler, steps| match length {
             Some(length) => (ruler.length(steps).0 / length - 1.0).abs() < 1e-6 + ruler.doubt,
             None => ruler.length(steps).1,
@@ -106,9 +117,18 @@ impl Periodic {
         is_repeated
     }
 
+    /// An axis's points, and the gap between neighbours along it.
+    fn along(&self, axis: usize) -> (usize, usize) {
+        (self.sizes[axis], self.sizes[..axis].iter().product())
+    }
+
+    fn cells(&self) -> usize {
+        self.sizes.iter().product()
+    }
+
     /// The largest fourth difference across the boundary, if an axis ended after `len` points.
     fn roughness(&self, axis: usize, len: usize) -> f64 {
-        let (all, stride) = if axis == 0 { (self.nx, 1) } else { (self.ny, self.nx) };
+        let (all, stride) = self.along(axis);
         let starts = (0..self.values.len()).step_by(all * stride).flat_map(|first| first..first + stride);
         let difference = |(start, shift): (usize, usize)| -> f64 {
             let points = (2 * len - shift..).map(|point| self.values[start + point % len * stride]);
@@ -118,25 +138,25 @@ impl Periodic {
     }
 
     /// The points on each axis of its default grid.
-    pub fn points(&self) -> [usize; 2] {
-        [self.nx, self.ny].map(|points| usual_points(points, self.dims))
+    pub fn points(&self) -> [usize; 3] {
+        self.sizes.map(|points| usual_points(points, self.dims))
     }
 
     /// Keeps these points of an axis, in this order.
     fn select(&mut self, axis: usize, points: Vec<usize>) {
-        let (outer, inner) = if axis == 0 { (self.nx, 1) } else { (self.nx * self.ny, self.nx) };
+        let (len, inner) = self.along(axis);
         let runs = self
             .values
-            .chunks(outer)
+            .chunks(len * inner)
             .flat_map(|line| points.iter().flat_map(move |point| &line[point * inner..][..inner]));
         self.values = runs.copied().collect();
-        *(if axis == 0 { &mut self.nx } else { &mut self.ny }) = points.len();
+        self.sizes[axis] = points.len();
     }
 
     /// For each field, the largest change from each point of an axis to the next. The last is across the boundary.
     fn steps(&self, axis: usize) -> impl Iterator<Item = Vec<f64>> {
-        let (len, stride) = if axis == 0 { (self.nx, 1) } else { (self.ny, self.nx) };
-        self.values.chunks(self.nx * self.ny).map(move |field| {
+        let (len, stride) = self.along(axis);
+        self.values.chunks(self.cells()).map(move |field| {
             let mut steps = vec![0.0; len];
             for line in field.chunks(len * stride) {
                 let runs = line.chunks(stride);
@@ -159,7 +179,7 @@ impl Periodic {
         for (mut steps, field) in self.steps(axis).zip(&self.names) {
             let jump = steps.pop().unwrap_or(0.0);
             if jump > noise + 3.0 * steps.into_iter().fold(0.0, f64::max) {
-                let name = ["x", "y"][axis];
+                let name = AXES[axis];
                 warn(format!(
                     "{field} is not periodic in {name}: it jumps by {jump:.3e} across the boundary, and will ring"
                 ));
@@ -170,7 +190,7 @@ impl Periodic {
 
 impl Periodic {
     fn plane(&self, name: &str) -> Option<&[f64]> {
-        self.values.chunks(self.nx * self.ny).zip(&self.names).find(|plane| plane.1 == name).map(|plane| plane.0)
+        self.values.chunks(self.cells()).zip(&self.names).find(|plane| plane.1 == name).map(|plane| plane.0)
     }
 
     pub fn is_complex(&self, name: &str) -> bool {

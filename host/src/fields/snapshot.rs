@@ -2,17 +2,17 @@
 #[derive(Debug, Default)]
 pub struct Snapshot {
     pub dims: usize,
-    pub nx: usize,
-    pub ny: usize,
+    /// The points along x, y and z. An axis that it lacks has one.
+    pub sizes: [usize; 3],
     /// The fields, in the equation's names.
     pub names: Vec<String>,
-    /// Indexed `[field][y][x]`.
+    /// Indexed `[field][z][y][x]`.
     pub values: Vec<f64>,
     /// Each field's units, or nothing.
     pub units: Vec<String>,
-    /// The coordinates in x and y.
-    pub axes: [Option<Vec<f64>>; 2],
-    pub axis_units: [String; 2],
+    /// The coordinates in x, y and z.
+    pub axes: [Option<Vec<f64>>; 3],
+    pub axis_units: [String; 3],
     pub time: Option<f64>,
     /// The index of the time in the file.
     pub record: u64,
@@ -20,7 +20,25 @@ pub struct Snapshot {
     pub assumed: Option<String>,
 }
 
+pub const AXES: [&str; 3] = ["x", "y", "z"];
+
+/// What each of the first `dims` axes has, in the order of an array's indices: z, y and then x.
+pub fn slowest_first<T>(along: [T; 3], dims: usize) -> Vec<T> {
+    along.into_iter().take(dims).rev().collect()
+}
+
+/// The axes of these sizes that have more than one point, and x in any case.
+fn used(sizes: [usize; 3]) -> std::ops::Range<usize> {
+    0..sizes.iter().rposition(|&len| len > 1).map_or(1, |last| last + 1)
+}
+
+/// The points on each axis, for a message.
+pub fn spelt(sizes: [usize; 3]) -> String {
+    used(sizes).map(|axis| sizes[axis].to_string()).collect::<Vec<_>>().join(" by ")
+}
+
 /// Where a cell of one field lies, for a message.
-pub fn place(cell: usize, nx: usize, ny: usize) -> String {
-    if ny > 1 { format!("x index {}, y index {}", cell % nx, cell / nx) } else { format!("x index {cell}") }
+pub fn place(cell: usize, sizes @ [nx, ny, _]: [usize; 3]) -> String {
+    let indices = [cell % nx, cell / nx % ny, cell / (nx * ny)];
+    used(sizes).map(|axis| format!("{} index {}", AXES[axis], indices[axis])).collect::<Vec<_>>().join(", ")
 }

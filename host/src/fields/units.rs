@@ -1,6 +1,6 @@
 //! Lengths and speeds as people spell them, in metres and seconds.
 
-use super::Snapshot;
+use super::{AXES, Snapshot};
 use crate::error::{Result, ensure};
 
 fn metres(name: &str) -> Option<f64> {
@@ -60,10 +60,10 @@ fn convert(name: &str, units: &str, is_speed: bool, values: &mut [f64], note: &m
 
 /// Brings a state of shallow water to metres and seconds.
 pub fn to_si(state: &mut Snapshot, note: &mut dyn FnMut(String)) -> Result<()> {
-    for ((points, units), name) in state.axes.iter_mut().zip(&state.axis_units).zip(["x", "y"]) {
+    for ((points, units), name) in state.axes.iter_mut().zip(&state.axis_units).zip(AXES) {
         points.as_mut().map_or(Ok(()), |points| convert(name, units, false, points, note))?;
     }
-    let mut fields = state.values.chunks_mut(state.nx * state.ny).zip(&state.units).zip(&state.names);
+    let mut fields = state.values.chunks_mut(state.sizes.iter().product()).zip(&state.units).zip(&state.names);
     fields.try_for_each(|((values, units), name)| convert(name, units, name != "h", values, note))
 }
 

@@ -6,9 +6,10 @@ use parawave_core::number::Precision;
 use serde_json::{Value, json};
 
 use super::Solution;
-use crate::case::file;
+use crate::case::{file, limits};
 use crate::drivers::World;
-use crate::error::{Error, Result, ensure, system};
+use crate::error::{Error, Result, ensure};
+use crate::fields::pool;
 use crate::observer::Relay;
 use crate::run::Request;
 use crate::{CoarseName, Models, Observer, Options, Schedule, State, Summary, analysis};
@@ -133,6 +134,12 @@ impl Problem {
         self.configure(|options| options.grid_y = Some(grid_y))
     }
 
+    /// The points along z.
+    #[must_use]
+    pub fn grid_z(self, grid_z: usize) -> Self {
+        self.configure(|options| options.grid_z = Some(grid_z))
+    }
+
     /// The domain's side.
     #[must_use]
     pub fn length(self, length: f64) -> Self {
@@ -143,6 +150,12 @@ impl Problem {
     #[must_use]
     pub fn length_y(self, length_y: f64) -> Self {
         self.configure(|options| options.length_y = Some(length_y))
+    }
+
+    /// The domain's side along z.
+    #[must_use]
+    pub fn length_z(self, length_z: f64) -> Self {
+        self.configure(|options| options.length_z = Some(length_z))
     }
 
     /// The scale separation, or its schedule.
@@ -264,11 +277,7 @@ impl Problem {
 
     /// What `parawave triads --json` prints, with the `list` strongest triads of each set.
     pub fn triads(&self, list: usize) -> Result<Value> {
-        // A pool of its own, since the global one does not survive a `fork`.
-        let pool = rayon::ThreadPoolBuilder::new()
-            .num_threads(self.options.threads.unwrap_or(0).min(1024))
-            .build()
-            .map_err(|error| system!("cannot start threads: {error}"))?;
+        let pool = pool(self.options.threads.unwrap_or(0).min(limits::THREADS), || ())?;
         pool.install(|| analysis::triads::census(self.request(), list))
             .map(|census| json!(census))
             .map_err(Error::in_keywords)

@@ -3,7 +3,7 @@ use num_complex::Complex64;
 use serde_json::{Map, Value, json};
 
 use crate::case::Case;
-use crate::fields::{PARTS, spectrum};
+use crate::fields::{PARTS, slowest_first, spectrum};
 use crate::files::write::Layout;
 use crate::run::Kept;
 use crate::{State, Summary};
@@ -31,13 +31,15 @@ pub struct Solution {
     pub times: Array1<f64>,
     /// The coordinates in x.
     pub x: Array1<f64>,
-    /// The coordinates in y. Outside 2-D there is one.
+    /// The coordinates in y. Below 2-D there is one.
     pub y: Array1<f64>,
+    /// The coordinates in z. Below 3-D there is one.
+    pub z: Array1<f64>,
     /// The real fields. A complex field is two of them, `NAME_real` and `NAME_imag`.
     pub fields: Vec<String>,
-    /// The outputs, indexed `(time, field, [y,] x)`.
+    /// The outputs, indexed `(time, field, [[z,] y,] x)`.
     pub values: ArrayD<f64>,
-    /// The fixed fields, each indexed `([y,] x)`.
+    /// The fixed fields, each indexed `([[z,] y,] x)`.
     pub fixed: Vec<(String, ArrayD<f64>)>,
     layout: Layout,
 }
@@ -55,11 +57,11 @@ impl std::fmt::Debug for Solution {
 impl Solution {
     pub(super) fn new(case: Case, summary: Summary, kept: Kept) -> Self {
         let mut layout = case.layout();
-        let (space, [x, y]) = (layout.space(), layout.axes.clone().map(Array1::from));
+        let (space, [x, y, z]) = (layout.space(), layout.axes.clone().map(Array1::from));
         let shaped = |shape: &[usize], values| ArrayD::from_shape_vec(shape, values).unwrap_or_default();
         let fixed = layout.fixed.drain(..).map(|(name, values)| (name, shaped(&space, values))).collect();
         let values = shaped(&[&[kept.times.len(), layout.fields.len()][..], &space].concat(), kept.values);
-        Self { summary, times: kept.times.into(), x, y, fields: layout.fields.clone(), values, fixed, layout }
+        Self { summary, times: kept.times.into(), x, y, z, fields: layout.fields.clone(), values, fixed, layout }
     }
 
     /// Whether each two of the real fields are the parts of a complex one.
@@ -67,23 +69,23 @@ impl Solution {
         self.layout.is_complex
     }
 
-    /// One real field, indexed `(time, [y,] x)`.
+    /// One real field, indexed `(time, [[z,] y,] x)`.
     pub fn field(&self, name: &str) -> Option<ArrayViewD<'_, f64>> {
         Some(self.values.index_axis(Axis(1), self.fields.iter().position(|field| field == name)?))
     }
 
-    /// One complex field, indexed `(time, [y,] x)`.
+    /// One complex field, indexed `(time, [[z,] y,] x)`.
     pub fn complex_field(&self, name: &str) -> Option<ArrayD<Complex64>> {
         let [re, im] = PARTS.map(|part| self.field(&format!("{name}{part}")));
         Some(ndarray::Zip::from(re?).and(im?).map_collect(|&re, &im| Complex64::new(re, im)))
     }
 
-    /// A real field's Fourier coefficients at one output, indexed `([ky,] kx)` as [`parawave_core::Grid`] describes.
+    /// A real field's Fourier coefficients at one output, indexed `([[kz,] ky,] kx)` as [`parawave_core::Grid`] describes.
     pub fn spectrum(&self, name: &str, output: usize) -> Option<ArrayD<Complex64>> {
         let (grid, field) = (self.layout.grid, self.field(name).filter(|_| output < self.times.len())?);
         let state = spectrum::analyse(grid, &field.index_axis(Axis(0), output).iter().copied().collect::<Vec<_>>());
         let modes = (0..grid.modes()).map(|mode| spectrum::coefficient(grid, &state, 0, mode).into()).collect();
-        ArrayD::from_shape_vec(&[grid.rows(), grid.columns()][2 - grid.dims()..], modes).ok()
+        ArrayD::from_shape_vec(slowest_first([grid.columns(), grid.rows(), grid.layers()], grid.dims()), modes).ok()
     }
 
     /// The global attributes of a `.nc` output.
@@ -104,7 +106,7 @@ impl Solution {
     /// One output as an initial state, with its coordinates and settings. An index past the end gives the last.
     pub fn state(&self, output: usize) -> State {
         let output = output.min(self.times.len() - 1);
-        let axes = [("x", &self.x), ("y", &self.y)].into_iter().take(self.layout.grid.dims());
+        let axes = [("x", &self.x), ("y", &self.y), ("z", &self.z)].into_iter().take(self.layout.grid.dims());
         let state = axes.fold(State::new().with_attributes(self.attributes()), |state, (name, points)| {
             state.with(name, points.view())
         });

@@ -20,9 +20,9 @@ impl Nudge {
     pub fn new(at: Situation) -> Self {
         let grid = at.case.grid();
         let change = |(index, value): (usize, &f64)| {
-            let (i, j) = grid.wavenumbers(index % grid.modes());
+            let [i, j, l] = grid.waves(index % grid.modes()).map(|waves| u64::from(waves.unsigned_abs()));
             let field = (index / grid.state_len(1)) as u64;
-            let seed = field | u64::from(i.unsigned_abs()) << 8 | u64::from(j.unsigned_abs()) << 24;
+            let seed = field | i << 8 | j << 24 | l << 40;
             value * NUDGE * (0.5 + Random::new(seed).signed())
         };
         Self(at.state.iter().enumerate().map(change).collect())

@@ -14,6 +14,7 @@ use super::constants::{
 };
 use crate::case::Case;
 use crate::equation::sharers;
+use crate::fields::spectrum;
 
 #[derive(Clone, Copy)]
 pub struct Machine {
@@ -40,7 +41,7 @@ impl Machine {
             Precision::Mixed => grid.modes() > BOARD_MODES,
             precision => precision == Precision::F64,
         };
-        let points = (grid.points() * grid.rows()) as f64 * 1.5f64.powi(grid.dims() as i32);
+        let points = spectrum::cells(grid) as f64 * 1.5f64.powi(grid.dims() as i32);
         Self {
             cores: case.method.cores,
             lanes: if is_desktop && has_batches(grid) { LANES } else { 1 },
@@ -65,7 +66,7 @@ impl Machine {
     pub fn evaluation(self, stepper: Stepper) -> f64 {
         let weights = if stepper.is_adams() { WEIGHT * f64::from(stepper.order()) } else { 0.0 };
         let change = if stepper.is_modal() && !self.is_typed { AMPLITUDES } else { 0.0 };
-        1.0 + (weights + change) * if self.dims == 2 { 0.55 } else { 1.0 }
+        1.0 + (weights + change) * if self.dims >= 2 { 0.55 } else { 1.0 }
     }
 
     /// Scalar arithmetic costs twice as much where `N` itself fills a vector.

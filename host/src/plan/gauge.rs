@@ -143,7 +143,7 @@ impl Gauge {
 
     /// An empty state is zero.
     pub fn norms(&self, state: &[f64]) -> Norms {
-        self.gather(state, |_, field| field[0] * field[0] + spectrum::variance(self.grid, field))
+        self.gather(state, |_, field| spectrum::mean_square(self.grid, field))
     }
 
     pub fn gap(&self, state: &[f64], other: &[f64]) -> Norms {

@@ -127,7 +127,10 @@ impl Planner<'_> {
     /// Whether `N` alone in f32 is sooner than f64. It is where the transforms fill wide vectors, and are most of the work.
     fn pays_with_n_alone(&self, epsilon: f64) -> Result<bool> {
         let (grid, shape) = (self.case.grid(), self.case.equation.shape(epsilon)?);
-        let is_wide = grid.dims() == 2 && grid.points().min(grid.rows()) >= 2 * LEAST_MIXED_POINTS;
+        let is_wide = match grid.dims() {
+            3 => grid.points() >= LEAST_MIXED_POINTS,
+            dims => dims == 2 && grid.points().min(grid.rows()) >= 2 * LEAST_MIXED_POINTS,
+        };
         Ok(is_wide && shape.factors + shape.products >= TRANSFORM_BOUND * shape.fields)
     }
 

@@ -117,7 +117,7 @@ impl Situation<'_> {
     /// Each mode's `|k|`, in waves along x.
     fn magnitudes(self) -> Vec<f64> {
         let physics = &self.case.equation.physics;
-        let size = |mode| physics.mode(physics.grid.wavenumbers(mode)).magnitude() / physics.fundamental();
+        let size = |mode| physics.stored(mode).magnitude() / physics.fundamental();
         (0..physics.grid.modes()).map(size).collect()
     }
 

@@ -159,10 +159,8 @@ pub fn residual(at: Situation, trials: &mut Trials, scales: &Scales, triads: Tri
     let fine = trials.fine(Stepper::Adams8, Span::new(time, steps), at.epsilon, at.state)?;
     // Above the cut-off the difference is the ripple itself, which does not add up with time.
     let (physics, mut held) = (&at.case.equation.physics, brief.clone());
-    let is_above = |mode: usize| {
-        physics.mode(physics.grid.wavenumbers(mode)).magnitude()
-            > (f64::from(triads.cutoff) + 1e-6) * physics.fundamental()
-    };
+    let is_above =
+        |mode: usize| physics.stored(mode).magnitude() > (f64::from(triads.cutoff) + 1e-6) * physics.fundamental();
     held.iter_mut()
         .zip(&fine)
         .enumerate()

@@ -9,8 +9,8 @@ use crate::case::Case;
 use crate::equation::Models;
 use crate::equation::typed::{self, Text};
 use crate::error::{Result, input};
-use crate::fields::spectrum::{analyse, axes, filtered, resample, synthesise};
-use crate::fields::{Edition, PARTS, Periodic, Stated, Z};
+use crate::fields::spectrum::{analyse, axes, cells, filtered, resample, synthesise};
+use crate::fields::{AXES, Edition, PARTS, Periodic, Stated, Z};
 use crate::files::paths::Paths;
 use crate::files::picture::{self, Content, Figure, Map, Panel, Scale, Series};
 use crate::files::read::{Input, Wanted};
@@ -27,7 +27,7 @@ pub struct History {
     height: usize,
     is_complex: bool,
     physics: Physics,
-    origin: [f64; 2],
+    origin: [f64; 3],
     time_label: &'static str,
     /// Each field, or its modulus if it is complex. In 1-D, the height alone.
     frames: Vec<(f64, Vec<f64>)>,
@@ -40,6 +40,7 @@ impl History {
             (Some(model), _) => (model.name.into(), Wanted::of_model(model)),
             (_, typed) => typed.map(|typed| (typed.text.title(), Wanted::of_text(&typed.text))).unwrap_or_default(),
         };
+        let wanted = Wanted { is_box: case.grid().dims() == 3, ..wanted };
         let height = equation.height / (1 + usize::from(is_complex));
         Self {
             title,
@@ -66,7 +67,7 @@ impl History {
     }
 
     fn cells(&self) -> usize {
-        self.physics.grid.points() * self.physics.grid.rows()
+        cells(self.physics.grid)
     }
 
     pub fn push(&mut self, time: f64, values: &[f64]) {
@@ -90,10 +91,10 @@ impl History {
         let grid = self.physics.grid;
         for frame in Input::open(path)?.frames(&self.wanted, if grid.dims() < 2 { most_frames(grid) } else { 1 })? {
             let time = frame.time.unwrap_or_else(|| time(frame.record));
-            let stated = [grid.points(), grid.rows()].map(|points| Stated { length: None, points: Some(points) });
+            let stated = grid.sizes().map(|points| Stated { length: None, points: Some(points) });
             let state = Periodic::new(frame, stated, Edition::Current, &mut |_| ()).map_err(|error| error.of(path))?;
-            let (values, size) = (state.in_order(&self.wanted.fields, self.is_complex), [state.nx, state.ny]);
-            let is_same = size == [grid.points(), grid.rows()];
+            let (values, size) = (state.in_order(&self.wanted.fields, self.is_complex), state.sizes);
+            let is_same = size == grid.sizes();
             self.push(
                 time,
                 &if is_same { values } else { synthesise(grid, &resample(grid, &values, size, Edition::Current), 1) },
@@ -106,12 +107,11 @@ impl History {
         if self.is_complex { format!("|{}|", self.wanted.fields[field]) } else { self.wanted.fields[field].clone() }
     }
 
-    fn map(&self, label: String, y: Option<Vec<f64>>, values: Vec<f64>) -> Content {
+    fn map(&self, label: String, [x, y]: [Vec<f64>; 2], values: Vec<f64>) -> Content {
         let (least, most) =
             values.iter().fold((0.0f64, 0.0f64), |(least, most), &value| (least.min(value), most.max(value)));
-        let [x, rows] = axes(&self.physics, self.origin);
         let is_signed = label == "vorticity" || f64::min(-least, most) > 0.2 * f64::max(-least, most);
-        Content::Map(Map { label, x, y: y.unwrap_or(rows), is_signed, values })
+        Content::Map(Map { label, x, y, is_signed, values })
     }
 
     /// The height against space and time, in 1-D.
@@ -120,11 +120,12 @@ impl History {
             self.frames.iter().map(|frame| frame.0).collect(),
             self.frames.iter().flat_map(|frame| &frame.1).copied().collect(),
         );
+        let [x, ..] = axes(&self.physics, self.origin);
         Panel {
             title,
             x: Scale::Linear("x"),
             y: Scale::Linear(self.time_label),
-            content: self.map(self.label(self.height), Some(times), values),
+            content: self.map(self.label(self.height), [x, times], values),
         }
     }
 
@@ -141,27 +142,53 @@ impl History {
             let velocity = analyse(grid, &values[..2 * cells]);
             let (v1, v2) = velocity.split_at(grid.state_len(1));
             let (shear, turning) = (
-                filtered(grid, v1, |_, j| Z::new(0.0, unit * j / self.physics.aspect)),
-                filtered(grid, v2, |i, _| Z::new(0.0, unit * i)),
+                filtered(grid, v1, |[_, j, _]| Z::new(0.0, unit * f64::from(j) / self.physics.aspect)),
+                filtered(grid, v2, |[i, ..]| Z::new(0.0, unit * f64::from(i))),
             );
             let vorticity: Vec<_> = turning.iter().zip(shear).map(|(turning, shear)| turning - shear).collect();
             planes.push(("vorticity".into(), synthesise(grid, &vorticity, 1)));
         }
+        let [x, y, _] = axes(&self.physics, self.origin);
         let panel = |(label, values): (String, _)| Panel {
             title: format!("{label} at {} {time}", self.time_label),
             x: Scale::Linear("x"),
             y: Scale::Linear("y"),
-            content: self.map(label, None, values),
+            content: self.map(label, [x.clone(), y.clone()], values),
         };
         planes.into_iter().map(panel).collect()
+    }
+
+    /// One field on three planes, one across each axis, which meet where it is largest.
+    fn sections(&self, time: f64, values: &[f64]) -> Vec<Panel> {
+        let (sizes @ [nx, ny, _], points) = (self.physics.grid.sizes(), axes(&self.physics, self.origin));
+        let (field, strides) = (&values[self.height * self.cells()..][..self.cells()], [1, nx, nx * ny]);
+        let peak = (0..field.len()).rev().max_by(|&a, &b| field[a].abs().total_cmp(&field[b].abs())).unwrap_or(0);
+        let section = |[right, up, across]: [usize; 3]| {
+            let level = peak / strides[across] % sizes[across];
+            let row = |row: usize| {
+                field[level * strides[across] + row * strides[up]..].iter().step_by(strides[right]).take(sizes[right])
+            };
+            let (label, values) = (self.label(self.height), (0..sizes[up]).flat_map(row).copied().collect());
+            Panel {
+                title: format!(
+                    "{label} at {} = {:.3}, {} {time}",
+                    AXES[across], points[across][level], self.time_label
+                ),
+                x: Scale::Linear(AXES[right]),
+                y: Scale::Linear(AXES[up]),
+                content: self.map(label, [points[right].clone(), points[up].clone()], values),
+            }
+        };
+        [[0, 1, 2], [0, 2, 1], [1, 2, 0]].map(section).into()
     }
 
     pub fn figure(&self, increments: &[f64]) -> Figure {
         let (title, fields) = (&self.title, self.wanted.fields.len());
         let mut panels = match (self.physics.grid.dims(), &self.frames[..]) {
+            (3, [.., (time, values)]) => self.sections(*time, values),
             (2, [.., (time, values)]) => self.planes(*time, values),
             (1, [(_, values)]) => {
-                let [x, _] = axes(&self.physics, self.origin);
+                let [x, ..] = axes(&self.physics, self.origin);
                 vec![Panel::lines(
                     title,
                     Scale::Linear("x"),
@@ -216,7 +243,13 @@ pub fn draw(models: &Models, model: Option<&str>, file: &Path, picture: &Path) -
         let equation = Text::parse(equation, &set)?;
         candidates = vec![(equation.title(), Wanted::of_text(&equation), equation.height(), None)];
     } else if model.is_none() {
-        let wanted = Wanted { name: "one field", fields: vec!["u".into()], may_be_complex: true, ..Wanted::default() };
+        let wanted = Wanted {
+            name: "one field",
+            fields: vec!["u".into()],
+            may_be_complex: true,
+            may_be_box: true,
+            ..Wanted::default()
+        };
         candidates.push((String::new(), wanted, 0, None));
     }
     let mut refusal = None;
@@ -231,13 +264,16 @@ pub fn draw(models: &Models, model: Option<&str>, file: &Path, picture: &Path) -
         let time_label = if last.time.is_some() { "time" } else { "record" };
         let state =
             Periodic::new(last, Default::default(), Edition::Current, &mut |_| ()).map_err(|error| error.of(file))?;
-        let [usual_x, usual_y] = state.points();
-        let [nx, ny] =
-            [state.nx.max(usual_x), state.ny.max(usual_y)].map(|points| points.min(Grid::most_points(state.dims)));
-        let mut physics =
-            Physics::new(if state.dims == 2 { Grid::rectangle(nx, ny)? } else { Grid::new(state.dims, nx)? });
+        let sizes @ [nx, ny, _] =
+            [0, 1, 2].map(|axis| state.sizes[axis].max(state.points()[axis]).min(Grid::most_points(state.dims)));
+        let mut physics = Physics::new(match state.dims {
+            3 => Grid::cuboid(sizes)?,
+            2 => Grid::rectangle(nx, ny)?,
+            dims => Grid::new(dims, nx)?,
+        });
         physics.length = state.lengths[0].unwrap_or(TAU);
-        physics.aspect = state.lengths[1].map_or(1.0, |side| side / physics.length);
+        [physics.aspect, physics.aspect_z] =
+            [1, 2].map(|axis| state.lengths[axis].map_or(1.0, |side| side / physics.length));
         let is_complex = state.names.iter().any(|name| name.ends_with(PARTS[1]) && !wanted.fields.contains(name));
         let mut history = History {
             title,

@@ -47,9 +47,7 @@ pub fn measure(case: &Case, state: &[f64], epsilon: f64) -> [f64; 3] {
     let (mut quadratic, mut square) = (0.0, 0.0);
     for (field, mode) in (0..case.scales.len()).flat_map(|field| (0..grid.modes()).map(move |mode| (field, mode))) {
         let power = spectrum::power(grid, &state, field, mode);
-        quadratic += 0.5
-            * power
-            * equation.map_or(1.0, |model| (model.energy_weight)(&physics.mode(grid.wavenumbers(mode)), field));
+        quadratic += 0.5 * power * equation.map_or(1.0, |model| (model.energy_weight)(&physics.stored(mode), field));
         square += power;
     }
     let Some(equation) = equation else { return [quadratic, 0.0, square.sqrt()] };

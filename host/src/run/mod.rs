@@ -27,8 +27,8 @@ use self::recorder::Recorder;
 use crate::case::{Case, Options};
 use crate::drivers::{self, Driver, World};
 use crate::equation::{Models, stop};
-use crate::error::{Result, ensure, input, system};
-use crate::fields::{Edition, words};
+use crate::error::{Result, ensure, input};
+use crate::fields::{Edition, pool, words};
 use crate::files::paths::{folder, partial_name};
 use crate::files::read::State;
 use crate::observer::Relay;
@@ -172,12 +172,7 @@ fn execute(
     let mut kept = if keeps { Kept::for_case(case)? } else { Kept::default() };
     let (mut recorder, progress) = Recorder::start(case, world, keeps.then_some(&mut kept), relay)?;
     let (threads, flag, began) = (case.hardware.threads, relay.observer.stop_flag(), Instant::now());
-    let pool = rayon::ThreadPoolBuilder::new()
-        .num_threads(threads)
-        .start_handler(move |_| flag.iter().cloned().for_each(stop::watch))
-        .build();
-    let pool =
-        world.agree(pool.map_err(|error| system!("cannot start {threads} threads ({error}): lower --threads")))?;
+    let pool = world.agree(pool(threads, move || flag.iter().cloned().for_each(stop::watch)))?;
     let (mut blocks, mut host) = (Blocks::new(case, progress), drivers::on_host(case, threads, world));
     let driver = match driver {
         Some(driver) => driver,

@@ -11,7 +11,7 @@ use super::storage::Storage;
 use crate::case::Case;
 use crate::drivers::World;
 use crate::error::{Result, lock};
-use crate::fields::{check_memory, words};
+use crate::fields::{check_memory, spectrum, words};
 use crate::observer::Relay;
 
 /// The latest run's files, for the program's signal handler.
@@ -40,7 +40,7 @@ impl Kept {
     /// Room for all of a case's outputs.
     pub fn for_case(case: &Case) -> Result<Self> {
         let (records, grid) = (case.timeline.slices().div_ceil(case.files.every) as usize + 1, case.grid());
-        let len = records.saturating_mul(case.scales.len() * grid.points() * grid.rows());
+        let len = records.saturating_mul(case.scales.len() * spectrum::cells(grid));
         check_memory(
             8.0 * len as f64,
             "the result",

@@ -4,6 +4,7 @@ use std::fmt;
 
 use super::Summary;
 use super::application::Application;
+use crate::fields::spelt;
 
 fn count(number: impl Into<u64>, noun: &str) -> String {
     let number = number.into();
@@ -38,17 +39,16 @@ impl Summary {
 
 impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let grid = [
-            String::new(),
-            format!(" on {} points", self.grid),
-            format!(" on {} by {} points", self.grid, self.grid_y),
-        ];
+        let grid = format!(" on {} points", spelt([self.grid, self.grid_y, self.grid_z]));
+        let grid = if self.dims > 0 { &grid } else { "" };
         let (slices, blocks) = (count(self.slices, "slice"), count(self.blocks, "block"));
-        writeln!(f, "case        {}{} in {}, to t = {}", self.model, grid[self.dims], self.precision, self.time)?;
+        writeln!(f, "case        {}{} in {}, to t = {}", self.model, grid, self.precision, self.time)?;
         if let Some(application) = &self.application {
             return self.of_a_plan(application, f);
         }
-        let side = if self.length_y == self.length { String::new() } else { format!(" by {}", self.length_y) };
+        let sides = &[self.length_y, self.length_z][..self.dims.saturating_sub(1)];
+        let is_even = sides.iter().all(|&side| side == self.length);
+        let side: String = sides.iter().filter(|_| !is_even).map(|side| format!(" by {side}")).collect();
         let length = format!("length {}{side}{}, ", self.length, if self.has_length { "" } else { " (the default)" });
         let epsilon = self.epsilon.map(|epsilon| format!("epsilon {epsilon:?}, ")).unwrap_or_default();
         writeln!(f, "constants   {}{epsilon}viscosity {:?}", if self.dims > 0 { &length } else { "" }, self.viscosity)?;

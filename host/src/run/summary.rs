@@ -127,6 +127,10 @@ pub struct Summary {
     pub step_error: Option<f64>,
     /// The slices that were solved in mixed precision. Where there are any, `precision` is `mixed`.
     pub mixed_slices: u64,
+    /// Points along z.
+    pub grid_z: usize,
+    /// The domain's side along z.
+    pub length_z: f64,
     /// Under `--plan` and `--export`: what the plan needs, and what its run tells of itself. `time_error` is then the true error.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub application: Option<Application>,
@@ -159,6 +163,7 @@ impl Summary {
         // A damping of order zero acts on the mean too.
         let keeps_mass = physics.viscosity == 0.0 || physics.viscosity_order > 0.0;
         let mass_field = case.equation.model().and_then(|model| model.mass).filter(|_| keeps_mass);
+        let side = |key: &str| case.settings.get(key).and_then(|side| side.as_f64()).unwrap_or(physics.length);
         let mut summary = Self {
             time_error: ledger.time_error(),
             grid_error: ledger.grid,
@@ -169,8 +174,10 @@ impl Summary {
             warnings: Vec::new(),
             notes: Vec::new(),
             length: physics.length,
-            length_y: case.settings.get("length_y").and_then(|side| side.as_f64()).unwrap_or(physics.length),
+            length_y: side("length_y"),
+            length_z: side("length_z"),
             grid_y: grid.rows(),
+            grid_z: grid.layers(),
             epsilon: has_epsilon.then(|| case.timeline.epsilon(progress.slices.saturating_sub(1))),
             viscosity: physics.viscosity,
             fine_order: stepper.order(),

@@ -16,7 +16,7 @@ const ROUNDING: f64 = 1e-13;
 /// A Fourier multiplier that keeps real fields real.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Operator {
-    pub derivatives: [u32; 2],
+    pub derivatives: [u32; 3],
     pub inverse_laplacians: u32,
     /// Typed symbols, by number: the Hermitian part of one, or its other part over `i`.
     pub symbols: Vec<(usize, bool)>,
@@ -24,18 +24,28 @@ pub struct Operator {
 
 impl Operator {
     pub fn along(axis: usize, order: u32) -> Self {
-        Self { derivatives: [0, 1].map(|other| if other == axis { order } else { 0 }), ..Self::default() }
+        Self { derivatives: [0, 1, 2].map(|other| if other == axis { order } else { 0 }), ..Self::default() }
     }
 
     pub fn is_identity(&self) -> bool {
         *self == Self::default()
     }
 
+    /// The count of its derivatives.
+    pub fn order(&self) -> u32 {
+        self.derivatives.iter().sum()
+    }
+
+    /// The same without its derivatives.
+    pub fn underived(&self) -> Self {
+        Self { derivatives: [0; 3], ..self.clone() }
+    }
+
     fn then(&self, other: &Self) -> Self {
         let mut symbols = [&self.symbols[..], &other.symbols].concat();
         symbols.sort_unstable();
         Self {
-            derivatives: [0, 1].map(|axis| self.derivatives[axis] + other.derivatives[axis]),
+            derivatives: [0, 1, 2].map(|axis| self.derivatives[axis] + other.derivatives[axis]),
             inverse_laplacians: self.inverse_laplacians + other.inverse_laplacians,
             symbols,
         }
@@ -44,6 +54,7 @@ impl Operator {
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Source {
+    /// A field, or after the fields a name that the constraints solve for.
     Field(usize),
     /// A field's time derivative.
     Rate(usize),
@@ -132,9 +143,7 @@ impl Atoms {
                 ([], _) => result.add(on_one, &Polynomial::term(Vec::new(), coefficient)),
                 ([_], Some(Atom::Linear(source, inner))) => {
                     let both = inner.then(operator);
-                    if both.derivatives[0] + both.derivatives[1] + both.inverse_laplacians + both.symbols.len() as u32
-                        > 32
-                    {
+                    if both.order() + both.inverse_laplacians + both.symbols.len() as u32 > 32 {
                         return Err("the order of this derivative is above the limit of 32".into());
                     }
                     result.add(coefficient, &self.alone(Atom::Linear(source, both))?);
@@ -158,17 +167,21 @@ impl Atoms {
                     [_],
                     Some(Atom::Linear(
                         Source::Product(inner),
-                        Operator { derivatives: [x, y], inverse_laplacians: 0, symbols },
+                        Operator { derivatives, inverse_laplacians: 0, symbols },
                     )),
-                ) if symbols.is_empty() => {
-                    (0..x + y).try_fold(inner, |inner, count| self.differentiate(usize::from(count >= x), &inner))?
-                }
+                ) if symbols.is_empty() => self.derivative(derivatives, inner)?,
                 ([_], Some(Atom::Linear(Source::Product(_), _))) => return Err(TWO_ROUNDS.into()),
                 _ => Polynomial::term(atoms.clone(), 1.0),
             };
             result.add(coefficient, &term);
         }
         result.checked()
+    }
+
+    /// So many derivatives along each axis, by the product rule.
+    pub fn derivative(&mut self, orders: [u32; 3], of: Polynomial) -> Refused<Polynomial> {
+        let mut axes = (0..3).flat_map(|axis| std::iter::repeat_n(axis, orders[axis] as usize));
+        axes.try_fold(of, |inner, axis| self.differentiate(axis, &inner))
     }
 
     fn differentiate(&mut self, axis: usize, expression: &Polynomial) -> Refused<Polynomial> {

@@ -5,6 +5,7 @@ use std::f64::consts::PI;
 
 use super::Setting;
 use super::algebra::{Operator, Refused};
+use super::known::Known;
 use super::numbers::{self, I, ONE, Step, Symbol, real};
 use super::parse::{Expr, Kind};
 use super::text::{FUNCTIONS, Script, nearest};
@@ -15,6 +16,11 @@ use crate::fields::spectrum;
 /// Shorthands and brackets together.
 const MOST_DEPTH: usize = 200;
 const MOST_STEPS: usize = 4096;
+
+/// The axis that a name such as `dy` or `kz` ends in.
+fn axis_of(name: &str) -> usize {
+    ['x', 'y', 'z'].iter().position(|&axis| name.ends_with(axis)).unwrap_or(0)
+}
 
 pub struct Evaluator<'a> {
     pub script: &'a Script,
@@ -31,6 +37,11 @@ impl<'a> Evaluator<'a> {
         Self { script, setting, epsilon, store: Store::new(setting.physics), names: BTreeMap::new(), depth: 0 }
     }
 
+    /// Whether a name is a constant or a shorthand of the user's.
+    fn is_given(&self, name: &str) -> bool {
+        self.setting.constants.iter().any(|constant| constant.0 == name) || self.script.defines(name)
+    }
+
     fn unknown(&self, name: &str) -> String {
         let constants = self.setting.constants.iter().map(|constant| &*constant.0).chain(["pi", "eps"]);
         let known = self
@@ -41,13 +52,13 @@ impl<'a> Evaluator<'a> {
             .chain(constants);
         let derivative = name.split_once('_').filter(|(field, axes)| {
             self.names.contains_key(*field)
-                && ["x", "y", "t"].iter().any(|axis| !axes.is_empty() && axes.replace(axis, "").is_empty())
+                && ["x", "y", "z", "t"].iter().any(|axis| !axes.is_empty() && axes.replace(axis, "").is_empty())
         });
         match (derivative, nearest(name, known)) {
             _ if name == "t" => "a coefficient cannot depend on t: \
                  for a value that changes in steps, use eps and a schedule in --epsilon"
                 .into(),
-            _ if ["k", "kx", "ky"].contains(&name) => {
+            _ if ["k", "kx", "ky", "kz"].contains(&name) => {
                 format!("{name} is a wavenumber only inside symbol(f, ...): for a constant, give --set {name}=VALUE")
             }
             (Some((field, axes)), _) if axes.len() == 1 => format!("{name} is unknown: write d{axes}({field})"),
@@ -75,18 +86,19 @@ impl<'a> Evaluator<'a> {
             return Ok(value);
         }
         let constant = setting.constants.iter().find(|constant| constant.0 == name);
+        let grid = setting.physics.grid;
+        let coordinate = |axis: usize| {
+            let points = &spectrum::axes(&setting.physics, setting.origin)[axis];
+            Value::Known(Known::along(axis, points.iter().copied().map(real).collect()))
+        };
         Ok(match (name, constant, setting.fixed.iter().find(|fixed| fixed.0 == name)) {
             ("pi", ..) => Value::Number(real(PI)),
             ("i", ..) => Value::Number(I),
             ("eps", ..) => Value::Number(real(self.epsilon)),
-            ("x" | "y", ..) if setting.physics.grid.dims() > 0 => {
-                let [x, y] = spectrum::axes(&setting.physics, setting.origin);
-                Value::Known(
-                    y.iter().flat_map(|&y| x.iter().map(move |&x| real(if name == "x" { x } else { y }))).collect(),
-                )
-            }
+            ("x" | "y", ..) if grid.dims() > 0 => coordinate(usize::from(name == "y")),
             (_, Some(constant), _) => Value::Number(real(constant.1)),
-            (.., Some(fixed)) => Value::Known(fixed.1[..].into()),
+            (.., Some(fixed)) => Value::Known(Known::new(grid.sizes(), fixed.1.clone())),
+            ("z", ..) if grid.dims() == 3 => coordinate(2),
             _ => return Err(script.fault(&expr.place, self.unknown(name))),
         })
     }
@@ -134,10 +146,10 @@ impl<'a> Evaluator<'a> {
         let (script, named) = (self.script, expr.place.start..expr.place.start + name.len());
         let usage = match (name, arguments.len()) {
             ("dt", 2) => return Ok(Err(SECOND_RATE.into())),
-            ("dx" | "dy", 1 | 2) | ("J" | "symbol", 2) => None,
-            ("dx" | "dy", _) => Some("(f) or with an order, as in dx(f,3)"),
+            ("dx" | "dy" | "dz", 1 | 2) | ("J" | "symbol", 2) => None,
+            ("dx" | "dy" | "dz", _) => Some("(f) or with an order, as in dx(f,3)"),
             ("J", _) => Some("(a, b)"),
-            ("symbol", _) => Some("(f, formula in kx, ky and k)"),
+            ("symbol", _) => Some("(f, formula in kx, ky, kz and k)"),
             (_, count) if FUNCTIONS.contains(&name) => (count != 1).then_some("(f)"),
             _ => {
                 let hint = nearest(name, FUNCTIONS)
@@ -156,14 +168,14 @@ impl<'a> Evaluator<'a> {
         let store = &mut self.store;
         Ok(match name {
             "dt" => store.rate(&of),
-            "dx" | "dy" => match arguments
+            "dx" | "dy" | "dz" => match arguments
                 .get(1)
                 .map_or(Ok(Value::Number(ONE)), |order| self.value(order))?
                 .whole()
                 .filter(|order| (0..=32).contains(order))
             {
                 Some(0) => Ok(of),
-                Some(order) => self.store.apply(&Operator::along(usize::from(name == "dy"), order as u32), &of),
+                Some(order) => self.store.apply(&Operator::along(axis_of(name), order as u32), &of),
                 None => {
                     return Err(script
                         .fault(&arguments[1].place, "the order of a derivative must be a whole number from 0 to 32"));
@@ -192,8 +204,9 @@ impl<'a> Evaluator<'a> {
             return Err(script.fault(&expr.place, "this symbol is too long, or defined by itself"));
         }
         match &expr.kind {
-            Kind::Name(name) if ["kx", "ky", "k"].contains(&&**name) => {
-                symbol.0.push(Step::Wavenumber(if name == "k" { 2 } else { usize::from(name == "ky") }))
+            Kind::Name(name) if name == "k" => symbol.0.push(Step::Magnitude),
+            Kind::Name(name) if name == "kx" || name == "ky" || (name == "kz" && !self.is_given(name)) => {
+                symbol.0.push(Step::Wavenumber(axis_of(name)))
             }
             Kind::Name(name) if script.definitions().any(|known| known.0 == name) => script
                 .definitions()
@@ -222,7 +235,7 @@ impl<'a> Evaluator<'a> {
             }
             _ => match self.value(expr)? {
                 Value::Number(number) => symbol.0.push(Step::Number(number)),
-                _ => return Err(script.fault(&expr.place, "a symbol can depend only on kx, ky, k and constants")),
+                _ => return Err(script.fault(&expr.place, "a symbol can depend only on kx, ky, kz, k and constants")),
             },
         }
         self.depth -= 1;

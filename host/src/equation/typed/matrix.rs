@@ -3,36 +3,45 @@
 //! They are written out because a library's bits could change with the processor, and because a defective matrix must
 //! come back as its Schur form and not as an error.
 
+use smallvec::SmallVec;
+
 use super::numbers::{is_finite, real, sqrt};
 use crate::fields::{Z, ZERO};
 
 /// Eigenvectors that lose more than this many times rounding are not used.
 const MOST_CONDITION: f64 = 1e4;
+/// A direction that a matrix shrinks by this much more than another is outside its range.
+const RANK: f64 = 1e-10;
+
+/// A large grid has millions of these, so the usual sizes stay off the heap.
+pub type Vector = SmallVec<[Z; 16]>;
 
 /// Stored by rows.
 #[derive(Clone)]
 pub struct Matrix {
+    /// The count of its rows.
     pub size: usize,
-    pub entries: Vec<Z>,
+    pub columns: usize,
+    pub entries: Vector,
 }
 
 impl std::ops::Index<[usize; 2]> for Matrix {
     type Output = Z;
 
     fn index(&self, [row, column]: [usize; 2]) -> &Z {
-        &self.entries[row * self.size + column]
+        &self.entries[row * self.columns + column]
     }
 }
 
 impl std::ops::IndexMut<[usize; 2]> for Matrix {
     fn index_mut(&mut self, [row, column]: [usize; 2]) -> &mut Z {
-        &mut self.entries[row * self.size + column]
+        &mut self.entries[row * self.columns + column]
     }
 }
 
 /// `A = basis (diag(rates) + rest) inverse`.
 pub struct Split {
-    pub rates: Vec<Z>,
+    pub rates: Vector,
     pub basis: Matrix,
     pub inverse: Matrix,
     pub rest: Option<Matrix>,
@@ -43,24 +52,67 @@ fn size(z: Z) -> f64 {
 }
 
 impl Matrix {
-    pub fn from_fn(size: usize, entry: impl Fn(usize, usize) -> Z) -> Self {
-        let mut entries = Vec::with_capacity(size * size);
-        (0..size).for_each(|row| entries.extend((0..size).map(|column| entry(row, column))));
-        Self { size, entries }
+    pub fn zero(size: usize, columns: usize) -> Self {
+        Self { size, columns, entries: Vector::from_elem(ZERO, size * columns) }
     }
 
-    fn identity(size: usize) -> Self {
-        Self::from_fn(size, |row, column| real(f64::from(row == column)))
+    pub fn rectangle(size: usize, columns: usize, entry: impl Fn(usize, usize) -> Z) -> Self {
+        let mut matrix = Self::zero(size, columns);
+        for (row, entries) in matrix.entries.chunks_exact_mut(columns.max(1)).enumerate() {
+            entries.iter_mut().enumerate().for_each(|(column, slot)| *slot = entry(row, column));
+        }
+        matrix
+    }
+
+    pub fn from_fn(size: usize, entry: impl Fn(usize, usize) -> Z) -> Self {
+        Self::rectangle(size, size, entry)
+    }
+
+    pub fn identity(size: usize) -> Self {
+        let mut matrix = Self::zero(size, size);
+        matrix.entries.iter_mut().step_by(size + 1).for_each(|entry| *entry = real(1.0));
+        matrix
     }
 
     pub fn times(&self, other: &Self) -> Self {
-        Self::from_fn(self.size, |row, column| {
-            (0..self.size).fold(ZERO, |sum, k| sum + self[[row, k]] * other[[k, column]])
+        let (left, right, inner, columns) = (&self.entries[..], &other.entries[..], self.columns, other.columns);
+        Self::rectangle(self.size, columns, |row, column| {
+            (0..inner).fold(ZERO, |sum, k| sum + left[row * inner + k] * right[k * columns + column])
         })
     }
 
+    /// The sum with a multiple of another.
+    pub fn plus(mut self, factor: f64, other: &Self) -> Self {
+        self.entries.iter_mut().zip(&other.entries).for_each(|(entry, &other)| *entry = *entry + other * factor);
+        self
+    }
+
+    pub fn scaled(mut self, factor: f64) -> Self {
+        self.entries.iter_mut().for_each(|entry| *entry = *entry * factor);
+        self
+    }
+
+    /// The same, with zero for each entry that is no larger than `noise`.
+    pub fn cleaned(mut self, noise: f64) -> Self {
+        self.entries.iter_mut().filter(|entry| size(**entry) <= noise).for_each(|entry| *entry = ZERO);
+        self
+    }
+
+    pub fn row(&self, row: usize) -> &[Z] {
+        &self.entries[row * self.columns..][..self.columns]
+    }
+
+    pub fn is_zero(&self) -> bool {
+        self.entries.iter().all(|&entry| entry == ZERO)
+    }
+
+    pub fn is_diagonal(&self) -> bool {
+        (0..self.size)
+            .all(|row| self.row(row).iter().enumerate().all(|(column, &entry)| row == column || entry == ZERO))
+    }
+
     fn adjoint(&self) -> Self {
-        Self::from_fn(self.size, |row, column| self[[column, row]].conj())
+        Self::rectangle(self.columns, self.size, |row, column| self[[column, row]].conj())
     }
 
     pub fn norm(&self) -> f64 {
@@ -100,14 +152,35 @@ impl Matrix {
         Some(right)
     }
 
-    /// The inverse on the range of a singular matrix, and zero off it, by Newton's iteration.
+    /// The inverse on its range, and zero off it. What is lost in the rounding of its largest column counts as zero.
     pub fn pseudo_inverse(&self) -> Self {
-        let scale = self.entries.iter().map(|entry| entry.norm_sqr()).sum::<f64>().max(1e-200).recip();
-        let start = Self::from_fn(self.size, |row, column| self[[column, row]].conj() * scale);
-        (0..24).fold(start, |guess, _| {
-            let again = guess.times(self).times(&guess);
-            Self::from_fn(self.size, |row, column| guess[[row, column]] * 2.0 - again[[row, column]])
-        })
+        if self.is_zero() {
+            return Self::zero(self.columns, self.size);
+        } else if let [only] = self.entries[..] {
+            return Self::from_fn(1, |_, _| only.recip());
+        } else if let Some(inverse) = (self.size == self.columns).then(|| self.inverse()).flatten() {
+            return inverse;
+        }
+        // With an orthonormal basis U of the range, it is U R, and R has full rank.
+        let range = self.range().adjoint();
+        let reduced = range.times(self);
+        let gram = reduced.times(&reduced.adjoint()).inverse();
+        gram.map_or(Self::zero(self.columns, self.size), |gram| reduced.adjoint().times(&gram).times(&range))
+    }
+
+    /// An orthonormal basis of its columns, by Gram and Schmidt's method. The longest that is left goes first.
+    fn range(&self) -> Self {
+        let (mut left, mut basis) = (self.clone(), Vec::new());
+        while basis.len() < self.size {
+            let length = |column: usize| (0..self.size).map(|row| left[[row, column]].norm_sqr()).sum::<f64>().sqrt();
+            let longest = (0..self.columns).max_by(|&a, &b| length(a).total_cmp(&length(b)));
+            let Some(longest) = longest.filter(|&column| length(column) > RANK * self.norm()) else { break };
+            let unit = Self::rectangle(self.size, 1, |row, _| left[[row, longest]] * length(longest).recip());
+            let along = unit.times(&unit.adjoint().times(&left));
+            left = left.plus(-1.0, &along);
+            basis.push(unit);
+        }
+        Self::rectangle(self.size, basis.len(), |row, column| basis[column][[row, 0]])
     }
 
     /// Scales the fields by powers of two until each one's row and column are alike in size, and returns the scales.
@@ -191,6 +264,10 @@ impl Matrix {
 
     pub fn split(mut self) -> Split {
         let n = self.size;
+        if self.is_diagonal() {
+            let rates = self.rates(if n == 1 { 0.0 } else { 32.0 * f64::EPSILON * self.norm() });
+            return Split { rates, basis: Self::identity(n), inverse: Self::identity(n), rest: None };
+        }
         let scales = self.balance();
         let (noise, unitary) = (32.0 * f64::EPSILON * self.norm(), self.schur());
         let is_triangular = (1..n).all(|row| size(self[[row, row - 1]]) <= noise);
@@ -206,14 +283,13 @@ impl Matrix {
             (basis[[row, column]], inverse[[column, row]]) =
                 (basis[[row, column]] * scales[row], inverse[[column, row]] * scales[row].recip());
         }
-        // Rounding must not pass for growth, or for a slow wave's frequency.
-        let clean = |part: f64| if part.abs() > noise || rest.is_some() || n == 1 { part } else { 0.0 };
-        Split {
-            rates: (0..n).map(|k| Z::new(clean(self[[k, k]].re), clean(self[[k, k]].im))).collect(),
-            basis,
-            inverse,
-            rest,
-        }
+        Split { rates: self.rates(if rest.is_some() { 0.0 } else { noise }), basis, inverse, rest }
+    }
+
+    /// Its diagonal. A part within the `noise` is zero, since rounding must not pass for growth, or for a slow wave's frequency.
+    fn rates(&self, noise: f64) -> Vector {
+        let clean = |part: f64| if part.abs() > noise { part } else { 0.0 };
+        (0..self.size).map(|k| Z::new(clean(self[[k, k]].re), clean(self[[k, k]].im))).collect()
     }
 }
 
@@ -227,12 +303,13 @@ mod tests {
         let mut random = Random::new(5);
         let dense = (1..=16).flat_map(|size| [size; 8]).map(|size| Matrix {
             size,
+            columns: size,
             entries: (0..size * size).map(|_| Z::new(random.signed(), random.signed())).collect(),
         });
         let jordan =
             Matrix::from_fn(3, |row, column| real(f64::from(column == row + 1) + 2.0 * f64::from(column == row)));
         let cyclic = Matrix::from_fn(4, |row, column| real(f64::from(column == (row + 1) % 4)));
-        let wave = Matrix { size: 2, entries: [0.0, 1.0, -1e9, 0.0].map(real).into() };
+        let wave = Matrix { size: 2, columns: 2, entries: [0.0, 1.0, -1e9, 0.0].map(real)[..].into() };
         for (matrix, is_defective) in
             dense.chain([cyclic, wave, Matrix::identity(3)]).map(|matrix| (matrix, false)).chain([(jordan, true)])
         {
@@ -246,6 +323,28 @@ mod tests {
                 Matrix::from_fn(matrix.size, |row, column| rebuilt[[row, column]] - matrix[[row, column]]).norm()
                     < 1e-12 * matrix.norm()
             );
+        }
+    }
+
+    #[test]
+    fn a_pseudo_inverse_meets_the_conditions_of_penrose_at_any_rank() {
+        let mut random = Random::new(6);
+        let mut draw = |size: usize, columns: usize| {
+            let entries = (0..size * columns).map(|_| Z::new(random.signed(), random.signed())).collect();
+            Matrix { size, columns, entries }
+        };
+        for (rows, rank, columns) in [(1, 1, 1), (1, 1, 3), (3, 1, 3), (3, 2, 3), (4, 2, 2), (3, 3, 3), (2, 0, 2)] {
+            let matrix = draw(rows, rank).times(&draw(rank, columns));
+            let inverse = matrix.pseudo_inverse();
+            let (onto, back) = (matrix.times(&inverse), inverse.times(&matrix));
+            for (left, right) in [
+                (onto.times(&matrix), &matrix),
+                (back.times(&inverse), &inverse),
+                (onto.adjoint(), &onto),
+                (back.adjoint(), &back),
+            ] {
+                assert!(left.plus(-1.0, right).norm() < 1e-11, "{rows}, {rank}, {columns}");
+            }
         }
     }
 }

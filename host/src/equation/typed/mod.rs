@@ -4,13 +4,20 @@
 
 mod algebra;
 mod at_rest;
+mod constraints;
 mod evaluate;
+mod fluxes;
+mod forms;
+mod known;
+mod linear;
 mod matrix;
 mod numbers;
 mod parse;
+mod planes;
 mod products;
 mod scaling;
 mod slopes;
+mod sparse;
 mod system;
 mod tables;
 mod text;
@@ -20,36 +27,41 @@ mod value;
 use std::sync::{Arc, Mutex, OnceLock};
 
 use parawave_core::Physics;
+use parawave_core::modal::Part;
 pub use slopes::Adjustable;
 pub use tables::Tables;
 pub use text::Text;
 
 use self::evaluate::Evaluator;
 use self::system::{Equations, whole};
-use self::text::Script;
+use self::text::{MOST_FIELDS, Script};
 use self::value::Value;
 use crate::error::{Result, lock};
-use crate::fields::{PARTS, Z, check_memory};
+use crate::fields::{PARTS, Z, ZERO, check_memory, spectrum};
 
 /// What reports and images call a typed equation.
 pub const NAME: &str = parawave_core::solver::Typed::NAME;
+
+/// A state that breaks a constraint by this share of its size meets it to rounding.
+const ROUNDING: f64 = 1e-11;
 
 /// What the names in a text can stand for.
 #[derive(Clone)]
 pub struct Setting {
     pub physics: Physics,
-    pub origin: [f64; 2],
+    pub origin: [f64; 3],
     pub constants: Vec<(String, f64)>,
     /// Values at the grid's points.
     pub fixed: Vec<(String, Vec<Z>)>,
     /// At the start.
     pub epsilon: f64,
+    /// Whether the engine for large grids is to solve it.
+    pub is_large: bool,
 }
 
 /// An initial state's formulas.
 pub struct Formulas {
     script: Script,
-    pub mentions_y: bool,
 }
 
 impl Formulas {
@@ -59,12 +71,22 @@ impl Formulas {
             Some(statement) => {
                 Err(script.fault(&statement.left.place, "expected a field's name before the =, as in u = cos(x)"))
             }
-            None => Ok(Self { mentions_y: script.mentions_y(), script }),
+            None => Ok(Self { script }),
         }
     }
 
     pub fn mentions(&self, name: &str) -> bool {
         self.script.mentions(name)
+    }
+
+    pub fn defines(&self, name: &str) -> bool {
+        self.script.defines(name)
+    }
+
+    /// The fewest dimensions that they need.
+    pub fn least_dims(&self, constants: &[(String, f64)]) -> usize {
+        let is_given = self.defines("z") || constants.iter().any(|constant| constant.0 == "z");
+        if self.mentions("z") && !is_given { 3 } else { self.script.least_dims(constants) }
     }
 
     /// The names that no other formula uses.
@@ -76,17 +98,14 @@ impl Formulas {
     pub fn sample(&self, setting: &Setting) -> Result<Vec<(String, Vec<Z>)>> {
         self.script.check_definitions(&setting.constants)?;
         let (mut evaluator, grid) = (Evaluator::new(&self.script, setting, setting.epsilon), setting.physics.grid);
-        check_memory(
-            48.0 * (grid.points() * grid.rows() * self.script.statements.len()) as f64,
-            "--initial",
-            "lower --grid",
-        )?;
+        let cells = grid.sizes().iter().product::<usize>();
+        check_memory(48.0 * (cells * self.script.statements.len()) as f64, "--initial", "lower --grid")?;
         let sample = |(name, statement): (&str, &parse::Statement)| {
             Ok((
                 name.into(),
                 match evaluator.name(name, &statement.left)? {
-                    Value::Number(number) => vec![number; grid.points() * grid.rows()],
-                    Value::Known(values) => values.to_vec(),
+                    Value::Number(number) => vec![number; cells],
+                    Value::Known(known) => Arc::unwrap_or_clone(known.everywhere(grid.sizes())),
                     Value::Fields(_) => Vec::new(),
                 },
             ))
@@ -116,12 +135,14 @@ fn tabulate(text: &Text, setting: &Setting, epsilon: f64, is_complex: bool) -> R
         ));
     }
     // Each of three engines keeps a copy.
-    check_memory(
-        4.0 * 16.0 * (tables::shape(&equations).values() * setting.physics.grid.modes()) as f64,
-        "this equation",
-        "lower --grid",
-    )?;
-    Ok((Tables::new(&equations, epsilon).map_err(|problem| whole(text, &problem))?, equations.store.is_rough))
+    let check = |bytes: f64| check_memory(4.0 * bytes, "this equation", "lower --grid");
+    let tables = if setting.is_large {
+        Tables::sparse(&equations, epsilon, &|bytes| check(bytes).map_err(|error| error.to_string()))
+    } else {
+        check(16.0 * (tables::shape(&equations).values() * setting.physics.grid.modes()) as f64)?;
+        Tables::new(&equations, epsilon)
+    };
+    Ok((tables.map_err(|problem| whole(text, &problem))?, equations.store.is_rough))
 }
 
 impl Typed {
@@ -140,6 +161,46 @@ impl Typed {
         self.is_complex
     }
 
+    pub fn is_large(&self) -> bool {
+        self.setting.is_large
+    }
+
+    /// Projects a state on those that meet the constraints, and returns the relative size of what that took away.
+    /// A state that meets them to rounding is left as it is.
+    pub fn constrain(&self, state: &mut [f64]) -> Result<f64> {
+        if self.text.constraints == 0 {
+            return Ok(0.0);
+        }
+        let (tables, grid) = (self.tables(self.setting.epsilon)?, self.setting.physics.grid);
+        let n = tables.shape.fields;
+        let projected = |state: &[f64], mode: usize| {
+            let [mut given, mut amplitudes, mut kept] = [[ZERO; 2 * MOST_FIELDS]; 3];
+            (0..n).for_each(|field| given[field] = spectrum::coefficient(grid, state, field, mode));
+            tables.change_basis(Part::Inverse, mode, &given[..n], &mut amplitudes[..n]);
+            tables.change_basis(Part::Basis, mode, &amplitudes[..n], &mut kept[..n]);
+            [given, kept]
+        };
+        let (mut size, mut gap) = (0.0, 0.0);
+        for mode in 0..grid.modes() {
+            let ([given, kept], copies) =
+                (projected(state, mode), if mode.is_multiple_of(grid.columns()) { 1.0 } else { 2.0 });
+            for (&given, &kept) in given.iter().zip(&kept).take(n) {
+                size += copies * given.norm_sqr();
+                gap += copies * (given - kept).norm_sqr();
+            }
+        }
+        if gap <= ROUNDING * ROUNDING * size {
+            return Ok(0.0);
+        }
+        for mode in 0..grid.modes() {
+            let [_, kept] = projected(state, mode);
+            for (field, value) in state.chunks_mut(grid.state_len(1)).zip(kept) {
+                (field[mode], field[grid.modes() + mode]) = (value.re, value.im);
+            }
+        }
+        Ok((gap / size).sqrt())
+    }
+
     pub fn has_epsilon(&self) -> bool {
         self.text.has_epsilon
     }
@@ -149,8 +210,13 @@ impl Typed {
     }
 
     pub fn real_fields(&self) -> Vec<String> {
+        self.in_parts(&self.text.fields)
+    }
+
+    /// Names as real ones: two for each, if the fields are complex.
+    fn in_parts(&self, names: &[String]) -> Vec<String> {
         let parts: &[_] = if self.is_complex { &PARTS } else { &[""] };
-        self.text.fields.iter().flat_map(|field| parts.iter().map(move |part| format!("{field}{part}"))).collect()
+        names.iter().flat_map(|field| parts.iter().map(move |part| format!("{field}{part}"))).collect()
     }
 
     /// The fixed fields, as real ones.

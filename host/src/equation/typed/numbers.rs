@@ -1,10 +1,33 @@
 //! Complex arithmetic on known values, and typed symbols. All of it comes from `libm`, so its bits are the same everywhere.
 
+use smallvec::SmallVec;
+
 use super::algebra::Operator;
 use crate::fields::{Z, ZERO};
 
 pub const ONE: Z = Z { re: 1.0, im: 0.0 };
 pub const I: Z = Z { re: 0.0, im: 1.0 };
+
+/// `kx`, `ky` and `kz`.
+pub type Wavenumbers = [f64; 3];
+
+fn squared([kx, ky, kz]: Wavenumbers) -> f64 {
+    kx * kx + ky * ky + kz * kz
+}
+
+fn raised(base: f64, power: u32) -> f64 {
+    (0..power).fold(1.0, |product, _| product * base)
+}
+
+/// The product of these powers of the wavenumbers.
+pub fn monomial([kx, ky, kz]: Wavenumbers, [x, y, z]: [u32; 3]) -> f64 {
+    raised(kx, x) * raised(ky, y) * raised(kz, z)
+}
+
+/// Wavenumbers for a message.
+pub fn shown([kx, ky, kz]: Wavenumbers) -> String {
+    if kz == 0.0 { format!("kx = {kx}, ky = {ky}") } else { format!("kx = {kx}, ky = {ky}, kz = {kz}") }
+}
 
 pub fn real(value: f64) -> Z {
     Z::new(value, 0.0)
@@ -53,8 +76,20 @@ pub fn function(name: &str) -> Option<fn(Z) -> Z> {
         "abs2" => |z| real(z.norm_sqr()),
         "real" => |z| real(z.re),
         "imag" => |z| real(z.im),
-        "sin" => |z| Z::new(libm::sin(z.re) * libm::cosh(z.im), libm::cos(z.re) * libm::sinh(z.im)),
-        "cos" => |z| Z::new(libm::cos(z.re) * libm::cosh(z.im), -libm::sin(z.re) * libm::sinh(z.im)),
+        "sin" => |z| {
+            if z.im == 0.0 {
+                real(libm::sin(z.re))
+            } else {
+                Z::new(libm::sin(z.re) * libm::cosh(z.im), libm::cos(z.re) * libm::sinh(z.im))
+            }
+        },
+        "cos" => |z| {
+            if z.im == 0.0 {
+                real(libm::cos(z.re))
+            } else {
+                Z::new(libm::cos(z.re) * libm::cosh(z.im), -libm::sin(z.re) * libm::sinh(z.im))
+            }
+        },
         "tanh" => |z| if z.im == 0.0 { real(libm::tanh(z.re)) } else { ONE - (exp(z * 2.0) + ONE).recip() * 2.0 },
         "exp" => exp,
         "sqrt" => sqrt,
@@ -70,23 +105,23 @@ pub struct Symbol(pub Vec<Step>);
 #[derive(Clone, Copy)]
 pub enum Step {
     Number(Z),
-    /// `kx`, `ky` or `k`.
+    /// `kx`, `ky` or `kz`, and `k`.
     Wavenumber(usize),
+    Magnitude,
     Unary(fn(Z) -> Z),
     Binary(fn(Z, Z) -> Z),
 }
 
 impl Symbol {
     /// A symbol such as `1/k` is zero on the mean, as `invlap` is.
-    pub fn at(&self, [kx, ky]: [f64; 2]) -> Z {
-        let mut stack = Vec::with_capacity(8);
+    pub fn at(&self, k: Wavenumbers) -> Z {
+        let mut stack = SmallVec::<[Z; 8]>::new();
         for step in &self.0 {
             let mut pop = || stack.pop().unwrap_or(ZERO);
             let value = match *step {
                 Step::Number(value) => value,
-                Step::Wavenumber(which) => {
-                    real(if which < 2 { [kx, ky][which] } else { libm::sqrt(kx * kx + ky * ky) })
-                }
+                Step::Wavenumber(axis) => real(k[axis]),
+                Step::Magnitude => real(libm::sqrt(squared(k))),
                 Step::Unary(function) => function(pop()),
                 Step::Binary(function) => {
                     let second = pop();
@@ -95,11 +130,11 @@ impl Symbol {
             };
             stack.push(value);
         }
-        stack.pop().filter(|&value| is_finite(value) || [kx, ky] != [0.0; 2]).unwrap_or(ZERO)
+        stack.pop().filter(|&value| is_finite(value) || k != [0.0; 3]).unwrap_or(ZERO)
     }
 
     /// The two multipliers that keep real fields real, of which it is the first plus `i` times the second.
-    pub fn parts(&self, k: [f64; 2]) -> [Z; 2] {
+    pub fn parts(&self, k: Wavenumbers) -> [Z; 2] {
         let (own, mirrored) = (self.at(k), self.at(k.map(|k| -k)).conj());
         [(own + mirrored) * 0.5, (mirrored - own).times_i() * 0.5]
     }
@@ -107,13 +142,12 @@ impl Symbol {
 
 impl Operator {
     /// Its value at a wavenumber, given the parts of each symbol there.
-    pub fn at(&self, [kx, ky]: [f64; 2], symbols: &[[Z; 2]]) -> Z {
-        let ([x, y], squared) = (self.derivatives, kx * kx + ky * ky);
-        let raised = |base: f64, power: u32| (0..power).fold(1.0, |product, _| product * base);
-        let size = raised(kx, x)
-            * raised(ky, y)
-            * raised(if squared > 0.0 { -squared.recip() } else { 0.0 }, self.inverse_laplacians);
-        let value = [ONE, I, -ONE, -I][(x + y) as usize % 4] * size;
+    pub fn at(&self, k: Wavenumbers, symbols: &[[Z; 2]]) -> Z {
+        let mut size = monomial(k, self.derivatives);
+        if self.inverse_laplacians > 0 {
+            size *= raised(if squared(k) > 0.0 { -squared(k).recip() } else { 0.0 }, self.inverse_laplacians);
+        }
+        let value = [ONE, I, -ONE, -I][self.order() as usize % 4] * size;
         self.symbols.iter().fold(value, |value, &(symbol, is_second)| value * symbols[symbol][usize::from(is_second)])
     }
 }

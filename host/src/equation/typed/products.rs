@@ -1,15 +1,15 @@
-//! The fewest transforms for the nonlinear terms, and the program that forms them.
+//! The transforms that one form of the nonlinear terms takes, and the program that forms them.
 //!
 //! Polynomials depend only on the linear combinations of atoms that their partial derivatives span, so a basis of that span
-//! goes up to the grid. A basis of the polynomials' own span comes down. Identities of calculus can shrink both.
+//! goes up to the grid. A basis of the polynomials' own span comes down.
 
 use std::collections::BTreeMap;
 
 use parawave_core::modal::Op;
 
-use super::algebra::{Atom, Atoms, Operator, Polynomial, Refused, Source};
+use super::algebra::{Atom, Atoms, Operator, Polynomial, Refused};
 
-const MOST_SIGNALS: usize = 32;
+pub const MOST_SIGNALS: usize = 32;
 const MOST_ROWS: usize = 250;
 
 /// What each operator acts on, in each equation.
@@ -26,12 +26,12 @@ pub struct Products {
     functions: Vec<usize>,
 }
 
-fn leading(polynomial: &Polynomial) -> &[usize] {
+pub fn leading(polynomial: &Polynomial) -> &[usize] {
     polynomial.0.keys().next().map_or(&[], |atoms| atoms)
 }
 
 /// A basis in which each member's leading term is one, and in no other member.
-fn basis<'a>(rows: impl IntoIterator<Item = &'a Polynomial>) -> Vec<Polynomial> {
+pub fn basis<'a>(rows: impl IntoIterator<Item = &'a Polynomial>) -> Vec<Polynomial> {
     let mut basis: Vec<Polynomial> = Vec::new();
     let eliminate =
         |row: &mut Polynomial, by: &Polynomial| row.add(-row.0.get(leading(by)).copied().unwrap_or(0.0), by);
@@ -47,64 +47,8 @@ fn basis<'a>(rows: impl IntoIterator<Item = &'a Polynomial>) -> Vec<Polynomial> 
     basis
 }
 
-/// Moves self-advection under a derivative: `a a_x = (a²)_x / 2`. If it `rotates`, it also adds `(a²)_x / 2 - a a_x` for
-/// each other velocity `a`, which leaves the vorticity as the one derivative.
-fn rewritten(terms: &Terms, atoms: &mut Atoms, rotates: bool) -> Refused<Terms> {
-    let mut result = terms.clone();
-    let mut add = |equation: usize, operator: &Operator, atoms: Vec<usize>, coefficient: f64| {
-        result.entry((equation, operator.clone())).or_default().add(1.0, &Polynomial::term(atoms, coefficient))
-    };
-    for ((equation, identity), polynomial) in terms.iter().filter(|term| term.0.1.is_identity()) {
-        // Each term as undifferentiated fields, times the first derivative of one.
-        let mut advections = Vec::new();
-        for (term, &coefficient) in &polynomial.0 {
-            let field = |atom: usize, wanted: &Operator| {
-                if let Atom::Linear(Source::Field(field), operator) = &atoms.0[atom] {
-                    Some(*field).filter(|_| operator == wanted)
-                } else {
-                    None
-                }
-            };
-            for (place, axis) in (0..term.len()).flat_map(|place| [(place, 0), (place, 1)]) {
-                let mut others = term.clone();
-                let carried = field(others.remove(place), &Operator::along(axis, 1));
-                let carrier = others
-                    .first()
-                    .filter(|&first| others.iter().all(|other| other == first))
-                    .and_then(|&atom| field(atom, identity));
-                advections.extend(
-                    carried.zip(carrier).map(|(carried, carrier)| (term, others, carrier, carried, axis, coefficient)),
-                );
-            }
-        }
-        for (term, others, _, own, axis, coefficient) in advections.iter().filter(|term| term.2 == term.3) {
-            add(*equation, identity, term.to_vec(), -coefficient);
-            add(*equation, &Operator::along(*axis, 1), vec![others[0]; term.len()], coefficient / term.len() as f64);
-            for (_, others, carrier, .., coefficient) in advections
-                .iter()
-                .filter(|other| rotates && other.1.len() == 1 && other.3 == *own && other.2 != *own && other.4 != *axis)
-            {
-                let derivative = atoms.number(Atom::Linear(Source::Field(*carrier), Operator::along(*axis, 1)))?;
-                add(*equation, identity, vec![others[0], derivative], -coefficient);
-                add(*equation, &Operator::along(*axis, 1), vec![others[0]; 2], 0.5 * coefficient);
-            }
-        }
-    }
-    Ok(result)
-}
-
 impl Products {
-    pub fn fewest(terms: &Terms, atoms: &mut Atoms) -> Refused<Self> {
-        let forms = [terms.clone(), rewritten(terms, atoms, false)?, rewritten(terms, atoms, true)?];
-        let best = forms
-            .iter()
-            .map(|terms| Self::new(terms, atoms))
-            .min_by_key(|form| form.factors.len() + form.products.len());
-        best.filter(|best| best.factors.len().max(best.products.len()) <= MOST_SIGNALS)
-            .ok_or(format!("the nonlinear terms need more than the limit of {MOST_SIGNALS} transforms each way"))
-    }
-
-    fn new(terms: &Terms, atoms: &Atoms) -> Self {
+    pub fn new(terms: &Terms, atoms: &Atoms) -> Self {
         let (mut all, mut functions, mut next): (Vec<_>, _, _) = (terms.values().collect(), Vec::new(), 0);
         let mut gradients = BTreeMap::<_, Polynomial>::new();
         while let Some(&polynomial) = all.get(next) {
@@ -154,6 +98,11 @@ impl Products {
                 .map(|(atoms, value)| (atoms.clone(), *value))
                 .collect(),
         )
+    }
+
+    /// The transforms up and down.
+    pub fn transforms(&self) -> usize {
+        self.factors.len() + self.products.len()
     }
 
     pub fn count(&self) -> usize {

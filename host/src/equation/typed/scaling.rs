@@ -2,6 +2,7 @@
 //!
 //! Every scale is a power of two, which changes no digit. Each amplitude and each row of the grid holds its value over its scale.
 
+use parawave_core::modal::large::Map;
 use parawave_core::modal::{Function, Op, Part, Shape};
 
 use super::tables::Tables;
@@ -14,6 +15,9 @@ const HEADROOM: i32 = 48;
 /// The exponent of a row that holds only zeros. Any term that is added to it is larger.
 const EMPTY: i32 = -4000;
 
+/// The modes of a large grid that stand for the others.
+const SPREAD: usize = 61;
+
 /// The power of two that is nearest to a size.
 fn exponent(size: f64) -> Option<i32> {
     size.is_normal().then(|| libm::round(libm::log2(size.abs())) as i32)
@@ -25,6 +29,15 @@ fn size(value: Z) -> f64 {
 
 fn dot(row: &[Z], vector: &[Z]) -> Z {
     row.iter().zip(vector).fold(ZERO, |sum, (&entry, &value)| sum + entry * value)
+}
+
+/// The modes that sizes are taken from. A large grid has too many to try, so there they are each field's largest, and a spread of others.
+fn telling_modes(tables: &Tables, start: &[f64]) -> Vec<usize> {
+    let modes = start.len() / (2 * tables.shape.fields);
+    let Some(sparse) = &tables.sparse else { return (0..modes).collect() };
+    let largest = |values: &[f64]| (1..modes).max_by(|&a, &b| values[a].abs().total_cmp(&values[b].abs()));
+    let peaks = start.chunks(modes).chain(sparse.fixed_tables()).filter_map(largest);
+    peaks.chain((0..SPREAD).map(|index| index * (modes - 1) / (SPREAD - 1))).collect()
 }
 
 /// The sizes that a run begins with: the largest value of each amplitude and of each factor, once the forcing has acted for a
@@ -41,7 +54,8 @@ impl Sizes {
         let modes = start.len() / (2 * fields);
         let mut sizes =
             Self { amplitudes: vec![0.0; fields], factors: vec![0.0; factors], weights: vec![0.0; factors] };
-        for (mode, own) in tables.values.chunks(tables.shape.values()).enumerate() {
+        for mode in telling_modes(tables, start) {
+            let own = tables.of_mode(mode);
             let part = |part: Part| &own[tables.shape.place(part)];
             let extra = |of: Part, index: usize| part(of).get(index).copied().unwrap_or(ZERO);
             let u: Vec<_> = start.chunks(2 * modes).map(|field| Z::new(field[mode], field[modes + mode])).collect();
@@ -153,6 +167,15 @@ pub fn rescaled(tables: &Tables, start: &[f64], slice: f64) -> Option<Tables> {
 
     let of_products = &rewriter.exponents[factors.max(products)..];
     let mut scaled = tables.clone();
+    // The amplitudes of a large grid are never in f32, so they need no scale.
+    if let Some(sparse) = &mut scaled.sparse {
+        for term in &mut sparse.maps[Map::Lift as usize] {
+            term.scale = libm::scalbn(term.scale, -of_factors[usize::from(term.to)]);
+        }
+        for term in &mut sparse.maps[Map::Project as usize] {
+            term.scale = libm::scalbn(term.scale, term.from.map_or(0, |from| of_products[usize::from(from)]));
+        }
+    }
     for mode in scaled.values.chunks_mut(shape.values()) {
         let mut scale = |part: Part, by: &dyn Fn(usize) -> i32| {
             for (entry, value) in mode[shape.place(part)].iter_mut().enumerate() {

@@ -1,155 +1,205 @@
-//! Equations as `M u_t + K u + N(u) + F = 0`, with a matrix `M` and `K` for each mode.
+//! Equations as `M u_t + K u + Q p + N(u, p) + F = 0` and constraints as `C u + D p + G = 0`, each matrix as a list of terms.
+//!
+//! `u` are the fields, and `p` the names that the constraints solve for.
 
-use super::algebra::{Atom, Operator, Polynomial, Source};
+use super::algebra::{Atom, Operator, Polynomial, Refused, Source};
 use super::evaluate::Evaluator;
-use super::matrix::Matrix;
-use super::numbers::{modulus, real};
+use super::forms::{self, Facts};
+use super::parse::Statement;
 use super::products::{Products, Terms};
 use super::value::{Store, Value};
 use super::{Setting, Text};
 use crate::error::{Error, Result};
-use crate::fields::{Z, ZERO};
+use crate::fields::largest;
 
 /// A row, a column, and what multiplies there.
 pub type Entry = (usize, usize, Operator, f64);
+
+/// The terms of some statements that hold no field.
+#[derive(Default)]
+pub struct Fixed {
+    /// The columns are known fields.
+    pub fields: Vec<Entry>,
+    pub constants: Vec<f64>,
+}
+
+impl Fixed {
+    pub fn is_zero(&self) -> bool {
+        self.fields.is_empty() && self.constants.iter().all(|&constant| constant == 0.0)
+    }
+}
 
 pub struct Equations {
     pub store: Store,
     /// Real fields, and so real equations.
     pub size: usize,
+    /// The real names that are solved for, and so real constraints. In a matrix their columns follow the fields'.
+    pub solved: usize,
     pub mass: Vec<Entry>,
+    pub has_unit_mass: bool,
     pub linear: Vec<Entry>,
-    /// The columns are known fields.
-    pub forcing: Vec<Entry>,
-    pub constants: Vec<f64>,
+    pub forcing: Fixed,
+    pub constraints: Vec<Entry>,
+    /// `G`, and the size of its largest value.
+    pub given: Fixed,
+    pub given_size: f64,
     pub products: Products,
+    /// The names that are solved for among the factors, each with its operator.
+    pub names_in_products: Vec<(usize, Operator)>,
+}
+
+/// The terms of some real statements, sorted by their kind.
+#[derive(Default)]
+struct Sorted {
+    mass: Vec<Entry>,
+    linear: Vec<Entry>,
+    fixed: Fixed,
+    nonlinear: Terms,
+    /// Each as it was typed, with all its terms on one side.
+    sides: Vec<Polynomial>,
+}
+
+impl Sorted {
+    /// Takes in a statement, as so many real `parts`.
+    fn add(&mut self, evaluator: &mut Evaluator, statement: &Statement, parts: usize) -> Result<()> {
+        let script = evaluator.script;
+        let fault = |problem: &str| script.fault(&statement.place, problem);
+        let (left, right) = (evaluator.value(&statement.left)?, evaluator.value(&statement.right)?);
+        let store = &mut evaluator.store;
+        let sides = store.add(&left, -1.0, &right).and_then(|sum| store.polynomials(&sum));
+        let sides = sides.map_err(|problem| fault(&problem))?;
+        if parts == 1 && !sides[1].is_zero() {
+            return Err(fault(
+                "this makes real fields complex: use an even symbol such as k with dx, or write i to have complex fields",
+            ));
+        }
+        for side in sides.into_iter().take(parts) {
+            let row = self.sides.len();
+            self.fixed.constants.push(side.0.get(&[][..]).copied().unwrap_or(0.0));
+            for (atoms, &coefficient) in side.0.iter().filter(|term| !term.0.is_empty()) {
+                self.add_term(row, atoms, store.atoms.0[atoms[0]].clone(), coefficient);
+            }
+            self.sides.push(side);
+        }
+        Ok(())
+    }
+
+    fn add_term(&mut self, row: usize, atoms: &[usize], first: Atom, coefficient: f64) {
+        match (atoms.len(), first) {
+            (1, Atom::Linear(Source::Rate(field), operator)) => self.mass.push((row, field, operator, coefficient)),
+            (1, Atom::Linear(Source::Field(field), operator)) => self.linear.push((row, field, operator, coefficient)),
+            (1, Atom::Linear(Source::Known(known), operator)) => {
+                self.fixed.fields.push((row, known, operator, coefficient))
+            }
+            (1, Atom::Linear(Source::Product(inner), operator)) => {
+                self.nonlinear.entry((row, operator)).or_default().add(coefficient, &inner)
+            }
+            _ => {
+                let term = Polynomial::term(atoms.to_vec(), 1.0);
+                self.nonlinear.entry((row, Operator::default())).or_default().add(coefficient, &term)
+            }
+        }
+    }
+}
+
+/// The names that the constraints solve for: those that nothing else gives.
+pub fn solved_names(text: &Text, setting: &Setting) -> Result<Vec<String>> {
+    let Some(first) = text.script.equations(false).into_iter().next() else { return Ok(Vec::new()) };
+    let is_given = |name: &str| {
+        setting.fixed.iter().any(|fixed| fixed.0 == name) || (name == "z" && setting.physics.grid.dims() == 3)
+    };
+    let names: Vec<_> = text.open.iter().filter(|name| !is_given(name)).cloned().collect();
+    let problem = match (names.len(), text.constraints) {
+        (found, wanted) if found == wanted => return Ok(names),
+        (0, _) => "this has no time derivative, so it is a constraint, but it has no name to solve for: \
+             add dt, or a name that --initial does not give, such as a pressure"
+            .into(),
+        (found, wanted) => format!(
+            "each statement without dt solves for one name, and there {} for {}: {}",
+            if wanted == 1 { "is one".into() } else { format!("are {wanted}") },
+            names.join(", "),
+            if found > wanted { "give each constant with --set NAME=VALUE" } else { "add dt, or remove one" }
+        ),
+    };
+    Err(text.script.fault(&first.place, problem))
+}
+
+fn evolving(text: &Text, evaluator: &mut Evaluator, parts: usize) -> Result<Sorted> {
+    let (statements, mut sorted) = (text.script.equations(true), Sorted::default());
+    for (index, statement) in statements.iter().enumerate() {
+        let (before, fault) = (sorted.mass.len(), |problem: &str| text.script.fault(&statement.place, problem));
+        sorted.add(evaluator, statement, parts)?;
+        if sorted.mass.len() == before {
+            return Err(fault("the time derivatives in this cancel: leave them out if it is a constraint"));
+        } else if index == text.fields.len() {
+            return Err(fault(&format!(
+                "this is one equation more than there are fields ({}): remove it, or name its own field under dt",
+                text.fields.join(", ")
+            )));
+        }
+    }
+    let Some(name) = text.fields.get(statements.len()) else { return Ok(sorted) };
+    let advice = format!("add one with dt({name}), or make it a constant with --set {name}=VALUE");
+    Err(at_name(text, name, &format!("the field {name} has no equation of its own: {advice}")))
+}
+
+fn constraining(text: &Text, evaluator: &mut Evaluator, parts: usize) -> Result<Sorted> {
+    let mut sorted = Sorted::default();
+    for statement in text.script.equations(false) {
+        let (before, fault) = (sorted.linear.len(), |problem: &str| text.script.fault(&statement.place, problem));
+        sorted.add(evaluator, statement, parts)?;
+        if !sorted.nonlinear.is_empty() || sorted.linear.len() == before {
+            return Err(fault(
+                "this has no time derivative, so it is a constraint, and must be linear in the fields with constant coefficients",
+            ));
+        }
+    }
+    Ok(sorted)
 }
 
 impl Equations {
     pub fn new(text: &Text, setting: &Setting, epsilon: f64, is_complex: bool) -> Result<Self> {
-        let (script, parts) = (&text.script, 1 + usize::from(is_complex));
-        let (mut evaluator, size) = (Evaluator::new(script, setting, epsilon), parts * text.fields.len());
-        for (index, name) in text.fields.iter().enumerate() {
-            let mut part = |part: usize| {
-                (part < parts)
-                    .then(|| {
-                        evaluator
-                            .store
-                            .atoms
-                            .alone(Atom::Linear(Source::Field(parts * index + part), Operator::default()))
-                            .ok()
-                    })
-                    .flatten()
-                    .unwrap_or_default()
+        let (parts, names) = (1 + usize::from(is_complex), solved_names(text, setting)?);
+        let (mut evaluator, size) = (Evaluator::new(&text.script, setting, epsilon), parts * text.fields.len());
+        for (index, name) in text.fields.iter().chain(&names).enumerate() {
+            let mut part = |part: usize| -> Refused<Polynomial> {
+                let atom = Atom::Linear(Source::Field(parts * index + part), Operator::default());
+                if part < parts { evaluator.store.atoms.alone(atom) } else { Ok(Polynomial::default()) }
             };
-            let value = Value::Fields([part(0), part(1)]);
+            let value = Value::Fields([part(0).unwrap_or_default(), part(1).unwrap_or_default()]);
             evaluator.names.insert(name.clone(), Some(value));
         }
-        let (mut mass, mut linear, mut forcing, mut constants, mut terms) =
-            (Vec::new(), Vec::new(), Vec::new(), Vec::new(), Terms::new());
-        let equations: Vec<_> = script.statements.iter().filter(|statement| statement.defined().is_none()).collect();
-        for (index, statement) in equations.iter().enumerate() {
-            let fault = |problem: &str| script.fault(&statement.place, problem);
-            let (left, right) = (evaluator.value(&statement.left)?, evaluator.value(&statement.right)?);
-            let store = &mut evaluator.store;
-            let sides = store
-                .add(&left, -1.0, &right)
-                .and_then(|sum| store.polynomials(&sum))
-                .map_err(|problem| fault(&problem))?;
-            if !is_complex && !sides[1].is_zero() {
-                return Err(fault(
-                    "this makes real fields complex: use an even symbol such as k with dx, or write i to have complex fields",
-                ));
-            }
-            let before = mass.len();
-            for (row, side) in (parts * index..).zip(&sides[..parts]) {
-                constants.push(side.0.get(&[][..]).copied().unwrap_or(0.0));
-                for (atoms, &coefficient) in side.0.iter().filter(|term| !term.0.is_empty()) {
-                    match (atoms.len(), store.atoms.0[atoms[0]].clone()) {
-                        (1, Atom::Linear(Source::Rate(field), operator)) => {
-                            mass.push((row, field, operator, coefficient))
-                        }
-                        (1, Atom::Linear(Source::Field(field), operator)) => {
-                            linear.push((row, field, operator, coefficient))
-                        }
-                        (1, Atom::Linear(Source::Known(known), operator)) => {
-                            forcing.push((row, known, operator, coefficient))
-                        }
-                        (1, Atom::Linear(Source::Product(inner), operator)) => {
-                            terms.entry((row, operator)).or_default().add(coefficient, &inner)
-                        }
-                        _ => terms
-                            .entry((row, Operator::default()))
-                            .or_default()
-                            .add(coefficient, &Polynomial::term(atoms.clone(), 1.0)),
-                    }
-                }
-            }
-            if mass.len() == before {
-                return Err(fault(
-                    "this has no time derivative: add one, or solve it for a shorthand, as in psi = invlap(q)",
-                ));
-            } else if index == text.fields.len() {
-                return Err(fault(&format!(
-                    "this is one equation more than there are fields ({}): remove it, or name its own field under dt",
-                    text.fields.join(", ")
-                )));
-            }
-        }
-        if let Some(name) = text.fields.get(equations.len()) {
-            return Err(at_name(
-                text,
-                name,
-                &format!(
-                    "the field {name} has no equation of its own: add one with dt({name}), or make it a constant with --set {name}=VALUE"
-                ),
-            ));
-        }
-        let mut store = evaluator.store;
-        let products = Products::fewest(&terms, &mut store.atoms).map_err(|problem| whole(text, &problem))?;
-        Ok(Self { store, size, mass, linear, forcing, constants, products })
-    }
+        let Sorted { mass, linear, fixed: forcing, nonlinear, .. } = evolving(text, &mut evaluator, parts)?;
+        let Sorted { linear: constraints, fixed: given, sides, .. } = constraining(text, &mut evaluator, parts)?;
 
-    fn matrix(&self, entries: &[Entry], k: [f64; 2], symbols: &[[Z; 2]]) -> Matrix {
-        let mut matrix = Matrix { size: self.size, entries: vec![ZERO; self.size * self.size] };
-        for (row, column, operator, coefficient) in entries {
-            matrix[[*row, *column]] = matrix[[*row, *column]] + operator.at(k, symbols) * *coefficient;
-        }
-        matrix
-    }
-
-    /// The inverse of `M`, and `A` in `u_t = A u` without the viscosity. What `M` leaves open of the mean stands still.
-    pub fn at(&self, k: [f64; 2], symbols: &[[Z; 2]]) -> Option<[Matrix; 2]> {
-        let mass = self.matrix(&self.mass, k, symbols);
-        let inverse = mass.inverse().or_else(|| (k == [0.0; 2]).then(|| mass.pseudo_inverse()))?;
-        let mut rates = inverse.times(&self.matrix(&self.linear, k, symbols));
-        rates.entries.iter_mut().for_each(|entry| *entry = *entry * real(-1.0));
-        Some([inverse, rates])
-    }
-
-    /// Whether growth has no bound as the waves get shorter, far beyond the grid.
-    pub fn is_ill_posed(&self) -> bool {
-        let physics = &self.store.physics;
-        let growth = |[x, y]: [f64; 2], times: f64| {
-            let mode = physics.mode((
-                (x * times) as i32 * physics.grid.points() as i32,
-                (y * times) as i32 * physics.grid.rows() as i32,
-            ));
-            let k = [mode.kx, mode.ky];
-            let rates = self
-                .at(k, &self.store.symbols_at(k))
-                .map(|[_, rates]| rates)
-                .filter(Matrix::is_finite)
-                .map_or(Vec::new(), |rates| rates.split().rates);
-            let noise = 1e-7 * rates.iter().copied().map(modulus).fold(0.0, f64::max);
-            rates.iter().map(|rate| rate.re - noise - physics.damping(&mode)).fold(0.0, f64::max)
+        let (mut store, solved) = (evaluator.store, parts * names.len());
+        let is_multiplier = |column: &usize| constraints.iter().all(|entry| entry.1 != *column);
+        let gradient = |column: usize| linear.iter().filter(|entry| entry.1 == column).cloned().collect();
+        let gradients = (size..size + solved).filter(is_multiplier).map(gradient).collect();
+        let facts = Facts { dims: setting.physics.grid.dims(), constraints: sides, gradients };
+        let products = forms::fewest(&nonlinear, &facts, &mut store.atoms).map_err(|problem| whole(text, &problem))?;
+        let name = |term: &Vec<usize>| match &store.atoms.0[term[0]] {
+            Atom::Linear(Source::Field(column), operator) => Some((column.checked_sub(size)?, operator.clone())),
+            _ => None,
         };
-        let directions = [[1.0, 0.0], [0.0, 1.0], [1.0, 1.0], [1.0, -1.0]]
-            .into_iter()
-            .take(if physics.grid.dims() == 2 { 4 } else { 1 });
-        directions
-            .map(|direction| [8.0, 128.0].map(|times| growth(direction, times)))
-            .any(|[near, far]| near > 0.0 && far > 2.0 * near)
+        let names_in_products = products.factors.iter().flat_map(|factor| factor.0.keys()).filter_map(name).collect();
+        let has_unit_mass = mass.iter().cloned().eq((0..size).map(|row| (row, row, Operator::default(), 1.0)));
+        let sizes = given.fields.iter().map(|entry| entry.3 * largest(&store.known[entry.1]));
+        let given_size = largest(&sizes.chain(given.constants.iter().copied()).collect::<Vec<_>>());
+        Ok(Self {
+            store,
+            size,
+            solved,
+            mass,
+            has_unit_mass,
+            linear,
+            forcing,
+            constraints,
+            given,
+            given_size,
+            products,
+            names_in_products,
+        })
     }
 }
 

@@ -1,11 +1,12 @@
-//! A typed equation as the engine takes it: a table for each mode, and a program.
+//! A typed equation as the engine takes it: a table for each mode or a few sparse terms, and a program.
 
 use parawave_core::Physics;
-use parawave_core::modal::{Op, Part, Shape, System, Tabulated};
+use parawave_core::modal::large::Map;
+use parawave_core::modal::{Op, Part, Shape, System};
 
 use super::algebra::{Atom, Refused, Source};
-use super::matrix::Split;
-use super::numbers::real;
+use super::linear::Linear;
+use super::sparse::Sparse;
 use super::system::Equations;
 use crate::fields::{Z, ZERO, spectrum};
 
@@ -13,8 +14,9 @@ use crate::fields::{Z, ZERO, spectrum};
 pub struct Tables {
     physics: Physics,
     pub shape: Shape,
-    /// Each mode's in turn.
+    /// Each mode's in turn. A large grid has none, and has `sparse` terms in their place.
     pub values: Vec<Z>,
+    pub sparse: Option<Sparse>,
     pub program: Vec<Op>,
 }
 
@@ -33,9 +35,10 @@ pub fn shape(equations: &Equations) -> Shape {
         .iter()
         .flat_map(|factor| factor.0.keys())
         .any(|term| matches!(atoms.0[term[0]], Atom::Linear(Source::Known(_), _)));
+    let is_given = !equations.given.is_zero();
     shape.extras = [
-        has_offset,
-        !equations.forcing.is_empty() || equations.constants.iter().any(|&constant| constant != 0.0),
+        has_offset || (is_given && !equations.names_in_products.is_empty()),
+        !equations.forcing.is_zero() || is_given,
         true,
     ];
     shape
@@ -43,31 +46,21 @@ pub fn shape(equations: &Equations) -> Shape {
 
 /// Fills in one mode, and returns whether it has a rest.
 fn fill(equations: &Equations, shape: &Shape, epsilon: f64, mode: usize, values: &mut [Z]) -> Refused<bool> {
-    let (store, n, physics) = (&equations.store, equations.size, &equations.store.physics);
-    let (k, waves) = (store.wavenumbers(mode), physics.grid.wavenumbers(mode));
-    let symbols = store.symbols_at(k);
-    let [solved, rates] = equations.at(k, &symbols).ok_or_else(|| {
-        format!(
-            "the time derivatives cannot be solved for at kx = {}, ky = {}: each field needs one of its own",
-            k[0], k[1]
-        )
-    })?;
-    if !rates.is_finite() {
-        return Err(format!("the linear part is too large to compute with at kx = {}, ky = {}", k[0], k[1]));
-    }
-    let Split { rates, basis, inverse, rest } = rates.split();
-    let (shares, damping) = (inverse.times(&solved), physics.damping(&physics.mode(waves)));
-    values[shape.place(Part::Rates)]
-        .iter_mut()
-        .zip(rates)
-        .for_each(|(slot, rate)| *slot = Z::new(rate.re - damping, rate.im * epsilon));
+    let (store, n, grid) = (&equations.store, equations.size, equations.store.physics.grid);
+    let Linear { k, symbols, rates, basis, inverse, shares, names, offsets, forcing, rest } =
+        equations.linear(mode, grid.waves(mode), epsilon)?;
+    values[shape.place(Part::Rates)].copy_from_slice(&rates);
     values[shape.place(Part::Basis)].copy_from_slice(&basis.entries);
     values[shape.place(Part::Inverse)].copy_from_slice(&inverse.entries);
+    values[shape.place(Part::Forcing)].iter_mut().zip(forcing.entries).for_each(|(slot, value)| *slot = value);
+    if let Some(rest) = &rest {
+        values[shape.place(Part::Rest)].copy_from_slice(&rest.entries);
+    }
     let mut add = |part: Part, index: usize, value: Z| {
         let slot = &mut values[shape.place(part).start + index];
         *slot = *slot + value;
     };
-    let known = |known: usize| spectrum::coefficient(physics.grid, &store.known[known], 0, mode);
+    let known = |known: usize| spectrum::coefficient(grid, &store.known[known], 0, mode);
     for (factor, (term, &coefficient)) in equations
         .products
         .factors
@@ -76,10 +69,13 @@ fn fill(equations: &Equations, shape: &Shape, epsilon: f64, mode: usize, values:
         .flat_map(|(index, factor)| factor.0.iter().map(move |term| (index, term)))
     {
         match &store.atoms.0[term[0]] {
-            Atom::Linear(Source::Field(field), operator) => {
-                let symbol = operator.at(k, &symbols) * coefficient;
-                (0..n)
-                    .for_each(|amplitude| add(Part::Lift, factor * n + amplitude, symbol * basis[[*field, amplitude]]));
+            Atom::Linear(Source::Field(source), operator) => {
+                let (symbol, name) = (operator.at(k, &symbols) * coefficient, source.checked_sub(n));
+                let row = name.map_or_else(|| basis.row(*source), |name| names.row(name));
+                (factor * n..).zip(row).for_each(|(index, &entry)| add(Part::Lift, index, symbol * entry));
+                if let Some(name) = name.filter(|_| shape.extras[0]) {
+                    add(Part::Offset, factor, symbol * offsets[[name, 0]]);
+                }
             }
             Atom::Linear(Source::Known(number), operator) => {
                 add(Part::Offset, factor, operator.at(k, &symbols) * known(*number) * coefficient)
@@ -93,19 +89,6 @@ fn fill(equations: &Equations, shape: &Shape, epsilon: f64, mode: usize, values:
             add(Part::Project, amplitude * shape.products + product, shares[[amplitude, *row]] * symbol)
         });
     }
-    let constants =
-        equations.constants.iter().map(|&constant| real(constant)).enumerate().filter(|_| mode == 0 && shape.extras[1]);
-    for (row, value) in equations
-        .forcing
-        .iter()
-        .map(|(row, number, operator, coefficient)| (*row, operator.at(k, &symbols) * known(*number) * *coefficient))
-        .chain(constants)
-    {
-        (0..n).for_each(|amplitude| add(Part::Forcing, amplitude, shares[[amplitude, row]] * value));
-    }
-    rest.iter()
-        .flat_map(|rest| rest.entries.iter().enumerate())
-        .for_each(|(index, &entry)| add(Part::Rest, index, -entry));
     Ok(rest.is_some())
 }
 
@@ -115,7 +98,7 @@ impl Tables {
         let (mut shape, grid, mut own) = (full, physics.grid, vec![ZERO; full.values()]);
         shape.extras[2] = false;
         let values = Vec::with_capacity(shape.values() * grid.modes());
-        let mut tables = Self { physics, shape, values, program: Vec::new() };
+        let mut tables = Self { physics, shape, values, sparse: None, program: Vec::new() };
         for mode in 0..grid.modes() {
             own.fill(ZERO);
             // The Nyquist row holds nothing.
@@ -128,6 +111,14 @@ impl Tables {
         Ok(Self { program: equations.products.program(&equations.store.atoms)?, ..tables })
     }
 
+    /// Those of a large grid. `check` is told how many bytes they will take.
+    pub fn sparse(equations: &Equations, epsilon: f64, check: &dyn Fn(f64) -> Refused<()>) -> Refused<Self> {
+        let (sparse, mut shape) = (Sparse::new(equations, epsilon, check)?, shape(equations));
+        shape.extras[2] = sparse.has_rest();
+        let program = equations.products.program(&equations.store.atoms)?;
+        Ok(Self { physics: equations.store.physics, shape, values: Vec::new(), sparse: Some(sparse), program })
+    }
+
     /// Gives each mode a [`Part::Rest`] of zero, unless it has one.
     pub fn make_room_for_rest(&mut self) {
         let each = self.shape.values();
@@ -137,17 +128,40 @@ impl Tables {
         }
     }
 
-    /// Each mode's rates of growth, with its frequencies times ε.
-    pub fn rates(&self) -> impl Iterator<Item = &[Z]> {
-        self.values.chunks(self.shape.values()).map(|mode| &mode[..self.shape.fields])
+    /// A mode's rates of growth, with its frequencies times ε.
+    pub fn rates(&self, mode: usize) -> impl Iterator<Item = Z> {
+        (0..self.shape.fields).map(move |amplitude| match &self.sparse {
+            Some(sparse) => sparse.rate(mode, amplitude),
+            None => self.values[mode * self.shape.values() + amplitude],
+        })
     }
 
-    pub fn frequencies(&self) -> Vec<f64> {
-        self.rates().map(|rates| rates.iter().fold(0.0, |most: f64, rate| most.max(rate.im.abs()))).collect()
+    /// Those of every mode.
+    pub fn all_rates(&self) -> impl Iterator<Item = Z> {
+        (0..self.physics.grid.modes()).flat_map(|mode| self.rates(mode))
     }
 
-    fn view(&self) -> Option<Tabulated<'_>> {
-        Tabulated::new(self.physics, self.shape, &self.values, &self.program)
+    /// One mode's values.
+    pub fn of_mode(&self, mode: usize) -> Vec<Z> {
+        let mut values = vec![ZERO; self.shape.values()];
+        self.mode(mode, &mut values);
+        values
+    }
+
+    /// Adds the product of a mode's [`Part::Basis`] or [`Part::Inverse`] and `input` to `output`.
+    pub fn change_basis(&self, part: Part, mode: usize, input: &[Z], output: &mut [Z]) {
+        if let Some(sparse) = &self.sparse {
+            return sparse.change_basis(
+                if part == Part::Basis { Map::Basis } else { Map::Inverse },
+                mode,
+                input,
+                output,
+            );
+        }
+        let matrix = &self.values[mode * self.shape.values()..][self.shape.place(part)];
+        for (slot, row) in output.iter_mut().zip(matrix.chunks(input.len())) {
+            *slot = row.iter().zip(input).fold(*slot, |sum, (&entry, &value)| sum + entry * value);
+        }
     }
 }
 
@@ -165,14 +179,17 @@ impl System for Tables {
     }
 
     fn mode(&self, mode: usize, values: &mut [Z]) {
-        self.view().inspect(|view| view.mode(mode, values));
+        match &self.sparse {
+            Some(sparse) => sparse.mode(self.shape, mode, values),
+            None => values.copy_from_slice(&self.values[mode * self.shape.values()..][..self.shape.values()]),
+        }
     }
 
     fn multiply(&self, point: &mut [f64]) {
-        self.view().inspect(|view| view.multiply(point));
+        Op::run(&self.program, &self.shape, point);
     }
 
     fn rows(&self) -> usize {
-        self.view().map_or(0, |view| view.rows())
+        Op::rows(&self.program, &self.shape)
     }
 }

@@ -5,13 +5,13 @@ use std::ops::Range;
 use super::parse::{Expr, Kind, Statement, statements};
 use crate::error::{Error, Result, ensure, input};
 
-pub const FUNCTIONS: [&str; 17] = [
-    "dt", "dx", "dy", "lap", "invlap", "J", "symbol", "conj", "abs2", "real", "imag", "sin", "cos", "tanh", "exp",
-    "sqrt", "sech",
+pub const FUNCTIONS: [&str; 18] = [
+    "dt", "dx", "dy", "dz", "lap", "invlap", "J", "symbol", "conj", "abs2", "real", "imag", "sin", "cos", "tanh",
+    "exp", "sqrt", "sech",
 ];
 pub const RESERVED: [&str; 6] = ["x", "y", "t", "pi", "i", "eps"];
 const MOST_BYTES: usize = 16_384;
-const MOST_FIELDS: usize = 8;
+pub const MOST_FIELDS: usize = 8;
 
 /// Parsed statements.
 #[derive(Clone)]
@@ -77,8 +77,43 @@ impl Script {
         is_found
     }
 
-    pub fn mentions_y(&self) -> bool {
-        ["y", "dy", "J", "ky"].iter().any(|name| self.mentions(name))
+    pub fn defines(&self, name: &str) -> bool {
+        self.definitions().any(|known| known.0 == name)
+    }
+
+    /// The fewest dimensions that its derivatives, its wavenumbers and `y` need. `z` can be another name, so it does not count.
+    pub fn least_dims(&self, constants: &[(String, f64)]) -> usize {
+        let mut is_in_box = false;
+        self.visit(&mut |expr| {
+            is_in_box |= matches!(&expr.kind, Kind::Call(name, _) if name == "dz");
+            true
+        });
+        let is_kz_given = self.defines("kz") || constants.iter().any(|constant| constant.0 == "kz");
+        if is_in_box || (self.mentions("symbol") && self.mentions("kz") && !is_kz_given) {
+            return 3;
+        }
+        1 + usize::from(["y", "dy", "J", "ky"].iter().any(|name| self.mentions(name)))
+    }
+
+    /// Whether a statement has a time derivative, in itself or in a shorthand that it uses.
+    pub fn evolves(&self, statement: &Statement) -> bool {
+        let (mut pending, mut followed) = (vec![&statement.left, &statement.right], Vec::new());
+        while let Some(expr) = pending.pop() {
+            match &expr.kind {
+                Kind::Call(name, _) if name == "dt" => return true,
+                Kind::Name(name) if !followed.contains(&name) => {
+                    followed.push(name);
+                    pending.extend(self.definitions().filter(|known| known.0 == name).map(|known| &known.1.right));
+                }
+                _ => pending.extend(expr.parts()),
+            }
+        }
+        false
+    }
+
+    /// The statements that are no shorthands: those that `evolve`, or else the constraints.
+    pub fn equations(&self, evolve: bool) -> Vec<&Statement> {
+        self.statements.iter().filter(|own| own.defined().is_none() && self.evolves(own) == evolve).collect()
     }
 
     /// The shorthands, each with its statement.
@@ -113,9 +148,10 @@ pub struct Text {
     pub(super) script: Script,
     /// The names under `dt`, in order.
     pub fields: Vec<String>,
-    /// The names that only an initial state can give.
+    /// The names that only an initial state or a constraint can give.
     pub open: Vec<String>,
-    pub mentions_y: bool,
+    pub least_dims: usize,
+    pub constraints: usize,
     pub has_epsilon: bool,
 }
 
@@ -168,11 +204,19 @@ impl Text {
         if let Some(name) = fields.iter().chain(&all).find(|&name| name == "time" || name.len() > 64) {
             return Err(input!("--equation: an output could not hold a field named {name}: choose another name"));
         }
-        Ok(Self { mentions_y: script.mentions_y(), has_epsilon: script.mentions("eps"), fields, open: all, script })
+        let (least_dims, constraints) = (script.least_dims(constants), script.equations(false).len());
+        ensure!(constraints <= MOST_FIELDS, "--equation has {constraints} constraints, and the limit is {MOST_FIELDS}");
+        Ok(Self { least_dims, constraints, has_epsilon: script.mentions("eps"), fields, open: all, script })
     }
 
     pub fn mentions(&self, name: &str) -> bool {
         self.script.mentions(name)
+    }
+
+    /// Whether `z` can only be the coordinate, given the names that the initial state has.
+    pub fn needs_z(&self, is_given: impl Fn(&str) -> bool) -> bool {
+        let unknown: Vec<_> = self.open.iter().filter(|name| !is_given(name)).collect();
+        unknown.len() > self.constraints && unknown.iter().any(|name| *name == "z")
     }
 
     /// The field that a single picture shows.

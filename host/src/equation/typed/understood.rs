@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use super::Typed;
 use super::algebra::{Atom, Operator, Source};
-use super::system::{Entry, Equations};
+use super::system::{Entry, Equations, solved_names};
 use crate::error::Result;
 use crate::fields::Heap;
 
@@ -20,6 +20,9 @@ pub struct Understood {
     fixed: Vec<String>,
     /// The linear terms of each real equation.
     linear: Vec<String>,
+    /// The names that the constraints solve for, and the terms of each real constraint.
+    solved: Vec<String>,
+    constraints: Vec<String>,
     /// Over the grid's modes.
     highest_frequency: f64,
     fastest_growth: f64,
@@ -39,7 +42,7 @@ pub struct Understood {
 fn applied(operator: &Operator, to: String) -> String {
     let to = operator.symbols.iter().fold(to, |to, _| format!("symbol({to})"));
     let to = (0..operator.inverse_laplacians).fold(to, |to, _| format!("invlap({to})"));
-    operator.derivatives.iter().zip(["dx", "dy"]).fold(to, |to, (&order, name)| match order {
+    operator.derivatives.iter().zip(["dx", "dy", "dz"]).fold(to, |to, (&order, name)| match order {
         0 => to,
         1 => format!("{name}({to})"),
         _ => format!("{name}({to},{order})"),
@@ -60,21 +63,16 @@ fn sum(terms: impl Iterator<Item = (f64, String)>) -> String {
 
 impl Typed {
     pub fn understood(&self) -> Result<Understood> {
-        let (epsilon, names) = (self.setting.epsilon, self.real_fields());
+        let (epsilon, solved) = (self.setting.epsilon, solved_names(&self.text, &self.setting)?);
+        let names = self.in_parts(&[&self.text.fields[..], &solved].concat());
         let (equations, tables) =
             (Equations::new(&self.text, &self.setting, epsilon, self.is_complex)?, self.tables(epsilon)?);
-        let side = |row: usize| {
+        let side = |row: usize, mass: &[Entry], linear: &[Entry]| {
             let term = |(_, field, operator, coefficient): &Entry, is_rate: bool| {
-                (
-                    *coefficient,
-                    applied(operator, if is_rate { format!("dt({})", names[*field]) } else { names[*field].clone() }),
-                )
+                let name = if is_rate { format!("dt({})", names[*field]) } else { names[*field].clone() };
+                (*coefficient, applied(operator, name))
             };
-            let terms = equations
-                .mass
-                .iter()
-                .map(|entry| (entry, true))
-                .chain(equations.linear.iter().map(|entry| (entry, false)));
+            let terms = mass.iter().map(|entry| (entry, true)).chain(linear.iter().map(|entry| (entry, false)));
             sum(terms.filter(|term| term.0.0 == row).map(|(entry, is_rate)| term(entry, is_rate)))
         };
         let atom = |atom: usize| match &equations.store.atoms.0[atom] {
@@ -82,7 +80,7 @@ impl Typed {
             Atom::Linear(_, operator) => applied(operator, "fixed".into()),
             Atom::Function(..) => String::new(),
         };
-        let most = |part: fn(&crate::fields::Z) -> f64| tables.rates().flatten().map(part).fold(0.0, f64::max);
+        let most = |part: fn(&crate::fields::Z) -> f64| tables.all_rates().map(|rate| part(&rate)).fold(0.0, f64::max);
         let (products, shape) = (&equations.products, tables.shape);
         let grid = self.setting.physics.grid;
         Ok(Understood {
@@ -90,7 +88,9 @@ impl Typed {
             complex: self.is_complex,
             dims: grid.dims(),
             fixed: self.setting.fixed.iter().map(|fixed| fixed.0.clone()).collect(),
-            linear: (0..names.len()).map(side).collect(),
+            linear: (0..equations.size).map(|row| side(row, &equations.mass, &equations.linear)).collect(),
+            solved,
+            constraints: (0..equations.solved).map(|row| side(row, &[], &equations.constraints)).collect(),
             highest_frequency: most(|rate| rate.im.abs()) / epsilon.abs(),
             fastest_growth: most(|rate| rate.re),
             fastest_damping: most(|rate| -rate.re),
@@ -123,6 +123,10 @@ impl fmt::Display for Understood {
             writeln!(f, "fixed       {}", self.fixed.join(", "))?;
         }
         writeln!(f, "linear      {}", self.linear.join("\n            "))?;
+        if !self.solved.is_empty() {
+            writeln!(f, "constraints {}", self.constraints.join("\n            "))?;
+            writeln!(f, "solved for  {}", self.solved.join(", "))?;
+        }
         writeln!(
             f,
             "rates       frequencies up to {:.3e}, growth up to {:.3e}, damping up to {:.3e}",

@@ -1,12 +1,11 @@
 //! What an expression stands for, and arithmetic on that.
 
-use std::sync::Arc;
-
 use parawave_core::Physics;
 use parawave_core::modal::Function;
 
 use super::algebra::{Atom, Atoms, Operator, Polynomial, Refused, Source};
-use super::numbers::{self, I, ONE, Symbol, is_finite, modulus, real};
+use super::known::Known;
+use super::numbers::{self, I, ONE, Symbol, Wavenumbers, is_finite, modulus, real, shown};
 use crate::fields::{Z, ZERO, spectrum};
 
 const NONLINEAR_RATE: &str =
@@ -21,8 +20,7 @@ const MOST_KNOWN: usize = 64;
 #[derive(Clone)]
 pub enum Value {
     Number(Z),
-    /// One at each point of the grid.
-    Known(Arc<[Z]>),
+    Known(Known),
     /// The real and the imaginary part.
     Fields([Polynomial; 2]),
 }
@@ -31,7 +29,7 @@ impl Value {
     pub fn checked(self) -> Refused<Self> {
         match &self {
             Self::Number(number) if !is_finite(*number) => Err("this is not a finite number".into()),
-            Self::Known(values) if !values.iter().copied().all(is_finite) => {
+            Self::Known(known) if !known.values.iter().copied().all(is_finite) => {
                 Err("this is not finite at every point of the grid".into())
             }
             _ => Ok(self),
@@ -44,19 +42,17 @@ impl Value {
     }
 
     /// A function of each value, unless it holds fields.
-    fn map(&self, function: impl Fn(Z) -> Z) -> Option<Self> {
+    fn map(&self, function: impl Fn(Z) -> Z + Sync) -> Option<Self> {
         match self {
             Self::Number(number) => Some(Self::Number(function(*number))),
-            Self::Known(values) => Some(Self::Known(values.iter().map(|&value| function(value)).collect())),
+            Self::Known(known) => Some(Self::Known(known.map(function))),
             Self::Fields(_) => None,
         }
     }
 
-    fn zip(&self, other: &Self, function: impl Fn(Z, Z) -> Z) -> Option<Self> {
+    fn zip(&self, other: &Self, function: impl Fn(Z, Z) -> Z + Sync) -> Option<Self> {
         match (self, other) {
-            (Self::Known(first), Self::Known(second)) => {
-                Some(Self::Known(first.iter().zip(&**second).map(|(&a, &b)| function(a, b)).collect()))
-            }
+            (Self::Known(first), Self::Known(second)) => Some(Self::Known(first.zip(second, function))),
             (Self::Number(first), second) => second.map(|second| function(*first, second)),
             (first, Self::Number(second)) => first.map(|first| function(first, *second)),
             _ => None,
@@ -80,17 +76,18 @@ impl Store {
         Self { physics, atoms: Atoms::default(), known: Vec::new(), symbols: Vec::new(), is_rough: false }
     }
 
-    pub fn wavenumbers(&self, mode: usize) -> [f64; 2] {
-        let mode = self.physics.mode(self.physics.grid.wavenumbers(mode));
-        [mode.kx, mode.ky]
+    pub fn wavenumbers(&self, waves: [i32; 3]) -> Wavenumbers {
+        let mode = self.physics.mode_with(waves);
+        [mode.kx, mode.ky, mode.kz]
     }
 
-    pub fn symbols_at(&self, k: [f64; 2]) -> Vec<[Z; 2]> {
+    pub fn symbols_at(&self, k: Wavenumbers) -> Vec<[Z; 2]> {
         self.symbols.iter().map(|symbol| symbol.parts(k)).collect()
     }
 
     /// The spectra of the real and the imaginary parts, unless those are zero.
-    fn spectra(&mut self, values: &[Z]) -> [Option<Vec<f64>>; 2] {
+    fn spectra(&mut self, known: &Known) -> [Option<Vec<f64>>; 2] {
+        let values = known.everywhere(self.physics.grid.sizes());
         let parts: [Vec<_>; 2] =
             [values.iter().map(|value| value.re).collect(), values.iter().map(|value| value.im).collect()];
         let spectra = parts
@@ -217,31 +214,31 @@ impl Store {
     }
 
     pub fn apply(&mut self, operator: &Operator, to: &Value) -> Refused<Value> {
-        let (grid, on_one) = (self.physics.grid, operator.at([0.0; 2], &self.symbols_at([0.0; 2])).re);
+        let (grid, on_one) = (self.physics.grid, operator.at([0.0; 3], &self.symbols_at([0.0; 3])).re);
         match to {
-            _ if operator.derivatives[1] > 0 && grid.dims() < 2 => Ok(Value::Number(ZERO)),
+            _ if operator.derivatives[grid.dims().max(1)..].iter().any(|&order| order > 0) => Ok(Value::Number(ZERO)),
             Value::Number(number) => Ok(Value::Number(*number * on_one)),
             Value::Fields([re, im]) => {
                 Ok(Value::Fields([self.atoms.apply(operator, on_one, re)?, self.atoms.apply(operator, on_one, im)?]))
             }
             Value::Known(values) => {
                 let [re, im] = self.spectra(values).map(|part| {
-                    let at = |i: f64, j: f64| {
-                        let mode = self.physics.mode((i as i32, j as i32));
-                        operator.at([mode.kx, mode.ky], &self.symbols_at([mode.kx, mode.ky]))
-                    };
-                    part.map_or(vec![0.0; values.len()], |part| {
+                    let at = |waves| operator.at(self.wavenumbers(waves), &self.symbols_at(self.wavenumbers(waves)));
+                    part.map_or(vec![0.0; grid.sizes().iter().product()], |part| {
                         spectrum::synthesise(grid, &spectrum::filtered(grid, &part, at), 1)
                     })
                 });
-                Ok(Value::Known(re.into_iter().zip(im).map(|(re, im)| Z::new(re, im)).collect()))
+                let values = re.into_iter().zip(im).map(|(re, im)| Z::new(re, im)).collect();
+                Ok(Value::Known(Known::new(grid.sizes(), values)))
             }
         }
     }
 
     pub fn laplacian(&mut self, of: &Value) -> Refused<Value> {
         let (x, y) = (self.apply(&Operator::along(0, 2), of)?, self.apply(&Operator::along(1, 2), of)?);
-        self.add(&x, 1.0, &y)
+        let in_plane = self.add(&x, 1.0, &y)?;
+        let z = self.apply(&Operator::along(2, 2), of)?;
+        self.add(&in_plane, 1.0, &z)
     }
 
     pub fn jacobian(&mut self, a: &Value, b: &Value) -> Refused<Value> {
@@ -256,12 +253,12 @@ impl Store {
 
     pub fn filter(&mut self, symbol: Symbol, of: &Value) -> Refused<Value> {
         let mut largest = [0.0f64; 2];
-        for k in (0..self.physics.grid.modes()).map(|mode| self.wavenumbers(mode)) {
+        for k in (0..self.physics.grid.modes()).map(|mode| self.wavenumbers(self.physics.grid.waves(mode))) {
             let parts = symbol.parts(k);
             if !parts.into_iter().all(is_finite) || self.symbols.len() == MOST_KNOWN {
                 return Err(format!(
-                    "this symbol is not finite at kx = {}, ky = {}, or there are more than {MOST_KNOWN} symbols",
-                    k[0], k[1]
+                    "this symbol is not finite at {}, or there are more than {MOST_KNOWN} symbols",
+                    shown(k)
                 ));
             }
             largest = [0, 1].map(|part| largest[part].max(modulus(parts[part])));

@@ -5,7 +5,7 @@ use serde_json::{Map, Value};
 use super::names::{Role, Wanted, assumption, find_fields, plain_name, role};
 use super::{check_size, spread};
 use crate::error::{Error, Result, ensure, input};
-use crate::fields::{PARTS, Snapshot};
+use crate::fields::{AXES, PARTS, Snapshot};
 
 /// The name of an array that holds all the fields. It is the one that NumPy gives.
 pub const WHOLE: &str = "arr_0";
@@ -33,8 +33,18 @@ pub trait Source {
     fn read(&mut self, variable: usize, time: Option<usize>, records: &[usize]) -> Result<Vec<Vec<f64>>>;
 }
 
-/// Which of a variable's axes is x, y and time.
-type Axes = [Option<usize>; 3];
+/// Which of a variable's axes is x, y, z and time.
+type Axes = [Option<usize>; 4];
+
+fn sizes_of(variable: &Variable, axes: Axes) -> [usize; 3] {
+    [0, 1, 2].map(|axis| axes[axis].map_or(1, |own| variable.shape[own]))
+}
+
+/// The axes in space as the last of so many, with x at the end.
+fn last_axes(rank: usize, space: usize, time: Option<usize>) -> Axes {
+    let [x, y, z] = [1, 2, 3].map(|from_end| (space >= from_end).then(|| rank - from_end));
+    [x, y, z, time]
+}
 
 struct Arrays<'a> {
     source: &'a mut dyn Source,
@@ -53,18 +63,26 @@ impl Arrays<'_> {
         if dimensions.is_empty() {
             return self.axes_by_place(variable);
         }
-        let of = |dimension: &str| role(dimension).or_else(|| role(&self.variables[self.named(dimension)?].axis));
-        let has_x = self.wanted.is_ode || dimensions.iter().any(|dimension| of(dimension) == Some(Role::X));
+        let is_box = self.wanted.is_box;
+        let declared = |dimension: &str| {
+            role(&self.variables[self.named(dimension)?].axis).filter(|&own| is_box || own != Role::Z)
+        };
+        let claimed = |dimension: &str| role(dimension).or_else(|| declared(dimension));
+        let has = |role: Role| dimensions.iter().any(|dimension| claimed(dimension) == Some(role));
+        let (has_x, may_have_z) = (self.wanted.is_ode || has(Role::X), self.wanted.may_be_box && has(Role::Y));
+        let of = |dimension: &str| claimed(dimension).filter(|&own| own != Role::Z || may_have_z);
         let unknown =
             dimensions.iter().zip(shape).filter(|(dimension, len)| of(dimension).is_none() && **len > 1).count();
-        let mut axes = [None; 3];
+        let mut axes = [None; 4];
         for (axis, (dimension, &len)) in dimensions.iter().zip(shape).enumerate() {
             let role = match of(dimension) {
-                None | Some(Role::Y) if len == 1 => continue,
+                None | Some(Role::Y | Role::Z) if len == 1 => continue,
                 None if !has_x && unknown == 1 => Role::X,
+                None if is_box && may_have_z && !has(Role::Z) && unknown == 1 => Role::Z,
                 None => {
+                    let z = if self.wanted.may_be_box { ", z" } else { "" };
                     return Err(input!(
-                        "{name} has a dimension {dimension:?} that is not x, y or time: rename it or select from it"
+                        "{name} has a dimension {dimension:?} that is not x, y{z} or time: rename it or select from it"
                     ));
                 }
                 Some(role) => role,
@@ -72,10 +90,11 @@ impl Arrays<'_> {
             ensure!(axes[role as usize].replace(axis).is_none(), "{name} has two dimensions like {dimension:?}");
         }
         ensure!(axes[0].is_some() || axes[1].is_none(), "{name} has a dimension y but no x");
+        ensure!(axes[1].is_some() || axes[2].is_none(), "{name} has a dimension z but only one y: name it y for 2-D");
         Ok(axes)
     }
 
-    /// Unnamed axes are `([time,] [y,] x)`. With two of them, the arrays `t` and `y` tell which the first is.
+    /// Unnamed axes are `([time,] [[z,] y,] x)`. The arrays `t`, `y` and `z` tell which the first is.
     fn axes_by_place(&self, Variable { name, shape, .. }: &Variable) -> Result<Axes> {
         let len = |is_it: &dyn Fn(&str) -> bool| {
             self.variables
@@ -85,9 +104,14 @@ impl Arrays<'_> {
         };
         let (rank, times, rows) =
             (shape.len(), len(&|name| matches!(name, "t" | "time" | "sim_time")), len(&|name| name == "y"));
-        ensure!(rank <= 3, "the shape of {name} is {shape:?}, but must be ([time,] [y,] x)");
+        let (most, space) = if self.wanted.may_be_box { (4, "[[z,] y,] x") } else { (3, "[y,] x") };
+        ensure!(rank <= most, "the shape of {name} is {shape:?}, but must be ([time,] {space})");
+        let has_four =
+            self.variables.iter().any(|other| other.shape.len() == 4 && self.wanted.fields.contains(&other.name));
+        let is_layered = |first: usize| len(&|name| name == "z") == Some(first) && first > 1 && times != Some(first);
         let is_timed = match (rank, times) {
-            (3, _) => true,
+            (4, _) => true,
+            (3, _) => !(self.wanted.may_be_box && (self.wanted.is_box || has_four || is_layered(shape[0]))),
             (1, Some(_)) => self.wanted.is_ode,
             (2, Some(times)) => times > 1 || shape[0] == 1,
             _ => false,
@@ -102,17 +126,19 @@ impl Arrays<'_> {
                 "the first axis of {name} could be t or y: leave one of them out"
             );
         }
-        let space = rank - usize::from(is_timed);
-        Ok([(space > 0).then(|| rank - 1), (space > 1).then(|| rank - 2), is_timed.then_some(0)])
+        Ok(last_axes(rank, rank - usize::from(is_timed), is_timed.then_some(0)))
     }
 
-    /// Records of a variable, each indexed `[part][y][x]`.
-    fn planes(&mut self, index: usize, [x, y, time]: Axes, records: &[usize]) -> Result<Vec<Vec<f64>>> {
+    /// Records of a variable, each indexed `[part][z][y][x]`.
+    fn planes(&mut self, index: usize, axes @ [.., time]: Axes, records: &[usize]) -> Result<Vec<Vec<f64>>> {
         let mut planes = self.source.read(index, time, if time.is_some() { records } else { &[0] })?;
-        if let Some((x, y)) = x.zip(y).filter(|(x, y)| x < y) {
-            let (nx, ny) = (self.variables[index].shape[x], self.variables[index].shape[y]);
-            for plane in planes.iter_mut().flat_map(|parts| parts.chunks_mut(nx * ny)) {
-                let turned: Vec<_> = (0..nx * ny).map(|cell| plane[cell % nx * ny + cell / nx]).collect();
+        let sizes @ [nx, ny, nz] = sizes_of(&self.variables[index], axes);
+        if !axes[..3].iter().flatten().is_sorted_by(|earlier, later| earlier > later) {
+            let faster = |axis: usize| (0..3).filter(move |&other| axes[other] > axes[axis]);
+            let [x, y, z] = [0, 1, 2].map(|axis| faster(axis).map(|other| sizes[other]).product::<usize>());
+            for plane in planes.iter_mut().flat_map(|parts| parts.chunks_exact_mut(nx * ny * nz)) {
+                let stored = |cell: usize| cell % nx * x + cell / nx % ny * y + cell / (nx * ny) * z;
+                let turned: Vec<_> = (0..plane.len()).map(|cell| plane[stored(cell)]).collect();
                 plane.copy_from_slice(&turned);
             }
         }
@@ -123,18 +149,21 @@ impl Arrays<'_> {
     fn coordinates(&mut self, field: &Variable, axes: Axes, of: Role) -> Result<(Option<Vec<f64>>, String)> {
         let Some(axis) = axes[of as usize] else { return Ok((None, String::new())) };
         let (len, dimension) = (field.shape[axis], field.dimensions.get(axis));
+        let dims = axes[..3].iter().flatten().count();
         let is_angle = |name: &str| {
             ["lon", "lat"].iter().any(|angle| plain_name(name).trim_start_matches("nav_").starts_with(angle))
         };
         let rank = |other: &Variable| {
             let (name, is_along) =
                 (plain_name(&other.name), dimension.is_some_and(|own| other.dimensions.contains(own)));
-            let is_field = self.wanted.fields.iter().chain(&self.wanted.fixed).any(|field| *field == other.name);
-            let fits = other.shape == [len] || (other.shape.len() == 2 && of != Role::Time && axes[1].is_some());
+            let is_field =
+                self.wanted.fields.iter().chain(&self.wanted.fixed).any(|field| *field == other.name) && of != Role::Z;
+            let is_mesh = (2..=dims).contains(&other.shape.len()) && of != Role::Time;
+            let fits = other.shape == [len] || is_mesh;
             match role(&name).or_else(|| role(&other.axis)) == Some(of) && !is_field && other.fault.is_none() {
                 _ if other.shape == [len] && dimension.is_some_and(|own| plain_name(own) == name) => Some(0),
                 true if fits && is_along => Some(1 + u8::from(is_angle(&name))),
-                true if ["x", "y"].contains(&&*name) && (1..=2).contains(&other.shape.len()) => Some(3),
+                true if AXES.contains(&&*name) && (1..=dims.max(2)).contains(&other.shape.len()) => Some(3),
                 true if fits && other.dimensions.is_empty() && (of == Role::Time || is_angle(&name)) => Some(4),
                 _ => None,
             }
@@ -147,12 +176,14 @@ impl Arrays<'_> {
         } else {
             variable.units.clone()
         };
-        if let [rows, columns] = variable.shape[..] {
-            check_size(2, columns, rows, 1)?;
-            let own = if variable.dimensions.is_empty() { [Some(1), Some(0), None] } else { self.axes(&variable)? };
-            let [nx, ny] = [0, 1].map(|axis| own[axis].map_or(1, |axis| variable.shape[axis]));
-            let (step, len) = if of == Role::X { (1, nx) } else { (nx, ny) };
-            let mesh = self.planes(index, [own[0], own[1], None], &[0])?.swap_remove(0);
+        if let rank @ 2.. = variable.shape.len() {
+            let mut own =
+                if variable.dimensions.is_empty() { last_axes(rank, rank, None) } else { self.axes(&variable)? };
+            own[Role::Time as usize] = None;
+            check_size(rank, sizes_of(&variable, last_axes(rank, rank, None)), 1)?;
+            let (sizes, axis) = (sizes_of(&variable, own), (of as usize).min(2));
+            let (step, len) = (sizes[..axis].iter().product(), sizes[axis]);
+            let mesh = self.planes(index, own, &[0])?.swap_remove(0);
             return Ok((Some(mesh.into_iter().step_by(step).take(len).collect()), units));
         }
         ensure!(variable.shape == [len], "{} has {} values for {len} points", variable.name, variable.shape[0]);
@@ -162,6 +193,9 @@ impl Arrays<'_> {
     fn by_name(&mut self, most: usize) -> Result<Vec<Snapshot>> {
         // A lone number, such as the depth `H`, is no field of a PDE.
         let fields = self.variables.iter().enumerate().filter(|(_, own)| self.wanted.is_ode || !own.shape.is_empty());
+        // Nor is a line named z, beside arrays that could lie along it.
+        let has_boxes = self.variables.iter().any(|own| own.shape.len() >= 3);
+        let fields = fields.filter(|(_, own)| !(has_boxes && own.shape.len() == 1 && plain_name(&own.name) == "z"));
         let (names, places): (Vec<_>, Vec<_>) = fields
             .flat_map(|(index, own)| {
                 let parts: &[_] = if own.is_complex { &PARTS } else { &[""] };
@@ -173,28 +207,30 @@ impl Arrays<'_> {
         for variable in found.iter().filter_map(|field| field.1).map(|place| &self.variables[places[place].0]) {
             chosen.push((variable.clone(), self.axes(variable)?));
         }
-        let (first, axes) = chosen.iter().find(|own| own.1[2].is_some()).unwrap_or(&chosen[0]).clone();
+        let (first, axes) =
+            chosen.iter().find(|own| own.1[Role::Time as usize].is_some()).unwrap_or(&chosen[0]).clone();
         let along =
             |own: &Variable, axis: Option<usize>| axis.map(|axis| (own.shape[axis], own.dimensions.get(axis).cloned()));
         for (other, own) in &chosen {
             let differs = |axis: usize| match (along(&first, axes[axis]), along(other, own[axis])) {
                 (Some(a), Some(b)) => a.0 != b.0 || a.1.zip(b.1).is_some_and(|(a, b)| a != b),
-                (a, b) => axis < 2 && a != b,
+                (a, b) => axis < 3 && a != b,
             };
             ensure!(
-                !(0..3).any(differs),
+                !(0..4).any(differs),
                 "{} and {} differ in shape or lie on different grids, as staggered fields do: interpolate to one",
                 first.name,
                 other.name
             );
         }
-        let ([nx, ny, times], dims) =
-            (axes.map(|axis| axis.map_or(1, |axis| first.shape[axis])), axes[..2].iter().flatten().count());
-        check_size(dims, nx, ny, found.len() * times.min(most))?;
+        let (sizes, times) = (sizes_of(&first, axes), axes[Role::Time as usize].map_or(1, |axis| first.shape[axis]));
+        let dims = axes[..3].iter().flatten().count();
+        check_size(dims, sizes, found.len() * times.min(most))?;
+        let cells: usize = sizes.iter().product();
         ensure!(times <= 1 << 27, "it claims {times} times, and the limit is {}", 1 << 27);
 
-        let ((x, x_units), (y, y_units)) =
-            (self.coordinates(&first, axes, Role::X)?, self.coordinates(&first, axes, Role::Y)?);
+        let [x, y, z] = [Role::X, Role::Y, Role::Z].map(|role| self.coordinates(&first, axes, role));
+        let along = [x?, y?, z?];
         let clock = self.coordinates(&first, axes, Role::Time).unwrap_or_default().0;
         let is_backwards = clock.as_ref().is_some_and(|clock| clock.first() > clock.last());
         let mut stored: Vec<_> =
@@ -202,22 +238,22 @@ impl Arrays<'_> {
         stored.sort_unstable();
         let snapshot = |&record: &usize| Snapshot {
             names: found.iter().map(|field| field.0.clone()).collect(),
-            axes: [x.clone(), y.clone()],
-            axis_units: [x_units.clone(), y_units.clone()],
+            axes: along.each_ref().map(|own| own.0.clone()),
+            axis_units: along.each_ref().map(|own| own.1.clone()),
             time: clock.as_ref().map(|clock| clock[record]),
             assumed: assumption(&found),
-            ..Snapshot { dims, nx, ny, record: record as u64, ..Snapshot::default() }
+            ..Snapshot { dims, sizes, record: record as u64, ..Snapshot::default() }
         };
         let (mut states, mut chosen): (Vec<_>, _) = (stored.iter().map(snapshot).collect(), chosen.into_iter());
         for (_, place) in &found {
             let (planes, part, units) = match place.and_then(|place| Some((places[place], chosen.next()?))) {
                 Some(((index, part), (variable, axes))) => (self.planes(index, axes, &stored)?, part, variable.units),
-                None => (vec![vec![0.0; nx * ny]; stored.len()], 0, String::new()),
+                None => (vec![vec![0.0; cells]; stored.len()], 0, String::new()),
             };
             for (state, plane) in states.iter_mut().zip(planes) {
-                state.values.extend(
-                    plane.get(part * nx * ny..(part + 1) * nx * ny).ok_or(input!("a field has too few values"))?,
-                );
+                state
+                    .values
+                    .extend(plane.get(part * cells..(part + 1) * cells).ok_or(input!("a field has too few values"))?);
                 state.units.push(units.clone());
             }
         }
@@ -227,37 +263,45 @@ impl Arrays<'_> {
         Ok(states)
     }
 
-    /// One array, `([time,] field, [y,] x)`.
+    /// One array, `([time,] field, [[z,] y,] x)`.
     fn whole(&mut self, most: usize) -> Result<Vec<Snapshot>> {
-        let (Variable { shape, is_complex, fault, .. }, Wanted { name, fields, is_ode, .. }) =
+        let (Variable { shape, is_complex, fault, .. }, Wanted { name, fields, .. }) =
             (&self.variables[0], self.wanted);
         fault.clone().map_or(Ok(()), Err)?;
         ensure!(!is_complex || self.wanted.may_be_complex, "its values are complex, and the fields of {name} are real");
-        let is_space = |space: &[usize]| if *is_ode { space.is_empty() } else { (1..=2).contains(&space.len()) };
+        let (least, most_dims, spelt) = match self.wanted {
+            Wanted { is_ode: true, .. } => (0, 0, ""),
+            Wanted { is_box: true, .. } => (3, 3, ", z, y, x"),
+            Wanted { may_be_box: true, .. } => (1, 3, ", [[z,] y,] x"),
+            _ => (1, 2, ", [y,] x"),
+        };
+        let is_space = |space: &[usize]| (least..=most_dims).contains(&space.len());
         let (is_timed, space) = match &shape[..] {
             [_, count, space @ ..] if *count == fields.len() && is_space(space) => (true, space),
             [count, space @ ..] if *count == fields.len() && is_space(space) => (false, space),
-            space if fields.len() == 1 && is_space(space) => (false, space),
+            // Three axes of one field could as well be times in 2-D.
+            space if fields.len() == 1 && is_space(space) && (space.len() < 3 || self.wanted.is_box) => (false, space),
             _ => {
-                let space = if *is_ode { "" } else { ", [y,] x" };
+                let (count, list) = (fields.len(), fields.join(", "));
+                let hint = if count == 1 && shape.len() == 3 && most_dims == 3 {
+                    ": give --dims 3 if it is a box"
+                } else {
+                    ""
+                };
                 return Err(input!(
-                    "its shape is {shape:?}, but {name} needs ([time,] {}{space}), for {}",
-                    fields.len(),
-                    fields.join(", ")
+                    "its shape is {shape:?}, but {name} needs ([time,] {count}{spelt}), for {list}{hint}"
                 ));
             }
         };
-        let (dims, nx, ny) =
-            (space.len(), space.last().map_or(1, |&nx| nx), if space.len() == 2 { space[0] } else { 1 });
+        let (dims, sizes) = (space.len(), sizes_of(&self.variables[0], last_axes(shape.len(), space.len(), None)));
         let records: Vec<_> = spread(if is_timed { shape[0] } else { 1 }, most).collect();
         let parts: &[_] = if *is_complex { &PARTS } else { &[""] };
         let names: Vec<_> =
             parts.iter().flat_map(|part| fields.iter().map(move |field| format!("{field}{part}"))).collect();
-        check_size(dims, nx, ny, names.len() * records.len())?;
+        check_size(dims, sizes, names.len() * records.len())?;
         let snapshot = |(values, &record): (Vec<f64>, &usize)| Snapshot {
             dims,
-            nx,
-            ny,
+            sizes,
             values,
             names: names.clone(),
             record: record as u64,

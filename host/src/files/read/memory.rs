@@ -26,7 +26,7 @@ pub struct State {
 }
 
 impl State {
-    /// The name under which one array holds all the fields, indexed `([time,] field, [y,] x)`.
+    /// The name under which one array holds all the fields, indexed `([time,] field, [[z,] y,] x)`.
     pub const ALL_FIELDS: &str = WHOLE;
 
     /// No arrays yet.
@@ -34,24 +34,25 @@ impl State {
         Self::default()
     }
 
-    fn add(mut self, name: &str, parts: Vec<ArrayD<f64>>) -> Self {
+    /// Adds an array as its real part, and any imaginary one.
+    pub(crate) fn with_parts(mut self, name: &str, parts: Vec<ArrayD<f64>>) -> Self {
         let (shape, is_complex) = (parts[0].shape().to_vec(), parts.len() > 1);
         self.arrays.retain(|array| array.0.name != name);
         self.arrays.push((Variable { name: name.into(), shape, is_complex, ..Variable::default() }, parts));
         self
     }
 
-    /// Adds a field, indexed `([time,] [y,] x)`, or one of the coordinates `x`, `y` and `t`.
+    /// Adds a field, indexed `([time,] [[z,] y,] x)`, or one of the coordinates `x`, `y`, `z` and `t`.
     #[must_use]
     pub fn with<D: Dimension>(self, name: &str, values: ArrayView<f64, D>) -> Self {
-        self.add(name, vec![values.into_dyn().to_owned()])
+        self.with_parts(name, vec![values.into_dyn().to_owned()])
     }
 
     /// Adds a complex field.
     #[must_use]
     pub fn with_complex<D: Dimension>(self, name: &str, values: ArrayView<Complex64, D>) -> Self {
         let values: ArrayView<_, IxDyn> = values.into_dyn();
-        self.add(name, vec![values.map(|z| z.re), values.map(|z| z.im)])
+        self.with_parts(name, vec![values.map(|z| z.re), values.map(|z| z.im)])
     }
 
     /// Gives the last array's units, such as `km`.

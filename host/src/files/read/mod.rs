@@ -114,10 +114,14 @@ fn file_points(dims: usize) -> usize {
 }
 
 /// Checks a grid, and the memory for `planes` fields on it, before they are read.
-fn check_size(dims: usize, nx: usize, ny: usize, planes: usize) -> Result<()> {
-    let most = file_points(dims);
-    ensure!(nx.max(ny) <= most, "its grid has {} points on an axis, and the limit in {dims}-D is {most}", nx.max(ny));
-    ensure!(nx.min(ny) > 0, "its grid has no points");
+fn check_size(dims: usize, sizes: [usize; 3], planes: usize) -> Result<()> {
+    let (most, longest) = (file_points(dims), sizes.into_iter().max().unwrap_or(0));
+    ensure!(longest <= most, "its grid has {longest} points on an axis, and the limit in {dims}-D is {most}");
+    ensure!(!sizes.contains(&0), "its grid has no points");
     // As stored, as numbers, and rearranged.
-    check_memory(3.0 * 8.0 * (nx * ny) as f64 * planes as f64, "reading it", "save it on a coarser grid")
+    check_memory(
+        3.0 * 8.0 * sizes.iter().product::<usize>() as f64 * planes as f64,
+        "reading it",
+        "save it on a coarser grid",
+    )
 }

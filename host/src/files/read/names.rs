@@ -15,6 +15,9 @@ pub struct Wanted {
     pub is_ode: bool,
     pub is_shallow_water: bool,
     pub may_be_complex: bool,
+    /// Whether the state may be in 3-D, and whether it must.
+    pub may_be_box: bool,
+    pub is_box: bool,
 }
 
 impl Wanted {
@@ -24,6 +27,8 @@ impl Wanted {
             fields: text.fields.clone(),
             fixed: text.open.clone(),
             may_be_complex: true,
+            may_be_box: true,
+            is_box: text.least_dims == 3,
             ..Self::default()
         }
     }
@@ -60,6 +65,7 @@ pub fn unit_in(heading: &str) -> String {
 pub enum Role {
     X,
     Y,
+    Z,
     Time,
 }
 
@@ -72,8 +78,9 @@ pub fn role(name: &str) -> Option<Role> {
         _ if name.contains("time") || matches!(stem, "t" | "nt" | "mt" | "record") => Some(Role::Time),
         "nx" | "ni" | "i" | "lon" | "longitude" => Some(Role::X),
         "ny" | "nj" | "j" | "lat" | "latitude" => Some(Role::Y),
+        "nz" | "nk" => Some(Role::Z),
         "eta" if name != stem => Some(Role::Y),
-        _ => is_on('x').then_some(Role::X).or(is_on('y').then_some(Role::Y)),
+        _ => [('x', Role::X), ('y', Role::Y), ('z', Role::Z)].into_iter().find(|own| is_on(own.0)).map(|own| own.1),
     }
 }
 

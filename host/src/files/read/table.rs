@@ -54,8 +54,9 @@ struct Header {
     line: u64,
     separator: char,
     names: Vec<String>,
-    /// The columns of time, x and y.
+    /// The columns of time, x and y, and one that may be z.
     keys: [Option<usize>; 3],
+    z: Option<usize>,
     fields: Vec<(String, Option<usize>)>,
     /// Each column's, from its name or from a row of units under it.
     units: Vec<String>,
@@ -100,6 +101,7 @@ fn find_header(open: Open, wanted: &Wanted) -> Result<Header> {
                         separator,
                         units: names.iter().map(|name| unit_in(name)).collect(),
                         keys: [column(&["t", "time"]), space("x"), space("y")],
+                        z: space("z").filter(|_| wanted.may_be_box && !wanted.fields.iter().any(|field| field == "z")),
                         names,
                         fields,
                     });
@@ -123,8 +125,8 @@ fn find_header(open: Open, wanted: &Wanted) -> Result<Header> {
     header.ok_or(nearest.1)
 }
 
-/// Calls `visit` with each row's line number, its time, x and y, and its fields.
-fn rows(open: Open, header: &Header, mut visit: impl FnMut(u64, [f64; 3], Vec<f64>) -> Result<()>) -> Result<()> {
+/// Calls `visit` with each row's line number, its time, x, y and z, and its fields.
+fn rows(open: Open, header: &Header, mut visit: impl FnMut(u64, [f64; 4], Vec<f64>) -> Result<()>) -> Result<()> {
     let (mut width, mut marks) = (None, [false; 2]);
     // The first number whose comma could mark thousands, and whether another's cannot.
     let (mut grouped, mut has_decimal_comma) = (None, false);
@@ -164,7 +166,9 @@ fn rows(open: Open, header: &Header, mut visit: impl FnMut(u64, [f64; 3], Vec<f6
             let value = number(cell).filter(|value| value.is_finite());
             value.ok_or_else(|| input!("line {line}, column {name}: {cell:?} is not a finite number"))
         };
-        let mut keys = [0.0; 3];
+        // A column z can be anything at all in 2-D.
+        let z = header.z.and_then(|column| number(cells.get(column + skip)?)).filter(|z| z.is_finite());
+        let mut keys = [0.0, 0.0, 0.0, z.unwrap_or(0.0) + 0.0];
         for (key, column) in keys.iter_mut().zip(header.keys) {
             *key = column.map_or(Ok(0.0), &mut cell)? + 0.0;
         }
@@ -189,7 +193,7 @@ pub fn read(open: Open, wanted: &Wanted, most: usize) -> Result<Vec<Snapshot>> {
     rows(open, &header, |_, [time, ..], _| {
         let count = counts.entry(time.to_bits()).or_insert(0);
         *count += 1;
-        ensure!(*count <= file_points(2).pow(2), "it has more rows than the largest grid has points");
+        ensure!(*count <= file_points(3).pow(3), "it has more rows than the largest grid has points");
         Ok(())
     })?;
     let mut times: Vec<_> = counts.into_iter().map(|(bits, count)| (f64::from_bits(bits), count)).collect();
@@ -209,9 +213,9 @@ pub fn read(open: Open, wanted: &Wanted, most: usize) -> Result<Vec<Snapshot>> {
         "save it on a coarser grid, or as netCDF",
     )?;
     let mut chosen: Vec<_> = spread(times.len(), most).map(|record| (record, Vec::new())).collect();
-    rows(open, &header, |line, [time, x, y], fields| {
+    rows(open, &header, |line, [time, x, y, z], fields| {
         if let Ok(slot) = chosen.binary_search_by(|(record, _)| times[*record].0.total_cmp(&time)) {
-            chosen[slot].1.push((line, [x, y], fields));
+            chosen[slot].1.push((line, [x, y, z], fields));
         }
         Ok(())
     })?;
@@ -222,40 +226,49 @@ pub fn read(open: Open, wanted: &Wanted, most: usize) -> Result<Vec<Snapshot>> {
     chosen.into_iter().map(snapshot).collect()
 }
 
-type Row = (u64, [f64; 2], Vec<f64>);
+type Row = (u64, [f64; 3], Vec<f64>);
 
 /// Puts rows in the order of the grid that their coordinates span.
 fn arrange(header: &Header, wanted: &Wanted, mut rows: Vec<Row>) -> Result<Snapshot> {
-    let [xs, ys] = [0, 1].map(|axis| {
+    let points = |rows: &[Row], axis: usize| {
         let mut points: Vec<_> = rows.iter().map(|row| row.1[axis]).collect();
         points.sort_by(f64::total_cmp);
         points.dedup();
         points
-    });
+    };
+    let (xs, ys) = (points(&rows, 0), points(&rows, 1));
+    // It is a box if z tells rows apart that x and y do not.
+    let is_box = header.z.is_some() && ys.len() > 1 && rows.len() > xs.len() * ys.len();
+    rows.iter_mut().filter(|_| !is_box).for_each(|row| row.1[2] = 0.0);
+    let zs = points(&rows, 2);
+
     let unit = |column: Option<usize>| column.map(|column| header.units[column].clone()).unwrap_or_default();
     let mut state = Snapshot {
         dims: usize::from(!wanted.is_ode),
-        nx: rows.len(),
-        ny: 1,
+        sizes: [rows.len(), 1, 1],
         assumed: assumption(&header.fields),
         ..Snapshot::default()
     };
     (state.names, state.units) = header.fields.iter().map(|(name, column)| (name.clone(), unit(*column))).unzip();
-    state.axis_units = [unit(header.keys[1]), unit(header.keys[2])];
+    state.axis_units = [header.keys[1], header.keys[2], header.z].map(unit);
     if header.keys[1].is_some() {
-        rows.sort_by(|a, b| a.1[1].total_cmp(&b.1[1]).then(a.1[0].total_cmp(&b.1[0])));
+        rows.sort_by(|a, b| a.1[2].total_cmp(&b.1[2]).then(a.1[1].total_cmp(&b.1[1])).then(a.1[0].total_cmp(&b.1[0])));
         if let Some(pair) = rows.windows(2).find(|pair| pair[0].1 == pair[1].1) {
             return Err(input!("lines {} and {} are both at x = {}", pair[0].0, pair[1].0, pair[0].1[0]));
         }
-        (state.nx, state.ny, state.dims) = (xs.len(), ys.len(), 1 + usize::from(ys.len() > 1));
-        let (count, nx, ny) = (rows.len(), xs.len(), ys.len());
-        ensure!(count == nx * ny, "its {count} rows do not fill the grid of {nx} values of x and {ny} of y");
-        state.axes = [Some(xs), Some(ys).filter(|_| ny > 1)];
+        let (count, nx, ny, nz) = (rows.len(), xs.len(), ys.len(), zs.len());
+        (state.sizes, state.dims) = ([nx, ny, nz], 1 + usize::from(ny > 1) + usize::from(nz > 1));
+        let layers = if nz > 1 { format!(", in {nz} layers") } else { String::new() };
+        ensure!(
+            Some(count) == (nx * ny).checked_mul(nz),
+            "its {count} rows do not fill the grid of {nx} values of x and {ny} of y{layers}"
+        );
+        state.axes = [Some(xs), Some(ys).filter(|_| ny > 1), Some(zs).filter(|_| nz > 1)];
     } else if !wanted.is_ode {
         ensure!(header.keys[2].is_none(), "it has a column y but no x");
         state.assumed = Some("there is no column x, so the rows are taken in order along one axis".into());
     }
-    check_size(state.dims, state.nx, state.ny, header.fields.len())?;
+    check_size(state.dims, state.sizes, header.fields.len())?;
     state.values = (0..header.fields.len()).flat_map(|field| rows.iter().map(move |row| row.2[field])).collect();
     Ok(state)
 }
@@ -281,7 +294,8 @@ mod tests {
             match state {
                 Ok(state) => {
                     assert!(
-                        state.values.len() == 3 * state.nx * state.ny && state.values.iter().all(|v| v.is_finite())
+                        state.values.len() == 3 * state.sizes[0] * state.sizes[1]
+                            && state.values.iter().all(|v| v.is_finite())
                     );
                     accepted += 1;
                 }

@@ -38,7 +38,7 @@ impl Format {
                 let fields = layout.fields.iter().chain(layout.fixed.iter().map(|fixed| &fixed.0)).map(String::as_str);
                 let mut writer = csv::Writer::from_writer(Vec::new());
                 let written =
-                    writer.write_record(["t", "x", "y"].into_iter().take(1 + layout.grid.dims()).chain(fields));
+                    writer.write_record(["t", "x", "y", "z"].into_iter().take(1 + layout.grid.dims()).chain(fields));
                 written.ok().and_then(|()| writer.into_inner().ok()).unwrap_or_default()
             }
             Self::Netcdf => netcdf::header(layout, records),
@@ -46,7 +46,7 @@ impl Format {
     }
 
     pub fn record(self, layout: &Layout, time: f64, values: &[f64], bytes: &mut Vec<u8>) {
-        let (cells, [x, y]) = (values.len() / layout.fields.len(), &layout.axes);
+        let (cells, [x, y, z]) = (values.len() / layout.fields.len(), &layout.axes);
         match self {
             Self::Npy if layout.is_complex => {
                 let pairs = values.chunks(2 * cells).flat_map(|field| field.iter().zip(&field[cells..]));
@@ -56,8 +56,10 @@ impl Format {
             Self::Netcdf => bytes.extend([time].iter().chain(values).flat_map(|value| value.to_be_bytes())),
             Self::Csv => {
                 for cell in 0..cells {
-                    let (place, fixed) =
-                        ([x[cell % x.len()], y[cell / x.len()]], layout.fixed.iter().map(|fixed| &fixed.1[cell]));
+                    let (place, fixed) = (
+                        [x[cell % x.len()], y[cell / x.len() % y.len()], z[cell / (x.len() * y.len())]],
+                        layout.fixed.iter().map(|fixed| &fixed.1[cell]),
+                    );
                     let _ = write!(bytes, "{time:?}");
                     for value in
                         place[..layout.grid.dims()].iter().chain(values[cell..].iter().step_by(cells)).chain(fixed)

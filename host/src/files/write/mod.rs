@@ -9,6 +9,8 @@ pub use output::{Mark, Output};
 use parawave_core::Grid;
 use serde_json::{Map, Value, json};
 
+use crate::fields::{AXES, slowest_first};
+
 /// The version of all three layouts.
 const VERSION: i32 = 1;
 
@@ -16,8 +18,8 @@ const VERSION: i32 = 1;
 #[derive(Clone)]
 pub struct Layout {
     pub grid: Grid,
-    /// The coordinates in x and y.
-    pub axes: [Vec<f64>; 2],
+    /// The coordinates in x, y and z.
+    pub axes: [Vec<f64>; 3],
     /// The real fields. If `is_complex`, each two are one field's parts.
     pub fields: Vec<String>,
     pub is_complex: bool,
@@ -45,7 +47,7 @@ impl Layout {
 
     /// The attributes of a field or a coordinate.
     pub fn describe(&self, name: &str) -> Map<String, Value> {
-        let is_axis = ["x", "y"][..self.grid.dims()].contains(&name);
+        let is_axis = AXES[..self.grid.dims()].contains(&name);
         let (long_name, standard_name, units) = match name {
             // The conventions have no time without a date.
             "time" => ("time", "time", "seconds since 1970-01-01"),
@@ -64,8 +66,8 @@ impl Layout {
         all.filter(|entry| !entry.1.is_empty()).map(|(key, value)| (key.into(), json!(value))).collect()
     }
 
-    /// The lengths of the axes, y before x.
+    /// The lengths of the axes, z before y before x.
     pub fn space(&self) -> Vec<usize> {
-        [self.grid.rows(), self.grid.points()][2 - self.grid.dims()..].to_vec()
+        slowest_first(self.grid.sizes(), self.grid.dims())
     }
 }

@@ -1,10 +1,12 @@
-//! The header of a netCDF file in the 64-bit offset format, after Unidata's specification.
+//! The header of a netCDF file in the 64-bit offset format, after Unidata's specification. A field that is too large for that
+//! takes the 64-bit data format, CDF-5, whose counts have eight bytes in place of four.
 //!
 //! It is written here because a resumed run reopens the file and appends records to it.
 
 use serde_json::{Map, Value};
 
 use super::Layout;
+use crate::fields::{AXES, slowest_first, spectrum};
 
 const DIMENSIONS: u32 = 10;
 const VARIABLES: u32 = 11;
@@ -13,36 +15,51 @@ const CHAR: u32 = 2;
 const INT: u32 = 4;
 const DOUBLE: u32 = 6;
 
-struct Header(Vec<u8>);
+/// The most bytes in one record of a variable, in the 64-bit offset format.
+const RECORD_BYTES: u64 = (1 << 32) - 4;
+
+struct Header {
+    bytes: Vec<u8>,
+    is_wide: bool,
+}
 
 impl Header {
-    fn words(&mut self, words: &[u32]) {
-        self.0.extend(words.iter().flat_map(|word| word.to_be_bytes()));
+    fn tag(&mut self, tag: u32) {
+        self.bytes.extend(tag.to_be_bytes());
+    }
+
+    fn count(&mut self, count: usize) {
+        self.bytes.extend(&(count as u64).to_be_bytes()[if self.is_wide { 0 } else { 4 }..]);
     }
 
     fn text(&mut self, text: &str) {
-        self.words(&[text.len() as u32]);
-        self.0.extend(text.as_bytes());
-        self.0.resize(self.0.len().next_multiple_of(4), 0);
+        self.count(text.len());
+        self.bytes.extend(text.as_bytes());
+        self.bytes.resize(self.bytes.len().next_multiple_of(4), 0);
+    }
+
+    fn number(&mut self, kind: u32, bytes: &[u8]) {
+        self.tag(kind);
+        self.count(1);
+        self.bytes.extend(bytes);
     }
 
     /// `numbers` may be NaN, which JSON cannot hold.
     fn attributes(&mut self, attributes: &Map<String, Value>, numbers: &[(&str, f64)]) {
-        self.words(&[ATTRIBUTES, (attributes.len() + numbers.len()) as u32]);
+        self.tag(ATTRIBUTES);
+        self.count(attributes.len() + numbers.len());
         for (name, number) in numbers {
             self.text(name);
-            self.words(&[DOUBLE, 1]);
-            self.0.extend(number.to_be_bytes());
+            self.number(DOUBLE, &number.to_be_bytes());
         }
         for (name, value) in attributes {
             self.text(name);
             if let Some(whole) = value.as_i64().and_then(|whole| i32::try_from(whole).ok()) {
-                self.words(&[INT, 1, whole as u32]);
+                self.number(INT, &whole.to_be_bytes());
             } else if let Some(number) = value.as_f64() {
-                self.words(&[DOUBLE, 1]);
-                self.0.extend(number.to_be_bytes());
+                self.number(DOUBLE, &number.to_be_bytes());
             } else {
-                self.words(&[CHAR]);
+                self.tag(CHAR);
                 self.text(&value.as_str().map_or_else(|| value.to_string(), String::from));
             }
         }
@@ -51,39 +68,83 @@ impl Header {
 
 /// Everything before the first record: the header proper, the coordinates in space and the fixed fields.
 pub fn header(layout: &Layout, records: u64) -> Vec<u8> {
-    let mut header = Header(b"CDF\x02".to_vec());
-    let space = &[("y", &layout.axes[1]), ("x", &layout.axes[0])][2 - layout.grid.dims()..];
-    header.words(&[records as u32, DIMENSIONS, 1 + space.len() as u32]);
+    let (is_wide, cells) = (8 * spectrum::cells(layout.grid) as u64 > RECORD_BYTES, spectrum::cells(layout.grid));
+    let mut header = Header { bytes: vec![b'C', b'D', b'F', if is_wide { 5 } else { 2 }], is_wide };
+    let space = slowest_first([0, 1, 2].map(|axis| (AXES[axis], &layout.axes[axis])), layout.grid.dims());
+    header.count(records as usize);
+    header.tag(DIMENSIONS);
+    header.count(1 + space.len());
     for (name, len) in [("time", 0)].into_iter().chain(space.iter().map(|(name, points)| (*name, points.len()))) {
         header.text(name);
-        header.words(&[len as u32]);
+        header.count(len);
     }
     let [time_error, grid_error, trusted_until] = layout.errors;
     let errors = [("time_error", time_error), ("grid_error", grid_error), ("trusted_until", trusted_until)];
     header.attributes(&layout.attributes(), &errors[..2 + usize::from(layout.settings.contains_key("accuracy"))]);
 
-    let (all, cells): (Vec<_>, _) = ((0..=space.len() as u32).collect(), layout.grid.points() * layout.grid.rows());
+    let all: Vec<_> = (0..=space.len()).collect();
     let mut variables: Vec<_> =
-        (1..).zip(space).map(|(id, (name, points))| (*name, &all[id..=id], points.len())).collect();
+        (1..).zip(&space).map(|(id, (name, points))| (*name, &all[id..=id], points.len())).collect();
     variables.extend(layout.fixed.iter().map(|(name, _)| (&**name, &all[1..], cells)));
     variables.push(("time", &all[..1], 1));
     variables.extend(layout.fields.iter().map(|name| (&**name, &all[..], cells)));
-    header.words(&[VARIABLES, variables.len() as u32]);
+    header.tag(VARIABLES);
+    header.count(variables.len());
     let mut offsets = Vec::new();
     for (name, ids, len) in variables {
         header.text(name);
-        header.words(&[ids.len() as u32]);
-        header.words(ids);
+        header.count(ids.len());
+        ids.iter().for_each(|&id| header.count(id));
         header.attributes(&layout.describe(name), &[]);
-        header.words(&[DOUBLE, 8 * len as u32, 0, 0]);
-        offsets.push((header.0.len() - 8, 8 * len));
+        header.tag(DOUBLE);
+        header.count(8 * len);
+        offsets.push((header.bytes.len(), 8 * len));
+        header.bytes.extend([0; 8]);
     }
-    let mut begin = header.0.len();
+    let mut begin = header.bytes.len();
     for (slot, bytes) in offsets {
-        header.0[slot..][..8].copy_from_slice(&(begin as u64).to_be_bytes());
+        header.bytes[slot..][..8].copy_from_slice(&(begin as u64).to_be_bytes());
         begin += bytes;
     }
     let steady = space.iter().map(|axis| axis.1).chain(layout.fixed.iter().map(|fixed| &fixed.1));
-    header.0.extend(steady.flatten().flat_map(|value| value.to_be_bytes()));
-    header.0
+    header.bytes.extend(steady.flatten().flat_map(|value| value.to_be_bytes()));
+    header.bytes
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::{Seek, SeekFrom, Write};
+
+    use netcdf_reader::{NcFile, NcSliceInfo, NcSliceInfoElem};
+    use parawave_core::{Grid, Physics};
+
+    use super::*;
+
+    /// The file is sparse, so it takes no room.
+    #[test]
+    fn fields_on_either_side_of_four_gibibytes_are_read_back_from_their_last_record() {
+        for (points, version) in [(812, 2), (813, 5), (1024, 5)] {
+            let grid = Grid::new(3, points).unwrap();
+            let layout = Layout {
+                grid,
+                axes: spectrum::axes(&Physics::new(grid), [0.0; 3]),
+                fields: vec!["u".into(), "v".into()],
+                is_complex: false,
+                fixed: Vec::new(),
+                is_shallow_water: false,
+                is_physical: false,
+                settings: Map::new(),
+                errors: [f64::NAN; 3],
+            };
+            let (bytes, mut file) = (header(&layout, 2), tempfile::NamedTempFile::new().unwrap());
+            assert_eq!(bytes[3], version);
+            file.write_all(&bytes).unwrap();
+            file.seek(SeekFrom::Current(2 * 8 * (1 + 2 * points.pow(3) as i64) - 8)).unwrap();
+            file.write_all(&1.5f64.to_be_bytes()).unwrap();
+            let selections = [1, points - 1, points - 1, points - 1].map(|index| NcSliceInfoElem::Index(index as u64));
+            let corner = NcSliceInfo { selections: selections.into() };
+            let read = NcFile::open(file.path()).unwrap().read_variable_slice_masked("v", &corner).unwrap();
+            assert_eq!(read.iter().collect::<Vec<_>>(), [&1.5]);
+        }
+    }
 }

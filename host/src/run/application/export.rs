@@ -64,7 +64,7 @@ fn case(request: Request, relay: &mut Relay) -> Result<(Case, Ram)> {
     let plan_for = given.plan_for.or(target.as_ref().map(|target| target.cores as u32));
     // An application has the engine of one precision.
     let precision = given.precision.or(Some(Precision::F64));
-    let mut options = Options { plan_for, precision, ram_kib: None, ..given.clone() };
+    let mut options = Options { plan_for, precision, ram_kib: None, tables: true, ..given.clone() };
     default_accuracy(&mut options);
     // The cores count for the storage, whatever is chosen.
     let cores = options.plan_for.take().unwrap_or(2);

@@ -1,0 +1,107 @@
+//! Real numbers for each stored mode. Those that are constant take no room, and those that are alike share it.
+
+use super::algebra::Refused;
+use crate::fields::{Z, in_pieces};
+
+/// The pieces that the modes are cut into for threads.
+const PIECES: usize = 64;
+/// Two tables that differ by this share of each value are the same but for rounding.
+const ROUNDING: f64 = 4.0 * f64::EPSILON;
+
+/// A number for each mode, as a constant times one of the tables, or as the constant alone.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Plane {
+    pub scale: f64,
+    pub table: Option<u16>,
+}
+
+impl Plane {
+    pub fn at(self, tables: &[Vec<f64>], mode: usize) -> f64 {
+        self.table.map_or(self.scale, |table| self.scale * tables[usize::from(table)][mode])
+    }
+}
+
+/// The values of some modes in turn. They are stored only once one differs from the first.
+#[derive(Clone, Default)]
+struct Run {
+    first: f64,
+    values: Vec<f64>,
+}
+
+impl Run {
+    /// Takes the value after so many others, in a run of `len`.
+    fn push(&mut self, before: usize, len: usize, value: f64) {
+        if before == 0 {
+            self.first = value;
+        } else if !self.values.is_empty() {
+            self.values.push(value);
+        } else if value != self.first {
+            self.values.reserve_exact(len);
+            self.values.resize(before, self.first);
+            self.values.push(value);
+        }
+    }
+}
+
+/// Writes a mode's complex values, which are as many for each mode.
+pub type Values<'a> = &'a (dyn Fn(usize, &mut Vec<Z>) -> Refused<()> + Sync);
+
+/// Each real and imaginary part of the values, for these modes.
+fn runs(modes: std::ops::Range<usize>, of_mode: Values) -> Refused<Vec<Run>> {
+    let (mut runs, mut values, len) = (Vec::new(), Vec::new(), modes.len());
+    for (before, mode) in modes.enumerate() {
+        values.clear();
+        of_mode(mode, &mut values)?;
+        runs.resize(2 * values.len(), Run::default());
+        for ([re, im], value) in runs.as_chunks_mut().0.iter_mut().zip(&values) {
+            re.push(before, len, value.re);
+            im.push(before, len, value.im);
+        }
+    }
+    Ok(runs)
+}
+
+/// How many of the parts vary, in a sample of so many modes.
+pub fn varying(modes: usize, of_mode: Values) -> Refused<usize> {
+    let sample = runs(0..PIECES, &|index, values| of_mode(index * (modes - 1) / (PIECES - 1), values))?;
+    Ok(sample.iter().filter(|run| !run.values.is_empty()).count())
+}
+
+/// The tables, and each value's real and imaginary plane.
+pub type Tabulated = (Vec<Vec<f64>>, Vec<[Plane; 2]>);
+
+pub fn tabulate(modes: usize, of_mode: Values) -> Refused<Tabulated> {
+    let range = |piece: usize| piece * modes / PIECES..(piece + 1) * modes / PIECES;
+    let mut pieces = vec![Ok(Vec::new()); PIECES];
+    in_pieces(&mut pieces, 1, |piece, slot| slot[0] = runs(range(piece), of_mode));
+    let mut pieces = pieces.into_iter().collect::<Refused<Vec<_>>>()?;
+
+    let (mut tables, mut planes) = (Vec::new(), Vec::new());
+    for part in 0..pieces[0].len() {
+        let runs: Vec<_> = pieces.iter_mut().map(|piece| std::mem::take(&mut piece[part])).collect();
+        if runs.iter().all(|run| run.values.is_empty() && run.first == runs[0].first) {
+            planes.push(Plane { scale: runs[0].first, table: None });
+            continue;
+        }
+        let mut table = Vec::with_capacity(modes);
+        for (piece, run) in runs.into_iter().enumerate() {
+            table.extend(run.values);
+            table.resize(range(piece).end, run.first);
+        }
+        planes.push(shared(&mut tables, table));
+    }
+    Ok((tables, planes.as_chunks().0.to_vec()))
+}
+
+/// The plane of a table, which joins the others unless it is one of them or its opposite.
+fn shared(tables: &mut Vec<Vec<f64>>, table: Vec<f64>) -> Plane {
+    for (index, known) in (0..).zip(&*tables) {
+        for scale in [1.0, -1.0] {
+            if known.iter().zip(&table).all(|(known, own)| (scale * known - own).abs() <= ROUNDING * own.abs()) {
+                return Plane { scale, table: Some(index) };
+            }
+        }
+    }
+    tables.push(table);
+    Plane { scale: 1.0, table: Some(tables.len() as u16 - 1) }
+}
