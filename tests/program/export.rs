@@ -19,11 +19,15 @@ pub fn carry_out<E: Equation>(folder: &Folder, case: &str, cores: usize) -> Valu
 }
 
 #[test]
-fn every_equation_of_the_gallery_runs_from_its_tables_with_the_desktops_bits() {
+fn every_flat_equation_of_the_gallery_runs_from_its_tables_with_the_desktops_bits() {
     let folder = Folder::new();
     let methods = ["--serial", "--coarse sweep --nodes 8 --iterations 2 --fine rk4", "--coarse plain --iterations 1"];
     for example in in_project("examples/gallery").read_dir().unwrap().flatten() {
         folder.write("case.toml", std::fs::read_to_string(example.path()).unwrap().replace("\naccuracy", "\n#"));
+        if text(&folder.read("case.toml")).contains("dz(") {
+            folder.fails("boards case.toml --export plan.h", 2, "cannot solve in 3-D");
+            continue;
+        }
         let case = "case.toml --t-end 0.04 --coarse-step 0.01 --fine-step 0.002";
         for (method, cores) in methods.into_iter().zip([1, 8, 2]) {
             let report = carry_out::<Typed>(&folder, &format!("{case} {method}"), cores);

@@ -3,7 +3,9 @@
 mod automatic;
 mod bad_input;
 mod boards;
+mod boxes;
 mod checkpoints;
+mod constraints;
 mod control;
 mod determinism;
 mod equations;
@@ -12,6 +14,7 @@ mod export;
 mod field;
 mod files;
 mod grids;
+mod large;
 mod layout;
 mod library;
 mod link_faults;

@@ -172,3 +172,23 @@ pub fn number(report: &Value, key: &str) -> f64 {
 pub fn solved(folder: &Folder, options: &str) -> (Value, States) {
     (folder.run(&format!("{options} --output run.npy")), folder.load("run.npy"))
 }
+
+/// The Navier-Stokes equations in as many dimensions as `fields` has letters. `advection` spells the term in which a velocity
+/// carries a field along a derivative.
+pub fn navier_stokes(fields: &str, advection: impl Fn(char, &str, char) -> String) -> String {
+    let axes = || fields.chars().zip(["dx", "dy", "dz"]);
+    let momentum = |(own, gradient): (char, &str)| {
+        let terms: String = axes().map(|(velocity, along)| format!("+{}", advection(velocity, along, own))).collect();
+        format!("dt({own}){terms}+{gradient}(p)=nu*lap({own});")
+    };
+    let divergence: Vec<_> = axes().map(|(velocity, along)| format!("{along}({velocity})")).collect();
+    format!("--equation {}{}=0", axes().map(momentum).collect::<String>(), divergence.join("+"))
+}
+
+pub fn advective(velocity: char, along: &str, field: char) -> String {
+    format!("{velocity}*{along}({field})")
+}
+
+pub fn as_flux(velocity: char, along: &str, field: char) -> String {
+    format!("{along}({velocity}*{field})")
+}

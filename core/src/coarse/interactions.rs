@@ -1,13 +1,14 @@
 //! A quadratic `N`, taken apart into the interactions of pairs of waves.
 
 use crate::error::{Error, require};
-use crate::grid::Physics;
+use crate::grid::{BOXES, Physics};
 use crate::memory::Memory;
 use crate::modal::{Part, Shape, System};
 use crate::number::{Complex, Precision, Real};
 
 type Z = Complex<f64>;
-type Wavenumbers = (i32, i32);
+/// Whole waves across the domain in x, y and z.
+type Wavenumbers = [i32; 3];
 const ZERO: Z = Z::new(0.0, 0.0);
 const ABSENT: u16 = u16::MAX;
 
@@ -16,13 +17,22 @@ const ABSENT: u16 = u16::MAX;
 #[non_exhaustive]
 pub struct Wave {
     /// Its whole waves across the domain in x and y.
-    pub k: Wavenumbers,
+    pub k: (i32, i32),
+    /// Those in z.
+    pub kz: i32,
     /// Its frequency at ε = 1.
     pub omega: f64,
     /// Twice the place of a stored amplitude, and one more for its mirror image.
     pub index: usize,
     /// Which of its mode's eigenvectors it is.
     pub branch: usize,
+}
+
+impl Wave {
+    /// Its whole waves across the domain in x, y and z.
+    pub const fn waves(&self) -> [i32; 3] {
+        [self.k.0, self.k.1, self.kz]
+    }
 }
 
 /// `N` of the first two waves, projected on the third.
@@ -73,26 +83,37 @@ pub fn square<W: Real>(value: Complex<W>) -> W {
     value.re * value.re + value.im * value.im
 }
 
-fn is_within(physics: &Physics, k: Wavenumbers, cutoff: u32) -> bool {
-    let mode = physics.mode(k);
-    mode.i * mode.i + mode.j * mode.j <= f64::from(cutoff) * f64::from(cutoff)
+/// A wavenumber in z. A build without boxes knows that it is zero, and so has no code for it.
+#[inline(always)]
+const fn in_z(waves: i32) -> i32 {
+    if BOXES { waves } else { 0 }
 }
 
-/// The largest wavenumbers in x and y that lie within a cut-off and on the grid.
+fn is_within(physics: &Physics, k: Wavenumbers, cutoff: u32) -> bool {
+    let mode = physics.mode_with(k);
+    let in_plane = mode.i * mode.i + mode.j * mode.j;
+    (if BOXES { in_plane + mode.l * mode.l } else { in_plane }) <= f64::from(cutoff) * f64::from(cutoff)
+}
+
+/// The largest wavenumbers that lie within a cut-off and on the grid.
 fn reach(physics: &Physics, cutoff: u32) -> Wavenumbers {
     let (grid, most) = (physics.grid, f64::from(cutoff));
     let along_x = most.min(grid.columns() as f64 - 1.0);
     let along_y = (most * physics.aspect).min(((grid.rows() - 1) / 2) as f64);
-    (along_x as i32, along_y as i32)
+    let along_z = (most * physics.aspect_z).min(((grid.layers() - 1) / 2) as f64);
+    [along_x as i32, along_y as i32, in_z(along_z as i32)]
 }
 
-fn half_plane(reach: Wavenumbers) -> impl Iterator<Item = Wavenumbers> {
-    (-reach.1..=reach.1).flat_map(move |j| (0..=reach.0).map(move |i| (i, j)))
+/// The wavenumbers with `kx ≥ 0`, with `kx` changing fastest.
+fn half_space([x, y, z]: Wavenumbers) -> impl Iterator<Item = Wavenumbers> {
+    let (rows, z) = (2 * y + 1, in_z(z));
+    let of_row = move |row: i32| if BOXES { (row % rows - y, row / rows - z) } else { (row - y, 0) };
+    (0..rows * (2 * z + 1)).map(of_row).flat_map(move |(j, l)| (0..=x).map(move |i| [i, j, l]))
 }
 
 /// The stored modes within a cut-off.
 pub(super) fn count_within(physics: &Physics, cutoff: u32) -> usize {
-    half_plane(reach(physics, cutoff)).filter(|&k| is_within(physics, k, cutoff)).count()
+    half_space(reach(physics, cutoff)).filter(|&k| is_within(physics, k, cutoff)).count()
 }
 
 impl<A: Memory> Interactions<A> {
@@ -121,7 +142,7 @@ impl<A: Memory, W: Real> Interactions<A, W> {
         let (physics, shape) = (system.physics(), system.shape());
         let weights = shape.fields * (shape.factors + shape.products);
         let of_a_mode = size_of::<u32>() + shape.values() * size_of::<Z>() + weights * size_of::<Complex<W>>();
-        let places = half_plane(reach(physics, cutoff)).count() * size_of::<u16>();
+        let places = half_space(reach(physics, cutoff)).count() * size_of::<u16>();
         let form = shape.factors * shape.factors * shape.products * size_of::<(u8, u8, u8, W)>();
         let (points, padding) = (5 * system.rows() * size_of::<f64>(), 64);
         count_within(physics, cutoff).saturating_mul(of_a_mode).saturating_add(places + form + points + padding)
@@ -134,14 +155,14 @@ impl<A: Memory, W: Real> Interactions<A, W> {
         )?;
         let (physics, shape) = (*system.physics(), system.shape());
         let (grid, reach) = (physics.grid, reach(&physics, cutoff));
-        let half_plane = || half_plane(reach);
+        let half_space = || half_space(reach);
         let count = count_within(&physics, cutoff);
         require(2 * count * shape.fields < usize::from(ABSENT), Error::Memory)?;
-        let mut places = memory.take(half_plane().count(), ABSENT)?;
+        let mut places = memory.take(half_space().count(), ABSENT)?;
         let (mut modes, mut values) = (memory.take(count, 0)?, memory.take(count * shape.values(), ZERO)?);
-        let kept = half_plane().zip(places.iter_mut()).filter(|&(k, _)| is_within(&physics, k, cutoff));
+        let kept = half_space().zip(places.iter_mut()).filter(|&(k, _)| is_within(&physics, k, cutoff));
         for (place, ((k, slot), values)) in kept.zip(values.chunks_exact_mut(shape.values())).enumerate() {
-            let mode = grid.mode_with([k.0, k.1, 0]);
+            let mode = grid.mode_with(k);
             (*slot, modes[place]) = (place as u16, mode as u32);
             system.mode(mode, values);
         }
@@ -174,8 +195,13 @@ impl<A: Memory, W: Real> Interactions<A, W> {
     }
 
     /// The largest wavenumbers in x and y.
-    pub fn reach(&self) -> Wavenumbers {
-        self.reach
+    pub fn reach(&self) -> (i32, i32) {
+        (self.reach[0], self.reach[1])
+    }
+
+    /// The largest wavenumber in z.
+    pub fn reach_in_z(&self) -> i32 {
+        in_z(self.reach[2])
     }
 
     pub(super) fn part(&self, place: usize, part: Part) -> &[Z] {
@@ -188,23 +214,32 @@ impl<A: Memory, W: Real> Interactions<A, W> {
     }
 
     /// The place of a wavenumber's stored mode, and whether it is that mode's mirror image.
-    fn find(&self, (i, j): Wavenumbers, cutoff: u32) -> Option<(usize, bool)> {
-        let (x, y, sign) = (self.reach.0, self.reach.1, if i < 0 { -1 } else { 1 });
-        let is_held = i.abs() <= x && j.abs() <= y && (cutoff == u32::MAX || is_within(&self.physics, (i, j), cutoff));
-        let place = is_held.then(|| self.places[((sign * j + y) * (x + 1) + sign * i) as usize])?;
+    fn find(&self, k @ [i, j, l]: Wavenumbers, cutoff: u32) -> Option<(usize, bool)> {
+        let ((x, y), z, sign) = (self.reach(), self.reach_in_z(), if i < 0 { -1 } else { 1 });
+        let is_in_reach = i.abs() <= x && j.abs() <= y && in_z(l).abs() <= z;
+        let is_held = is_in_reach && (cutoff == u32::MAX || is_within(&self.physics, k, cutoff));
+        let row = || (sign * in_z(l) + z) * (2 * y + 1) + sign * j + y;
+        let place = is_held.then(|| self.places[(row() * (x + 1) + sign * i) as usize])?;
         (place != ABSENT).then_some((place.into(), i < 0))
     }
 
     /// Visits every triad that ends in `k` and stays within `cutoff`, with each pair of waves in one order only.
     /// A coefficient is dear, and is left zero unless `weighs` wants it for its mismatch.
     #[inline(always)]
-    pub fn each(&self, k: Wavenumbers, cutoff: u32, weighs: impl Fn(f64) -> bool, mut visit: impl FnMut(Triad<W>)) {
-        let (Shape { fields, products, .. }, (x, y)) = (self.shape, self.reach);
+    pub fn each(&self, k: (i32, i32), cutoff: u32, weighs: impl Fn(f64) -> bool, visit: impl FnMut(Triad<W>)) {
+        self.each_in_box([k.0, k.1, 0], cutoff, weighs, visit);
+    }
+
+    /// The same for a `k` in x, y and z.
+    #[inline(always)]
+    pub fn each_in_box(&self, k: [i32; 3], cutoff: u32, weighs: impl Fn(f64) -> bool, mut visit: impl FnMut(Triad<W>)) {
+        let (Shape { fields, products, .. }, (x, y), z) = (self.shape, self.reach(), self.reach_in_z());
         let Some(third) = self.find(k, cutoff) else { return };
         let (zero, is_narrow) = (ZERO.narrow(), W::PRECISION == Precision::F32);
         let mirrored = |value: Complex<W>, is_mirror: bool| if is_mirror { value.conj() } else { value };
-        let wave = |k, (place, is_mirror): (usize, bool), rates: &[Z], branch: usize| Wave {
-            k,
+        let wave = |[i, j, l]: Wavenumbers, (place, is_mirror): (usize, bool), rates: &[Z], branch: usize| Wave {
+            k: (i, j),
+            kz: l,
             omega: if is_mirror { -rates[branch].im } else { rates[branch].im },
             index: 2 * (place * fields + branch) + usize::from(is_mirror),
             branch,
@@ -212,11 +247,20 @@ impl<A: Memory, W: Real> Interactions<A, W> {
         let (rates, shares) = (self.part(third.0, Part::Rates), self.lift_and_project(third.0).1);
         // Each product, and the squared size of its terms.
         let mut made = [(zero, W::ZERO); PRODUCTS];
-        for one in (-x..=x).flat_map(|i| (-y..=y).map(move |j| (i, j))) {
-            let other = (k.0 - one.0, k.1 - one.1);
-            if one > other {
+        let mut next = [-x, -y, -z];
+        loop {
+            let (one @ [i, j, l], other) = (next, [k[0] - next[0], k[1] - next[1], in_z(k[2] - next[2])]);
+            let order = (i, j, in_z(l)).cmp(&(other[0], other[1], other[2]));
+            if order.is_gt() {
                 break;
             }
+            next = if in_z(l) < z {
+                [i, j, l + 1]
+            } else if j < y {
+                [i, j + 1, -z]
+            } else {
+                [i + 1, -y, -z]
+            };
             let Some((first, second)) =
                 self.find(other, cutoff).and_then(|second| Some((self.find(one, cutoff)?, second)))
             else {
@@ -225,7 +269,7 @@ impl<A: Memory, W: Real> Interactions<A, W> {
             let (first_rates, second_rates) = (self.part(first.0, Part::Rates), self.part(second.0, Part::Rates));
             let (first_lift, second_lift) = (self.lift_and_project(first.0).0, self.lift_and_project(second.0).0);
             for a in 0..fields {
-                for b in if one == other { a } else { 0 }..fields {
+                for b in if order.is_eq() { a } else { 0 }..fields {
                     let (pair, mut is_made) =
                         ([wave(one, first, first_rates, a), wave(other, second, second_rates, b)], false);
                     let omega = pair[0].omega + pair[1].omega;

@@ -97,8 +97,8 @@ fn walk<S: Real, W: Real, A: Memory>(
         let least = weighs.then(|| ROUNDING * ROUNDING * size(Part::Project) * size(Part::Lift) * size(Part::Lift));
         for &(cutoff, only) in &passes[..2 - usize::from(is_whole)] {
             let is_wanted = |mismatch| only.is_none_or(|only| only == sum_of(mismatch));
-            let k = all.physics.grid.wavenumbers(mode as usize);
-            all.each(
+            let k = all.physics.grid.waves(mode as usize);
+            all.each_in_box(
                 k,
                 cutoff,
                 |mismatch| weighs && is_wanted(mismatch),

@@ -4,12 +4,15 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 use parawave_core::coarse::{Interactions, Wave};
+use parawave_core::modal::{Part, System};
 use rayon::prelude::*;
 use serde::Serialize;
 
 use crate::Options;
+use crate::case::Case;
+use crate::equation::typed::Text;
 use crate::error::{Result, ensure};
-use crate::fields::{Heap, Z};
+use crate::fields::{Heap, Z, ZERO, spectrum};
 use crate::files::picture::{self, Figure, Panel, Scale, Series};
 use crate::observer::Relay;
 use crate::plan::stiffness::{Mismatches, Stiffness};
@@ -20,8 +23,8 @@ const ROUNDING: f64 = 1e-12;
 
 #[derive(Clone, Serialize)]
 struct Listed {
-    /// The two waves that meet, and the one that they make.
-    wavenumbers: [(i32, i32); 3],
+    /// The two waves that meet, and the one that they make. Each has two wavenumbers, or in 3-D three.
+    wavenumbers: [Vec<i32>; 3],
     frequencies: [f64; 3],
     mismatch: f64,
     /// Its real and imaginary parts. The phase follows that of the eigenvectors.
@@ -40,6 +43,7 @@ struct Set {
 
 /// A triad in the paper's convention, in which `W(t)` multiplies a wave by `exp(-i ω t / ε)`.
 struct Triad {
+    dims: usize,
     waves: [Wave; 3],
     mismatch: f64,
     coefficient: Z,
@@ -52,7 +56,8 @@ impl Set {
         self.interacting += u64::from(magnitude > ROUNDING);
         self.largest_coefficient = self.largest_coefficient.max(if magnitude > ROUNDING { magnitude } else { 0.0 });
         if list > 0 && (self.strongest.len() < list || magnitude > self.strongest[list - 1].magnitude) {
-            let (wavenumbers, frequencies) = (triad.waves.map(|wave| wave.k), triad.waves.map(|wave| 0.0 - wave.omega));
+            let wavenumbers = triad.waves.map(|wave| wave.waves()[..triad.dims.max(2)].to_vec());
+            let frequencies = triad.waves.map(|wave| 0.0 - wave.omega);
             let coefficient = [triad.coefficient.re, triad.coefficient.im];
             self.strongest.push(Listed { wavenumbers, frequencies, mismatch: triad.mismatch, coefficient, magnitude });
             if [list, 2 * list].contains(&self.strongest.len()) {
@@ -117,14 +122,39 @@ pub struct Census {
     stiffness: Vec<Left>,
 }
 
+/// The case, on a grid whose triads can be counted unless the user chose another.
+fn case_of(request: Request) -> Result<Case> {
+    let options = request.options;
+    let on = |points: Option<usize>| {
+        let options = Options { grid: options.grid.or(points), ..options.clone() };
+        Request { options: &options, ..request }.case(&mut Relay::new(&mut ()))
+    };
+    let is_box = match &options.equation {
+        Some(text) => Text::parse(text, &options.set)?.least_dims == 3 || options.dims == Some(3),
+        None => false,
+    };
+    let is_plain = options.dims == Some(2) && options.initial.is_none() && request.state.is_none();
+    on(if is_box { Some(12) } else { is_plain.then_some(32) })
+}
+
+/// For each stored mode, which amplitudes stand for states that a constraint removes. Those are no waves.
+fn removed(system: &dyn System) -> Vec<Vec<bool>> {
+    let shape = system.shape();
+    let of_mode = |mode: usize| {
+        let mut values = vec![ZERO; shape.values()];
+        system.mode(mode, &mut values);
+        values[shape.place(Part::Inverse)]
+            .chunks(shape.fields)
+            .map(|row| row.iter().all(|&entry| entry == ZERO))
+            .collect()
+    };
+    (0..system.physics().grid.modes()).map(of_mode).collect()
+}
+
 pub fn census(request: Request, list: usize) -> Result<Census> {
     let options = request.options;
     options.plot.as_deref().map_or(Ok(()), picture::check)?;
-    let grid = options
-        .grid
-        .or((options.dims == Some(2) && options.initial.is_none() && request.state.is_none()).then_some(32));
-    let mut case =
-        Request { options: &Options { grid, ..options.clone() }, ..request }.case(&mut Relay::new(&mut ()))?;
+    let mut case = case_of(request)?;
     // The coefficients are those of `N` itself, whatever the state's amplitude.
     case.equation.physics.amplitude = 1.0;
     let (grid, epsilon, name) = (case.grid(), case.timeline.epsilon(0).abs(), case.equation.name);
@@ -135,29 +165,36 @@ pub fn census(request: Request, list: usize) -> Result<Census> {
         Interactions::is_quadratic(&*system, &mut Heap)?,
         "triads are the interactions of a purely quadratic N, with no forcing or fixed field"
     );
+    let (dims, most) = (grid.dims(), if grid.dims() == 2 { 64 } else { 16 });
     ensure!(
-        grid.dims() < 2 || grid.points() * grid.rows() <= 64 * 64,
-        "--grid is {}, but triads in 2-D are limited to 64",
+        dims < 2 || spectrum::cells(grid) <= 4096,
+        "--grid is {}, but triads in {dims}-D are limited to {most}",
         grid.points()
     );
 
     let (all, gain) = (Interactions::new(&*system, u32::MAX, &mut Heap)?, system.gain());
-    let (x, y) = all.reach();
-    let targets: Vec<_> = (-y..=y).flat_map(|j| (-x..=x).map(move |i| (i, j))).collect();
+    let ((x, y), z, removed) = (all.reach(), all.reach_in_z(), removed(&*system));
+    let rows = (-z..=z).flat_map(|l| (-y..=y).map(move |j| (j, l)));
+    let targets: Vec<_> = rows.flat_map(|(j, l)| (-x..=x).map(move |i| [i, j, l])).collect();
+    let is_removed = |wave: &Wave| removed[spectrum::stored(grid, wave.waves()).0][wave.branch];
     // Fixed chunks, merged in order, list the same triads on any number of threads.
     let parts = targets.par_chunks(targets.len().div_ceil(32)).map(|targets| {
         let (mut sets, mut bins) = (BTreeMap::<Key, Set>::new(), Mismatches::default());
         for &k in targets {
-            all.each(
+            all.each_in_box(
                 k,
                 u32::MAX,
                 |_| true,
                 |found| {
+                    if found.waves.iter().any(is_removed) {
+                        return;
+                    }
                     let ([a, b, c], mismatch) = (found.waves, found.mismatch.abs());
                     let is_resonant = mismatch <= ROUNDING * (a.omega.abs() + b.omega.abs() + c.omega.abs());
                     // The two orders of a pair count as two triads.
-                    for waves in
-                        [[a, b, c], [b, a, c]].into_iter().take(if (a.k, a.index) == (b.k, b.index) { 1 } else { 2 })
+                    for waves in [[a, b, c], [b, a, c]]
+                        .into_iter()
+                        .take(if (a.waves(), a.index) == (b.waves(), b.index) { 1 } else { 2 })
                     {
                         let key = match is_resonant {
                             true => {
@@ -166,7 +203,12 @@ pub fn census(request: Request, list: usize) -> Result<Census> {
                             false => Key::Shell(libm::ilogb(mismatch / epsilon)),
                         };
                         sets.entry(key).or_default().add(
-                            &Triad { waves, mismatch: 0.0 - found.mismatch, coefficient: found.coefficient * gain },
+                            &Triad {
+                                dims,
+                                waves,
+                                mismatch: 0.0 - found.mismatch,
+                                coefficient: found.coefficient * gain,
+                            },
                             list,
                         );
                     }
@@ -184,7 +226,7 @@ pub fn census(request: Request, list: usize) -> Result<Census> {
 
     let curve = Stiffness::new(&mismatches, case.method.kernel).curve(case.timeline.slice, epsilon);
     let stiffness = curve.into_iter().map(|(window, stiffness)| Left { window, stiffness }).collect();
-    let (dims, triads) = (grid.dims(), sets.values().map(|set| set.count).sum());
+    let triads = sets.values().map(|set| set.count).sum();
     let mut census =
         Census { model: name, dims, grid: grid.points(), epsilon, triads, resonant: vec![], shells: vec![], stiffness };
     for (key, set) in sets {
@@ -253,8 +295,11 @@ impl fmt::Display for Census {
             for (name, set) in rows {
                 write!(f, "{name:24}{:>11}{:>13}", set.count, set.interacting)?;
                 for (index, triad) in set.strongest.iter().filter(|triad| triad.magnitude > ROUNDING).enumerate() {
-                    let [a, b, c] =
-                        triad.wavenumbers.map(|k| if self.dims == 2 { format!("{k:?}") } else { k.0.to_string() });
+                    let [a, b, c] = triad.wavenumbers.each_ref().map(|k| match k[..] {
+                        [i, j, l] => format!("{:?}", (i, j, l)),
+                        [i, j] if self.dims == 2 => format!("{:?}", (i, j)),
+                        _ => k[0].to_string(),
+                    });
                     let indent = if index > 0 { format!("\n{:48}", "") } else { String::new() };
                     write!(f, "{indent}  {:.3e}  {a} + {b} = {c}  {:.3?}", triad.magnitude, triad.frequencies)?;
                 }

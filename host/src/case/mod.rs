@@ -16,6 +16,7 @@ mod unused;
 mod values;
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 pub use domain::Units;
 pub use method::{Method, Steps, default_accuracy};
@@ -46,7 +47,7 @@ pub struct Case {
     /// Whether the length is the user's or a file's, and not the default.
     pub has_length: bool,
     /// The initial spectrum, as the core stores it.
-    pub start: Vec<f64>,
+    pub start: Arc<Vec<f64>>,
     /// Under `--plan`: the initial values on the grid, as an application has them.
     pub samples: Vec<f32>,
     /// What each field of a file is multiplied by to give the stored one.
@@ -111,13 +112,24 @@ impl Case {
         let block =
             if method.coarse.is_none() { 1 } else { method.block.or(if method.may_be_serial() { 1 } else { 16 }) };
         let block = u64::from(block).min(self.timeline.slices()) as f64;
+        let state = 8.0 * grid.state_len(self.scales.len()) as f64;
         let lanes = if has_batches(grid) { 8.0 } else { 1.0 };
         let is_modal =
             self.timeline.stepper.is_modal() || !method.steppers().is_empty() || self.equation.typed().is_some();
         let engine = lanes * (16.0 + f64::from(method.nodes.or(0)) / 48.0)
             + if is_modal { 30.0 + 4.0 * self.scales.len() as f64 } else { 0.0 };
-        let engines = block.min(self.hardware.threads as f64) + 2.0;
-        8.0 * grid.state_len(self.scales.len()) as f64 * (3.0 * block + engines * engine)
+        let threads = block.min(self.hardware.threads as f64);
+        let Some(lean) = self.equation.typed().and_then(|typed| typed.large_engine_bytes(self.is_simple_run())) else {
+            return state * (3.0 * block + (threads + 2.0) * engine);
+        };
+        // One engine serves a given step. The controller has one of its own, and keeps some slice ends.
+        let (engines, states) = if self.is_simple_run() { (threads, 4.0) } else { (threads + 1.0, 20.0) };
+        state * (3.0 * block + states) + engines * lean
+    }
+
+    /// Whether it takes given steps of `strang` or `rk4`.
+    fn is_simple_run(&self) -> bool {
+        self.method.steppers().is_empty() && !self.timeline.stepper.is_modal()
     }
 
     /// A stored spectrum as values on the grid, in a file's units.

@@ -360,7 +360,7 @@ impl Case {
             edition,
             kept_steps: None,
             has_length,
-            start: Vec::new(),
+            start: Default::default(),
             samples: Vec::new(),
             hardware: Hardware { simd: options.simd.unwrap_or(Simd::Auto), transform, threads },
             spreads_nodes: options.spread_nodes,

@@ -28,22 +28,23 @@ pub fn fill(case: &mut Case, mut values: Vec<f64>, sizes: [usize; 3], is_given: 
         case.scales.iter_mut().for_each(|scale| *scale /= amplitude);
         case.equation.physics.amplitude = amplitude;
     }
-    case.start = spectrum::resample(grid, &values, sizes, case.edition);
+    let mut start = spectrum::resample(grid, &values, sizes, case.edition);
 
     let given = values.iter().map(|value| value * value).sum::<f64>() / cells as f64;
     drop(values);
-    let kept: f64 = case.start.chunks(grid.state_len(1)).map(|field| spectrum::mean_square(grid, field)).sum();
+    let kept: f64 = start.chunks(grid.state_len(1)).map(|field| spectrum::mean_square(grid, field)).sum();
     let lost = (1.0 - kept / given).max(0.0);
 
     if let Some(typed) = case.equation.typed() {
-        let removed = typed.constrain(&mut case.start)?;
+        let removed = typed.constrain(&mut start)?;
         if removed > 0.0 {
             relay.warn(format!("the initial state breaks a constraint, and is projected to meet it, which changes it by {removed:.1e} of its size"));
         }
         if case.precision == Precision::Mixed || case.method.may_mix {
-            typed.scale_for(&case.start, case.timeline.slice);
+            typed.scale_for(&start, case.timeline.slice);
         }
     }
+    case.start = start.into();
     if case.is_narrow() {
         check_digits(case, relay);
     }

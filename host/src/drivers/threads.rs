@@ -3,6 +3,7 @@
 use std::sync::Mutex;
 use std::sync::atomic::AtomicBool;
 
+use parawave_core::memory::Memory;
 use parawave_core::parareal::{Block, Parareal};
 
 use super::head_start::HeadStart;
@@ -79,10 +80,13 @@ impl<S: Scalar> Threads<S> {
         let (mut worker, len) = (self.engines.worker(), start.len());
         let kernels = worker.kernels(Stage::from(block))?;
         (self.jobs, self.lanes) = (None, kernels.width());
-        self.ends.resize(len * block.slices as usize, S::ZERO);
+        if self.ends.len() != len * block.slices as usize {
+            self.ends = Heap.take(len * block.slices as usize, S::ZERO)?;
+        }
         self.ends.iter_mut().zip(start).for_each(|(value, &word)| *value = S::from_word(word));
         kernels.share(self.engines.threads);
         let outcome = block.chain(kernels, &mut self.ends)?;
+        worker.shelve();
         lock(&self.engines.idle).push(worker);
         let ends = (0..).zip(self.ends.chunks(len)).take_while(|_| keep_iterates);
         let iterates = ends.map(|(slice, end)| Iterate { iteration: 1, slice, words: to_words(end) }).collect();

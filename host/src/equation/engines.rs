@@ -15,6 +15,7 @@ use serde::Serialize;
 
 #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 use super::lanes;
+use super::shelf::Shelf;
 use super::typed::Typed;
 use crate::error::Result;
 use crate::fields::{Heap, spectrum};
@@ -83,6 +84,25 @@ pub struct Order {
     pub estimates: bool,
     /// Whether an engine of states in f64 is to work in mixed precision.
     pub is_mixed: bool,
+    /// Whether it is the engine for large grids.
+    pub is_large: bool,
+}
+
+impl Order {
+    /// The stepper that needs the most room, of those that it takes. Only a large grid is short of room.
+    fn roomiest(&self) -> Stepper {
+        match self.stepper {
+            stepper if !stepper.is_modal() => Stepper::Rk4,
+            stepper if self.is_large && !self.estimates => stepper,
+            _ => Stepper::Adams8,
+        }
+    }
+
+    /// Whether its engine takes a stepper. On a small grid the two kinds of stepper have engines of their own.
+    pub fn takes(&self, stepper: Stepper) -> bool {
+        let room = |stepper: Stepper| (stepper.is_modal(), stepper.is_adams().then(|| stepper.order()));
+        (self.is_large || self.stepper.is_modal() == stepper.is_modal()) && room(stepper) <= room(self.roomiest())
+    }
 }
 
 type Built<S> = Result<Box<dyn Kernels<S>>>;
@@ -212,9 +232,7 @@ fn setup<L>(order: &Order) -> Setup<L> {
     setup.estimates = order.estimates;
     setup.pulse = Some(super::stop::pulse);
     setup.threads = Some((|first, second| (_, _) = rayon::join(first, second), order.hardware.threads));
-    if !order.stepper.is_modal() {
-        setup.stepper = Stepper::Rk4;
-    }
+    setup.stepper = order.roomiest();
     setup
 }
 
@@ -328,6 +346,11 @@ fn summer_in_f32(simd: Simd) -> fn(Summing<f32>) {
 pub trait Scalar: Real {
     fn engine(engines: &dyn Engines, order: &Order) -> Built<Self>;
 
+    /// Where a large grid's idle engines wait, if trials can use them.
+    fn shelf(_typed: &Typed) -> Option<&Shelf<Self>> {
+        None
+    }
+
     /// Has a propagator hold the table of these triads.
     fn tabulate(propagator: &mut Propagator<Self, Heap>, table: TableOrder) -> Result<()> {
         table.fill(propagator)
@@ -352,6 +375,10 @@ impl TableOrder<'_> {
 impl Scalar for f64 {
     fn engine(engines: &dyn Engines, order: &Order) -> Built<Self> {
         if order.is_mixed { engines.mixed(order) } else { engines.double(order) }
+    }
+
+    fn shelf(typed: &Typed) -> Option<&Shelf<Self>> {
+        typed.is_large().then_some(&typed.shelf)
     }
 
     fn tabulate(propagator: &mut Propagator<Self, Heap>, table: TableOrder) -> Result<()> {

@@ -10,6 +10,7 @@ mod lanes;
 mod models;
 #[cfg(target_arch = "x86_64")]
 mod paired;
+mod shelf;
 pub mod stop;
 pub mod typed;
 mod worker;

@@ -6,6 +6,7 @@ use parawave_core::engine::Kernels;
 use parawave_core::parareal::Block;
 
 use super::engines::{Order, TableOrder};
+use super::shelf::Stocked;
 use super::{Equation, Hardware, Scalar, Simd};
 use crate::error::Result;
 use crate::fields::Heap;
@@ -41,7 +42,7 @@ pub struct Worker<S> {
     equation: Equation,
     hardware: Hardware,
     estimates: bool,
-    built: Option<(Order, Box<dyn Kernels<S>>)>,
+    built: Option<Stocked<S>>,
 }
 
 impl<S: Scalar> Worker<S> {
@@ -60,20 +61,39 @@ impl<S: Scalar> Worker<S> {
         let is_fit = |order: &Order| {
             let has_tables =
                 order.epsilon == epsilon || !self.equation.typed().is_some_and(|typed| typed.has_epsilon());
-            let is_of_the_kind = order.stepper.is_modal() == stepper.is_modal() && order.is_mixed == is_mixed;
-            has_tables && is_of_the_kind && order.nodes >= stage.nodes()
+            let has_room = order.takes(stepper) && order.nodes >= stage.nodes() && order.estimates >= self.estimates;
+            has_tables && has_room && order.is_mixed == is_mixed && order.hardware.threads >= hardware.threads
         };
-        let built = match self.built.take().filter(|built| is_fit(&built.0)) {
+        let shelved = || S::shelf(self.equation.typed()?)?.take(is_mixed, is_fit);
+        let built = match self.built.take().filter(|built| is_fit(&built.0)).or_else(shelved) {
             Some(built) => built,
             None => {
                 // On a small grid, room for more nodes is cheaper than building the engine twice.
                 let spare = if physics.grid.modes() <= 128 { 256 } else { 0 };
                 let nodes = if stage.nodes() > 0 { stage.nodes().next_power_of_two().max(spare) } else { 0 };
-                let order = Order { physics, hardware, stepper, epsilon, nodes, estimates: self.estimates, is_mixed };
+                let (estimates, is_large) = (self.estimates, self.equation.is_large());
+                let order = Order { physics, hardware, stepper, epsilon, nodes, estimates, is_mixed, is_large };
                 (order, S::engine(self.equation.engines(), &order)?)
             }
         };
         Ok(&mut *self.built.insert(built).1)
+    }
+
+    /// Lets other workers have its engine, if that is a large grid's.
+    pub fn shelve(&mut self) {
+        if let Some(shelf) = self.equation.typed().and_then(S::shelf) {
+            self.built.take().into_iter().for_each(|engine| shelf.put(engine));
+        }
+    }
+
+    /// Does some work with an engine on all of its threads, and keeps nothing in it.
+    pub fn briefly<R>(&mut self, stage: Stage, work: impl FnOnce(&mut dyn Kernels<S>) -> Result<R>) -> Result<R> {
+        let threads = self.hardware.threads;
+        let kernels = self.kernels(stage)?;
+        kernels.share(threads);
+        let result = work(kernels);
+        self.shelve();
+        result
     }
 }
 

@@ -1,5 +1,6 @@
 //! Memory: the core's storage on a desktop, and how much there is.
 
+use std::any::TypeId;
 use std::path::Path;
 
 use parawave_core::Error;
@@ -16,9 +17,43 @@ impl Memory for Heap {
     fn take<T: Item>(&mut self, len: usize, fill: T) -> Result<Vec<T>, Error> {
         let mut buffer = Vec::new();
         buffer.try_reserve_exact(len).map_err(|_| Error::Memory)?;
+        if len * size_of::<T>() < HUGE_PAGE {
+            buffer.resize(len, fill);
+            return Ok(buffer);
+        }
+        // Zeros come straight from the system, and take no memory until they are used.
+        if TypeId::of::<T>() == TypeId::of::<f64>() || TypeId::of::<T>() == TypeId::of::<f32>() {
+            drop(buffer);
+            buffer = vec![fill; len];
+        }
+        ask_for_huge_pages(&mut buffer);
         buffer.resize(len, fill);
         Ok(buffer)
     }
+}
+
+const HUGE_PAGE: usize = 2 << 20;
+
+/// Huge pages spare a large buffer most of its page faults, and its walks through the page tables.
+#[allow(unsafe_code)]
+fn ask_for_huge_pages<T>(buffer: &mut Vec<T>) {
+    let (start, bytes) = (buffer.as_mut_ptr().cast::<u8>(), buffer.capacity() * size_of::<T>());
+    let skipped = start.align_offset(HUGE_PAGE);
+    if bytes.saturating_sub(skipped) >= HUGE_PAGE {
+        #[cfg(target_os = "linux")]
+        // SAFETY: the range lies within the buffer, and this advice leaves what it holds as it is.
+        unsafe {
+            libc::madvise(start.add(skipped).cast(), (bytes - skipped) / HUGE_PAGE * HUGE_PAGE, libc::MADV_HUGEPAGE);
+        }
+    }
+}
+
+/// These items in a vector, which has huge pages if it is large.
+pub fn collect<T>(items: impl ExactSizeIterator<Item = T>) -> Vec<T> {
+    let mut buffer = Vec::with_capacity(items.len());
+    ask_for_huge_pages(&mut buffer);
+    buffer.extend(items);
+    buffer
 }
 
 /// Refuses work that needs more memory than this process can have.

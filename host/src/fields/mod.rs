@@ -12,7 +12,7 @@ mod threads;
 pub mod units;
 pub mod words;
 
-pub use heap::{Heap, check_memory};
+pub use heap::{Heap, check_memory, collect};
 pub use periodic::{Periodic, Stated, usual_points};
 pub use snapshot::{AXES, Snapshot, place, slowest_first, spelt};
 pub use threads::{in_pieces, pool};

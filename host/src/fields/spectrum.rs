@@ -23,6 +23,12 @@ pub fn cells(grid: Grid) -> usize {
     grid.sizes().iter().product()
 }
 
+/// The stored mode of a wave, and whether the wave is its mirror image.
+pub fn stored(grid: Grid, waves: [i32; 3]) -> (usize, bool) {
+    let is_mirror = waves[0] < 0;
+    (grid.mode_with(if is_mirror { waves.map(|count| -count) } else { waves }), is_mirror)
+}
+
 /// Mode `mode` of a field, in a state or in one field's part of it.
 pub fn coefficient(grid: Grid, state: &[f64], field: usize, mode: usize) -> Z {
     Z::new(state[2 * field * grid.modes() + mode], state[(2 * field + 1) * grid.modes() + mode])

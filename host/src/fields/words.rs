@@ -1,6 +1,10 @@
 //! States as *words*: the bits of each number, whatever its format.
 
+use std::borrow::Cow;
+
 use parawave_core::number::{Precision, Real};
+
+use super::collect;
 
 /// Evaluates an expression with `S` standing for a precision's number type.
 macro_rules! with_scalar {
@@ -24,19 +28,27 @@ macro_rules! with_scalar {
 pub(crate) use with_scalar;
 
 pub fn to_words<S: Real>(state: &[S]) -> Vec<u64> {
-    state.iter().map(|value| value.to_word()).collect()
+    collect(state.iter().map(|value| value.to_word()))
 }
 
 pub fn from_words<S: Real>(words: &[u64]) -> Vec<S> {
-    words.iter().map(|&word| S::from_word(word)).collect()
+    collect(words.iter().map(|&word| S::from_word(word)))
 }
 
 pub fn encode(precision: Precision, values: &[f64]) -> Vec<u64> {
-    with_scalar!(precision, values.iter().map(|&value| S::from_f64(value).to_word()).collect())
+    with_scalar!(precision, collect(values.iter().map(|&value| S::from_f64(value).to_word())))
 }
 
 pub fn decode(precision: Precision, words: &[u64]) -> Vec<f64> {
-    with_scalar!(precision, words.iter().map(|&word| S::from_word(word).to_f64()).collect())
+    with_scalar!(precision, collect(words.iter().map(|&word| S::from_word(word).to_f64())))
+}
+
+/// The same, with no copy of words that are f64 already.
+pub fn view(precision: Precision, words: &[u64]) -> Cow<'_, [f64]> {
+    match precision {
+        Precision::F32 | Precision::Fixed => decode(precision, words).into(),
+        _ => bytemuck::cast_slice(words).into(),
+    }
 }
 
 /// The values as a number format holds them.

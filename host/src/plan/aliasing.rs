@@ -147,12 +147,7 @@ fn branches(at: Situation, system: &dyn System, mode: usize) -> Vec<Branch> {
 fn list(at: Situation, slowest: f64) -> Result<Vec<Vec<Term>>> {
     let (system, grid) = (&*at.case.equation.system(at.epsilon)?, at.case.grid());
     let modes: Vec<_> = (0..grid.modes()).map(|mode| branches(at, system, mode)).collect();
-    let of_wave = |Wave { k: (i, j), branch, .. }: Wave| {
-        // A wave with a negative `i` is the mirror image of a stored one.
-        let j = if i < 0 { -j } else { j };
-        let row = if j < 0 { j + grid.rows() as i32 } else { j };
-        modes[row as usize * grid.columns() + i.unsigned_abs() as usize][branch]
-    };
+    let of_wave = |wave: Wave| modes[spectrum::stored(grid, wave.waves()).0][wave.branch];
     let energy: f64 = (0..grid.modes()).map(|mode| spectrum::energy(grid, at.state, mode)).sum();
     let scale = super::trials::spread(at.case) * system.gain().abs() / energy.sqrt();
     let least = 0.01 * limit(at) / at.case.timeline.duration;
@@ -160,9 +155,9 @@ fn list(at: Situation, slowest: f64) -> Result<Vec<Vec<Term>>> {
 
     let interactions = Interactions::new(system, u32::MAX, &mut Heap)?;
     let mut all = Vec::new();
-    for k in (0..grid.modes()).map(|mode| grid.wavenumbers(mode)) {
+    for k in (0..grid.modes()).map(|mode| grid.waves(mode)) {
         let mut terms = vec![Vec::new(); system.shape().fields];
-        interactions.each(k, u32::MAX, is_fast, |triad| {
+        interactions.each_in_box(k, u32::MAX, is_fast, |triad| {
             if !is_fast(triad.mismatch) {
                 return;
             }

@@ -192,6 +192,9 @@ pub const SETTLED: RangeInclusive<f64> = 0.9..=1.3;
 /// With a given step: the share of the work that a check of the flow's growth may take, and how much longer its steps are.
 pub const CHECKING: f64 = 0.2;
 pub const LONG_STEP: u32 = 7;
+/// On a large grid: the steps of a run that could not pay for that check, and of one that can pay for two brief samples.
+pub const BRIEF_STEPS: f64 = 1800.0;
+pub const TWO_SAMPLES: f64 = 32.0;
 
 // Mixed precision
 

@@ -91,6 +91,11 @@ impl Machine {
         2.0 + 32.0 / self.modes + coarse.evaluations() as f64 * if coarse.nodes() > 0 { in_lanes } else { 1.0 }
     }
 
+    /// Whether all cores can share one step. Parareal then cannot win, since it takes every step at least once.
+    pub fn shares_a_step(self) -> bool {
+        self.cores <= self.sharers
+    }
+
     /// A serial slice. One that is `checked` has a run with longer steps beside it.
     pub fn serial(self, fine: f64, is_checked: bool) -> f64 {
         match self.cores - u32::from(is_checked) {

@@ -5,7 +5,7 @@ use parawave_core::window::Constants;
 
 use crate::case::Case;
 use crate::error::Result;
-use crate::fields::{Z, ZERO};
+use crate::fields::{Z, ZERO, spectrum};
 
 const PANELS: usize = 128;
 
@@ -33,27 +33,29 @@ pub fn geometric(first: f64, per_doubling: u32, count: u32) -> Vec<f64> {
 /// Adds the mismatches among the low modes and an even sample of the rest, the highest included.
 fn sample(case: &Case, mismatches: &mut Mismatches) -> Result<()> {
     let (grid, system) = (case.grid(), case.equation.system(case.timeline.epsilon(0))?);
-    let (x, y, each_side) =
-        (grid.columns() as i32 - 1, grid.rows().div_ceil(2) as i32 - 1, if grid.dims() == 2 { 4 } else { 64 });
+    let (tops, each_side) = (grid.sizes().map(|points| points.div_ceil(2) as i32 - 1), [64, 64, 4, 2][grid.dims()]);
     let sampled = |top: i32| {
         (-top..=top).filter(move |k| k.abs() <= each_side / 2 || (top - k.abs()) % (top / each_side).max(1) == 0)
     };
     let (mut known, mut values) = (std::collections::HashMap::new(), vec![ZERO; system.shape().values()]);
-    let mut omegas = |(i, j): (i32, i32)| -> Vec<f64> {
-        let sign = if i < 0 { -1 } else { 1 };
+    let mut omegas = |k: [i32; 3]| -> Vec<f64> {
         let compute = || {
-            system.mode(
-                (sign * j).rem_euclid(grid.rows() as i32) as usize * grid.columns() + i.unsigned_abs() as usize,
-                &mut values,
-            );
-            values[..case.scales.len()].iter().map(|rate| f64::from(sign) * rate.im).collect::<Vec<_>>()
+            let (mode, is_mirror) = spectrum::stored(grid, k);
+            system.mode(mode, &mut values);
+            values[..case.scales.len()]
+                .iter()
+                .map(|rate| if is_mirror { -rate.im } else { rate.im })
+                .collect::<Vec<_>>()
         };
-        if i.abs() <= x && j.abs() <= y { known.entry((i, j)).or_insert_with(compute).clone() } else { Vec::new() }
+        let is_on_grid = k.iter().zip(tops).all(|(k, top)| k.abs() <= top);
+        if is_on_grid { known.entry(k).or_insert_with(compute).clone() } else { Vec::new() }
     };
-    let waves: Vec<_> = sampled(y).flat_map(|j| sampled(x).map(move |i| (i, j))).map(|k| (k, omegas(k))).collect();
+    let rows = sampled(tops[2]).flat_map(|l| sampled(tops[1]).map(move |j| (j, l)));
+    let waves: Vec<_> =
+        rows.flat_map(|(j, l)| sampled(tops[0]).map(move |i| [i, j, l])).map(|k| (k, omegas(k))).collect();
     for (place, (first, first_omegas)) in waves.iter().enumerate() {
         for (second, second_omegas) in &waves[place..] {
-            for third in omegas((first.0 + second.0, first.1 + second.1)) {
+            for third in omegas([0, 1, 2].map(|axis| first[axis] + second[axis])) {
                 first_omegas
                     .iter()
                     .for_each(|a| second_omegas.iter().for_each(|b| mismatches.add((a + b - third).abs())));

@@ -59,6 +59,9 @@ impl Planner<'_> {
             return Ok(Strategy::Serial);
         }
         let Some(accuracy) = method.accuracy() else {
+            if method.may_be_serial() && self.case.equation.is_large() && Machine::new(self.case).shares_a_step() {
+                return Ok(Strategy::Serial);
+            }
             let scales = self.scales(at)?;
             return Ok(self.weigh(at, first, &scales, warn)?.map_or(Strategy::Serial, Strategy::Parareal));
         };

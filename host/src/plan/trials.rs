@@ -10,19 +10,25 @@ use super::{Leg, follow};
 use crate::case::Case;
 use crate::equation::{Coarsener, Hardware, Simd, Stage, Transform, Worker};
 use crate::error::{Result, lock};
+use crate::fields::collect;
 
 /// A worker for each kind of engine, so that taking turns rebuilds neither.
 pub(super) struct Workers([Worker<f64>; 2]);
 
 impl Workers {
     pub fn fine(&mut self, stepper: Stepper, span: Span, epsilon: f64, start: &[f64]) -> Result<Vec<f64>> {
-        let kernels = self.0[usize::from(stepper.is_modal())].kernels(Stage::new(stepper, epsilon))?;
-        let mut states = start.to_vec();
-        for batch in states.chunks_mut(kernels.width() * kernels.state_len()) {
-            kernels.step(Tables::Fine, stepper, span, epsilon, batch)?;
-        }
-        Ok(states)
+        carried(&mut self.0[usize::from(stepper.is_modal())], Stage::new(stepper, epsilon), span, start)
     }
+}
+
+/// Each of the states in `start` at the end of a span.
+fn carried(worker: &mut Worker<f64>, stage: Stage, span: Span, start: &[f64]) -> Result<Vec<f64>> {
+    let mut states = collect(start.iter().copied());
+    worker.briefly(stage, |kernels| {
+        let mut batches = states.chunks_mut(kernels.width() * kernels.state_len());
+        Ok(batches.try_for_each(|batch| kernels.step(Tables::Fine, stage.stepper, span, stage.epsilon, batch))?)
+    })?;
+    Ok(states)
 }
 
 /// How much larger a relative error can look in an output's units. Where those differ from field to field, the size of
@@ -38,6 +44,8 @@ pub struct Trials {
     coarsener: Coarsener<f64>,
     grid: Grid,
     len: usize,
+    /// Whether each trial has several threads.
+    is_shared: bool,
     /// The case's [`spread`].
     pub spread: f64,
     /// The latest fine stepper. Its engine serves for the coarse slices too.
@@ -52,7 +60,9 @@ impl Trials {
         // One state in 1-D has no use for the widest vectors, whose engine would take as long again to build.
         let is_wasted = case.hardware.simd == Simd::Auto && case.grid().dims() < 2;
         let simd = if is_wasted { Simd::Narrow } else { case.hardware.simd };
-        let hardware = Hardware { simd, transform: Transform::Native, threads: 1 };
+        // On a large grid, the threads share each trial's steps, so that one engine serves.
+        let threads = if case.equation.is_large() { case.hardware.threads } else { 1 };
+        let hardware = Hardware { simd, transform: Transform::Native, threads }.for_one_step(case.grid());
         let workers = || Workers([(); 2].map(|()| Worker::new(&case.equation, hardware)));
         let (coarsener, stepper) = (Coarsener::new(&case.equation, hardware.simd), case.timeline.stepper);
         Self {
@@ -61,6 +71,7 @@ impl Trials {
             coarsener,
             grid: case.grid(),
             len: case.start.len(),
+            is_shared: hardware.threads > 1,
             spread: spread(case),
             stepper,
             evaluations: 0,
@@ -79,9 +90,15 @@ impl Trials {
     pub fn both_ways(&mut self, stepper: Stepper, step: f64, epsilon: f64, start: &[f64]) -> Result<[Vec<f64>; 2]> {
         let (stage, span) = (Stage { is_mixed: true, ..Stage::new(stepper, epsilon) }, Span::new(step, 1));
         self.for_precision += 2 * stepper.work(1);
-        let mut mixed = start.to_vec();
-        lock(&self.mixed).kernels(stage)?.step(Tables::Fine, stepper, span, epsilon, &mut mixed)?;
+        let mixed = carried(&mut lock(&self.mixed), stage, span, start)?;
         Ok([self.threads[0].fine(stepper, span, epsilon, start)?, mixed])
+    }
+
+    /// The end of one step, and of two that are half as long, in the precision of the stage.
+    pub fn whole_and_halves(&mut self, stage: Stage, step: f64, start: &[f64]) -> Result<[Vec<f64>; 2]> {
+        self.evaluations += stage.stepper.work(3);
+        let [whole, halves] = [1, 2].map(|steps| carried(&mut lock(&self.mixed), stage, Span::new(step, steps), start));
+        Ok([whole?, halves?])
     }
 
     /// The work of building the engine for [`both_ways`](Self::both_ways), which another thread can do beside the trials.
@@ -106,7 +123,7 @@ impl Trials {
     ) -> Result<[R; 2]> {
         (self.evaluations, self.stepper) = (self.evaluations + work, stepper);
         let [one, other] = &mut self.threads;
-        if work * (self.len as u64) < 1 << 13 || rayon::current_thread_index().is_none() {
+        if self.is_shared || work * (self.len as u64) < 1 << 13 || rayon::current_thread_index().is_none() {
             return Ok([solve(one, first)?, solve(one, second)?]);
         }
         let ends = rayon::join(|| solve(one, second), || solve(other, first));
@@ -122,8 +139,9 @@ impl Trials {
 
     pub fn coarse(&mut self, coarse: Coarse, slice: f64, epsilon: f64, start: &[f64]) -> Result<Vec<f64>> {
         let (stage, mut state) = (Stage { coarse: Some(coarse), ..Stage::new(self.stepper, epsilon) }, start.to_vec());
-        let kernels = self.threads[0].0[usize::from(self.stepper.is_modal())].kernels(stage)?;
-        self.coarsener.propagator(kernels, stage)?.propagate(kernels, &coarse, slice, epsilon, &mut state)?;
+        self.threads[0].0[usize::from(self.stepper.is_modal())].briefly(stage, |kernels| {
+            Ok(self.coarsener.propagator(kernels, stage)?.propagate(kernels, &coarse, slice, epsilon, &mut state)?)
+        })?;
         self.evaluations += coarse.evaluations();
         Ok(state)
     }
@@ -132,8 +150,7 @@ impl Trials {
     pub fn flow(&mut self, waves: f64, damping: f64, epsilon: f64, start: &[f64]) -> Result<Vec<f64>> {
         let (stage, mut state) = (Stage::new(self.stepper, epsilon), start.to_vec());
         self.threads[0].0[usize::from(self.stepper.is_modal())]
-            .kernels(stage)?
-            .flow(Flow::new(waves, damping, epsilon), &mut state)?;
+            .briefly(stage, |kernels| Ok(kernels.flow(Flow::new(waves, damping, epsilon), &mut state)?))?;
         Ok(state)
     }
 

@@ -59,7 +59,8 @@ impl<'a> Blocks<'a> {
 
     /// Solves the next block, again and again if the planner finds it wanting.
     pub fn solve(&mut self, driver: &mut dyn Driver, warn: &mut dyn FnMut(String)) -> Result<Step> {
-        let start = words::decode(self.case.precision, &self.progress.state);
+        let words = self.progress.state.clone();
+        let start = words::view(self.case.precision, &words);
         loop {
             let proposal = self.propose(driver, &start, warn)?;
             self.progress.work.choosing += std::mem::take(&mut self.planner.trials.evaluations);
@@ -109,7 +110,7 @@ impl<'a> Blocks<'a> {
     ) -> Result<(Review, Step)> {
         let solved = driver.solve(&block, &self.progress.state, false)?;
         self.progress.work.count(&block, &solved);
-        let end = &words::decode(self.case.precision, &solved.last);
+        let end = &words::view(self.case.precision, &solved.last);
         let report =
             Report { outcome: solved.outcome, increments: &solved.increments, probes: solved.probes, start, end };
         let review = self.review(driver, &block, report, &solved.last)?;
@@ -180,7 +181,7 @@ impl<'a> Blocks<'a> {
     pub fn accept(&mut self, driver: &mut dyn Driver, step: Step, visit: &mut dyn FnMut(u64, &[f64])) -> Result<bool> {
         let (case, first, progress, planner) = (self.case, self.progress.slices, &mut self.progress, &mut self.planner);
         let mut pass = |slice: u32, end: &[u64]| {
-            let (slices, state) = (first + u64::from(slice) + 1, words::decode(case.precision, end));
+            let (slices, state) = (first + u64::from(slice) + 1, words::view(case.precision, end));
             if slices.is_multiple_of(case.files.every) || slices == case.timeline.slices() {
                 planner.choices.ledger.watch_grid(case, &planner.gauge, &state);
             }
@@ -189,7 +190,10 @@ impl<'a> Blocks<'a> {
         };
         match step {
             Step::Solved { block, solved, is_whole } => {
-                driver.ends(&mut |slice, end| pass(slice, &end))?;
+                match block.coarse.is_none() && block.slices == 1 && driver.is_this_machine() {
+                    true => pass(0, &solved.last),
+                    false => driver.ends(&mut |slice, end| pass(slice, &end))?,
+                }
                 self.count_block(&block, solved);
                 Ok(is_whole)
             }
@@ -203,7 +207,7 @@ impl<'a> Blocks<'a> {
                 // The steps that did most of the work speak for the block.
                 let busiest = Leg::joined(legs).into_iter().max_by_key(Leg::work);
                 progress.fine = busiest.map(|leg| (leg.block.stepper, leg.step()));
-                progress.state = ends.pop().unwrap_or_default();
+                progress.state = ends.pop().unwrap_or_default().into();
                 Ok(case.timeline.is_whole(progress.slices - 1, 1))
             }
             Step::Restarted => Ok(false),
@@ -225,6 +229,6 @@ impl<'a> Blocks<'a> {
         if block.slices > 1 || progress.fine.is_none() || block.span(0).duration == case.timeline.slice {
             progress.fine = case.method.accuracy().map(|_| (block.stepper, block.span(block.slices / 2).step()));
         }
-        progress.state = solved.last;
+        progress.state = solved.last.into();
     }
 }

@@ -181,14 +181,18 @@ fn execute(
     let solved = stop::stoppable(|| {
         pool.install(|| advance(&mut blocks, case.timeline.slices(), world, driver, &mut recorder, relay))
     });
-    let seconds = (began.elapsed() - *solved.as_ref().unwrap_or(&Duration::ZERO)).as_secs_f64();
+    let tabulating = case.equation.typed().map_or(Duration::ZERO, |typed| typed.tabulating);
+    let seconds = (tabulating + began.elapsed() - *solved.as_ref().unwrap_or(&Duration::ZERO)).as_secs_f64();
 
-    let progress = blocks.progress();
-    let (last, Choices { ledger, recovery, .. }) = (words::decode(case.precision, &progress.state), &progress.choices);
+    let (progress, lanes) = (blocks.progress(), driver.lanes());
+    // The engines make room for the last output.
+    drop((blocks, host));
+    case.equation.typed().into_iter().for_each(|typed| typed.shelf.clear());
+    let (last, Choices { ledger, recovery, .. }) = (words::view(case.precision, &progress.state), &progress.choices);
     if solved.is_ok() {
         ledger.warnings(case, recovery.phase).into_iter().for_each(|warning| relay.warn(warning));
     }
-    let mut summary = Summary::new(case, &progress, seconds, [world.size, threads, driver.lanes()]);
+    let mut summary = Summary::new(case, &progress, seconds, [world.size, threads, lanes]);
     let errors = [summary.time_error, Some(summary.grid_error), summary.trusted_until];
     let errors = errors.map(|error| error.unwrap_or(f64::NAN));
     let released = recorder.release(relay);

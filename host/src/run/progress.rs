@@ -1,5 +1,7 @@
 //! Everything that one block hands to the next.
 
+use std::sync::Arc;
+
 use parawave_core::Stepper;
 use parawave_core::coarse::Coarse;
 use parawave_core::parareal::{Block, Goal};
@@ -28,7 +30,7 @@ pub struct Progress {
     #[serde(skip)]
     pub choices: Choices,
     #[serde(skip)]
-    pub state: Vec<u64>,
+    pub state: Arc<Vec<u64>>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -83,7 +85,11 @@ impl Work {
 
 impl Progress {
     pub fn new(case: &Case) -> Self {
-        Self { state: words::encode(case.precision, &case.start), choices: Choices::new(case), ..Self::default() }
+        Self {
+            state: words::encode(case.precision, &case.start).into(),
+            choices: Choices::new(case),
+            ..Self::default()
+        }
     }
 
     /// The start again. The work that was lost still counts.

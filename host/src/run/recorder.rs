@@ -84,7 +84,7 @@ impl<'a> Recorder<'a> {
             let (storage, progress) = Storage::open(case, relay)?;
             let storage = Arc::downgrade(recorder.storage.insert(Arc::new(Mutex::new(storage))));
             active.take().into_iter().for_each(|mut active| *active = storage.clone());
-            let state = words::decode(case.precision, &progress.state);
+            let state = words::view(case.precision, &progress.state);
             match (progress.slices, &mut recorder.kept) {
                 (0, _) => recorder.record(0, &state, relay)?,
                 (slices, Some(kept)) => kept.push(case.timeline.time(slices), &case.values(&state)),

@@ -143,7 +143,7 @@ impl Summary {
         let (grid, slowest, work) = (case.grid(), progress.slowest.as_ref(), progress.work);
         let coarse = slowest.map(|slowest| slowest.coarse);
         let measure = |words: &[u64], slice| {
-            invariants::measure(case, &words::decode(case.precision, words), case.timeline.epsilon(slice))
+            invariants::measure(case, &words::view(case.precision, words), case.timeline.epsilon(slice))
         };
         let [energy, mass, size] = measure(&words::encode(case.precision, &case.start), 0);
         let [end_energy, end_mass, _] = measure(&progress.state, progress.slices.saturating_sub(1));

@@ -25,6 +25,7 @@ mod understood;
 mod value;
 
 use std::sync::{Arc, Mutex, OnceLock};
+use std::time::{Duration, Instant};
 
 use parawave_core::Physics;
 use parawave_core::modal::Part;
@@ -36,6 +37,7 @@ use self::evaluate::Evaluator;
 use self::system::{Equations, whole};
 use self::text::{MOST_FIELDS, Script};
 use self::value::Value;
+use super::shelf::Shelf;
 use crate::error::{Result, lock};
 use crate::fields::{PARTS, Z, ZERO, check_memory, spectrum};
 
@@ -124,6 +126,9 @@ pub struct Typed {
     /// For mixed precision: the run's start and the length of a slice, and the latest tables that were scaled for them.
     sizes: OnceLock<(Vec<f64>, f64)>,
     scaled: Mutex<Option<(f64, Arc<Tables>)>>,
+    pub shelf: Shelf<f64>,
+    /// The time that its first tables took, which counts in a run's.
+    pub tabulating: Duration,
 }
 
 fn tabulate(text: &Text, setting: &Setting, epsilon: f64, is_complex: bool) -> Result<(Tables, bool)> {
@@ -149,12 +154,14 @@ impl Typed {
     /// `is_complex` says whether the initial state is.
     pub fn new(text: Text, setting: Setting, is_complex: bool, warn: &mut dyn FnMut(String)) -> Result<Self> {
         let is_complex = is_complex || text.mentions("i");
+        let began = Instant::now();
         let (tables, is_rough) = tabulate(&text, &setting, setting.epsilon, is_complex)?;
         if is_rough {
             warn("a fixed field or a formula in x and y is not smooth and periodic on this grid, and will ring: make it so, or raise --grid".into());
         }
         let latest = Mutex::new((setting.epsilon, Arc::new(tables)));
-        Ok(Self { latest, sizes: OnceLock::new(), scaled: Mutex::default(), text, setting, is_complex })
+        let (sizes, scaled, shelf) = Default::default();
+        Ok(Self { latest, sizes, scaled, shelf, text, setting, is_complex, tabulating: began.elapsed() })
     }
 
     pub fn is_complex(&self) -> bool {
@@ -163,6 +170,17 @@ impl Typed {
 
     pub fn is_large(&self) -> bool {
         self.setting.is_large
+    }
+
+    /// The memory of an engine for large grids, if it takes one. Unless it `is_simple`, that has room for every stepper.
+    pub fn large_engine_bytes(&self, is_simple: bool) -> Option<f64> {
+        let tables = lock(&self.latest).1.clone();
+        let (sparse, shape, grid) = (tables.sparse.as_ref()?, tables.shape, self.setting.physics.grid);
+        let (copies, weights) = if is_simple { (3, 5) } else { (12, 13) };
+        let padding = (shape.degree.max(2) + 1) as f64 / 2.0;
+        let complex = (copies * shape.fields + weights * sparse.classes()) as f64
+            + padding * shape.factors.max(shape.products) as f64;
+        Some((16.0 * complex + 8.0 * sparse.tables_in_terms() as f64) * grid.modes() as f64)
     }
 
     /// Projects a state on those that meet the constraints, and returns the relative size of what that took away.

@@ -210,6 +210,11 @@ impl Sparse {
         self.rate_of_class(self.classes[amplitude].into(), mode)
     }
 
+    /// The sets of amplitudes that have the same rates.
+    pub fn classes(&self) -> usize {
+        self.rates.len()
+    }
+
     /// The tables that an engine copies.
     pub fn tables_in_terms(&self) -> usize {
         self.in_terms

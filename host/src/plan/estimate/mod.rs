@@ -1,5 +1,6 @@
 //! Ways to find the error of the whole run, one to a file.
 
+mod brief;
 mod growth;
 mod own;
 mod pilot;

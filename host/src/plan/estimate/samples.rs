@@ -16,7 +16,7 @@ use super::super::mixing::Probe;
 use super::super::sample::{self, Growth, Sample};
 use super::super::stepping::sampled;
 use super::super::{Scales, Situation, Stepping, Trials, drift, triads};
-use super::{Estimate, Estimator, Solved};
+use super::{Estimate, Estimator, Solved, brief};
 use crate::error::Result;
 
 /// Relative errors, summed over the blocks so far.
@@ -49,6 +49,12 @@ pub struct Sums {
 impl Sums {
     pub fn total(&self) -> f64 {
         self.stepping + self.iterating + self.rounding
+    }
+
+    /// Takes in the share of a sample's error that is in each field.
+    pub fn note_directions(&mut self, shares: impl ExactSizeIterator<Item = f64>) {
+        self.directions.resize(shares.len(), 0.0);
+        self.directions.iter_mut().zip(shares).for_each(|(most, share)| *most = most.max(share));
     }
 }
 
@@ -92,21 +98,25 @@ impl Samples<'_> {
             });
         }
         sums.misses_waves |= sample::misses_the_waves(scales, step);
-        sums.directions.resize(directions.len(), 0.0);
-        sums.directions.iter_mut().zip(directions).for_each(|(most, share)| *most = most.max(share));
+        sums.note_directions(directions.into_iter());
         Ok(growth)
+    }
+
+    /// The evaluations that the block earns for samples.
+    fn credit(&self) -> f64 {
+        let block = self.block;
+        match block.goal {
+            // A slice of the coarse solution costs about as much as ten evaluations.
+            Goal::Iterations(0) => f64::from(block.slices),
+            _ if block.coarse.is_none() => SAMPLING[0] * block.serial_work() as f64,
+            _ => SAMPLING[1 + usize::from(block.is_mixed)] * block.serial_work() as f64,
+        }
     }
 
     /// The growth of the error at the block's start and at its end. It takes new samples if they are due.
     fn growths(&self, solved: &Solved, trials: &mut Trials, ledger: &mut Ledger) -> Result<[Growth; 2]> {
         let (block, case, sums) = (self.block, solved.end.case, &mut ledger.sums);
         let timeline = &case.timeline;
-        // A slice of the coarse solution costs about as much as ten evaluations.
-        sums.credit += match block.goal {
-            Goal::Iterations(0) => f64::from(block.slices),
-            _ if block.coarse.is_none() => SAMPLING[0] * block.serial_work() as f64,
-            _ => SAMPLING[1 + usize::from(block.is_mixed)] * block.serial_work() as f64,
-        };
         let has_new_epsilon = solved.first > 0 && timeline.epsilon(solved.first - 1) != block.epsilon;
         let is_new = has_new_epsilon && case.method.accuracy().is_none();
         let known = sums.growth.filter(|_| !is_new);
@@ -188,8 +198,14 @@ impl Samples<'_> {
     pub fn add(&self, solved: &Solved, trials: &mut Trials, ledger: &mut Ledger) -> Result<()> {
         solved.gauge.observe(&mut ledger.sizes, solved.end.state);
         let before = trials.evaluations;
-        let [first, last] = self.growths(solved, trials, ledger)?;
-        let of_f32 = self.mixed_rounding(solved, trials, ledger, trials.evaluations > before)?;
+        ledger.sums.credit += self.credit();
+        let ([first, last], of_f32) = match brief::growths(self.block, solved, trials, &mut ledger.sums)? {
+            Some(growths) => (growths, 0.0),
+            None => {
+                let growths = self.growths(solved, trials, ledger)?;
+                (growths, self.mixed_rounding(solved, trials, ledger, trials.evaluations > before)?)
+            }
+        };
         ledger.sums.credit -= (trials.evaluations - before) as f64;
         let ripple = (last.offset.max(first.offset) - ledger.sums.ripple).max(0.0);
         let stepping = ripple + 0.5 * (first.slope() + last.slope()) * solved.duration();

@@ -230,7 +230,7 @@ impl Unit {
         for (slices, end) in (1..).zip(&carried.ends) {
             planner.choices.ledger.watch_grid(&case, &planner.gauge, &end.state);
             recorder.record(slices, &end.state, relay)?;
-            progress.state = words::encode(case.precision, &end.state);
+            progress.state = words::encode(case.precision, &end.state).into();
             progress.slices = slices;
         }
         progress.digest = carried.digest();

@@ -139,7 +139,7 @@ impl Checkpoint {
             return Err(damaged());
         }
         checkpoint.progress.choices = checkpoint.control.restore(vectors);
-        checkpoint.progress.state = words;
+        checkpoint.progress.state = words.into();
         Ok(checkpoint)
     }
 
