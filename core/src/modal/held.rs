@@ -22,6 +22,18 @@ pub enum Held {
     Nodes(Nodes),
 }
 
+impl Held {
+    /// The weights of each amplitude.
+    #[inline(always)]
+    fn entries(self) -> usize {
+        match self {
+            Self::Step(stepper, ..) => weights::count(stepper),
+            Self::Flow(_) => 1,
+            Self::Nodes(nodes) => GROUP + (nodes.count as usize).div_ceil(GROUP),
+        }
+    }
+}
+
 /// The tables of weights, by their place.
 pub const FINE: usize = 0;
 pub const COARSE: usize = 1;
@@ -59,6 +71,19 @@ impl<L: Lane, A: Memory> Weights<L, A> {
         Ok(())
     }
 
+    /// In place of [`furnish`](Self::furnish), makes room for one table when it is about to be filled.
+    #[cfg(not(target_os = "none"))]
+    pub fn make_room(&mut self, place: usize, wanted: Held, memory: &mut A) -> Result<(), Error> {
+        while self.tables.len() <= NODES {
+            let _ = self.tables.push((Table::new(0, 0, memory)?, 0, None));
+        }
+        if self.tables[place].1 < wanted.entries() {
+            let cells = self.rates.len() / (self.fields * L::WIDTH);
+            self.tables[place] = (Table::new(cells, wanted.entries() * self.fields, memory)?, wanted.entries(), None);
+        }
+        Ok(())
+    }
+
     #[inline(always)]
     pub fn table(&self, place: usize) -> &Table<L, A> {
         &self.tables[place].0
@@ -70,23 +95,25 @@ impl<L: Lane, A: Memory> Weights<L, A> {
         self.tables.iter_mut().for_each(|(_, _, held)| *held = None);
     }
 
-    /// Makes a flow the recent one. The one before it is kept, since a coarse slice can take two in turn.
+    /// The place for a flow, which becomes the recent one. The one before it is kept, since a coarse slice can take two in turn.
     #[inline(always)]
-    pub fn prepare_flow(&mut self, flow: Flow) -> Result<(), Error> {
-        if self.tables[self.recent].2 != Some(Held::Flow(flow)) {
+    pub fn place_of(&mut self, flow: Flow) -> usize {
+        if self.tables.get(self.recent).is_none_or(|table| table.2 != Some(Held::Flow(flow))) {
             self.recent ^= 1;
         }
-        self.prepare(self.recent, Held::Flow(flow))
+        self.recent
+    }
+
+    #[inline(always)]
+    pub fn prepare_flow(&mut self, flow: Flow) -> Result<(), Error> {
+        let place = self.place_of(flow);
+        self.prepare(place, Held::Flow(flow))
     }
 
     #[inline(never)]
     pub fn prepare(&mut self, place: usize, wanted: Held) -> Result<(), Error> {
         let (table, room, held) = &mut self.tables[place];
-        let each = match wanted {
-            Held::Step(stepper, ..) => weights::count(stepper),
-            Held::Flow(_) => 1,
-            Held::Nodes(nodes) => GROUP + (nodes.count as usize).div_ceil(GROUP),
-        };
+        let each = wanted.entries();
         require(each <= *room, Error::Memory)?;
         if held.replace(wanted) == Some(wanted) {
             return Ok(());

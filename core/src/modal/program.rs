@@ -55,7 +55,8 @@ pub enum Op {
 
 impl Op {
     /// The row that it writes, and the two that it reads.
-    fn operands(self) -> [usize; 3] {
+    #[inline]
+    pub(super) fn operands(self) -> [usize; 3] {
         match self {
             Self::Fill(to, _) => [to; 3],
             Self::Scale(to, a, _) | Self::Add(to, a, _) | Self::Apply(to, a, _) => [to, a, a],

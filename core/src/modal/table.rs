@@ -42,6 +42,12 @@ impl<L: Lane, A: Memory> Table<L, A> {
         }
     }
 
+    /// Where the run of so many tiles with this index lies.
+    #[cfg(not(target_os = "none"))]
+    pub fn extent(&self, index: usize, tiles: usize) -> crate::transform::ahead::Extent {
+        crate::transform::ahead::Extent::within(&self.values[self.start..], index, 2 * L::WIDTH * tiles * self.entries)
+    }
+
     /// The entries of the tiles from `first` on.
     pub fn from(&self, first: usize) -> Entries<'_, L> {
         Entries { values: &self.values[self.start + 2 * L::WIDTH * first * self.entries..], entries: self.entries }

@@ -42,6 +42,10 @@ pub trait Lane: Item + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Se
     /// Runs `work`, which must be inlined, with this vector's instructions enabled.
     fn vectorize<R>(self, work: impl FnOnce() -> R) -> R;
 
+    /// Asks for the memory at an address to be brought into the cache. It is only a hint, and any address will do.
+    #[inline(always)]
+    fn prefetch(self, _address: *const u8) {}
+
     /// Zero in every lane.
     #[inline(always)]
     fn zero(self) -> Self {

@@ -27,7 +27,13 @@ impl<L: Lane, A: Memory> ColumnFft<L, A> {
     #[inline(never)]
     pub fn up(&self, spectrum: &[Complex<L>], column: &mut [Complex<L>]) {
         let column = &mut column[..self.points()];
-        let target = &mut *column;
+        self.pad(spectrum, column);
+        self.inner.transform::<true>(column);
+    }
+
+    /// All of [`up`](Self::up) that comes before the complex transforms.
+    #[inline(always)]
+    pub(super) fn pad(&self, spectrum: &[Complex<L>], target: &mut [Complex<L>]) {
         vectorized!(spectrum[0].re, {
             let (positive, negative) = spectrum[..self.rows].split_at(self.rows.div_ceil(2));
             let third = self.inner.third;
@@ -51,7 +57,6 @@ impl<L: Lane, A: Memory> ColumnFft<L, A> {
                 };
             }
         });
-        self.inner.transform::<true>(column);
     }
 
     /// Uses `column` as scratch space.
@@ -59,6 +64,12 @@ impl<L: Lane, A: Memory> ColumnFft<L, A> {
     pub fn down(&self, column: &mut [Complex<L>], spectrum: &mut [Complex<L>]) {
         let column = &mut column[..self.points()];
         self.inner.transform::<false>(column);
+        self.cut(column, spectrum);
+    }
+
+    /// All of [`down`](Self::down) that comes after the complex transforms.
+    #[inline(always)]
+    pub(super) fn cut(&self, column: &mut [Complex<L>], spectrum: &mut [Complex<L>]) {
         vectorized!(column[0].re, {
             let (third, scale) = (self.inner.third, column[0].re.splat(self.scale));
             let (positive, negative) = spectrum[..self.rows].split_at_mut(self.rows.div_ceil(2));

@@ -4,8 +4,12 @@
 //! points stay in whatever order the passes leave them, and no pass reorders anything. The error of
 //! a transform is under `4 log₂ n` roundings of its largest output.
 
+#[cfg(not(target_os = "none"))]
+pub(crate) mod ahead;
 mod butterfly;
 mod column;
+#[cfg(not(target_os = "none"))]
+mod long;
 mod micro;
 mod odd;
 mod power;

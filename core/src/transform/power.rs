@@ -10,14 +10,24 @@ pub(crate) const LEAF: usize = 16;
 
 /// The part of a length that the radix-4 passes and the leaves take.
 #[inline(always)]
-const fn power_of_two_in(len: usize) -> usize {
+pub(super) const fn power_of_two_in(len: usize) -> usize {
     if ANY_GRID { odd::power_of_two_in(len) } else { len }
+}
+
+/// What is done between butterflies. It is told how many values it has the time to fetch.
+pub(super) trait Meanwhile {
+    fn after(&mut self, values: usize);
+}
+
+impl Meanwhile for () {
+    #[inline(always)]
+    fn after(&mut self, _: usize) {}
 }
 
 /// A complex transform without scaling: passes of radix 5, 3 and 4 over a short leaf.
 pub struct Fourier<L: Lane, A: Memory> {
-    len: usize,
-    leaf: usize,
+    pub(super) len: usize,
+    pub(super) leaf: usize,
     /// The factors of the radix-4 passes, shortest pass first, and then those of the odd ones.
     twiddles: A::Buffer<[Complex<L::Scalar>; 3]>,
 }
@@ -76,10 +86,10 @@ impl<L: Lane, A: Memory> Fourier<L, A> {
         vectorized!(lane, {
             let mut quarter = power_of_two_in(self.len) / 4;
             while quarter >= self.leaf {
-                self.pass::<true>(quarter, values);
+                self.pass::<true>(quarter, values, &mut ());
                 quarter /= 4;
             }
-            self.leaves::<true>(values);
+            self.leaves::<true>(values, &mut ());
         });
     }
 
@@ -89,10 +99,10 @@ impl<L: Lane, A: Memory> Fourier<L, A> {
         let Some(lane) = values.first().map(|value| value.re) else { return };
         let runs = &mut *values;
         vectorized!(lane, {
-            self.leaves::<false>(runs);
+            self.leaves::<false>(runs, &mut ());
             let mut quarter = self.leaf;
             while quarter < power_of_two_in(self.len) {
-                self.pass::<false>(quarter, runs);
+                self.pass::<false>(quarter, runs, &mut ());
                 quarter *= 4;
             }
         });
@@ -100,7 +110,7 @@ impl<L: Lane, A: Memory> Fourier<L, A> {
     }
 
     #[inline(always)]
-    fn odd_passes<const UP: bool>(&self, values: &mut [Complex<L>]) {
+    pub(super) fn odd_passes<const UP: bool>(&self, values: &mut [Complex<L>]) {
         if ANY_GRID && !self.len.is_power_of_two() {
             let twiddles = &self.twiddles[(power_of_two_in(self.len) - self.leaf) / 3..];
             odd::transform::<UP, L>(self.len, twiddles.as_flattened(), values);
@@ -108,16 +118,18 @@ impl<L: Lane, A: Memory> Fourier<L, A> {
     }
 
     #[inline(always)]
-    fn leaves<const UP: bool>(&self, values: &mut [Complex<L>]) {
+    pub(super) fn leaves<const UP: bool>(&self, values: &mut [Complex<L>], meanwhile: &mut impl Meanwhile) {
         match self.leaf {
             LEAF => {
                 for leaf in values.as_chunks_mut().0 {
                     butterfly::sixteen::<UP, L>(leaf);
+                    meanwhile.after(6);
                 }
             }
             8 => {
                 for leaf in values.as_chunks_mut().0 {
                     butterfly::eight::<UP, L>(leaf);
+                    meanwhile.after(2);
                 }
             }
             _ => {
@@ -129,7 +141,12 @@ impl<L: Lane, A: Memory> Fourier<L, A> {
     }
 
     #[inline(always)]
-    fn pass<const UP: bool>(&self, quarter: usize, mut values: &mut [Complex<L>]) {
+    pub(super) fn pass<const UP: bool>(
+        &self,
+        quarter: usize,
+        mut values: &mut [Complex<L>],
+        meanwhile: &mut impl Meanwhile,
+    ) {
         let twiddles = &self.twiddles[(quarter - self.leaf) / 3..][..quarter];
         while let Some((run, rest)) = values.split_at_mut_checked(4 * quarter) {
             let (a, run) = run.split_at_mut(quarter);
@@ -144,6 +161,7 @@ impl<L: Lane, A: Memory> Fourier<L, A> {
                     let (x, y, z) = (b[j].twiddle::<UP>(one), c[j].twiddle::<UP>(two), d[j].twiddle::<UP>(three));
                     butterfly::four::<UP, L>([a[j], x, y, z])
                 };
+                meanwhile.after(1);
             }
             values = rest;
         }

@@ -35,7 +35,7 @@ use crate::number::{Complex, Lane, Real, vectorized};
 /// The transform of one real signal.
 pub struct RealFft<L: Lane, A: Memory> {
     pub(super) inner: Padded<L, A>,
-    modes: usize,
+    pub(super) modes: usize,
     /// `i w^q`, with `w` the real signal's root of unity, and the same times half the scale.
     mixing: A::Buffer<[Complex<L::Scalar>; 2]>,
     /// `w^i`, for the odd points of the complex signal.
@@ -93,6 +93,13 @@ impl<L: Lane, A: Memory> RealFft<L, A> {
                 }
             });
         }
+        self.pad(spectrum, target);
+        self.inner.transform::<true>(grid);
+    }
+
+    /// All of [`up`](Self::up) that comes before the complex transforms.
+    #[inline(always)]
+    pub(super) fn pad(&self, spectrum: &[Complex<L>], target: &mut [Complex<L>]) {
         vectorized!(spectrum[0].re, {
             if self.inner.third == 0 {
                 target.fill(spectrum[0].zero());
@@ -105,7 +112,6 @@ impl<L: Lane, A: Memory> RealFft<L, A> {
                 self.split(spectrum, split_in_three(target, self.inner.third));
             }
         });
-        self.inner.transform::<true>(grid);
     }
 
     /// Uses `grid` as scratch space.
@@ -121,6 +127,12 @@ impl<L: Lane, A: Memory> RealFft<L, A> {
             });
         }
         self.inner.transform::<false>(grid);
+        self.cut(grid, spectrum);
+    }
+
+    /// All of [`down`](Self::down) that comes after the complex transforms.
+    #[inline(always)]
+    pub(super) fn cut(&self, grid: &mut [Complex<L>], spectrum: &mut [Complex<L>]) {
         vectorized!(grid[0].re, {
             if self.inner.third == 0 {
                 self.unmix(grid, 1, spectrum);

@@ -14,7 +14,7 @@ use super::{
 use crate::equation::typed::{Formulas, Setting, Text, Typed};
 use crate::equation::{Compiled, Equation, Hardware, Models, Simd, Transform};
 use crate::error::{Result, ensure, input};
-use crate::fields::{AXES, Edition, Periodic, Z, check_memory, pool, spectrum, spelt};
+use crate::fields::{AXES, Edition, Periodic, Z, check_memory, spectrum, spelt, with_threads};
 use crate::files::read::{State, Wanted};
 use crate::observer::Relay;
 
@@ -181,12 +181,7 @@ impl Case {
         relay: &mut Relay,
     ) -> Result<Self> {
         checks::check(given)?;
-        // A large grid's formulas, tables and transforms are shared among threads.
-        let is_small = given.equation.is_none() && given.initial.is_none() && state.is_none();
-        if is_small || given.thread_count() == 1 || rayon::current_thread_index().is_some() {
-            return Self::resolve(models, given, state, edition, relay);
-        }
-        pool(given.thread_count(), || ())?.install(|| Self::resolve(models, given, state, edition, relay))
+        with_threads(given.thread_count(), || Self::resolve(models, given, state, edition, relay))
     }
 
     fn resolve(

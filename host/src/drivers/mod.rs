@@ -13,7 +13,7 @@ use parawave_core::parareal::{Block, Outcome};
 
 pub use self::mpi::World;
 use crate::case::Case;
-use crate::equation::Stage;
+use crate::equation::{Equation, Stage};
 use crate::error::Result;
 use crate::fields::words::with_scalar;
 use crate::plan::Leg;
@@ -36,6 +36,11 @@ pub struct Solved {
     pub iterates: Vec<Iterate>,
     /// The end of the last slice.
     pub last: Vec<u64>,
+}
+
+/// Whether a driver keeps no copy of a block's one end, so that it is only in [`Solved::last`]. That spares a large grid a state.
+pub fn is_handed_over(equation: &Equation, block: &Block) -> bool {
+    equation.is_large() && block.coarse.is_none() && block.slices == 1
 }
 
 /// Something that solves blocks: this machine's threads, or a board.

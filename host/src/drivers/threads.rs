@@ -3,17 +3,16 @@
 use std::sync::Mutex;
 use std::sync::atomic::AtomicBool;
 
-use parawave_core::memory::Memory;
 use parawave_core::parareal::{Block, Parareal};
 
 use super::head_start::HeadStart;
 use super::jobs::{Engines, Jobs};
-use super::{Driver, Iterate, Solved};
+use super::{Driver, Iterate, Solved, is_handed_over};
 use crate::case::Case;
 use crate::equation::{Hardware, Scalar, Stage};
 use crate::error::{Result, lock};
-use crate::fields::Heap;
 use crate::fields::words::{from_words, to_words};
+use crate::fields::{Heap, collect};
 use crate::plan::{Leg, follow};
 
 pub struct Threads<S: Scalar> {
@@ -80,23 +79,20 @@ impl<S: Scalar> Threads<S> {
         let (mut worker, len) = (self.engines.worker(), start.len());
         let kernels = worker.kernels(Stage::from(block))?;
         (self.jobs, self.lanes) = (None, kernels.width());
-        if self.ends.len() != len * block.slices as usize {
-            self.ends = Heap.take(len * block.slices as usize, S::ZERO)?;
-        }
-        self.ends.iter_mut().zip(start).for_each(|(value, &word)| *value = S::from_word(word));
+        let starts =
+            (0..len * block.slices as usize).map(|index| start.get(index).map_or(S::ZERO, |&word| S::from_word(word)));
+        self.ends = collect(starts);
         kernels.share(self.engines.threads);
         let outcome = block.chain(kernels, &mut self.ends)?;
         worker.shelve();
         lock(&self.engines.idle).push(worker);
         let ends = (0..).zip(self.ends.chunks(len)).take_while(|_| keep_iterates);
         let iterates = ends.map(|(slice, end)| Iterate { iteration: 1, slice, words: to_words(end) }).collect();
-        Ok(Solved {
-            outcome,
-            increments: Vec::new(),
-            probes: 0,
-            iterates,
-            last: to_words(&self.ends[self.ends.len() - len..]),
-        })
+        let last = match is_handed_over(&self.engines.equation, block) {
+            true => std::mem::take(&mut self.ends).into_iter().map(S::to_word).collect(),
+            false => to_words(&self.ends[self.ends.len() - len..]),
+        };
+        Ok(Solved { outcome, increments: Vec::new(), probes: 0, iterates, last })
     }
 }
 

@@ -90,6 +90,12 @@ macro_rules! lane {
             fn vectorize<R>(self, work: impl FnOnce() -> R) -> R {
                 self.0.vectorize(work)
             }
+
+            #[cfg(target_arch = "x86_64")]
+            #[inline(always)]
+            fn prefetch(self, address: *const u8) {
+                self.0.sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(address.cast());
+            }
         }
     };
 }

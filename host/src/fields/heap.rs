@@ -1,6 +1,5 @@
 //! Memory: the core's storage on a desktop, and how much there is.
 
-use std::any::TypeId;
 use std::path::Path;
 
 use parawave_core::Error;
@@ -9,6 +8,7 @@ use parawave_core::number::Item;
 
 use crate::error::ensure;
 
+#[derive(Clone)]
 pub struct Heap;
 
 impl Memory for Heap {
@@ -17,15 +17,6 @@ impl Memory for Heap {
     fn take<T: Item>(&mut self, len: usize, fill: T) -> Result<Vec<T>, Error> {
         let mut buffer = Vec::new();
         buffer.try_reserve_exact(len).map_err(|_| Error::Memory)?;
-        if len * size_of::<T>() < HUGE_PAGE {
-            buffer.resize(len, fill);
-            return Ok(buffer);
-        }
-        // Zeros come straight from the system, and take no memory until they are used.
-        if TypeId::of::<T>() == TypeId::of::<f64>() || TypeId::of::<T>() == TypeId::of::<f32>() {
-            drop(buffer);
-            buffer = vec![fill; len];
-        }
         ask_for_huge_pages(&mut buffer);
         buffer.resize(len, fill);
         Ok(buffer)

@@ -15,7 +15,7 @@ pub mod words;
 pub use heap::{Heap, check_memory, collect};
 pub use periodic::{Periodic, Stated, usual_points};
 pub use snapshot::{AXES, Snapshot, place, slowest_first, spelt};
-pub use threads::{in_pieces, pool};
+pub use threads::{in_pieces, pool, with_threads};
 
 /// A complex number.
 pub type Z = parawave_core::number::Complex<f64>;

@@ -94,11 +94,10 @@ impl Trials {
         Ok([self.threads[0].fine(stepper, span, epsilon, start)?, mixed])
     }
 
-    /// The end of one step, and of two that are half as long, in the precision of the stage.
-    pub fn whole_and_halves(&mut self, stage: Stage, step: f64, start: &[f64]) -> Result<[Vec<f64>; 2]> {
-        self.evaluations += stage.stepper.work(3);
-        let [whole, halves] = [1, 2].map(|steps| carried(&mut lock(&self.mixed), stage, Span::new(step, steps), start));
-        Ok([whole?, halves?])
+    /// The end of a span, in the precision of the stage.
+    pub fn like_the_run(&mut self, stage: Stage, span: Span, start: &[f64]) -> Result<Vec<f64>> {
+        self.evaluations += stage.stepper.work(span.steps.into());
+        carried(&mut lock(&self.mixed), stage, span, start)
     }
 
     /// The work of building the engine for [`both_ways`](Self::both_ways), which another thread can do beside the trials.

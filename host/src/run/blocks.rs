@@ -10,7 +10,7 @@ use parawave_core::parareal::{Block, Goal};
 use super::failure;
 use super::progress::{Progress, Slowest};
 use crate::case::Case;
-use crate::drivers::{Driver, Solved};
+use crate::drivers::{Driver, Solved, is_handed_over};
 use crate::equation::Stage;
 use crate::error::{Result, lock};
 use crate::fields::words;
@@ -190,7 +190,7 @@ impl<'a> Blocks<'a> {
         };
         match step {
             Step::Solved { block, solved, is_whole } => {
-                match block.coarse.is_none() && block.slices == 1 && driver.is_this_machine() {
+                match is_handed_over(&case.equation, &block) {
                     true => pass(0, &solved.last),
                     false => driver.ends(&mut |slice, end| pass(slice, &end))?,
                 }

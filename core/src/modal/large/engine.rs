@@ -14,19 +14,18 @@ use super::sector::{Sector, Shared};
 use super::terms::Factored;
 use super::tiling::{CHUNK, Row, Tiling};
 use super::work::{MOST_PARTS, Work};
-use super::{MOST_SHARES, each};
+use super::{Lender, MOST_SHARES, each, for_each_share};
 use crate::engine::kernels::accumulate;
 use crate::engine::layout::Layout;
 use crate::engine::{Flow, Join, Kernels, Nodes, Setup, Stepwise, Tables};
 use crate::error::{Error, require};
-use crate::memory::Memory;
 use crate::number::{Complex, Lane};
 use crate::time::{Span, Stepper};
 
 /// The shares of a grid for each of several threads. One that is done early then takes on another's.
 const SHARES_OF_A_THREAD: usize = 4;
 
-pub struct LargeEngine<L: Lane, A: Memory, P: Arithmetic<L>> {
+pub struct LargeEngine<L: Lane, A: Lender, P: Arithmetic<L>> {
     pub setup: Setup<P::Lane>,
     pub shared: Shared<L, A>,
     /// One of each for each share.
@@ -34,13 +33,14 @@ pub struct LargeEngine<L: Lane, A: Memory, P: Arithmetic<L>> {
     pub scratch: Vec<A::Buffer<Row<L>>, MOST_SHARES>,
     pub route: Route<P::Lane, A>,
     pub records: usize,
+    memory: A,
     threads: usize,
     evaluations: u64,
     stance: Option<Stance>,
 }
 
 /// An engine on the lanes of which `lane` is any value.
-pub fn uniform<L: Lane, A: Memory>(
+pub fn uniform<L: Lane, A: Lender>(
     setup: &Setup<L>,
     equation: &Factored,
     lane: L,
@@ -50,7 +50,7 @@ pub fn uniform<L: Lane, A: Memory>(
 }
 
 /// An engine with `N` alone in f32, on as many lanes as the state or on twice as many.
-pub fn in_mixed_precision<L: Lane<Scalar = f64>, N: Lane<Scalar = f32>, A: Memory>(
+pub fn in_mixed_precision<L: Lane<Scalar = f64>, N: Lane<Scalar = f32>, A: Lender>(
     setup: &Setup<N>,
     equation: &Factored,
     lanes: (L, N),
@@ -59,7 +59,7 @@ pub fn in_mixed_precision<L: Lane<Scalar = f64>, N: Lane<Scalar = f32>, A: Memor
     LargeEngine::<L, A, Narrowed<N>>::new(setup, equation, lanes, memory)
 }
 
-impl<L: Lane, A: Memory, P: Arithmetic<L>> LargeEngine<L, A, P> {
+impl<L: Lane, A: Lender, P: Arithmetic<L>> LargeEngine<L, A, P> {
     fn new(
         setup: &Setup<P::Lane>,
         equation: &Factored,
@@ -76,26 +76,24 @@ impl<L: Lane, A: Memory, P: Arithmetic<L>> LargeEngine<L, A, P> {
         let threads = setup.threads.map_or(1, |(_, threads)| threads);
         let shares = if threads > 1 { (SHARES_OF_A_THREAD * threads).min(MOST_SHARES) } else { 1 };
         let tiling = Tiling::new(setup.physics, L::WIDTH, P::Lane::WIDTH / L::WIDTH, shares);
-        let mut engine = Self {
+        let (shared, join) = (Shared::new(tiling, equation, lane, memory)?, setup.threads.map(|(join, _)| join));
+        let (records, zeros) = (if setup.estimates { RECORDS } else { 0 }, [Complex::new(lane, lane).zero(); CHUNK]);
+        let copies = 1 + registers(setup.stepper).max(2) + records;
+        let sector = |share, memory: &mut A| Sector::new(&shared, equation, share, copies, memory);
+        Ok(Self {
             setup: *setup,
-            shared: Shared::new(tiling, equation, lane, memory)?,
-            sectors: Vec::new(),
-            scratch: Vec::new(),
-            route: Route::new(tiling, shape, equation.program, of_n, memory)?,
-            records: if setup.estimates { RECORDS } else { 0 },
+            sectors: for_each_share((join, memory), tiling.shares, &sector)?,
+            scratch: for_each_share((None, memory), tiling.shares, &|_, memory| {
+                memory.take(shared.scratch_rows(), zeros)
+            })?,
+            route: Route::new(tiling, shape, equation.program, of_n, (join, memory))?,
+            shared,
+            memory: memory.clone(),
+            records,
             threads: 1,
             evaluations: 0,
             stance: None,
-        };
-        let copies = 1 + registers(setup.stepper).max(2) + engine.records;
-        for share in 0..tiling.shares {
-            let zeros = [Complex::new(lane, lane).zero(); CHUNK];
-            let _ = engine.sectors.push(Sector::new(&engine.shared, share, setup, copies, memory)?);
-            let _ = engine.scratch.push(memory.take(engine.shared.scratch_rows(), zeros)?);
-        }
-        let (shared, join) = (&engine.shared, setup.threads.map(|(join, _)| join));
-        each(join, &mut engine.sectors, &|_, sector| sector.fill(shared, equation));
-        Ok(engine)
+        })
     }
 
     /// How the shares are spread over threads, if they are.
@@ -103,11 +101,15 @@ impl<L: Lane, A: Memory, P: Arithmetic<L>> LargeEngine<L, A, P> {
         self.setup.threads.map(|(join, _)| join).filter(|_| self.threads > 1)
     }
 
-    /// Has each sector fill a table of its weights.
-    fn weigh(&mut self, fill: impl Fn(&mut Sector<L, A>) -> Result<(), Error> + Sync) -> Result<(), Error> {
-        let join = self.join();
-        let mut tasks: Vec<_, MOST_SHARES> = self.sectors.iter_mut().map(|sector| (sector, Ok(()))).collect();
-        each(join, &mut tasks, &|_, (sector, result)| *result = fill(sector));
+    /// Has each sector fill a table of its weights, which it makes room for first.
+    fn weigh(&mut self, place: usize, wanted: Held) -> Result<(), Error> {
+        let (join, memory) = (self.join(), &self.memory);
+        let mut tasks: Vec<_, MOST_SHARES> =
+            self.sectors.iter_mut().map(|sector| (&mut sector.weights, Ok(()))).collect();
+        each(join, &mut tasks, &|_, (weights, result)| {
+            *result =
+                weights.make_room(place, wanted, &mut memory.clone()).and_then(|()| weights.prepare(place, wanted));
+        });
         tasks.into_iter().try_for_each(|(_, result)| result)
     }
 
@@ -116,13 +118,13 @@ impl<L: Lane, A: Memory, P: Arithmetic<L>> LargeEngine<L, A, P> {
     }
 }
 
-impl<L: Lane, A: Memory, P: Arithmetic<L>> Stepping<L::Scalar> for LargeEngine<L, A, P> {
+impl<L: Lane, A: Lender, P: Arithmetic<L>> Stepping<L::Scalar> for LargeEngine<L, A, P> {
     fn work(&mut self, place: usize, stepper: Stepper) -> impl Passes<L::Scalar> {
         Work { engine: self, place, stepper }
     }
 
     fn hold(&mut self, place: usize, wanted: Held) -> Result<(), Error> {
-        self.weigh(|sector| sector.weights.prepare(place, wanted))
+        self.weigh(place, wanted)
     }
 
     fn roomiest(&self) -> Stepper {
@@ -138,7 +140,7 @@ impl<L: Lane, A: Memory, P: Arithmetic<L>> Stepping<L::Scalar> for LargeEngine<L
     }
 }
 
-impl<L: Lane, A: Memory, P: Arithmetic<L>> Kernels<L::Scalar> for LargeEngine<L, A, P> {
+impl<L: Lane, A: Lender, P: Arithmetic<L>> Kernels<L::Scalar> for LargeEngine<L, A, P> {
     fn state_len(&self) -> usize {
         self.setup.physics.grid.state_len(self.shared.shape.fields)
     }
@@ -203,8 +205,9 @@ impl<L: Lane, A: Memory, P: Arithmetic<L>> Kernels<L::Scalar> for LargeEngine<L,
 
     fn flow(&mut self, flow: Flow, state: &mut [L::Scalar]) -> Result<(), Error> {
         self.check(state)?;
-        self.weigh(|sector| sector.weights.prepare_flow(flow))?;
-        self.work(self.sectors[0].weights.recent, Stepper::Rk4).flow(state);
+        let place = self.sectors[0].weights.place_of(flow);
+        self.weigh(place, Held::Flow(flow))?;
+        self.work(place, Stepper::Rk4).flow(state);
         Ok(())
     }
 

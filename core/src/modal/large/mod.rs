@@ -14,7 +14,15 @@ mod work;
 pub use engine::{in_mixed_precision, uniform};
 pub use terms::{Factored, Map, Term};
 
+use heapless::Vec;
+
 use crate::engine::Join;
+use crate::error::Error;
+use crate::memory::Memory;
+
+/// Memory that any thread can take more of at any time, as of a heap.
+pub trait Lender: Memory + Clone + Send + Sync {}
+impl<A: Memory + Clone + Send + Sync> Lender for A {}
 
 /// The most shares that a grid is cut into, and so the most threads that work on one step.
 const MOST_SHARES: usize = 64;
@@ -30,4 +38,15 @@ fn each<T: Send>(join: Option<Join>, items: &mut [T], work: &(dyn Fn(usize, &mut
         both(&mut || from(first, join, early, work), &mut || from(first + middle, join, late, work));
     }
     from(0, join, items, work);
+}
+
+/// Makes one thing for each of so many shares. Threads do it side by side, since the first touch of memory is slow.
+fn for_each_share<T: Send, A: Lender>(
+    (join, memory): (Option<Join>, &A),
+    shares: usize,
+    make: &(dyn Fn(usize, &mut A) -> Result<T, Error> + Sync),
+) -> Result<Vec<T, MOST_SHARES>, Error> {
+    let mut made: Vec<_, MOST_SHARES> = (0..shares).map(|_| Err(Error::Memory)).collect();
+    each(join, &mut made, &|share, slot| *slot = make(share, &mut memory.clone()));
+    made.into_iter().collect()
 }

@@ -4,17 +4,71 @@ use core::cell::Cell;
 
 use super::super::program::{Op, of_three};
 use super::super::system::Shape;
-use crate::number::{Complex, Lane, vectorized};
+use crate::number::{Complex, Lane, Real, vectorized};
 use crate::transform::is_in_thirds;
 
 /// The values of each signal that a piece takes from each third of a row, and in all.
-const RUN: usize = 8;
+const RUN: usize = 16;
 pub const PIECE: usize = 3 * RUN;
 
+/// A product that is a sum of one or two products of factors, as in advection: `a b + weight c d`.
+#[derive(Clone, Copy)]
+pub struct Quadratic {
+    first: [u8; 2],
+    second: Option<([u8; 2], f64)>,
+}
+
+impl Quadratic {
+    pub const BLANK: Self = Self { first: [0; 2], second: None };
+
+    /// What a program leaves in a row, if it is of this kind.
+    pub fn in_row(program: &[Op], factors: usize, row: usize) -> Option<Self> {
+        let mut ops = program.iter().filter(|op| op.operands()[0] == row);
+        let are_factors = ops.clone().all(|op| op.operands()[1..].iter().all(|&operand| operand < factors));
+        let &Op::Multiply(_, a, b) = ops.next()? else { return None };
+        let second = match ops.next() {
+            Some(&Op::AddProduct(_, c, d, weight)) => Some(([c, d], weight)),
+            Some(_) => return None,
+            None => None,
+        };
+        (are_factors && ops.next().is_none()).then_some(Self { first: [a, b], second })
+    }
+
+    /// Forms it from the `rows` of a piece, three points at a time, and hands each three on with their index.
+    #[inline(always)]
+    fn form<L: Lane>(self, rows: &[[Complex<L>; 3]], count: usize, mut keep: impl FnMut(usize, [Complex<L>; 3])) {
+        let row = |row: u8| &rows[usize::from(row) * count..][..count];
+        let (a, b) = (row(self.first[0]), row(self.first[1]));
+        let Some(([c, d], weight)) = self.second else {
+            for index in 0..count {
+                keep(index, times(a[index], b[index]));
+            }
+            return;
+        };
+        let (c, d, weight) = (row(c), row(d), rows[0][0].re.splat(Real::from_f64(weight)));
+        for index in 0..count {
+            let ([u, v, w], [x, y, z]) = (times(a[index], b[index]), times(c[index], d[index]));
+            keep(index, [u + x * weight, v + y * weight, w + z * weight]);
+        }
+    }
+}
+
+/// Point by point. Each complex value holds two points.
+#[inline(always)]
+fn times<L: Lane>([a, b, c]: [Complex<L>; 3], [x, y, z]: [Complex<L>; 3]) -> [Complex<L>; 3] {
+    [
+        Complex::new(a.re * x.re, a.im * x.im),
+        Complex::new(b.re * y.re, b.im * y.im),
+        Complex::new(c.re * z.re, c.im * z.im),
+    ]
+}
+
 /// Replaces factors by products in signals of `pairs` values. `piece` has room for [`PIECE`] values in each row of the program.
+///
+/// If every product is one of the `quadratics`, those take the program's place, with the same bits.
 #[inline(never)]
 pub fn multiply<L: Lane>(
-    program: &[Op],
+    (program, quadratics): (&[Op], &[Quadratic]),
     shape: Shape,
     grid: &mut [Complex<L>],
     pairs: usize,
@@ -22,6 +76,7 @@ pub fn multiply<L: Lane>(
 ) {
     let (in_thirds, results) = (is_in_thirds(pairs), shape.factors.max(shape.products));
     let (span, most) = if in_thirds { (pairs / 3, RUN) } else { (pairs, PIECE) };
+    let is_fused = in_thirds && quadratics.len() == shape.products;
     vectorized!(grid[0].re, {
         for first in (0..span).step_by(most) {
             let count = most.min(span - first);
@@ -36,19 +91,29 @@ pub fn multiply<L: Lane>(
                     row.copy_from_slice(&signal[first..][..len]);
                 }
             }
-            for op in program {
+            for op in if is_fused { &[] } else { program } {
                 op.over_rows(Cell::from_mut(&mut *piece).as_slice_of_cells(), len);
             }
-            let products = piece[results * len..].chunks_exact(len);
-            for (signal, row) in grid.chunks_exact_mut(pairs).zip(products).take(shape.products) {
-                if in_thirds {
-                    let (a, rest) = signal[first..].split_at_mut(span);
-                    let (b, c) = rest.split_at_mut(span);
+            for (product, signal) in grid.chunks_exact_mut(pairs).enumerate().take(shape.products) {
+                let row = &piece[(results + product) * len..][..len];
+                if !in_thirds {
+                    signal[first..][..len].copy_from_slice(row);
+                    continue;
+                }
+                let (a, rest) = signal[first..].split_at_mut(span);
+                let (b, c) = rest.split_at_mut(span);
+                let (a, b, c) = (&mut a[..count], &mut b[..count], &mut c[..count]);
+                if is_fused {
+                    quadratics[product].form(
+                        piece.as_chunks().0,
+                        count,
+                        #[inline(always)]
+                        |index, points| [a[index], b[index], c[index]] = of_three::<L, false>(points),
+                    );
+                } else {
                     for (&points, ((a, b), c)) in row.as_chunks().0.iter().zip(a.iter_mut().zip(b).zip(c)) {
                         [*a, *b, *c] = of_three::<L, false>(points);
                     }
-                } else {
-                    signal[first..][..len].copy_from_slice(row);
                 }
             }
         }

@@ -10,14 +10,15 @@ use heapless::Vec;
 
 use super::super::program::Op;
 use super::super::system::Shape;
-use super::products::{self, PIECE};
+use super::products::{self, PIECE, Quadratic};
 use super::tiling::Tiling;
-use super::{MOST_SHARES, each};
+use super::{Lender, MOST_SHARES, each, for_each_share};
 use crate::engine::Join;
 use crate::engine::tiles::take_tile;
 use crate::error::Error;
 use crate::memory::Memory;
 use crate::number::{Complex, Lane, vectorized};
+use crate::transform::ahead::{Ahead, Extent};
 use crate::transform::{ColumnFft, Padding, RealFft};
 
 /// The work on one strip of a share, counted from the share's first, with its signals' spectra.
@@ -30,6 +31,8 @@ struct Transforms<N: Lane, A: Memory> {
     tiling: Tiling,
     shape: Shape,
     program: A::Buffer<Op>,
+    /// The products, if all are of this kind.
+    quadratics: A::Buffer<Quadratic>,
     along_x: RealFft<N, A>,
     /// Along y in 3-D, and along the last axis.
     inner: Option<ColumnFft<N, A>>,
@@ -48,24 +51,34 @@ pub struct Route<N: Lane, A: Memory> {
     shares: Vec<Share<N, A>, MOST_SHARES>,
 }
 
-impl<N: Lane, A: Memory> Route<N, A> {
-    pub fn new(tiling: Tiling, shape: Shape, program: &[Op], lane: N, memory: &mut A) -> Result<Self, Error> {
+impl<N: Lane, A: Lender> Route<N, A> {
+    pub fn new(
+        tiling: Tiling,
+        shape: Shape,
+        program: &[Op],
+        lane: N,
+        (join, memory): (Option<Join>, &mut A),
+    ) -> Result<Self, Error> {
         let (grid, zero) = (tiling.grid(), Complex::new(lane, lane).zero());
         let padding = Padding::new(grid.dims(), shape.degree, None);
+        let results = shape.factors.max(shape.products);
+        let quadratics =
+            (results..results + shape.products).map_while(|row| Quadratic::in_row(program, shape.factors, row));
         let mut transforms = Transforms {
             tiling,
             shape,
             program: memory.take(program.len(), Op::Fill(0, 0.0))?,
+            quadratics: memory.take(quadratics.clone().count(), Quadratic::BLANK)?,
             along_x: RealFft::new(grid.columns(), padding, memory)?,
             inner: (grid.dims() == 3).then(|| ColumnFft::new(tiling.inner, padding, memory)).transpose()?,
             outer: ColumnFft::new(tiling.outer, padding, memory)?,
         };
         transforms.program.copy_from_slice(program);
-        let mut shares = Vec::new();
-        for share in 0..tiling.shares {
+        transforms.quadratics.iter_mut().zip(quadratics).for_each(|(slot, own)| *slot = own);
+        let shares = for_each_share((join, memory), tiling.shares, &|share, memory| {
             let values = memory.take(transforms.slabs() * transforms.slab_len(share), zero)?;
-            let _ = shares.push(Share { values, scratch: memory.take(transforms.scratch_len(), zero)? });
-        }
+            Ok(Share { values, scratch: memory.take(transforms.scratch_len(), zero)? })
+        })?;
         Ok(Self { transforms, shares })
     }
 
@@ -101,7 +114,11 @@ impl<N: Lane, A: Memory> Route<N, A> {
         }
         each(join, &mut tasks, &|share, (scratch, pieces)| {
             for _ in slabs_of(share) {
-                transforms.slab(&mut transforms.split_off(pieces, 1), scratch);
+                let mut own = transforms.split_off(pieces, 1);
+                let next =
+                    pieces.iter().enumerate().filter_map(|(share, piece)| piece.get(..transforms.slab_len(share)));
+                let next: Vec<_, MOST_SHARES> = next.map(Extent::of).collect();
+                transforms.slab(&mut own, scratch, &mut Ahead::of(&next));
             }
         });
     }
@@ -166,16 +183,18 @@ impl<N: Lane, A: Memory> Transforms<N, A> {
         let (columns, spectra) = share.scratch.split_at_mut(self.signals() * points);
         for strip in 0..self.strips_of(index).len() {
             let values = &mut share.values[strip * self.granule()..];
+            let next = values.get(self.granule()..2 * self.granule()).unwrap_or_default();
+            let ahead = &mut Ahead::strided(next, self.slabs(), self.slab_len(index));
             if takes {
                 self.exchange::<true>(values, self.slab_len(index), &mut columns[..products * points]);
                 for signal in 0..products {
-                    self.outer.down(&mut columns[signal * points..], &mut spectra[signal * cells..]);
+                    self.outer.long_down(&mut columns[signal * points..], &mut spectra[signal * cells..], ahead);
                 }
             }
             work(strip, spectra);
             if gives {
                 for signal in 0..factors {
-                    self.outer.up(&spectra[signal * cells..], &mut columns[signal * points..]);
+                    self.outer.long_up(&spectra[signal * cells..], &mut columns[signal * points..], ahead);
                 }
                 self.exchange::<false>(values, self.slab_len(index), &mut columns[..factors * points]);
             }
@@ -194,35 +213,37 @@ impl<N: Lane, A: Memory> Transforms<N, A> {
         });
     }
 
-    fn slab(&self, pieces: &mut Pieces<N>, scratch: &mut [Complex<N>]) {
+    fn slab(&self, pieces: &mut Pieces<N>, scratch: &mut [Complex<N>], ahead: &mut Ahead) {
         for (share, piece) in pieces.iter_mut().enumerate() {
             // Leaves out the spare strip of an even count.
             *piece = &mut core::mem::take(piece)[..self.strips_of(share).len() * self.granule()];
         }
         match &self.inner {
-            Some(along_y) => self.plane(along_y, pieces, scratch),
-            None => self.band(pieces, Band { first: 0, tile: self.granule(), signal: N::WIDTH }, scratch),
+            Some(along_y) => self.plane(along_y, pieces, scratch, ahead),
+            None => self.band(pieces, Band { first: 0, tile: self.granule(), signal: N::WIDTH }, scratch, ahead),
         }
     }
 
-    fn plane(&self, along_y: &ColumnFft<N, A>, pieces: &mut Pieces<N>, scratch: &mut [Complex<N>]) {
+    fn plane(&self, along_y: &ColumnFft<N, A>, pieces: &mut Pieces<N>, scratch: &mut [Complex<N>], ahead: &mut Ahead) {
         let (Shape { factors, products, .. }, signals, rows) = (self.shape, self.signals(), self.tiling.inner);
         // One spare value spreads a band's tiles over the sets of a cache.
         let column = along_y.points() + 1;
+        // The next plane is fetched last, so that it does not crowd this one out of the cache.
+        let idle = &mut Ahead::of(&[]);
         let (spectra, scratch) = scratch.split_at_mut(signals * rows);
         let (plane, scratch) = scratch.split_at_mut(self.tiling.tiles() * signals * column);
         for (tile, columns) in plane.chunks_exact_mut(signals * column).enumerate() {
             self.exchange_rows::<true>(pieces, tile, &mut spectra[..factors * rows]);
             for signal in 0..factors {
-                along_y.up(&spectra[signal * rows..], &mut columns[signal * column..]);
+                along_y.long_up(&spectra[signal * rows..], &mut columns[signal * column..], idle);
             }
         }
         for first in (0..along_y.points()).step_by(N::WIDTH) {
-            self.band(&mut [&mut *plane], Band { first, tile: signals * column, signal: column }, scratch);
+            self.band(&mut [&mut *plane], Band { first, tile: signals * column, signal: column }, scratch, idle);
         }
         for (tile, columns) in plane.chunks_exact_mut(signals * column).enumerate() {
             for signal in 0..products {
-                along_y.down(&mut columns[signal * column..], &mut spectra[signal * rows..]);
+                along_y.long_down(&mut columns[signal * column..], &mut spectra[signal * rows..], ahead);
             }
             self.exchange_rows::<false>(pieces, tile, &mut spectra[..products * rows]);
         }
@@ -246,18 +267,18 @@ impl<N: Lane, A: Memory> Transforms<N, A> {
     }
 
     /// Takes a band up along x, through the products, and down again.
-    fn band(&self, pieces: &mut [&mut [Complex<N>]], band: Band, scratch: &mut [Complex<N>]) {
+    fn band(&self, pieces: &mut [&mut [Complex<N>]], band: Band, scratch: &mut [Complex<N>], ahead: &mut Ahead) {
         let pairs = self.along_x.pairs();
         let (line, scratch) = scratch.split_at_mut(self.tiling.tiles() * N::WIDTH);
         let (grid, piece) = scratch.split_at_mut(self.signals() * pairs);
         for signal in 0..self.shape.factors {
             band.transpose::<N, true>(pieces, signal, line);
-            self.along_x.up(line, &mut grid[signal * pairs..]);
+            self.along_x.long_up(line, &mut grid[signal * pairs..], ahead);
         }
-        products::multiply(&self.program, self.shape, grid, pairs, piece);
+        products::multiply((&self.program, &self.quadratics), self.shape, grid, pairs, piece);
         for signal in 0..self.shape.products {
             // The line's dead columns keep the zeros of the last factor.
-            self.along_x.down(&mut grid[signal * pairs..], line);
+            self.along_x.long_down(&mut grid[signal * pairs..], line, ahead);
             band.transpose::<N, false>(pieces, signal, line);
         }
     }

@@ -8,7 +8,6 @@ use super::super::held::Weights;
 use super::super::system::Shape;
 use super::terms::{Chunk, Factored, Map, Term, is_identity};
 use super::tiling::{CHUNK, Row, Tiling};
-use crate::engine::Setup;
 use crate::engine::layout::Layout;
 use crate::error::Error;
 use crate::memory::Memory;
@@ -102,11 +101,11 @@ pub struct Sector<L: Lane, A: Memory> {
 }
 
 impl<L: Lane, A: Memory> Sector<L, A> {
-    /// One with room for so many `copies` of each amplitude. Its tables are yet to be filled.
-    pub fn new<N>(
+    /// One with room for so many `copies` of each amplitude.
+    pub fn new(
         shared: &Shared<L, A>,
+        equation: &Factored,
         share: usize,
-        setup: &Setup<N>,
         copies: usize,
         memory: &mut A,
     ) -> Result<Self, Error> {
@@ -116,18 +115,18 @@ impl<L: Lane, A: Memory> Sector<L, A> {
         let (chunks, zeros) = (halves.len() * tiling.chunks(), [Complex::new(lane, lane); CHUNK]);
         let classes = shared.classes.iter().max().map_or(0, |&last| usize::from(last) + 1);
         let rates = memory.take(chunks * CHUNK * L::WIDTH * classes, Complex::new(0.0, 0.0))?;
-        let mut weights = Weights::new(Layout::new(tiling.grid(), lane, false), classes, 1.0, rates);
-        weights.furnish(setup, chunks * CHUNK, memory)?;
-        Ok(Self {
+        let mut sector = Self {
             halves,
             values: memory.take(chunks * shared.shape.fields * copies, zeros)?,
             tables: memory.take(chunks * shared.tables, [lane; CHUNK])?,
-            weights,
-        })
+            weights: Weights::new(Layout::new(tiling.grid(), lane, false), classes, 1.0, rates),
+        };
+        sector.fill(shared, equation);
+        Ok(sector)
     }
 
     /// Copies the equation's tables and rates, in the order that the strips read them.
-    pub fn fill(&mut self, shared: &Shared<L, A>, equation: &Factored) {
+    fn fill(&mut self, shared: &Shared<L, A>, equation: &Factored) {
         let (tiling, classes) = (&shared.tiling, self.weights.fields);
         // A state runs through the halves before it moves along a strip, so this does too.
         for cell in 0..tiling.outer {

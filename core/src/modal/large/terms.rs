@@ -4,6 +4,7 @@ use super::super::program::Op;
 use super::super::system::Shape;
 use super::tiling::{CHUNK, Row};
 use crate::number::{Complex, Lane, Real, vectorized};
+use crate::transform::ahead::Ahead;
 
 /// One term of a matrix's entry: `scale kx^a ky^b kz^c`, perhaps times `i` and times a table.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -102,12 +103,20 @@ impl<L: Lane> Chunk<'_, L> {
 
     /// Sets `output` to a matrix times the rows of `input`, which lie `stride` apart, or `adds` that to it.
     #[inline(never)]
-    pub fn apply(self, terms: &[Term], (input, stride): (&[Row<L>], usize), output: &mut [Row<L>], adds: bool) {
+    pub fn apply(
+        self,
+        terms: &[Term],
+        (input, stride): (&[Row<L>], usize),
+        output: &mut [Row<L>],
+        adds: bool,
+        ahead: &mut Ahead,
+    ) {
         vectorized!(self.kx, {
             let (zero, mut left) = (self.kx.zero(), terms);
             for (row, output) in output.iter_mut().enumerate() {
                 let mut has_begun = adds;
                 while let Some((term, rest)) = left.split_first().filter(|(term, _)| usize::from(term.to) == row) {
+                    ahead.fetch(self.kx, size_of::<Row<L>>() * 3 / 4);
                     let weights = self.weights(term);
                     match (term.from.map(|from| &input[usize::from(from) * stride]), term.is_imaginary, has_begun) {
                         (Some(input), false, false) => gather::<L, false, false>(&weights, input, output),

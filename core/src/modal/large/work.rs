@@ -10,24 +10,27 @@ use super::engine::LargeEngine;
 use super::sector::{Sector, Shared};
 use super::terms::Map;
 use super::tiling::{CHUNK, Row};
-use super::{MOST_SHARES, each};
+use super::{Lender, MOST_SHARES, each};
 use crate::grid::Grid;
-use crate::memory::Memory;
 use crate::number::{Complex, Lane, Real, vectorized};
 use crate::time::Stepper;
+use crate::transform::ahead::{Ahead, Extent};
 
 /// The most real and imaginary parts of the fields in a state.
 pub const MOST_PARTS: usize = 32;
 
+/// How many chunks ahead a pass fetches the state.
+const LEAD: usize = 1;
+
 /// An engine at work with one stepper, and with the weights at one place.
-pub struct Work<'a, L: Lane, A: Memory, P: Arithmetic<L>> {
+pub struct Work<'a, L: Lane, A: Lender, P: Arithmetic<L>> {
     pub engine: &'a mut LargeEngine<L, A, P>,
     pub place: usize,
     pub stepper: Stepper,
 }
 
 /// One pass, as each strip sees it.
-struct Pass<'a, L: Lane, A: Memory> {
+struct Pass<'a, L: Lane, A: Lender> {
     shared: &'a Shared<L, A>,
     place: usize,
     stepper: Stepper,
@@ -38,7 +41,7 @@ struct Pass<'a, L: Lane, A: Memory> {
     gives: bool,
 }
 
-impl<L: Lane, A: Memory> Pass<'_, L, A> {
+impl<L: Lane, A: Lender> Pass<'_, L, A> {
     /// Does one of a sector's strips, a chunk at a time.
     fn strip<P: Arithmetic<L>>(
         &self,
@@ -77,22 +80,30 @@ impl<L: Lane, A: Memory> Pass<'_, L, A> {
         let (shared, copies) = (self.shared, self.copies);
         let (chunk, place) = shared.chunk((&sector.halves, &sector.tables), half, chunk);
         let (fields, [is_unextended, is_unshared]) = (shared.shape.fields, shared.skips);
+        let weights = sector.weights.table(self.place);
+        let next = place + LEAD;
+        let next = [
+            Extent::within(&sector.values, next, fields * copies),
+            Extent::within(&sector.tables, next, chunk.tables.len()),
+            weights.extent(next, CHUNK),
+        ];
+        let ahead = &mut Ahead::of(&next);
         let values = &mut sector.values[place * fields * copies..][..fields * copies];
         let (rates, sources) = scratch.split_at_mut(fields);
         if self.takes {
             let terms = if is_unshared { &mut *rates } else { &mut sources[..fields] };
-            chunk.apply(shared.map(Map::Project), (spectra, 1), terms, false);
+            chunk.apply(shared.map(Map::Project), (spectra, 1), terms, false, ahead);
             if !is_unshared {
-                chunk.apply(shared.map(Map::Share), (sources, 1), rates, false);
+                chunk.apply(shared.map(Map::Share), (sources, 1), rates, false, ahead);
             }
             if !shared.map(Map::Rest).is_empty() {
-                chunk.apply(shared.map(Map::Rest), (values, copies), rates, true);
+                chunk.apply(shared.map(Map::Rest), (values, copies), rates, true, ahead);
             }
         }
         let amplitudes = values.chunks_exact_mut(copies).zip(rates).zip(shared.classes.iter());
         for ((copies, rate), &class) in amplitudes {
-            let weights = sector.weights.table(self.place).from(place * CHUNK);
-            let weights = weights.skip(usize::from(class) * count(self.stepper));
+            ahead.fetch(shared.lane, size_of::<Row<L>>());
+            let weights = weights.from(place * CHUNK).skip(usize::from(class) * count(self.stepper));
             let (given, registers) = copies.as_flattened_mut().split_at_mut(CHUNK);
             for &stage in self.stages {
                 // A table of turns has an entry for each class in each of them.
@@ -109,10 +120,10 @@ impl<L: Lane, A: Memory> Pass<'_, L, A> {
         }
         if self.gives {
             if !is_unextended {
-                chunk.apply(shared.map(Map::Extend), (values, copies), sources, false);
+                chunk.apply(shared.map(Map::Extend), (values, copies), sources, false, ahead);
             }
             let sources = if is_unextended { (&*values, copies) } else { (&*sources, 1) };
-            chunk.apply(shared.map(Map::Lift), sources, &mut spectra[..shared.shape.factors], false);
+            chunk.apply(shared.map(Map::Lift), sources, &mut spectra[..shared.shape.factors], false, ahead);
         }
     }
 }
@@ -173,7 +184,7 @@ fn make_real<S: Real>(grid: Grid, state: &mut [S]) {
     }
 }
 
-impl<L: Lane, A: Memory, P: Arithmetic<L>> Work<'_, L, A, P> {
+impl<L: Lane, A: Lender, P: Arithmetic<L>> Work<'_, L, A, P> {
     fn copies(&self) -> usize {
         1 + registers(self.stepper) + self.engine.records
     }
@@ -199,7 +210,13 @@ impl<L: Lane, A: Memory, P: Arithmetic<L>> Work<'_, L, A, P> {
                 let ((chunk, place), half) =
                     (shared.chunk((&sector.halves, &sector.tables), half, index), tiling.half(half));
                 let values = &sector.values[place * fields * copies + copy..];
-                chunk.apply(shared.map(Map::Basis), (values, copies), &mut scratch[..fields], false);
+                chunk.apply(
+                    shared.map(Map::Basis),
+                    (values, copies),
+                    &mut scratch[..fields],
+                    false,
+                    &mut Ahead::of(&[]),
+                );
                 for (row, [re, im]) in scratch.iter().zip(parts.as_chunks_mut().0) {
                     tiling.write(&half, index, row, *first, [re, im]);
                 }
@@ -210,7 +227,7 @@ impl<L: Lane, A: Memory, P: Arithmetic<L>> Work<'_, L, A, P> {
     }
 }
 
-impl<L: Lane, A: Memory, P: Arithmetic<L>> Passes<L::Scalar> for Work<'_, L, A, P> {
+impl<L: Lane, A: Lender, P: Arithmetic<L>> Passes<L::Scalar> for Work<'_, L, A, P> {
     fn stepper(&self) -> Stepper {
         self.stepper
     }
@@ -234,7 +251,7 @@ impl<L: Lane, A: Memory, P: Arithmetic<L>> Passes<L::Scalar> for Work<'_, L, A, 
                 for (row, field) in rows.iter_mut().zip(state.chunks_exact(tiling.grid().state_len(1))) {
                     tiling.read(&half, index, field, row);
                 }
-                chunk.apply(shared.map(Map::Inverse), (rows, 1), amplitudes, false);
+                chunk.apply(shared.map(Map::Inverse), (rows, 1), amplitudes, false, &mut Ahead::of(&[]));
                 let given = sector.values[place * fields * copies..].iter_mut().step_by(copies);
                 given.zip(&*amplitudes).for_each(|(given, amplitude)| *given = *amplitude);
             }

@@ -11,6 +11,7 @@ mod forms;
 mod known;
 mod linear;
 mod matrix;
+mod mirrors;
 mod numbers;
 mod parse;
 mod planes;
@@ -176,7 +177,7 @@ impl Typed {
     pub fn large_engine_bytes(&self, is_simple: bool) -> Option<f64> {
         let tables = lock(&self.latest).1.clone();
         let (sparse, shape, grid) = (tables.sparse.as_ref()?, tables.shape, self.setting.physics.grid);
-        let (copies, weights) = if is_simple { (3, 5) } else { (12, 13) };
+        let (copies, weights) = if is_simple { (3, 2) } else { (12, 13) };
         let padding = (shape.degree.max(2) + 1) as f64 / 2.0;
         let complex = (copies * shape.fields + weights * sparse.classes()) as f64
             + padding * shape.factors.max(shape.products) as f64;

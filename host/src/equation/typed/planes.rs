@@ -1,7 +1,8 @@
 //! Real numbers for each stored mode. Those that are constant take no room, and those that are alike share it.
 
 use super::algebra::Refused;
-use crate::fields::{Z, in_pieces};
+use super::mirrors::{Mirrors, Values};
+use crate::fields::in_pieces;
 
 /// The pieces that the modes are cut into for threads.
 const PIECES: usize = 64;
@@ -43,9 +44,6 @@ impl Run {
     }
 }
 
-/// Writes a mode's complex values, which are as many for each mode.
-pub type Values<'a> = &'a (dyn Fn(usize, &mut Vec<Z>) -> Refused<()> + Sync);
-
 /// Each real and imaginary part of the values, for these modes.
 fn runs(modes: std::ops::Range<usize>, of_mode: Values) -> Refused<Vec<Run>> {
     let (mut runs, mut values, len) = (Vec::new(), Vec::new(), modes.len());
@@ -70,34 +68,45 @@ pub fn varying(modes: usize, of_mode: Values) -> Refused<usize> {
 /// The tables, and each value's real and imaginary plane.
 pub type Tabulated = (Vec<Vec<f64>>, Vec<[Plane; 2]>);
 
-pub fn tabulate(modes: usize, of_mode: Values) -> Refused<Tabulated> {
-    let range = |piece: usize| piece * modes / PIECES..(piece + 1) * modes / PIECES;
+/// `None` if a part that the sample of the `mirrors` never showed is not zero everywhere.
+pub fn tabulate(mirrors: &Mirrors, of_mode: Values) -> Refused<Option<Tabulated>> {
+    let count = mirrors.count();
+    let range = |piece: usize| piece * count / PIECES..(piece + 1) * count / PIECES;
     let mut pieces = vec![Ok(Vec::new()); PIECES];
-    in_pieces(&mut pieces, 1, |piece, slot| slot[0] = runs(range(piece), of_mode));
+    in_pieces(&mut pieces, 1, |piece, slot| {
+        slot[0] = runs(range(piece), &|index, values| of_mode(mirrors.stored(index), values))
+    });
     let mut pieces = pieces.into_iter().collect::<Refused<Vec<_>>>()?;
 
     let (mut tables, mut planes) = (Vec::new(), Vec::new());
     for part in 0..pieces[0].len() {
         let runs: Vec<_> = pieces.iter_mut().map(|piece| std::mem::take(&mut piece[part])).collect();
-        if runs.iter().all(|run| run.values.is_empty() && run.first == runs[0].first) {
-            planes.push(Plane { scale: runs[0].first, table: None });
+        let (first, signs) = (runs[0].first, mirrors.of_part(part));
+        if runs.iter().all(|run| run.values.is_empty() && run.first == first) && (first == 0.0 || signs == [1.0; 2]) {
+            planes.push(Plane { scale: first, table: None });
             continue;
+        } else if signs.contains(&0.0) {
+            return Ok(None);
         }
-        let mut table = Vec::with_capacity(modes);
+        let mut table = Vec::with_capacity(count);
         for (piece, run) in runs.into_iter().enumerate() {
             table.extend(run.values);
             table.resize(range(piece).end, run.first);
         }
-        planes.push(shared(&mut tables, table));
+        planes.push(shared(&mut tables, (table, signs)));
     }
-    Ok((tables, planes.as_chunks().0.to_vec()))
+    let tables = tables.into_iter().map(|(table, signs)| mirrors.unfolded(table, signs)).collect();
+    Ok(Some((tables, planes.as_chunks().0.to_vec())))
 }
 
+/// A table, with its signs in the mirrors.
+type Folded = (Vec<f64>, [f64; 2]);
+
 /// The plane of a table, which joins the others unless it is one of them or its opposite.
-fn shared(tables: &mut Vec<Vec<f64>>, table: Vec<f64>) -> Plane {
-    for (index, known) in (0..).zip(&*tables) {
+fn shared(tables: &mut Vec<Folded>, table: Folded) -> Plane {
+    for (index, known) in (0..).zip(&*tables).filter(|known| known.1.1 == table.1) {
         for scale in [1.0, -1.0] {
-            if known.iter().zip(&table).all(|(known, own)| (scale * known - own).abs() <= ROUNDING * own.abs()) {
+            if known.0.iter().zip(&table.0).all(|(known, own)| (scale * known - own).abs() <= ROUNDING * own.abs()) {
                 return Plane { scale, table: Some(index) };
             }
         }

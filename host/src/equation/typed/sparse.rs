@@ -9,6 +9,7 @@ use parawave_core::modal::{Op, Part, Shape};
 use super::algebra::{Atom, Operator, Refused, Source};
 use super::linear::Linear;
 use super::matrix::Matrix;
+use super::mirrors::Mirrors;
 use super::numbers::{I, ONE, monomial};
 use super::planes::{self, Plane};
 use super::system::Equations;
@@ -173,7 +174,14 @@ impl Sparse {
         let (plan, modes) = (Plan::new(equations, sources), physics.grid.modes());
         let of_mode = |mode: usize, values: &mut Vec<Z>| plan.fill(mode, epsilon, values);
         check((8 * planes::varying(modes, &of_mode)? * modes) as f64)?;
-        let (mut tables, planes) = planes::tabulate(modes, &of_mode)?;
+        let (grid, store) = (physics.grid, &equations.store);
+        let is_algebraic = store.symbols.is_empty() && store.known.is_empty();
+        let mut tabulated =
+            if is_algebraic { planes::tabulate(&Mirrors::find(grid, &of_mode), &of_mode)? } else { None };
+        if tabulated.is_none() {
+            tabulated = planes::tabulate(&Mirrors::none(grid), &of_mode)?;
+        }
+        let (mut tables, planes) = tabulated.unwrap_or_default();
 
         // The tables are numbered afresh, in the order that they are met.
         let mut order = Vec::new();

@@ -16,7 +16,8 @@ use super::super::mixing::Probe;
 use super::super::sample::{self, Growth, Sample};
 use super::super::stepping::sampled;
 use super::super::{Scales, Situation, Stepping, Trials, drift, triads};
-use super::{Estimate, Estimator, Solved, brief};
+use super::brief::Brief;
+use super::{Estimate, Estimator, Solved};
 use crate::error::Result;
 
 /// Relative errors, summed over the blocks so far.
@@ -199,7 +200,8 @@ impl Samples<'_> {
         solved.gauge.observe(&mut ledger.sizes, solved.end.state);
         let before = trials.evaluations;
         ledger.sums.credit += self.credit();
-        let ([first, last], of_f32) = match brief::growths(self.block, solved, trials, &mut ledger.sums)? {
+        let brief = Brief { block: self.block, solved, trials, sums: &mut ledger.sums };
+        let ([first, last], of_f32) = match brief.growths()? {
             Some(growths) => (growths, 0.0),
             None => {
                 let growths = self.growths(solved, trials, ledger)?;
