@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Prints Parawave beside rkstiff and exponax, at a true error of 1e-6. It needs `pip install rkstiff exponax`.
+"""Prints Parawave beside rkstiff, at a true error of 1e-6. It needs `pip install rkstiff`.
 
 A rival is handed its fastest stepper and its longest step, is judged at the end time alone against its own finer run,
 and does not dealias by padding. Parawave is given `--accuracy 1e-6`.
@@ -10,8 +10,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import exponax
-import jax
 import numpy as np
 from common import Timer, build, distance, fewest, head, line, paired, seconds, states
 from numpy.typing import NDArray
@@ -100,28 +98,10 @@ def kuramoto_sivashinsky() -> None:
     against_rkstiff("Kuramoto-Sivashinsky", options, k**2 - k**4, burgers_term(k), start, 10)
 
 
-def kolmogorov() -> None:
-    jax.config.update("jax_enable_x64", True)
-    x, y = np.meshgrid(*[np.arange(128) * 2 * np.pi / 128] * 2, indexing="ij")
-    start, compiled = (-4 * np.cos(4 * y) + 0.5 * np.cos(x) + 0.3 * np.sin(2 * x + y))[None], {}
-
-    def solve(steps: int) -> Array:
-        if steps not in compiled:
-            stepper = exponax.stepper.KolmogorovFlowVorticity(2, 2 * np.pi, 128, 2 / steps, diffusivity=0.02, order=4)
-            compiled[steps] = jax.jit(exponax.RepeatedStepper(stepper, steps).__call__)
-        return np.asarray(compiled[steps](start))
-
-    options = (
-        "--equation psi=invlap(q);dt(q)+J(q,psi)=0.02*lap(q)-0.1*q-4*cos(4*y) "
-        "--initial q=-4*cos(4*y)+0.5*cos(x)+0.3*sin(2*x+y) --grid 128 --t-end 2"
-    )
-    row("Kolmogorov flow, 128²", options, {"exponax ETDRK4, {} steps": solve}, solve(1000), lambda q: q[0].T)
-
-
 def main() -> None:
     build()
     head("Case", "Rival", "Rival, ms", "Parawave, ms", "Speed-up", "Our true error")
-    for case in (kdv, schrodinger, kuramoto_sivashinsky, kolmogorov):
+    for case in (kdv, schrodinger, kuramoto_sivashinsky):
         case()
 
 
