@@ -4,7 +4,7 @@ use parawave_core::parareal::Goal;
 
 use super::constants::{DOUBTFUL_GRID, DOUBTFUL_TIME};
 use super::estimate::{Deviation, Sums, Tracker};
-use super::gauge::{Errors, Estimate, Gauge, Noise, Sizes, moved};
+use super::gauge::{Errors, Estimate, Gauge, Noise, Norms, Sizes, moved};
 use super::mixing::Rounding;
 use super::recovery::Phase;
 use crate::case::{Case, Steps, name_of};
@@ -83,10 +83,13 @@ impl Ledger {
         let tops = gauge.gather(state, |_, field| spectrum::top_third(grid, field));
         let noise = Noise::of_the_format(case.precision, 1.0, self.steps);
         self.variations.resize(tops.0.len(), 0.0);
+        let means = gauge.gather(state, |_, field| field[0] * field[0]);
+        let norms =
+            Norms(means.0.iter().zip(&variations.0).map(|(mean, own)| (mean * mean + own * own).sqrt()).collect());
         for (field, (top, variation)) in tops.0.into_iter().zip(variations.0).enumerate() {
             self.variations[field] = self.variations[field].max(variation);
             let share = top / self.variations[field];
-            if share > self.grid && top > noise.in_field(&self.sizes, &gauge.norms(state), field) {
+            if share > self.grid && top > noise.in_field(&self.sizes, &norms, field) {
                 self.grid = share;
             }
         }

@@ -67,9 +67,9 @@ impl<L: Lane, A: Memory> Shared<L, A> {
         &self.maps[map as usize]
     }
 
-    /// The rows that the work on a chunk needs beside its amplitudes: each half's spectra, the sources, and the rates.
+    /// The rows that the work on a chunk needs beside its amplitudes: each half's spectra, the sources, the rates and a `given`.
     pub fn scratch_rows(&self) -> usize {
-        self.tiling.halves * self.shape.factors.max(self.shape.products) + self.sources + self.shape.fields
+        self.tiling.halves * self.shape.factors.max(self.shape.products) + self.sources + 2 * self.shape.fields
     }
 
     /// A chunk of one of a sector's halves, and its place among the sector's chunks.
@@ -93,7 +93,7 @@ impl<L: Lane, A: Memory> Shared<L, A> {
 pub struct Sector<L: Lane, A: Memory> {
     /// Its halves, counted through all strips.
     pub halves: Range<usize>,
-    /// Indexed `[chunk][amplitude][copy]`. The copies are `given`, the registers, and any records of the step's error.
+    /// For each chunk: each amplitude's `given`, and then each one's registers with any records of the step's error.
     pub values: A::Buffer<Row<L>>,
     /// Indexed `[chunk][table]`.
     pub tables: A::Buffer<[L; CHUNK]>,

@@ -101,16 +101,9 @@ impl<L: Lane> Chunk<'_, L> {
         weights
     }
 
-    /// Sets `output` to a matrix times the rows of `input`, which lie `stride` apart, or `adds` that to it.
+    /// Sets `output` to a matrix times the rows of `input`, or `adds` that to it. Meanwhile it fetches what lies `ahead`.
     #[inline(never)]
-    pub fn apply(
-        self,
-        terms: &[Term],
-        (input, stride): (&[Row<L>], usize),
-        output: &mut [Row<L>],
-        adds: bool,
-        ahead: &mut Ahead,
-    ) {
+    pub fn apply(self, terms: &[Term], input: &[Row<L>], output: &mut [Row<L>], adds: bool, ahead: &mut Ahead) {
         vectorized!(self.kx, {
             let (zero, mut left) = (self.kx.zero(), terms);
             for (row, output) in output.iter_mut().enumerate() {
@@ -118,7 +111,7 @@ impl<L: Lane> Chunk<'_, L> {
                 while let Some((term, rest)) = left.split_first().filter(|(term, _)| usize::from(term.to) == row) {
                     ahead.fetch(self.kx, size_of::<Row<L>>() * 3 / 4);
                     let weights = self.weights(term);
-                    match (term.from.map(|from| &input[usize::from(from) * stride]), term.is_imaginary, has_begun) {
+                    match (term.from.map(|from| &input[usize::from(from)]), term.is_imaginary, has_begun) {
                         (Some(input), false, false) => gather::<L, false, false>(&weights, input, output),
                         (Some(input), false, true) => gather::<L, false, true>(&weights, input, output),
                         (Some(input), true, false) => gather::<L, true, false>(&weights, input, output),

@@ -19,9 +19,6 @@ use crate::transform::ahead::{Ahead, Extent};
 /// The most real and imaginary parts of the fields in a state.
 pub const MOST_PARTS: usize = 32;
 
-/// How many chunks ahead a pass fetches the state.
-const LEAD: usize = 1;
-
 /// An engine at work with one stepper, and with the weights at one place.
 pub struct Work<'a, L: Lane, A: Lender, P: Arithmetic<L>> {
     pub engine: &'a mut LargeEngine<L, A, P>,
@@ -39,9 +36,16 @@ struct Pass<'a, L: Lane, A: Lender> {
     takes: bool,
     stages: &'a [Stage<'a, L::Scalar>],
     gives: bool,
+    /// Whether `given` lives in scratch space, because no later pass needs it. That spares a third of the memory's traffic.
+    is_fleeting: bool,
 }
 
 impl<L: Lane, A: Lender> Pass<'_, L, A> {
+    /// Of the stages of `rk4`, only the first reads `given`.
+    fn reads_given(&self) -> bool {
+        matches!(self.stages, [Stage::Lawson(0, _)])
+    }
+
     /// Does one of a sector's strips, a chunk at a time.
     fn strip<P: Arithmetic<L>>(
         &self,
@@ -81,30 +85,39 @@ impl<L: Lane, A: Lender> Pass<'_, L, A> {
         let (chunk, place) = shared.chunk((&sector.halves, &sector.tables), half, chunk);
         let (fields, [is_unextended, is_unshared]) = (shared.shape.fields, shared.skips);
         let weights = sector.weights.table(self.place);
-        let next = place + LEAD;
+        // The `given` rows of all amplitudes come first, and then their registers.
+        let (next, first_needed) = (place + 1, if self.is_fleeting && !self.reads_given() { fields } else { 0 });
+        let of_state = sector.values.get(next * fields * copies + first_needed..(next + 1) * fields * copies);
         let next = [
-            Extent::within(&sector.values, next, fields * copies),
+            Extent::of(of_state.unwrap_or_default()),
             Extent::within(&sector.tables, next, chunk.tables.len()),
             weights.extent(next, CHUNK),
         ];
         let ahead = &mut Ahead::of(&next);
-        let values = &mut sector.values[place * fields * copies..][..fields * copies];
-        let (rates, sources) = scratch.split_at_mut(fields);
+        let (mut given, registers) = sector.values[place * fields * copies..][..fields * copies].split_at_mut(fields);
+        let (rates, scratch) = scratch.split_at_mut(fields);
+        let (fleeting, sources) = scratch.split_at_mut(fields);
+        if self.is_fleeting {
+            if self.reads_given() {
+                fleeting.copy_from_slice(given);
+            }
+            given = fleeting;
+        }
         if self.takes {
             let terms = if is_unshared { &mut *rates } else { &mut sources[..fields] };
-            chunk.apply(shared.map(Map::Project), (spectra, 1), terms, false, ahead);
+            chunk.apply(shared.map(Map::Project), spectra, terms, false, ahead);
             if !is_unshared {
-                chunk.apply(shared.map(Map::Share), (sources, 1), rates, false, ahead);
+                chunk.apply(shared.map(Map::Share), sources, rates, false, ahead);
             }
             if !shared.map(Map::Rest).is_empty() {
-                chunk.apply(shared.map(Map::Rest), (values, copies), rates, true, ahead);
+                chunk.apply(shared.map(Map::Rest), given, rates, true, ahead);
             }
         }
-        let amplitudes = values.chunks_exact_mut(copies).zip(rates).zip(shared.classes.iter());
-        for ((copies, rate), &class) in amplitudes {
+        let amplitudes = given.iter_mut().zip(registers.chunks_exact_mut(copies - 1)).zip(rates);
+        for (((given, registers), rate), &class) in amplitudes.zip(shared.classes.iter()) {
             ahead.fetch(shared.lane, size_of::<Row<L>>());
             let weights = weights.from(place * CHUNK).skip(usize::from(class) * count(self.stepper));
-            let (given, registers) = copies.as_flattened_mut().split_at_mut(CHUNK);
+            let registers = registers.as_flattened_mut();
             for &stage in self.stages {
                 // A table of turns has an entry for each class in each of them.
                 let stage = match stage {
@@ -120,9 +133,9 @@ impl<L: Lane, A: Lender> Pass<'_, L, A> {
         }
         if self.gives {
             if !is_unextended {
-                chunk.apply(shared.map(Map::Extend), (values, copies), sources, false, ahead);
+                chunk.apply(shared.map(Map::Extend), given, sources, false, ahead);
             }
-            let sources = if is_unextended { (&*values, copies) } else { (&*sources, 1) };
+            let sources = if is_unextended { &*given } else { &*sources };
             chunk.apply(shared.map(Map::Lift), sources, &mut spectra[..shared.shape.factors], false, ahead);
         }
     }
@@ -209,15 +222,18 @@ impl<L: Lane, A: Lender, P: Arithmetic<L>> Work<'_, L, A, P> {
             for (index, (sector, half)) in chunks.clone().flat_map(|index| halves().map(move |half| (index, half))) {
                 let ((chunk, place), half) =
                     (shared.chunk((&sector.halves, &sector.tables), half, index), tiling.half(half));
-                let values = &sector.values[place * fields * copies + copy..];
-                chunk.apply(
-                    shared.map(Map::Basis),
-                    (values, copies),
-                    &mut scratch[..fields],
-                    false,
-                    &mut Ahead::of(&[]),
-                );
-                for (row, [re, im]) in scratch.iter().zip(parts.as_chunks_mut().0) {
+                let (values, (rows, amplitudes)) =
+                    (&sector.values[place * fields * copies..], scratch.split_at_mut(fields));
+                let amplitudes = match copy.checked_sub(1) {
+                    Some(register) => {
+                        let own = values[fields + register..].iter().step_by(copies - 1).take(fields);
+                        amplitudes.iter_mut().zip(own).for_each(|(slot, own)| *slot = *own);
+                        &*amplitudes
+                    }
+                    None => values,
+                };
+                chunk.apply(shared.map(Map::Basis), amplitudes, rows, false, &mut Ahead::of(&[]));
+                for (row, [re, im]) in rows.iter().zip(parts.as_chunks_mut().0) {
                     tiling.write(&half, index, row, *first, [re, im]);
                 }
             }
@@ -242,7 +258,7 @@ impl<L: Lane, A: Lender, P: Arithmetic<L>> Passes<L::Scalar> for Work<'_, L, A, 
         let (shared, tiling, fields) = (&*shared, shared.tiling, shared.shape.fields);
         let mut tasks: Vec<_, MOST_SHARES> = sectors.iter_mut().zip(scratch).collect();
         each(join, &mut tasks, &|_, (sector, scratch)| {
-            let (rows, amplitudes) = scratch[..2 * fields].split_at_mut(fields);
+            let rows = &mut scratch[..fields];
             for (index, half) in
                 (0..tiling.chunks()).flat_map(|index| sector.halves.clone().map(move |half| (index, half)))
             {
@@ -251,9 +267,8 @@ impl<L: Lane, A: Lender, P: Arithmetic<L>> Passes<L::Scalar> for Work<'_, L, A, 
                 for (row, field) in rows.iter_mut().zip(state.chunks_exact(tiling.grid().state_len(1))) {
                     tiling.read(&half, index, field, row);
                 }
-                chunk.apply(shared.map(Map::Inverse), (rows, 1), amplitudes, false, &mut Ahead::of(&[]));
-                let given = sector.values[place * fields * copies..].iter_mut().step_by(copies);
-                given.zip(&*amplitudes).for_each(|(given, amplitude)| *given = *amplitude);
+                let given = &mut sector.values[place * fields * copies..][..fields];
+                chunk.apply(shared.map(Map::Inverse), rows, given, false, &mut Ahead::of(&[]));
             }
         });
     }
@@ -268,8 +283,11 @@ impl<L: Lane, A: Lender, P: Arithmetic<L>> Passes<L::Scalar> for Work<'_, L, A, 
 
     fn pass(&mut self, takes: bool, stages: &[Stage<L::Scalar>], gives: bool) {
         let (copies, join) = (self.copies(), self.engine.join());
-        let LargeEngine { shared, sectors, scratch, route, setup, .. } = &mut *self.engine;
-        let pass = Pass { shared, place: self.place, stepper: self.stepper, copies, takes, stages, gives };
+        let LargeEngine { shared, sectors, scratch, route, setup, records, .. } = &mut *self.engine;
+        let is_fleeting = matches!(stages, [Stage::Lawson(0..3, _)])
+            && *records == 0
+            && shared.map(Map::Rest).iter().all(|term| term.from.is_none());
+        let pass = Pass { shared, place: self.place, stepper: self.stepper, copies, takes, stages, gives, is_fleeting };
         let mut own: Vec<_, MOST_SHARES> = sectors.iter_mut().zip(scratch).collect();
         route.pass((takes, gives), join, &mut own, &|(sector, scratch), strip, spectra| {
             pass.strip::<P>(sector, scratch, strip, spectra);

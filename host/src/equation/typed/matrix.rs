@@ -13,7 +13,7 @@ const MOST_CONDITION: f64 = 1e4;
 /// A direction that a matrix shrinks by this much more than another is outside its range.
 const RANK: f64 = 1e-10;
 
-/// A large grid has millions of these, so the usual sizes stay off the heap.
+/// A large grid has millions of these, so the usual sizes stay off the heap, and what makes them is inlined to spare copies.
 pub type Vector = SmallVec<[Z; 16]>;
 
 /// Stored by rows.
@@ -52,10 +52,14 @@ fn size(z: Z) -> f64 {
 }
 
 impl Matrix {
+    #[inline(always)]
     pub fn zero(size: usize, columns: usize) -> Self {
-        Self { size, columns, entries: Vector::from_elem(ZERO, size * columns) }
+        let mut matrix = Self { size, columns, entries: Vector::new() };
+        matrix.entries.extend(std::iter::repeat_n(ZERO, size * columns));
+        matrix
     }
 
+    #[inline(always)]
     pub fn rectangle(size: usize, columns: usize, entry: impl Fn(usize, usize) -> Z) -> Self {
         let mut matrix = Self::zero(size, columns);
         for (row, entries) in matrix.entries.chunks_exact_mut(columns.max(1)).enumerate() {
@@ -68,12 +72,14 @@ impl Matrix {
         Self::rectangle(size, size, entry)
     }
 
+    #[inline(always)]
     pub fn identity(size: usize) -> Self {
         let mut matrix = Self::zero(size, size);
         matrix.entries.iter_mut().step_by(size + 1).for_each(|entry| *entry = real(1.0));
         matrix
     }
 
+    #[inline(always)]
     pub fn times(&self, other: &Self) -> Self {
         let (left, right, inner, columns) = (&self.entries[..], &other.entries[..], self.columns, other.columns);
         Self::rectangle(self.size, columns, |row, column| {
@@ -82,17 +88,20 @@ impl Matrix {
     }
 
     /// The sum with a multiple of another.
+    #[inline(always)]
     pub fn plus(mut self, factor: f64, other: &Self) -> Self {
         self.entries.iter_mut().zip(&other.entries).for_each(|(entry, &other)| *entry = *entry + other * factor);
         self
     }
 
+    #[inline(always)]
     pub fn scaled(mut self, factor: f64) -> Self {
         self.entries.iter_mut().for_each(|entry| *entry = *entry * factor);
         self
     }
 
     /// The same, with zero for each entry that is no larger than `noise`.
+    #[inline(always)]
     pub fn cleaned(mut self, noise: f64) -> Self {
         self.entries.iter_mut().filter(|entry| size(**entry) <= noise).for_each(|entry| *entry = ZERO);
         self
