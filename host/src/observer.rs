@@ -31,7 +31,7 @@ pub trait Observer: Send {
     fn wants_states(&self) -> bool {
         false
     }
-    /// The fields at the start and at each slice end, indexed `[field][y][x]`.
+    /// The fields at the start and at each slice end, indexed `[field][z][y][x]`.
     ///
     /// Under a given accuracy the run may start again, so its states wait in a temporary file until it ends.
     fn state(&mut self, _time: f64, _values: &[f64]) {}

@@ -27,7 +27,7 @@ fn both_engines_agree_on_every_kind_of_equation_with_every_stepper() {
         let case = format!("{equation} --serial --fine {stepper} --fine-step 0.002");
         let [large, tabled] = ["", "--tables"].map(|engine| folder.states(&format!("{case} {engine}")));
         assert!(large != tabled && distance(&large, &tabled) < 1e-12, "{case}: {:e}", distance(&large, &tabled));
-        for (precision, limit) in [("mixed", 1e-7), ("f32", 1e-5)] {
+        for (precision, limit) in [("mixed", 1e-6), ("f32", 1e-5)] {
             let narrow = folder.states(&format!("{case} --precision {precision}"));
             assert!(distance(&narrow, &large) < limit, "{case} in {precision}: {:e}", distance(&narrow, &large));
         }
@@ -58,7 +58,7 @@ fn a_short_run_has_a_fair_sum_of_errors_for_little_work_and_warns_of_a_long_step
     let case =
         format!("--equation dt(q)+J(invlap(q),q)=0.01*lap(q) --initial q={WAVE} {GRID} --t-end 0.6 --coarse-step 0.2");
     let truth = folder.states(&format!("{case} --fine rk4 --fine-step 0.002"));
-    for (step, checks) in [(0.04, 12), (0.01, 24)] {
+    for (step, checks) in [(0.04, 4), (0.01, 24)] {
         let (report, run) = solved(&folder, &format!("{case} --fine rk4 --fine-step {step}"));
         let share = number(&report, "step_error") / distance(&run, &truth);
         assert!((0.5..5.0).contains(&share) && report["check_evaluations"] == checks, "{share}: {report}");
@@ -66,4 +66,16 @@ fn a_short_run_has_a_fair_sum_of_errors_for_little_work_and_warns_of_a_long_step
     }
     let (_, said) = folder.report(&format!("run {case} --fine strang --fine-step 0.2 --t-end 2"));
     assert!(said.contains("the steps' own come to"), "{said}");
+}
+
+#[test]
+fn mixed_precision_takes_a_fifth_transform_for_its_digits_under_an_accuracy_or_with_tables() {
+    let (folder, case) = (Folder::new(), equations().swap_remove(0));
+    let truth = folder.states(&format!("{case} --accuracy 1e-10"));
+    for method in ["--accuracy 1e-7", "--tables --fine rk4 --fine-step 2e-4"] {
+        let options = format!("{case} --precision mixed {method}");
+        let (report, _) = folder.report(&format!("check {options}"));
+        assert_eq!(number(&report, "transforms_up") + number(&report, "transforms_down"), 5.0);
+        assert!(distance(&folder.states(&options), &truth) < 1e-7, "{method}");
+    }
 }

@@ -71,12 +71,18 @@ impl<L: Lane, A: Memory> Weights<L, A> {
         Ok(())
     }
 
-    /// In place of [`furnish`](Self::furnish), makes room for one table when it is about to be filled.
+    /// In place of [`furnish`](Self::furnish), gives it tables that have no room yet.
     #[cfg(not(target_os = "none"))]
-    pub fn make_room(&mut self, place: usize, wanted: Held, memory: &mut A) -> Result<(), Error> {
-        while self.tables.len() <= NODES {
+    pub fn furnish_later(&mut self, memory: &mut A) -> Result<(), Error> {
+        for _ in 0..=NODES {
             let _ = self.tables.push((Table::new(0, 0, memory)?, 0, None));
         }
+        Ok(())
+    }
+
+    /// Makes room for one table when it is about to be filled.
+    #[cfg(not(target_os = "none"))]
+    pub fn make_room(&mut self, place: usize, wanted: Held, memory: &mut A) -> Result<(), Error> {
         if self.tables[place].1 < wanted.entries() {
             let cells = self.rates.len() / (self.fields * L::WIDTH);
             self.tables[place] = (Table::new(cells, wanted.entries() * self.fields, memory)?, wanted.entries(), None);
@@ -98,7 +104,7 @@ impl<L: Lane, A: Memory> Weights<L, A> {
     /// The place for a flow, which becomes the recent one. The one before it is kept, since a coarse slice can take two in turn.
     #[inline(always)]
     pub fn place_of(&mut self, flow: Flow) -> usize {
-        if self.tables.get(self.recent).is_none_or(|table| table.2 != Some(Held::Flow(flow))) {
+        if self.tables[self.recent].2 != Some(Held::Flow(flow)) {
             self.recent ^= 1;
         }
         self.recent

@@ -71,9 +71,9 @@ pub struct Run<'a, L: Lane, const BATCH: bool> {
 
 impl<'a, L: Lane> Entries<'a, L> {
     #[cfg(not(target_os = "none"))]
-    /// The same without the first `count` entries of each tile.
+    /// The same without the first `count` entries of each tile. A table that was never filled stays empty.
     pub fn skip(self, count: usize) -> Self {
-        Self { values: &self.values[2 * L::WIDTH * count..], ..self }
+        Self { values: self.values.get(2 * L::WIDTH * count..).unwrap_or_default(), ..self }
     }
 
     /// `count` entries of a cell, from the `first`. In a `BATCH` a cell is one mode, and otherwise a tile.

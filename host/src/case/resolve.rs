@@ -294,6 +294,11 @@ impl Case {
             fixed: Vec::new(),
             epsilon: timeline.epsilon(0),
             is_large,
+            spares_digits: match options.precision {
+                None | Some(Precision::F64) => false,
+                Some(Precision::Mixed) => !is_large || options.accuracy.is_some(),
+                Some(_) => true,
+            },
         };
         if let Some(formulas) = formulas {
             values = Some(source::sample(formulas, &wanted, &setting, relay)?);

@@ -246,7 +246,8 @@ fn on<L: HostLane>(equation: &impl Build, order: &Order, lane: L, radix2: Option
 fn usable<L: Lane>(lane: Option<L>, Order { physics, hardware, .. }: &Order) -> Option<L> {
     let grid = physics.grid;
     let fits = match grid.dims() {
-        3 => grid.points() >= 2 * L::WIDTH,
+        // Up to sixteen rows can be padded to 24, which sixteen lanes do not divide.
+        3 => grid.points() >= L::WIDTH && (L::WIDTH < 16 || grid.rows() > 16),
         dims => grid.sizes()[..dims].iter().all(|&points| points >= 4 * L::WIDTH),
     };
     lane.filter(|_| fits && hardware.simd != Simd::Off && hardware.transform == Transform::Native)

@@ -16,7 +16,6 @@ use super::tiling::{CHUNK, Row, Tiling};
 use super::work::{MOST_PARTS, Work};
 use super::{Lender, MOST_SHARES, each, for_each_share};
 use crate::engine::kernels::accumulate;
-use crate::engine::layout::Layout;
 use crate::engine::{Flow, Join, Kernels, Nodes, Setup, Stepwise, Tables};
 use crate::error::{Error, require};
 use crate::number::{Complex, Lane};
@@ -68,7 +67,7 @@ impl<L: Lane, A: Lender, P: Arithmetic<L>> LargeEngine<L, A, P> {
     ) -> Result<Self, Error> {
         let (grid, shape) = (setup.physics.grid, equation.shape);
         setup.physics.check()?;
-        require(grid.dims() >= 2 && Layout::<P::Lane>::fits(grid), Error::Grid)?;
+        require(grid.dims() >= 2, Error::Grid)?;
         require(shape.degree <= 7, Error::Setting("degree"))?;
         require(2 * shape.fields <= MOST_PARTS && equation.classes.len() == shape.fields, Error::Length)?;
         require(setup.radix2.is_none(), Error::Setting("transform"))?;

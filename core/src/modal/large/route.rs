@@ -15,7 +15,7 @@ use super::tiling::Tiling;
 use super::{Lender, MOST_SHARES, each, for_each_share};
 use crate::engine::Join;
 use crate::engine::tiles::take_tile;
-use crate::error::Error;
+use crate::error::{Error, require};
 use crate::memory::Memory;
 use crate::number::{Complex, Lane, vectorized};
 use crate::transform::ahead::{Ahead, Extent};
@@ -73,6 +73,9 @@ impl<N: Lane, A: Lender> Route<N, A> {
             inner: (grid.dims() == 3).then(|| ColumnFft::new(tiling.inner, padding, memory)).transpose()?,
             outer: ColumnFft::new(tiling.outer, padding, memory)?,
         };
+        // A band has a row in each lane.
+        let along_y = transforms.inner.as_ref().unwrap_or(&transforms.outer);
+        require(along_y.points().is_multiple_of(N::WIDTH), Error::Grid)?;
         transforms.program.copy_from_slice(program);
         transforms.quadratics.iter_mut().zip(quadratics).for_each(|(slot, own)| *slot = own);
         let shares = for_each_share((join, memory), tiling.shares, &|share, memory| {

@@ -121,6 +121,7 @@ impl<L: Lane, A: Memory> Sector<L, A> {
             tables: memory.take(chunks * shared.tables, [lane; CHUNK])?,
             weights: Weights::new(Layout::new(tiling.grid(), lane, false), classes, 1.0, rates),
         };
+        sector.weights.furnish_later(memory)?;
         sector.fill(shared, equation);
         Ok(sector)
     }

@@ -12,12 +12,17 @@ pub struct Facts {
     pub constraints: Vec<Polynomial>,
     /// For each name that only keeps a constraint, as a pressure does, its terms in the equations.
     pub gradients: Vec<Vec<Entry>>,
+    /// Whether the products have few digits. Each derivative of them magnifies their rounding, so a form may then add only one.
+    pub spares_digits: bool,
 }
 
 pub fn fewest(terms: &Terms, facts: &Facts, atoms: &mut Atoms) -> Refused<Products> {
     let mut forms = vec![terms.clone(), rewritten(terms, atoms, false)?, rewritten(terms, atoms, true)?];
     let most = forms.iter().map(|form| Products::new(form, atoms).transforms()).min().unwrap_or(0);
     forms.extend(fluxes::forms(terms, facts, most, atoms));
+    let order =
+        |form: &Terms| form.iter().filter(|term| !term.1.is_zero()).map(|term| term.0.1.order()).max().unwrap_or(0);
+    forms.retain(|form| !facts.spares_digits || order(form) <= order(terms).max(1));
     let gauged = |form: Terms| facts.gradients.iter().fold(form, |form, gradient| gauged(form, gradient, atoms));
     let best = forms.into_iter().map(|form| Products::new(&gauged(form), atoms)).min_by_key(Products::transforms);
     best.filter(|best| best.factors.len().max(best.count()) <= MOST_SIGNALS)

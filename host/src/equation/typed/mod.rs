@@ -60,6 +60,8 @@ pub struct Setting {
     pub epsilon: f64,
     /// Whether the engine for large grids is to solve it.
     pub is_large: bool,
+    /// Whether the rounding of its products matters more than their count of transforms.
+    pub spares_digits: bool,
 }
 
 /// An initial state's formulas.
@@ -158,7 +160,7 @@ impl Typed {
         let began = Instant::now();
         let (tables, is_rough) = tabulate(&text, &setting, setting.epsilon, is_complex)?;
         if is_rough {
-            warn("a fixed field or a formula in x and y is not smooth and periodic on this grid, and will ring: make it so, or raise --grid".into());
+            warn("a fixed field or a formula in the coordinates is not smooth and periodic on this grid, and will ring: make it so, or raise --grid".into());
         }
         let latest = Mutex::new((setting.epsilon, Arc::new(tables)));
         let (sizes, scaled, shelf) = Default::default();

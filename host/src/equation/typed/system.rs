@@ -176,7 +176,12 @@ impl Equations {
         let is_multiplier = |column: &usize| constraints.iter().all(|entry| entry.1 != *column);
         let gradient = |column: usize| linear.iter().filter(|entry| entry.1 == column).cloned().collect();
         let gradients = (size..size + solved).filter(is_multiplier).map(gradient).collect();
-        let facts = Facts { dims: setting.physics.grid.dims(), constraints: sides, gradients };
+        let facts = Facts {
+            dims: setting.physics.grid.dims(),
+            constraints: sides,
+            gradients,
+            spares_digits: setting.spares_digits,
+        };
         let products = forms::fewest(&nonlinear, &facts, &mut store.atoms).map_err(|problem| whole(text, &problem))?;
         let name = |term: &Vec<usize>| match &store.atoms.0[term[0]] {
             Atom::Linear(Source::Field(column), operator) => Some((column.checked_sub(size)?, operator.clone())),

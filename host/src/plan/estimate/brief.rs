@@ -78,7 +78,7 @@ impl Brief<'_> {
         }
         let rates = if self.steps() >= TWO_SAMPLES {
             let first = known.map_or_else(|| self.rate(solved.start.state), Ok)?;
-            let is_due = solved.is_last() || self.sums.credit > 0.0;
+            let is_due = solved.is_last() || self.sums.credit > self.block.stepper.work(3) as f64;
             [first, if is_due { self.rate(solved.end.state)? } else { first }]
         } else if solved.is_last() {
             // One sample, at the end, stands for the whole run.
