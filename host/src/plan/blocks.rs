@@ -41,15 +41,10 @@ impl Planner<'_> {
         Some(for_a_slice * slices.min(left) as f64 / self.choices.amplification.unwrap_or(1.0))
     }
 
-    /// The error that passes to the steps, out of what the tolerances of the `first` slices have left unspent, and what the
-    /// plan expects the later ones to leave.
+    /// The error that passes to the steps, out of what the tolerances of the `first` slices have left unspent.
     fn inherited(&self, first: u64) -> f64 {
         let done = first as f64 / self.case.timeline.slices() as f64;
-        let spare = match (self.choices.strategy, self.case.method.tolerance.given()) {
-            (Some(Strategy::Parareal(plan)), None) => plan.spare,
-            _ => 0.0,
-        };
-        let granted = FOR_TOLERANCE * (done + spare * (1.0 - done)) * self.case.method.accuracy().unwrap_or(0.0);
+        let granted = FOR_TOLERANCE * done * self.case.method.accuracy().unwrap_or(0.0);
         INHERITED * (granted - self.choices.ledger.sums.iterating).max(0.0)
     }
 

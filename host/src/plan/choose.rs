@@ -31,15 +31,13 @@ pub struct Plan {
     pub paying: Option<u32>,
     /// The relative size of the modes that `triads` leaves out.
     pub left_out: f64,
-    /// The share of a block's tolerance that one iteration should leave unspent.
-    pub spare: f64,
     /// Whether it was chosen for mixed precision.
     pub is_mixed: bool,
 }
 
 impl Plan {
     pub fn new(coarse: Coarse, block: u32) -> Self {
-        Self { coarse, block, expected: None, paying: None, left_out: 0.0, spare: 0.0, is_mixed: false }
+        Self { coarse, block, expected: None, paying: None, left_out: 0.0, is_mixed: false }
     }
 }
 
@@ -211,9 +209,7 @@ impl<'a> Weighing<'a> {
             if table.fits() {
                 let probes = 2.0 * learning + if passes < 1.5 { 0.3 } else { 1.0 };
                 let cost = self.cost_of(table.slice, block, passes + learning, probes) + table.building / slices as f64;
-                let foreseen = (2.0 * UNTRIED * start + blur) * start + LEAK * left_out;
-                let spare = (1.0 - foreseen / tolerance).max(0.0);
-                let plan = Plan { left_out, spare, ..Plan::new(Coarse::Triads(table.triads), block) };
+                let plan = Plan { left_out, ..Plan::new(Coarse::Triads(table.triads), block) };
                 self.offer(plan, table.slice, passes, cost);
             }
         }

@@ -102,15 +102,8 @@ impl Earlier {
         let (ledger, accuracy) = (&old.ledger, accuracy.filter(|_| self.given_steps().is_none()));
         let strategy = |old: &OldPlan| {
             let OldPlan { block, expected, left_out, .. } = *old;
-            let plan = old.coarse.map(|coarse| Plan {
-                coarse,
-                block,
-                expected,
-                paying: None,
-                left_out,
-                spare: 0.0,
-                is_mixed: false,
-            });
+            let plan =
+                old.coarse.map(|coarse| Plan { coarse, block, expected, paying: None, left_out, is_mixed: false });
             plan.map_or(Strategy::Serial, Strategy::Parareal)
         };
         let trust = match old.trust {

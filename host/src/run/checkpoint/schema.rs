@@ -57,8 +57,6 @@ pub struct Plan {
     pub paying: Option<u32>,
     pub left_out: f64,
     #[serde(default)]
-    pub spare: f64,
-    #[serde(default)]
     pub is_mixed: bool,
 }
 
@@ -202,8 +200,7 @@ macro_rules! alike {
 impl Control {
     pub fn store(choices: &Choices) -> (Self, Vectors) {
         let (ledger, recovery) = (&choices.ledger, choices.recovery);
-        let plan =
-            |plan: state::Plan| alike!(plan => Plan { coarse, block, expected, paying, left_out, spare, is_mixed });
+        let plan = |plan: state::Plan| alike!(plan => Plan { coarse, block, expected, paying, left_out, is_mixed });
         let strategy = choices.strategy.map(|strategy| match strategy {
             state::Strategy::Serial => Strategy::Serial,
             state::Strategy::Parareal(own) => Strategy::Parareal(plan(own)),
@@ -272,8 +269,7 @@ impl Control {
 
     pub fn restore(&self, [stepping, other, tracked]: Vectors) -> Choices {
         let (errors, recovery) = (&self.errors, self.recovery);
-        let plan =
-            |plan: Plan| alike!(plan => state::Plan { coarse, block, expected, paying, left_out, spare, is_mixed });
+        let plan = |plan: Plan| alike!(plan => state::Plan { coarse, block, expected, paying, left_out, is_mixed });
         let strategy = self.strategy.map(|strategy| match strategy {
             Strategy::Serial => state::Strategy::Serial,
             Strategy::Parareal(own) => state::Strategy::Parareal(plan(own)),
