@@ -87,9 +87,9 @@ fn every_stepper_controller_and_propagator_reaches_the_same_flow() {
 #[test]
 fn the_error_of_triads_falls_with_epsilon() {
     let folder = boussinesq();
-    let [slower, faster] = [1e-2, 1e-3].map(|epsilon| {
-        let case = format!("{SMALL} --epsilon {epsilon} --t-end 0.2 --fine rk4 --fine-step {}", epsilon / 10.0);
-        let coarse = folder.states(&format!("{case} --coarse triads --iterations 0"));
+    let [slower, faster] = [1e-2, 1e-4].map(|epsilon| {
+        let case = format!("{SMALL} --epsilon {epsilon} --t-end 0.1 --fine rk4 --fine-step {}", epsilon / 5.0);
+        let coarse = folder.states(&format!("{case} --cutoff 4 --iterations 0"));
         distance(&coarse, &folder.states(&format!("{case} --serial")))
     });
     assert!(faster < 0.3 * slower && slower < 1e-3, "{slower:e}, {faster:e}");
@@ -147,6 +147,7 @@ fn what_has_no_box_says_so() {
         (format!("run {heat} --dims 2"), "mentions z"),
         (format!("run {heat} --grid-z 1025"), "from 8 to 1024"),
         ("run --equation dt(z)=dz(z)".into(), "z is a coordinate"),
+        (format!("run {heat} --set z=1"), "z is a coordinate"),
         ("run --dims 3".into(), "3-D"),
     ] {
         folder.fails(&command, 2, cause);

@@ -67,7 +67,33 @@ fn every_usual_form_of_advection_takes_the_fewest_transforms() {
     for (equation, counts) in
         flat.chain(forms("uvw").into_iter().chain([rotational.into()]).map(|equation| (equation, [3, 5])))
     {
-        let (report, _) = folder.report(&format!("check {equation} --set nu=0.1 --grid 8"));
+        let (report, said) = folder.report(&format!("check {equation} --set nu=0.1 --grid 8"));
+        assert_eq!(said, "");
         assert!(report["transforms_up"] == counts[0] && report["transforms_down"] == counts[1], "{equation}: {report}");
     }
+}
+
+#[test]
+fn a_mode_that_no_name_keeps_moves_as_under_invlap_and_draws_a_warning() {
+    let folder = Folder::new();
+    for (terms, is_driven) in [("J(psi,q)=1", true), ("dx(psi)=q-q^3", true), ("J(psi,q)=sin(x)", false)] {
+        let case = format!("--initial q=cos(x)+cos(2*x)+sin(y) {STEPS} --equation dt(q)+{terms}");
+        let (report, run) = solved(&folder, &format!("{case};lap(psi)=q"));
+        assert!(distance(&run, &folder.states(&format!("{case};psi=invlap(q)"))) < 1e-13, "{terms}");
+        assert_eq!(report["warnings"].to_string().contains("off a constraint"), is_driven, "{report}");
+    }
+}
+
+#[test]
+fn a_plasma_keeps_the_mean_that_its_constraint_gives() {
+    let folder = Folder::new();
+    let case = format!("--equation dt(n)+dx(n*u)=0;dt(u)+u*dx(u)=dx(phi);dx(phi,2)=n-1 {STEPS}");
+    let (report, run) = solved(&folder, &format!("{case} --initial n=1+1e-6*cos(x);u=0"));
+    assert!(
+        (run[3][0] - 1.0 - 1e-6 * 0.3f64.cos()).abs() < 1e-11 && report["warnings"] == serde_json::json!([]),
+        "{report}"
+    );
+    let (report, moved) = solved(&folder, &format!("{case} --initial n=2+1e-6*cos(x);u=0"));
+    assert!(distance(&moved, &run) < 1e-14 && report["warnings"].to_string().contains("projected"), "{report}");
+    folder.fails("run --equation dt(q)+J(psi,q)=0;q=lap(psi) --initial q=cos(x)", 2, "swap its sides");
 }

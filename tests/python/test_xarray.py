@@ -1,5 +1,7 @@
 """Files as NumPy and xarray write them, and outputs as they read them."""
 
+import itertools
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -106,3 +108,16 @@ def test_xarray_opens_the_output_and_its_attributes_repeat_the_run(engine, case)
     del settings["initial_digest"]
     options = [f"--{key.replace('_', '-')} {'' if str(value) == 'true' else value}" for key, value in settings.items()]
     assert run(" ".join(options))["digest"] == first["digest"]
+
+
+def test_a_box_is_read_in_any_order_of_dimensions_and_comes_back_as_its_file():
+    sides = {"x": (12, 2.0), "y": (9, 3.0), "z": (10, 5.0)}
+    x, y, z = (xr.DataArray(np.arange(n) * side / n, dims=name) for name, (n, side) in sides.items())
+    wave = 2 * np.pi * (x / 2 + 2 * y / 3 - z / 5)
+    start = xr.Dataset({"u": np.cos(wave)}, {"x": x, "y": y, "z": z})
+    for order in itertools.permutations("xyz"):
+        found = parawave.run(equation="dt(u) + dz(u) = 0", initial=start.transpose(*order), output="box.nc")
+        assert found.u.dims == ("time", "z", "y", "x")
+        assert abs(found.u.isel(time=-1) - np.cos(wave + 2 * np.pi / 5)).max() < 1e-12
+    with xr.open_dataset("box.nc") as written:
+        assert np.array_equal(written.u, found.u) and np.allclose(written.z, z)

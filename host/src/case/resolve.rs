@@ -68,8 +68,11 @@ impl Family {
                 ensure!((1..=3).contains(&dims), "--dims is {dims}, but must be 1, 2 or 3");
                 let axis = AXES[text.least_dims - 1];
                 ensure!(dims >= text.least_dims, "the equation mentions {axis}, but --dims or --initial is {dims}-D");
-                let has_field_z = text.fields.iter().any(|field| field == "z");
-                ensure!(dims < 3 || !has_field_z, "z is a coordinate in 3-D: give the field another name");
+                let mut names = text.fields.iter().chain(options.set.iter().map(|constant| &constant.0));
+                ensure!(
+                    dims < 3 || names.all(|name| name != "z"),
+                    "z is a coordinate in 3-D: give the field or the constant another name"
+                );
                 Ok(dims)
             }
         }

@@ -64,6 +64,15 @@ pub fn read(
         units::to_si(&mut snapshot, &mut |note| relay.note(format!("{}: {note}", path.display())))
             .map_err(|error| error.of(path))?;
     }
+    let mut units = snapshot.axis_units[..snapshot.dims].iter().filter(|units| !units.is_empty());
+    if let Some((first, other)) = units.next().and_then(|first| Some((first, units.find(|&own| own != first)?))) {
+        said.extend(
+            options
+                .coriolis
+                .is_none()
+                .then(|| format!("its axes are in {first} and in {other}, and are taken as they are")),
+        );
+    }
     let (lengths, points) = ([options.length, options.length_y, options.length_z], options.points());
     let stated = [0, 1, 2].map(|axis| Stated { length: lengths[axis], points: points[axis] });
     let state =

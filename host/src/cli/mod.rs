@@ -12,9 +12,10 @@ use console::Console;
 use grammar::{CaseArgs, Cli, Command};
 
 use crate::analysis::{figures, scan, triads};
-use crate::case::{Case, file};
+use crate::case::{Case, Options, file};
 use crate::drivers::World;
 use crate::equation::check;
+use crate::equation::typed::Text;
 use crate::error::{Result, ensure};
 use crate::observer::Relay;
 use crate::run::{Request, history};
@@ -91,7 +92,12 @@ fn dispatch(command: Command, world: World, models: &Models, console: &mut Conso
             console.print(&picture.display())
         }
         Command::Check(_) if options.equation.is_some() => {
-            let case: Case = request.case(&mut Relay::new(console))?;
+            // Without a state of the user's there is none to warn of, and rest meets the usual constraints.
+            let text = Text::parse(options.equation.as_deref().unwrap_or_default(), &options.set)?;
+            let rest = text.fields.iter().map(|field| format!("{field} = 0")).collect::<Vec<_>>().join("; ");
+            let initial = options.initial.clone().or((text.constraints > 0).then(|| rest.into()));
+            let options = Options { initial, ..options.clone() };
+            let case: Case = Request { options: &options, ..request }.case(&mut Relay::new(console))?;
             case.equation.typed().map_or(Ok(()), |typed| console.report(&typed.understood()?))
         }
         Command::Check(_) => {

@@ -16,7 +16,10 @@ impl Ruler {
         ensure!(points.len() == len, "{name} has {} values for {len} points", points.len());
         let (first, extent) = (points[0], points[len - 1] - points[0]);
         let step = extent / (len - 1) as f64;
-        ensure!(step.is_normal(), "{name} neither rises nor falls along its axis: the fields are indexed (y, x)");
+        ensure!(
+            step.is_normal(),
+            "{name} neither rises nor falls along its axis: the fields are indexed (y, x) or (z, y, x), so transpose any that are not"
+        );
         let off = |index: usize| ((points[index] - first) / step - index as f64).abs();
         let worst = (0..len).max_by(|&a, &b| off(a).total_cmp(&off(b))).unwrap_or(0);
         let expected = first + worst as f64 * step;

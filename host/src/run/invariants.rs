@@ -14,6 +14,17 @@ pub fn has_energy(case: &Case) -> bool {
     case.equation.model().is_some() || conserves_the_mean_square(case).unwrap_or(false)
 }
 
+/// A warning, if the equations have driven the `last` state off a constraint by more than rounding does.
+pub fn warning_of_a_constraint(case: &Case, last: &[f64]) -> Option<String> {
+    let breach = case.equation.typed()?.breach(last);
+    (breach > if case.is_narrow() { 1e-3 } else { 1e-6 }).then(|| {
+        format!(
+            "the equations have driven {breach:.1e} of the state off a constraint, in modes such as the mean that its name cannot reach: \
+             the name ignores that part, so write it with invlap or symbol if that is meant"
+        )
+    })
+}
+
 /// Tries a random state. The linear flow must keep its length, and `N` must be at right angles to it.
 fn conserves_the_mean_square(case: &Case) -> Result<bool> {
     let (grid, timeline, epsilon) = (case.grid(), &case.timeline, case.timeline.epsilon(0));

@@ -191,6 +191,7 @@ fn execute(
     let (last, Choices { ledger, recovery, .. }) = (words::view(case.precision, &progress.state), &progress.choices);
     if solved.is_ok() {
         ledger.warnings(case, recovery.phase).into_iter().for_each(|warning| relay.warn(warning));
+        invariants::warning_of_a_constraint(case, &last).into_iter().for_each(|warning| relay.warn(warning));
     }
     let mut summary = Summary::new(case, &progress, seconds, [world.size, threads, lanes]);
     let errors = [summary.time_error, Some(summary.grid_error), summary.trusted_until];

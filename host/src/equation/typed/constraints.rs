@@ -15,10 +15,11 @@ pub struct Constrained {
     pub unreached: Matrix,
     /// The projection on the states that meet that part, unless all do.
     pub projection: Option<Matrix>,
+    /// The constraints on the fields that no name keeps, as for the mean in `lap(psi) = q`. The names then ignore that part.
+    pub unkept: Option<Matrix>,
     /// A row for each of `p`, which is zero unless it is a multiplier.
     pub multipliers: Matrix,
-    /// Whether each constraint has a name that keeps it, and whether each name that acts has a constraint that sets it.
-    pub is_enforced: bool,
+    /// Whether each name that acts has a constraint that sets it.
     pub is_determined: bool,
 }
 
@@ -48,7 +49,7 @@ impl Constrained {
             unreached,
             projection: None,
             multipliers: Matrix::zero(names, names),
-            is_enforced: true,
+            unkept: None,
             is_determined: free_forces.is_zero(),
         };
         if left.is_zero() {
@@ -57,17 +58,20 @@ impl Constrained {
 
         let response = product(&left, &free_forces);
         own.multipliers = response.pseudo_inverse();
-        let mut projection = complement(&free_forces.times(&own.multipliers), &left);
+        let projection = complement(&free_forces.times(&own.multipliers), &left);
+        own.is_determined = true;
         if names > 1 || response.is_zero() {
-            let unkept = product(&left, &projection);
-            own.is_enforced = unkept.is_zero();
+            own.unkept = Some(product(&left, &projection)).filter(|unkept| !unkept.is_zero());
             own.is_determined = product(&projection, &free_forces).is_zero();
-            // Where no name keeps a constraint, as for the mean of `lap(psi) = q`, the nearest state that meets it is taken.
-            projection = complement(&unkept.pseudo_inverse(), &unkept).times(&projection);
-        } else {
-            own.is_determined = true;
         }
-        own.projection = Some(projection);
+        own.projection = (!response.is_zero()).then_some(projection);
         own
+    }
+
+    /// The part of some fixed terms that neither a name nor an unkept part of the fields can meet.
+    pub fn unmet(&self, given: &Matrix) -> Matrix {
+        let unreached = self.unreached.times(given);
+        let Some(unkept) = &self.unkept else { return unreached };
+        complement(unkept, &unkept.pseudo_inverse()).times(&unreached)
     }
 }

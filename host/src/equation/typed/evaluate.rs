@@ -68,7 +68,7 @@ impl<'a> Evaluator<'a> {
             }
             _ => format!(
                 "{name} is unknown: give --set {name}=VALUE for a constant, an equation with dt({name}) for a field, \
-                 or its values in --initial for a fixed field"
+                 its values in --initial for a fixed field, or a constraint that sets it, as for a pressure"
             ),
         }
     }

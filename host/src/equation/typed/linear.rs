@@ -2,8 +2,9 @@
 
 use super::algebra::{Operator, Refused};
 use super::constraints::Constrained;
+use super::keeping::Unkept;
 use super::matrix::{Matrix, Split, Vector};
-use super::numbers::{Wavenumbers, modulus, real, shown};
+use super::numbers::{Wavenumbers, modulus, real};
 use super::system::{Entry, Equations, Fixed};
 use crate::fields::{Z, ZERO, spectrum};
 
@@ -129,17 +130,18 @@ impl Equations {
     /// Refuses a mode whose constraints do not settle what the equations need.
     fn check(&self, constrained: &Constrained, given: &Matrix, k: Wavenumbers, symbols: &[[Z; 2]]) -> Refused<()> {
         let is_general = k[..self.store.physics.grid.dims()].iter().all(|&k| k != 0.0);
-        if !constrained.is_enforced && is_general {
+        if constrained.unkept.is_some() && is_general {
             return Err(format!(
                 "no name keeps a constraint at {}: add one to the equations, as a pressure is",
-                shown(k)
+                self.store.shown(k)
             ));
         } else if !constrained.is_determined && k != [0.0; 3] {
-            return Err(format!("the constraints do not set the names that they solve for at {}", shown(k)));
-        } else if !given.is_zero() && constrained.unreached.times(given).norm() > CANCELLED * self.given_size {
+            return Err(format!("the constraints do not set the names that they solve for at {}", self.store.shown(k)));
+        } else if !given.is_zero() && constrained.unmet(given).norm() > CANCELLED * self.given_size {
             return Err(format!(
-                "a constraint cannot meet its fixed terms at {}: take that part, such as a mean, from them",
-                shown(k)
+                "a constraint cannot meet its fixed terms at {}, since its name is not in it there: \
+                 take that part from them, or subtract a flow that meets them from the fields",
+                self.store.shown(k)
             ));
         }
         let is_multiplier = |(name, operator): &(usize, Operator)| {
@@ -156,10 +158,13 @@ impl Equations {
         let (physics, k) = (&self.store.physics, self.store.wavenumbers(waves));
         let symbols = self.store.symbols_at(k);
         let Reduced { rates, shares, constraints } = self.reduced(k, &symbols).ok_or_else(|| {
-            format!("the time derivatives cannot be solved for at {}: each field needs one of its own", shown(k))
+            format!(
+                "the time derivatives cannot be solved for at {}: each field needs one of its own",
+                self.store.shown(k)
+            )
         })?;
         if !rates.is_finite() {
-            return Err(format!("the linear part is too large to compute with at {}", shown(k)));
+            return Err(format!("the linear part is too large to compute with at {}", self.store.shown(k)));
         }
         let projection = constraints.as_ref().and_then(|own| own.constrained.projection.as_ref());
         let Split { mut rates, basis, inverse, rest } = match projection {
@@ -184,6 +189,25 @@ impl Equations {
         let forcing = if forcing.is_zero() { forcing } else { shares.times(&forcing) };
         let rest = rest.map(|rest| rest.scaled(-1.0));
         Ok(Linear { k, symbols, rates, basis, inverse, shares, names, offsets, forcing, rest })
+    }
+
+    /// The modes in which no name keeps a constraint. They all have a wavenumber of zero, or else the equations are refused.
+    pub fn unkept(&self) -> Vec<Unkept> {
+        let grid = self.store.physics.grid;
+        let of_mode = |mode: usize| {
+            let waves = Some(grid.waves(mode)).filter(|waves| waves[..grid.dims()].contains(&0))?;
+            let k = self.store.wavenumbers(waves);
+            let symbols = self.store.symbols_at(k);
+            let constrained = self.reduced(k, &symbols)?.constraints?.constrained;
+            let (unkept, given) = (constrained.unkept?, self.known_terms(&self.given, mode, k, &symbols));
+            let inverse = unkept.pseudo_inverse();
+            Some(Unkept {
+                mode,
+                of_fields: inverse.times(&unkept),
+                offset: inverse.times(&constrained.unreached.times(&given)),
+            })
+        };
+        (0..if self.solved > 0 { grid.modes() } else { 0 }).filter_map(of_mode).collect()
     }
 
     /// Whether growth has no bound as the waves get shorter, far beyond the grid.

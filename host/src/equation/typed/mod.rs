@@ -8,6 +8,7 @@ mod constraints;
 mod evaluate;
 mod fluxes;
 mod forms;
+mod keeping;
 mod known;
 mod linear;
 mod matrix;
@@ -29,24 +30,21 @@ use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
 use parawave_core::Physics;
-use parawave_core::modal::Part;
 pub use slopes::Adjustable;
 pub use tables::Tables;
 pub use text::Text;
 
 use self::evaluate::Evaluator;
+use self::keeping::Unkept;
 use self::system::{Equations, whole};
-use self::text::{MOST_FIELDS, Script};
+use self::text::Script;
 use self::value::Value;
 use super::shelf::Shelf;
 use crate::error::{Result, lock};
-use crate::fields::{PARTS, Z, ZERO, check_memory, spectrum};
+use crate::fields::{PARTS, Z, check_memory};
 
 /// What reports and images call a typed equation.
 pub const NAME: &str = parawave_core::solver::Typed::NAME;
-
-/// A state that breaks a constraint by this share of its size meets it to rounding.
-const ROUNDING: f64 = 1e-11;
 
 /// What the names in a text can stand for.
 #[derive(Clone)]
@@ -129,12 +127,13 @@ pub struct Typed {
     /// For mixed precision: the run's start and the length of a slice, and the latest tables that were scaled for them.
     sizes: OnceLock<(Vec<f64>, f64)>,
     scaled: Mutex<Option<(f64, Arc<Tables>)>>,
+    unkept: Vec<Unkept>,
     pub shelf: Shelf<f64>,
     /// The time that its first tables took, which counts in a run's.
     pub tabulating: Duration,
 }
 
-fn tabulate(text: &Text, setting: &Setting, epsilon: f64, is_complex: bool) -> Result<(Tables, bool)> {
+fn tabulate(text: &Text, setting: &Setting, epsilon: f64, is_complex: bool) -> Result<(Tables, Equations)> {
     let equations = Equations::new(text, setting, epsilon, is_complex)?;
     if equations.is_ill_posed() {
         return Err(whole(
@@ -150,7 +149,7 @@ fn tabulate(text: &Text, setting: &Setting, epsilon: f64, is_complex: bool) -> R
         check(16.0 * (tables::shape(&equations).values() * setting.physics.grid.modes()) as f64)?;
         Tables::new(&equations, epsilon)
     };
-    Ok((tables.map_err(|problem| whole(text, &problem))?, equations.store.is_rough))
+    Ok((tables.map_err(|problem| whole(text, &problem))?, equations))
 }
 
 impl Typed {
@@ -158,13 +157,23 @@ impl Typed {
     pub fn new(text: Text, setting: Setting, is_complex: bool, warn: &mut dyn FnMut(String)) -> Result<Self> {
         let is_complex = is_complex || text.mentions("i");
         let began = Instant::now();
-        let (tables, is_rough) = tabulate(&text, &setting, setting.epsilon, is_complex)?;
-        if is_rough {
+        let (tables, equations) = tabulate(&text, &setting, setting.epsilon, is_complex)?;
+        if equations.store.is_rough {
             warn("a fixed field or a formula in the coordinates is not smooth and periodic on this grid, and will ring: make it so, or raise --grid".into());
         }
         let latest = Mutex::new((setting.epsilon, Arc::new(tables)));
         let (sizes, scaled, shelf) = Default::default();
-        Ok(Self { latest, sizes, scaled, shelf, text, setting, is_complex, tabulating: began.elapsed() })
+        Ok(Self {
+            unkept: equations.unkept(),
+            latest,
+            sizes,
+            scaled,
+            shelf,
+            text,
+            setting,
+            is_complex,
+            tabulating: began.elapsed(),
+        })
     }
 
     pub fn is_complex(&self) -> bool {
@@ -184,42 +193,6 @@ impl Typed {
         let complex = (copies * shape.fields + weights * sparse.classes()) as f64
             + padding * shape.factors.max(shape.products) as f64;
         Some((16.0 * complex + 8.0 * sparse.tables_in_terms() as f64) * grid.modes() as f64)
-    }
-
-    /// Projects a state on those that meet the constraints, and returns the relative size of what that took away.
-    /// A state that meets them to rounding is left as it is.
-    pub fn constrain(&self, state: &mut [f64]) -> Result<f64> {
-        if self.text.constraints == 0 {
-            return Ok(0.0);
-        }
-        let (tables, grid) = (self.tables(self.setting.epsilon)?, self.setting.physics.grid);
-        let n = tables.shape.fields;
-        let projected = |state: &[f64], mode: usize| {
-            let [mut given, mut amplitudes, mut kept] = [[ZERO; 2 * MOST_FIELDS]; 3];
-            (0..n).for_each(|field| given[field] = spectrum::coefficient(grid, state, field, mode));
-            tables.change_basis(Part::Inverse, mode, &given[..n], &mut amplitudes[..n]);
-            tables.change_basis(Part::Basis, mode, &amplitudes[..n], &mut kept[..n]);
-            [given, kept]
-        };
-        let (mut size, mut gap) = (0.0, 0.0);
-        for mode in 0..grid.modes() {
-            let ([given, kept], copies) =
-                (projected(state, mode), if mode.is_multiple_of(grid.columns()) { 1.0 } else { 2.0 });
-            for (&given, &kept) in given.iter().zip(&kept).take(n) {
-                size += copies * given.norm_sqr();
-                gap += copies * (given - kept).norm_sqr();
-            }
-        }
-        if gap <= ROUNDING * ROUNDING * size {
-            return Ok(0.0);
-        }
-        for mode in 0..grid.modes() {
-            let [_, kept] = projected(state, mode);
-            for (field, value) in state.chunks_mut(grid.state_len(1)).zip(kept) {
-                (field[mode], field[grid.modes() + mode]) = (value.re, value.im);
-            }
-        }
-        Ok((gap / size).sqrt())
     }
 
     pub fn has_epsilon(&self) -> bool {

@@ -24,11 +24,6 @@ pub fn monomial([kx, ky, kz]: Wavenumbers, [x, y, z]: [u32; 3]) -> f64 {
     raised(kx, x) * raised(ky, y) * raised(kz, z)
 }
 
-/// Wavenumbers for a message.
-pub fn shown([kx, ky, kz]: Wavenumbers) -> String {
-    if kz == 0.0 { format!("kx = {kx}, ky = {ky}") } else { format!("kx = {kx}, ky = {ky}, kz = {kz}") }
-}
-
 pub fn real(value: f64) -> Z {
     Z::new(value, 0.0)
 }

@@ -111,14 +111,14 @@ pub fn solved_names(text: &Text, setting: &Setting) -> Result<Vec<String>> {
     let names: Vec<_> = text.open.iter().filter(|name| !is_given(name)).cloned().collect();
     let problem = match (names.len(), text.constraints) {
         (found, wanted) if found == wanted => return Ok(names),
-        (0, _) => "this has no time derivative, so it is a constraint, but it has no name to solve for: \
-             add dt, or a name that --initial does not give, such as a pressure"
-            .into(),
+        (0, _) => match setting.fixed.first() {
+            Some((name, _)) => format!("this is a constraint, but it has no name to solve for, since --initial gives {name}: leave that out of it"),
+            None => "this has no time derivative, so it is a constraint, but it has no name to solve for: add dt, or a name such as a pressure".into(),
+        },
         (found, wanted) => format!(
-            "each statement without dt solves for one name, and there {} for {}: {}",
-            if wanted == 1 { "is one".into() } else { format!("are {wanted}") },
+            "each statement without dt solves for one name, but the count of those statements is {wanted}, and the names that nothing gives are {}: {}",
             names.join(", "),
-            if found > wanted { "give each constant with --set NAME=VALUE" } else { "add dt, or remove one" }
+            if found > wanted { "give each constant with --set NAME=VALUE" } else { "add dt, or remove a statement" }
         ),
     };
     Err(text.script.fault(&first.place, problem))

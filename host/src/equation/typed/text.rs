@@ -219,6 +219,10 @@ impl Text {
         unknown.len() > self.constraints && unknown.iter().any(|name| *name == "z")
     }
 
+    pub fn shorthands(&self) -> Vec<String> {
+        self.script.definitions().map(|known| known.0.into()).collect()
+    }
+
     /// The field that a single picture shows.
     pub fn height(&self) -> usize {
         self.fields.iter().position(|name| name == "h" || name == "eta").unwrap_or(0)

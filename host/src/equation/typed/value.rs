@@ -5,7 +5,7 @@ use parawave_core::modal::Function;
 
 use super::algebra::{Atom, Atoms, Operator, Polynomial, Refused, Source};
 use super::known::Known;
-use super::numbers::{self, I, ONE, Symbol, Wavenumbers, is_finite, modulus, real, shown};
+use super::numbers::{self, I, ONE, Symbol, Wavenumbers, is_finite, modulus, real};
 use crate::fields::{Z, ZERO, spectrum};
 
 const NONLINEAR_RATE: &str =
@@ -79,6 +79,12 @@ impl Store {
     pub fn wavenumbers(&self, waves: [i32; 3]) -> Wavenumbers {
         let mode = self.physics.mode_with(waves);
         [mode.kx, mode.ky, mode.kz]
+    }
+
+    /// Wavenumbers for a message.
+    pub fn shown(&self, [kx, ky, kz]: Wavenumbers) -> String {
+        let in_z = if self.physics.grid.dims() == 3 { format!(", kz = {kz}") } else { String::new() };
+        format!("kx = {kx}, ky = {ky}{in_z}")
     }
 
     pub fn symbols_at(&self, k: Wavenumbers) -> Vec<[Z; 2]> {
@@ -252,14 +258,14 @@ impl Store {
     }
 
     pub fn filter(&mut self, symbol: Symbol, of: &Value) -> Refused<Value> {
+        if self.symbols.len() == MOST_KNOWN {
+            return Err(format!("there are more than {MOST_KNOWN} symbols"));
+        }
         let mut largest = [0.0f64; 2];
         for k in (0..self.physics.grid.modes()).map(|mode| self.wavenumbers(self.physics.grid.waves(mode))) {
             let parts = symbol.parts(k);
-            if !parts.into_iter().all(is_finite) || self.symbols.len() == MOST_KNOWN {
-                return Err(format!(
-                    "this symbol is not finite at {}, or there are more than {MOST_KNOWN} symbols",
-                    shown(k)
-                ));
+            if !parts.into_iter().all(is_finite) {
+                return Err(format!("this symbol is not finite at {}", self.shown(k)));
             }
             largest = [0, 1].map(|part| largest[part].max(modulus(parts[part])));
         }

@@ -79,10 +79,14 @@ impl Arrays<'_> {
                 None | Some(Role::Y | Role::Z) if len == 1 => continue,
                 None if !has_x && unknown == 1 => Role::X,
                 None if is_box && may_have_z && !has(Role::Z) && unknown == 1 => Role::Z,
+                None if self.wanted.may_be_box && claimed(dimension) == Some(Role::Z) => {
+                    return Err(input!("{name} has a dimension {dimension:?} but no y: name it y for a flow in 2-D"));
+                }
                 None => {
-                    let z = if self.wanted.may_be_box { ", z" } else { "" };
+                    let (z, boxed) =
+                        if may_have_z && !is_box { (", z", ", or give --dims 3 if it is z") } else { ("", "") };
                     return Err(input!(
-                        "{name} has a dimension {dimension:?} that is not x, y{z} or time: rename it or select from it"
+                        "{name} has a dimension {dimension:?} that is not x, y{z} or time: rename it or select from it{boxed}"
                     ));
                 }
                 Some(role) => role,
@@ -116,6 +120,9 @@ impl Arrays<'_> {
             (2, Some(times)) => times > 1 || shape[0] == 1,
             _ => false,
         };
+        let is_history =
+            rank == 3 && !is_timed && !has_four && times == Some(shape[0]) && len(&|name| name == "z").is_none();
+        ensure!(!is_history, "the first axis of {name} fits t, but a box needs it to be z: give z, or leave t out");
         if let Some(times) = times.filter(|_| is_timed) {
             ensure!(
                 times == shape[0],
@@ -190,6 +197,25 @@ impl Arrays<'_> {
         Ok((self.source.read(index, None, &[0])?.pop(), units))
     }
 
+    /// What to say of an array that looks like the heights of a field's unnamed axis, and that nothing has used.
+    fn unused_heights(&self, field: &Variable, axes: Axes, has_points: [bool; 4]) -> Option<String> {
+        let is_heights = |other: &&Variable| {
+            other.shape.len() == 1 && ["z", "depth", "lev", "level", "height"].contains(&&*plain_name(&other.name))
+        };
+        let heights = self.variables.iter().find(is_heights).filter(|_| self.wanted.may_be_box && !has_points[2])?;
+        let fits = |role: &usize| {
+            !has_points[*role] && axes[*role].is_some_and(|axis| field.shape[axis].abs_diff(heights.shape[0]) <= 1)
+        };
+        let (role, name) = ((1..4).rev().find(fits).filter(|_| field.dimensions.is_empty())?, &heights.name);
+        Some(match role {
+            3 => format!(
+                "the first axis of {} is taken as time, and {name} is not used: give --dims 3 for a box",
+                field.name
+            ),
+            _ => format!("{name} is not used as a coordinate: name it {} if it is that", AXES[role]),
+        })
+    }
+
     fn by_name(&mut self, most: usize) -> Result<Vec<Snapshot>> {
         // A lone number, such as the depth `H`, is no field of a PDE.
         let fields = self.variables.iter().enumerate().filter(|(_, own)| self.wanted.is_ode || !own.shape.is_empty());
@@ -232,6 +258,8 @@ impl Arrays<'_> {
         let [x, y, z] = [Role::X, Role::Y, Role::Z].map(|role| self.coordinates(&first, axes, role));
         let along = [x?, y?, z?];
         let clock = self.coordinates(&first, axes, Role::Time).unwrap_or_default().0;
+        let has_points = [along[0].0.is_some(), along[1].0.is_some(), along[2].0.is_some(), clock.is_some()];
+        let assumed = assumption(&found).or(self.unused_heights(&first, axes, has_points));
         let is_backwards = clock.as_ref().is_some_and(|clock| clock.first() > clock.last());
         let mut stored: Vec<_> =
             spread(times, most).map(|record| if is_backwards { times - 1 - record } else { record }).collect();
@@ -241,7 +269,7 @@ impl Arrays<'_> {
             axes: along.each_ref().map(|own| own.0.clone()),
             axis_units: along.each_ref().map(|own| own.1.clone()),
             time: clock.as_ref().map(|clock| clock[record]),
-            assumed: assumption(&found),
+            assumed: assumed.clone(),
             ..Snapshot { dims, sizes, record: record as u64, ..Snapshot::default() }
         };
         let (mut states, mut chosen): (Vec<_>, _) = (stored.iter().map(snapshot).collect(), chosen.into_iter());

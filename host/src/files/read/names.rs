@@ -12,6 +12,8 @@ pub struct Wanted {
     pub fields: Vec<String>,
     /// Taken where they are found.
     pub fixed: Vec<String>,
+    /// Names that could be taken for fields, and are none.
+    pub shorthands: Vec<String>,
     pub is_ode: bool,
     pub is_shallow_water: bool,
     pub may_be_complex: bool,
@@ -26,6 +28,7 @@ impl Wanted {
             name: typed::NAME,
             fields: text.fields.clone(),
             fixed: text.open.clone(),
+            shorthands: text.shorthands(),
             may_be_complex: true,
             may_be_box: true,
             is_box: text.least_dims == 3,
@@ -136,7 +139,13 @@ pub fn find_fields(names: &[String], wanted: &Wanted) -> Result<Vec<(String, Opt
             let others = [("v1", " or u"), ("v2", " or v"), ("h", " or eta or η")];
             let others =
                 others.iter().find(|other| other.0 == field && wanted.is_shallow_water).map_or("", |other| other.1);
-            Err(input!("it has no field {field}{others} among {:?}", &names[..names.len().min(12)]))
+            let shorthand = names.iter().find(|name| wanted.shorthands.contains(name));
+            let advice = shorthand.map_or(String::new(), |name| {
+                format!(
+                    ": {name} = … in the equation makes {name} a shorthand, so swap its sides to make {name} the field"
+                )
+            });
+            Err(input!("it has no field {field}{others} among {:?}{advice}", &names[..names.len().min(12)]))
         }
     }
 }

@@ -254,7 +254,9 @@ fn arrange(header: &Header, wanted: &Wanted, mut rows: Vec<Row>) -> Result<Snaps
     if header.keys[1].is_some() {
         rows.sort_by(|a, b| a.1[2].total_cmp(&b.1[2]).then(a.1[1].total_cmp(&b.1[1])).then(a.1[0].total_cmp(&b.1[0])));
         if let Some(pair) = rows.windows(2).find(|pair| pair[0].1 == pair[1].1) {
-            return Err(input!("lines {} and {} are both at x = {}", pair[0].0, pair[1].0, pair[0].1[0]));
+            let (advice, [first, second]) =
+                ("only columns named t, x, y and then z tell rows apart", [pair[0].0, pair[1].0]);
+            return Err(input!("lines {first} and {second} are both at x = {}: {advice}", pair[0].1[0]));
         }
         let (count, nx, ny, nz) = (rows.len(), xs.len(), ys.len(), zs.len());
         (state.sizes, state.dims) = ([nx, ny, nz], 1 + usize::from(ny > 1) + usize::from(nz > 1));
