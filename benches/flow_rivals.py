@@ -42,7 +42,7 @@ class Race:
 def resampled(fields: Array, points: int) -> Array:
     """The fields on another grid, with the modes that both grids hold."""
     axes, reach = tuple(range(1, fields.ndim)), min(points, fields.shape[-1]) // 2
-    kept = np.ix_(range(len(fields)), *[np.arange(1 - reach, reach)] * len(axes))
+    kept = np.ix_(np.arange(len(fields)), *[np.arange(1 - reach, reach)] * len(axes))
     modes = np.zeros((len(fields), *[points] * len(axes)), complex)
     modes[kept] = np.fft.fftn(fields, axes=axes, norm="forward")[kept]
     return np.fft.ifftn(modes, axes=axes, norm="forward").real

@@ -7,6 +7,8 @@ import pytest
 import xarray as xr
 from support import refusal, run
 
+import parawave
+
 QUICK = "--epsilon 0.1 --t-end 0.1 --fine-step 0.02 --serial"
 X = np.arange(16) * 5 / 16
 # Whole numbers, so that every type holds them exactly.
