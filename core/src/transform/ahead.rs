@@ -46,6 +46,11 @@ impl<'a> Ahead<'a> {
         Self { next: own.start, own, repeats: count.saturating_sub(1), stride: stride * size_of::<T>(), others: &[] }
     }
 
+    #[inline(always)]
+    pub fn is_done(&self) -> bool {
+        self.next >= self.own.end && self.repeats == 0 && self.others.is_empty()
+    }
+
     /// Asks for as many lines as so many bytes fill, and for one at least.
     #[inline(always)]
     pub fn fetch<L: Lane>(&mut self, lane: L, bytes: usize) {

@@ -41,22 +41,35 @@ impl<L: Lane, A: Memory> Fourier<L, A> {
     fn passes<const UP: bool>(&self, longest: usize, shortest: usize, values: &mut [Complex<L>], ahead: &mut Ahead) {
         let lane = values[0].re;
         vectorized!(lane, {
+            if ahead.is_done() {
+                return self.passes_with::<UP>(longest, shortest, values, &mut ());
+            }
             let mut own = *ahead;
-            let fetch = &mut (&mut own, lane);
-            if !UP && shortest == 0 {
-                self.leaves::<UP>(values, fetch);
-            }
-            let quarters = shortest.max(self.leaf)..=longest;
-            let mut quarter = if UP { *quarters.end() } else { *quarters.start() };
-            while quarters.contains(&quarter) {
-                self.pass::<UP>(quarter, values, fetch);
-                quarter = if UP { quarter / 4 } else { quarter * 4 };
-            }
-            if UP && shortest == 0 {
-                self.leaves::<UP>(values, fetch);
-            }
+            self.passes_with::<UP>(longest, shortest, values, &mut (&mut own, lane));
             *ahead = own;
         });
+    }
+
+    #[inline(always)]
+    fn passes_with<const UP: bool>(
+        &self,
+        longest: usize,
+        shortest: usize,
+        values: &mut [Complex<L>],
+        meanwhile: &mut impl Meanwhile,
+    ) {
+        if !UP && shortest == 0 {
+            self.leaves::<UP>(values, meanwhile);
+        }
+        let quarters = shortest.max(self.leaf)..=longest;
+        let mut quarter = if UP { *quarters.end() } else { *quarters.start() };
+        while quarters.contains(&quarter) {
+            self.pass::<UP>(quarter, values, meanwhile);
+            quarter = if UP { quarter / 4 } else { quarter * 4 };
+        }
+        if UP && shortest == 0 {
+            self.leaves::<UP>(values, meanwhile);
+        }
     }
 
     fn long<const UP: bool>(&self, values: &mut [Complex<L>], ahead: &mut Ahead) {

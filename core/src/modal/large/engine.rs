@@ -22,7 +22,7 @@ use crate::number::{Complex, Lane};
 use crate::time::{Span, Stepper};
 
 /// The shares of a grid for each of several threads. One that is done early then takes on another's.
-const SHARES_OF_A_THREAD: usize = 4;
+const SHARES_OF_A_THREAD: usize = 2;
 
 pub struct LargeEngine<L: Lane, A: Lender, P: Arithmetic<L>> {
     pub setup: Setup<P::Lane>,
