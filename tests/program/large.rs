@@ -58,12 +58,17 @@ fn a_short_run_has_a_fair_sum_of_errors_for_little_work_and_warns_of_a_long_step
     let case =
         format!("--equation dt(q)+J(invlap(q),q)=0.01*lap(q) --initial q={WAVE} {GRID} --t-end 0.6 --coarse-step 0.2");
     let truth = folder.states(&format!("{case} --fine rk4 --fine-step 0.002"));
-    for (step, checks) in [(0.04, 4), (0.01, 24)] {
+    for (step, checks) in [(0.04, 28), (0.01, 24)] {
         let (report, run) = solved(&folder, &format!("{case} --fine rk4 --fine-step {step}"));
         let share = number(&report, "step_error") / distance(&run, &truth);
         assert!((0.5..5.0).contains(&share) && report["check_evaluations"] == checks, "{share}: {report}");
         assert!(report["warnings"].as_array().unwrap().is_empty(), "{report}");
     }
+    let brief = format!("{case} --t-end 0.075 --coarse-step 0.05 --fine rk4 --fine-step");
+    let ((report, run), truth) = (solved(&folder, &format!("{brief} 0.005")), folder.states(&format!("{brief} 0.001")));
+    let share = number(&report, "step_error") / distance(&run, &truth);
+    assert!((0.5..2.0).contains(&share) && report["check_evaluations"] == 4, "{share}: {report}");
+    // This flow fades, so nearly all of the error is made early.
     let (_, said) = folder.report(&format!("run {case} --fine strang --fine-step 0.2 --t-end 4"));
     assert!(said.contains("the steps' own come to"), "{said}");
 }

@@ -196,7 +196,7 @@ pub const LONG_STEP: u32 = 7;
 pub const BRIEF_STEPS: f64 = 1800.0;
 pub const TWO_SAMPLES: f64 = 32.0;
 /// Long steps that end this near to the run's still have their order. With f32 the whole gap counts, so it must be smaller. Set.
-pub const SMALL_GAP: [f64; 2] = [1e-4, 1e-6];
+pub const SMALL_GAP: [f64; 2] = [1e-4, 1e-5];
 
 // Mixed precision
 

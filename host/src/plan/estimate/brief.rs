@@ -1,13 +1,13 @@
 //! The steps' own errors in a short run on a large grid, where the usual samples would cost as much as the run.
 //!
 //! One step is compared with two that are half as long, on the run's own engine. All of the gap counts as an error that adds
-//! up, and in mixed precision it holds the rounding too. Where that leaves the run in doubt, the usual samples decide.
+//! up, and in mixed precision it holds the rounding too. Where that leaves a run of more than a few steps in doubt, the usual samples decide.
 
-use parawave_core::Span;
 use parawave_core::parareal::Block;
+use parawave_core::{Span, whole_steps};
 
 use super::super::Trials;
-use super::super::constants::{BRIEF_STEPS, DOUBTFUL_TIME, LONG_STEP, SMALL_GAP, STEP_NOISE, TWO_SAMPLES};
+use super::super::constants::{BRIEF_STEPS, DOUBTFUL_TIME, LOST, SMALL_GAP, STEP_NOISE, TWO_SAMPLES};
 use super::super::sample::Growth;
 use super::{Solved, Sums};
 use crate::equation::Stage;
@@ -21,9 +21,16 @@ pub struct Brief<'a> {
 }
 
 impl Brief<'_> {
-    /// The steps of the whole run, if all are like the block's.
+    /// The steps of the whole run.
     fn steps(&self) -> f64 {
-        self.solved.end.case.timeline.duration / self.block.span(0).step()
+        self.solved.end.case.timeline.duration / self.step()
+    }
+
+    /// The step of a whole slice. A last one that is cut short can have shorter steps.
+    fn step(&self) -> f64 {
+        let timeline = &self.solved.end.case.timeline;
+        let slice = timeline.slice.min(timeline.duration);
+        slice / whole_steps(slice, timeline.fine_step) as f64
     }
 
     fn suits(&self) -> bool {
@@ -47,46 +54,48 @@ impl Brief<'_> {
 
     /// The relative error in a unit of time, of steps from a state.
     fn rate(&mut self, state: &[f64]) -> Result<f64> {
-        let step = self.block.span(0).step();
+        let step = self.step();
         let halves = self.trials.like_the_run(Stage::from(self.block), Span::new(step, 2), state)?;
         let seen = 1.0 - 0.5f64.powi(self.block.stepper.order() as i32);
         Ok(self.gap(Span::new(step, 1), state, &halves)? / seen / step)
     }
 
-    /// The same from one or two long steps across the block, which cost less still. They count only if they are nearly right.
-    fn rate_by_long_steps(&mut self) -> Result<Option<f64>> {
-        let (block, Span { duration, steps, .. }) = (self.block, self.block.span(0));
-        if steps < 4 {
-            return Ok(None);
+    /// The same for a whole run of a few steps, which has just ended. One or two long steps cross it, and count if they are
+    /// nearly right. Otherwise both of its ends are sampled.
+    fn rate_of_the_run(&mut self) -> Result<f64> {
+        let (block, case, steps) = (self.block, self.solved.end.case, self.steps());
+        if steps < 2.5 {
+            return self.rate(&case.start);
         }
-        let long = (steps / LONG_STEP).clamp(1, 2);
-        let gap = self.gap(Span::new(duration, long), self.solved.start.state, self.solved.end.state)?;
+        let (duration, long) = (case.timeline.duration, (2.0 * steps / TWO_SAMPLES).ceil());
+        let gap = self.gap(Span::new(duration, long as u32), &case.start, self.solved.end.state)?;
         // Rounding does not fall with the step, and in f32 the gap may be nothing else.
-        let is_rounded = block.is_mixed || self.solved.end.case.is_narrow();
-        let ratio =
-            if is_rounded { 1.0 } else { (f64::from(steps) / f64::from(long)).powi(block.stepper.order() as i32) };
-        Ok((gap <= SMALL_GAP[usize::from(is_rounded)]).then_some(gap / ratio / duration))
+        let is_rounded = block.is_mixed || case.is_narrow();
+        if gap <= SMALL_GAP[usize::from(is_rounded)] {
+            let ratio = if is_rounded { 1.0 } else { (steps / long).powi(block.stepper.order() as i32) - 1.0 };
+            return Ok(gap / ratio / duration);
+        }
+        Ok(0.5 * (self.rate(&case.start)? + self.rate(self.solved.end.state)?))
     }
 
     /// The growth of the error at the block's start and at its end, unless the usual samples are needed.
     pub fn growths(mut self) -> Result<Option<[Growth; 2]>> {
         let (solved, known) = (self.solved, self.sums.growth.map(Growth::slope));
         let duration = solved.end.case.timeline.duration;
+        if !self.suits() {
+            return Ok(None);
+        } else if self.steps() < TWO_SAMPLES {
+            // The last block bears the error of them all. A sample that blew up is as bad as any.
+            let rate = if solved.is_last() { self.rate_of_the_run()?.min(LOST) } else { 0.0 };
+            return Ok(Some([Growth::new(0.0, rate * duration / solved.duration()); 2]));
+        }
         let is_quiet = |rate: f64| rate * duration < 0.1 * DOUBTFUL_TIME;
-        if !self.suits() || !known.is_none_or(is_quiet) {
+        let first = known.map_or_else(|| self.rate(solved.start.state), Ok)?;
+        if !is_quiet(first) {
             return Ok(None);
         }
-        let rates = if self.steps() >= TWO_SAMPLES {
-            let first = known.map_or_else(|| self.rate(solved.start.state), Ok)?;
-            let is_due = solved.is_last() || self.sums.credit > self.block.stepper.work(3) as f64;
-            [first, if is_due { self.rate(solved.end.state)? } else { first }]
-        } else if solved.is_last() {
-            // One sample, at the end, stands for the whole run.
-            let rate = self.rate_by_long_steps()?.map_or_else(|| self.rate(solved.end.state), Ok)?;
-            [rate * duration / solved.duration(); 2]
-        } else {
-            [0.0; 2]
-        };
-        Ok(rates.into_iter().all(is_quiet).then(|| rates.map(|rate| Growth::new(0.0, rate))))
+        let is_due = solved.is_last() || self.sums.credit > self.block.stepper.work(3) as f64;
+        let last = if is_due { self.rate(solved.end.state)? } else { first };
+        Ok(is_quiet(last).then(|| [first, last].map(|rate| Growth::new(0.0, rate))))
     }
 }
