@@ -297,6 +297,7 @@ impl Case {
             fixed: Vec::new(),
             epsilon: timeline.epsilon(0),
             is_large,
+            chooses_precision: options.precision.is_none(),
             spares_digits: match options.precision {
                 None | Some(Precision::F64) => false,
                 Some(Precision::Mixed) => !is_large || options.accuracy.is_some(),

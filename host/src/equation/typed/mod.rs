@@ -60,6 +60,8 @@ pub struct Setting {
     pub is_large: bool,
     /// Whether the rounding of its products matters more than their count of transforms.
     pub spares_digits: bool,
+    /// Whether the precision is left to the planner. Mixed precision then has tables of its own, which spare digits.
+    pub chooses_precision: bool,
 }
 
 /// An initial state's formulas.
@@ -238,7 +240,13 @@ impl Typed {
         let latest = match scaled.take().filter(|latest| latest.0 == epsilon) {
             Some(latest) => latest,
             None => {
-                let tables = self.tables(epsilon)?;
+                // Only in 2-D does the form with the fewest transforms take two derivatives of the products.
+                let tables = if self.setting.chooses_precision && self.setting.physics.grid.dims() == 2 {
+                    let setting = Setting { spares_digits: true, ..self.setting.clone() };
+                    Arc::new(tabulate(&self.text, &setting, epsilon, self.is_complex)?.0)
+                } else {
+                    self.tables(epsilon)?
+                };
                 (epsilon, scaling::rescaled(&tables, start, *slice).map_or(tables, Arc::new))
             }
         };
