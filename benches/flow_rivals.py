@@ -1,9 +1,9 @@
 #!/usr/bin/env python3
 """Prints Parawave beside fluidsim and exponax on incompressible flows, at a true error of 1e-6 and with the same modes.
 
-It needs `pip install fluidsim pyfftw exponax`. A rival has 1.5 times our points, so that its two-thirds rule keeps our
-modes. It is handed the fewest steps that reach the error at the end time. Parawave is timed twice: handed its fewest
-`rk4` steps too, and given `--accuracy 1e-6`.
+It needs `pip install fluidsim fluidfft pyfftw exponax`. A rival has 1.5 times our points, so that its two-thirds rule
+keeps our modes. It is handed the fewest steps that reach the error at the end time. Parawave is timed twice: handed its
+fewest `rk4` steps too, and given `--accuracy 1e-6`.
 """
 
 import contextlib
