@@ -21,7 +21,7 @@ pub enum Error {
     Tolerance,
     /// A plan's bytes are not those that were written.
     Damaged,
-    /// A plan is for another model or precision, for a grid that this build leaves out, or of a later format.
+    /// A plan is for another model or precision, for a grid or a function that this build leaves out, or of a later format.
     Unsuited,
     /// A sample is not a number, or is too large to compute with.
     Sample,
@@ -41,7 +41,7 @@ impl fmt::Display for Error {
             Self::Diverged => f.write_str("the solution did not converge, or blew up"),
             Self::Tolerance => f.write_str("the tolerance is below what this precision can reach"),
             Self::Damaged => f.write_str("the plan is damaged"),
-            Self::Unsuited => f.write_str("the plan is for another model, precision or grid, or for a later release"),
+            Self::Unsuited => f.write_str("the plan is for another model, precision or grid, has a function that this build lacks, or is for a later release"),
             Self::Sample => f.write_str("a sample is not a number, or is too large for this precision"),
             Self::Budget => f.write_str("the budget of work ran out"),
             Self::Inaccurate => f.write_str("shorter steps did not meet the accuracy"),

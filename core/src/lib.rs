@@ -25,7 +25,7 @@ pub mod wire;
 pub use digest::digest;
 pub use error::Error;
 pub use grid::{Grid, Physics};
-pub use time::{Span, Stepper, whole_steps};
+pub use time::{Clock, Span, Stepper, whole_steps};
 
 /// Everything that a [`Model`](model::Model) implementation names.
 pub mod prelude {

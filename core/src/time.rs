@@ -119,6 +119,64 @@ impl Span {
     }
 }
 
+/// Whether this build's engines take every term of a typed equation. A compact one for a microcontroller leaves out those
+/// that [`Op::is_basic`](crate::modal::Op::is_basic) does not name, unless it has the feature `all-terms`.
+pub(crate) const ALL_TERMS: bool = !cfg!(all(feature = "compact", target_os = "none")) || cfg!(feature = "all-terms");
+
+/// A time, held as the sum of two numbers so that steps add up without rounding.
+///
+/// It never drifts, and it reads the same however the steps were grouped into calls.
+///
+/// ```
+/// use parawave_core::Clock;
+///
+/// let one_by_one = (0..10).fold(Clock::new(0.0), |clock, _| clock.after(0.1));
+/// assert_eq!(one_by_one, Clock::new(0.0).after_steps(0.1, 10));
+/// assert_eq!(one_by_one.time(), 1.0);
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Clock {
+    rounded: f64,
+    rest: f64,
+}
+
+/// A sum, and what its rounding has left out (Knuth's two-sum).
+fn exact_sum(a: f64, b: f64) -> (f64, f64) {
+    let sum = a + b;
+    let part_of_b = sum - a;
+    (sum, (a - (sum - part_of_b)) + (b - part_of_b))
+}
+
+impl Clock {
+    /// One that was never set. A term that reads it is not a number.
+    pub const UNSET: Self = Self::new(f64::NAN);
+
+    /// One that shows this time.
+    pub const fn new(time: f64) -> Self {
+        Self { rounded: time, rest: 0.0 }
+    }
+
+    /// The number that is nearest to its time.
+    pub const fn time(self) -> f64 {
+        self.rounded
+    }
+
+    /// The same after a duration, which may be negative.
+    #[must_use]
+    pub fn after(self, duration: f64) -> Self {
+        let (sum, left_out) = exact_sum(self.rounded, duration);
+        let (rounded, rest) = exact_sum(sum, left_out + self.rest);
+        Self { rounded, rest }
+    }
+
+    /// The same after so many equal steps.
+    #[must_use]
+    pub fn after_steps(self, step: f64, steps: u64) -> Self {
+        let product = step * steps as f64;
+        self.after(product).after(libm::fma(step, steps as f64, -product))
+    }
+}
+
 /// How many steps of at most `step` cover `duration`: at least one.
 ///
 /// A ratio within rounding of an integer is that integer. Any other is rounded up.

@@ -45,7 +45,7 @@ mod library;
 #[cfg(feature = "cli")]
 mod cli;
 
-pub use case::{CoarseName, INPUT_GRID, Methods, Options, Schedule, Window};
+pub use case::{CoarseName, INPUT_GRID, Methods, Numbers, Options, Schedule, Window};
 #[cfg(feature = "cli")]
 pub use cli::{main, main_with};
 pub use equation::check::check_model;

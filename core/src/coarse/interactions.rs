@@ -127,7 +127,7 @@ impl<A: Memory> Interactions<A> {
         }
         let scales =
             (0..shape.products).all(|row| (points[rows + row] - 4.0 * points[row]).abs() <= 1e-12 * points[row].abs());
-        Ok(scales && shape.degree <= 2 && shape.extras == [false; 3] && shape.products <= PRODUCTS)
+        Ok(scales && shape.degree <= 2 && shape.extras == [false; 3] && shape.is_plain() && shape.products <= PRODUCTS)
     }
 
     /// The waves with `|k|` up to `cutoff`.

@@ -4,7 +4,7 @@ use super::stepwise::Stepwise;
 use crate::error::{Error, require};
 use crate::grid::Physics;
 use crate::number::{Lane, Real, vectorized};
-use crate::time::{Span, Stepper};
+use crate::time::{Clock, Span, Stepper};
 use crate::transform::Radix2;
 
 /// Runs two closures, side by side if it can, and returns when both have finished.
@@ -70,6 +70,11 @@ pub trait Kernels<S: Real>: Send {
     fn evaluations(&self) -> u64;
     /// Lets later calls share each step among this many threads, where the grid and set-up allow.
     fn share(&mut self, threads: usize);
+
+    /// Sets the time that later calls start from, for an equation with terms in `t`. No call moves it.
+    ///
+    /// Several states in one [`step`](Self::step) are those of slices that follow one another.
+    fn set_clock(&mut self, _start: Clock) {}
 
     /// Carries each of `states` across `span`.
     fn step(
@@ -152,12 +157,18 @@ pub struct Nodes {
     pub spacing: f64,
     /// How many there are.
     pub count: u32,
+    epsilon: f64,
 }
 
 impl Nodes {
     /// `count` times from `start`, `spacing` apart.
     pub fn new(start: f64, spacing: f64, count: u32, epsilon: f64) -> Self {
-        Self { start: start / epsilon, spacing: spacing / epsilon, count }
+        Self { start: start / epsilon, spacing: spacing / epsilon, count, epsilon }
+    }
+
+    /// The time from a slice's start to a node.
+    pub(crate) fn lapse(&self, node: usize) -> f64 {
+        (self.start + node as f64 * self.spacing) * self.epsilon
     }
 }
 

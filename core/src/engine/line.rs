@@ -54,7 +54,7 @@ impl<L: Lane, A: Memory> Line<L, A> {
                 let (grid, spectrum) = self.values.split_at_mut(self.offset + signal * modes);
                 self.fft.up(spectrum, &mut grid[signal * pairs..]);
             }
-            multiply(&mut self.values, pairs);
+            multiply(&mut self.values, pairs, 0);
             for signal in (0..down).rev() {
                 let (grid, spectrum) = self.values.split_at_mut(self.offset + signal * modes);
                 self.fft.down(&mut grid[signal * pairs..], spectrum);
@@ -74,7 +74,7 @@ impl<L: Lane, A: Memory> Line<L, A> {
             self.fft.up(spectrum, grid);
             unbundle::<L, ROWS>(grid, up - first, &mut grids[first * tiles..]);
         }
-        multiply(grids, tiles);
+        multiply(grids, tiles, 0);
         for first in (0..down).step_by(L::WIDTH) {
             bundle::<L, ROWS>(&grids[first * tiles..], down - first, grid);
             self.fft.down(grid, spectrum);

@@ -102,7 +102,7 @@ impl<L: Lane, A: Memory> Plane<L, A> {
                         gather(&strips[signal * points + band * L::WIDTH..], strip_len, line);
                         along_x.up(line, &mut grid[signal * pairs..]);
                     }
-                    multiply(grid, pairs);
+                    multiply(grid, pairs, band * L::WIDTH);
                     for signal in 0..down {
                         along_x
                             .down(&mut grid[signal * pairs..], &mut share.output[done * band_len + signal * modes..]);

@@ -59,7 +59,7 @@ impl<L: Lane, A: Memory> Route<L, A> {
             Way::Point(signals) if dims == 0 => {
                 work(0, registers, signals);
                 if gives {
-                    multiply(signals, 1);
+                    multiply(signals, 1, 0);
                 }
             }
             Way::Line(line) if dims == 1 => line.pass(gives, registers, work, multiply),

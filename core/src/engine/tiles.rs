@@ -6,8 +6,8 @@ use crate::number::{Array, Complex, Lane, array};
 /// A pass's work on a run of cells: the first one's index, their registers and their signals' spectra.
 pub type Pointwise<'a, L, R = Complex<L>> = &'a (dyn Fn(usize, &mut [R], &mut [Complex<L>]) + Sync);
 
-/// Replaces factors by products on the grid, in signals of this many values.
-pub type Multiply<'a, L> = &'a (dyn Fn(&mut [Complex<L>], usize) + Sync);
+/// Replaces factors by products on the grid, in signals of this many values, on the padded rows from this one on.
+pub type Multiply<'a, L> = &'a (dyn Fn(&mut [Complex<L>], usize, usize) + Sync);
 
 /// The transforms in one evaluation of `N`.
 #[derive(Clone, Copy)]

@@ -152,6 +152,8 @@ impl<M: Model, L: Lane, A: Memory> Cells<M, L, A> {
                 });
             });
         };
-        self.route.pass(M::DIMS, (TAKES, GIVES), threads, &mut self.registers, &pointwise, &multiply::<M, L>);
+        self.route.pass(M::DIMS, (TAKES, GIVES), threads, &mut self.registers, &pointwise, &|grid, pairs, _| {
+            multiply::<M, L>(grid, pairs)
+        });
     }
 }

@@ -2,7 +2,9 @@
 
 use super::arithmetic::{Arithmetic, Pass};
 use super::estimate::RECORDS;
-use super::passes::Passes;
+use super::noise::{Drawn, Noises};
+use super::passes::{Passes, Running};
+use super::places::{Places, Scene};
 use super::program::{Multiplier, Op};
 use super::schemes::{Stage, Strip, registers};
 use super::system::{Part, Shape};
@@ -14,7 +16,7 @@ use crate::error::Error;
 use crate::grid::Grid;
 use crate::memory::Memory;
 use crate::number::{Complex, Lane, Real};
-use crate::time::Stepper;
+use crate::time::{ALL_TERMS, Clock, Stepper};
 
 /// What all cores read.
 pub struct Shared<L: Lane, A: Memory> {
@@ -22,9 +24,11 @@ pub struct Shared<L: Lane, A: Memory> {
     pub gain: f64,
     /// As for a [`Strip`].
     pub still: u64,
-    /// The parts from [`Part::Basis`] on.
-    pub parts: heapless::Vec<Table<L, A>, 7>,
+    /// The parts from [`Part::Basis`] to [`Part::Feed`].
+    pub parts: heapless::Vec<Table<L, A>, 8>,
     pub program: A::Buffer<Op>,
+    pub places: Option<Places<A>>,
+    pub noises: Option<Noises<L, A>>,
 }
 
 impl<L: Lane, A: Memory> Shared<L, A> {
@@ -40,7 +44,8 @@ impl<L: Lane, A: Memory> Shared<L, A> {
     /// A part for the strip from cell `first`, unless the system lacks it.
     fn matrix(&self, part: Part, first: usize, cells: usize, batched: bool) -> Option<Matrix<'_, L>> {
         let table = self.parts.get(part as usize - 1).filter(|table| table.entries > 0)?;
-        let rows = if matches!(part, Part::Lift | Part::Offset) { self.shape.factors } else { self.shape.fields };
+        let rows =
+            if matches!(part, Part::Lift | Part::Offset | Part::Feed) { self.shape.factors } else { self.shape.fields };
         Some(Matrix { entries: table.from(first), rows, parts: table.parts, cells, batched })
     }
 }
@@ -65,9 +70,11 @@ pub struct Desk<L: Lane, A: Memory, P: Arithmetic<L>> {
     layout: Layout<L>,
     route: Route<P::Lane, A>,
     multiply: Multiplier<P::Lane>,
-    /// For each strip: what was given to `N`, its rate, the registers, and any records of the step's error.
+    /// For each strip: what was given to `N`, its rate, the registers, any records of the step's error, and any factors that are fed back.
     values: A::Buffer<Complex<L>>,
     records: usize,
+    running: Running,
+    drawn: Option<Drawn<L, A>>,
     pub threads: usize,
 }
 
@@ -80,18 +87,31 @@ pub struct Work<'a, L: Lane, A: Memory, P: Arithmetic<L>> {
 }
 
 impl<L: Lane, A: Memory, P: Arithmetic<L>> Desk<L, A, P> {
-    pub fn new(routing: &Routing<P::Lane>, layout: Layout<L>, shape: Shape, memory: &mut A) -> Result<Self, Error> {
+    pub fn new(
+        routing: &Routing<P::Lane>,
+        layout: Layout<L>,
+        shared: &Shared<L, A>,
+        memory: &mut A,
+    ) -> Result<Self, Error> {
         let records = if routing.setup.estimates && !layout.batched { RECORDS } else { 0 };
         let copies = 2 + registers(routing.setup.stepper).max(2) + records;
-        let len = layout.cells().saturating_mul(shape.fields * copies + Self::copied_spectra(shape));
+        let len = layout.cells().saturating_mul(shared.shape.fields * copies + Self::spare_rows(shared.shape));
         let route = routing.route(layout.batched, memory)?;
         let values = memory.take(len, Complex::new(layout.lane, layout.lane).zero())?;
-        Ok(Self { layout, route, multiply: routing.multiply, values, records, threads: 1 })
+        let noises = shared.noises.as_ref().filter(|_| ALL_TERMS);
+        let drawn = noises.map(|noises| noises.room(layout.lane, memory)).transpose()?;
+        let running = Running::at(Clock::UNSET);
+        Ok(Self { layout, route, multiply: routing.multiply, values, records, running, drawn, threads: 1 })
     }
 
-    fn copied_spectra(shape: Shape) -> usize {
-        if P::COPIES_SPECTRA { shape.factors.max(shape.products) } else { 0 }
+    /// The rows of a strip that are no copies of the amplitudes.
+    fn spare_rows(shape: Shape) -> usize {
+        fed_rows(shape) + if P::COPIES_SPECTRA { shape.factors.max(shape.products) } else { 0 }
     }
+}
+
+fn fed_rows(shape: Shape) -> usize {
+    if shape.built_terms().rounds > 0 { shape.factors } else { 0 }
 }
 
 /// `N` never sees the part of the column kx = 0 that would make a field complex, so growth could feed it for ever.
@@ -113,7 +133,7 @@ impl<L: Lane, A: Memory, P: Arithmetic<L>> Work<'_, L, A, P> {
         let (cells, shape) = (self.desk.layout.strip(), self.shared.shape);
         let amplitudes = cells * shape.fields;
         let copies = 2 + registers(self.stepper) + self.desk.records;
-        (cells, amplitudes, amplitudes * copies + cells * Desk::<L, A, P>::copied_spectra(shape))
+        (cells, amplitudes, amplitudes * copies + cells * Desk::<L, A, P>::spare_rows(shape))
     }
 
     /// Changes the basis, between the rate and another copy of the amplitudes. `given` is copy 0, and the rate is copy 1.
@@ -152,6 +172,12 @@ impl<L: Lane, A: Memory, P: Arithmetic<L>> Passes<L::Scalar> for Work<'_, L, A, 
         self.shared.gain
     }
 
+    fn wind(&mut self, running: Running) {
+        if ALL_TERMS {
+            self.desk.running = running;
+        }
+    }
+
     #[inline(never)]
     fn load(&mut self, states: &[L::Scalar]) {
         let ((cells, amplitudes, len), values) = (self.strip(), &mut *self.desk.values);
@@ -174,18 +200,47 @@ impl<L: Lane, A: Memory, P: Arithmetic<L>> Passes<L::Scalar> for Work<'_, L, A, 
         self.store_copy(2 + registers(self.stepper) + record, state);
     }
 
-    #[inline(never)]
+    #[inline(always)]
     fn pass(&mut self, takes: bool, stages: &[Stage<L::Scalar>], gives: bool) {
+        let terms = self.shared.shape.built_terms();
+        if terms.has_clock {
+            self.desk.running.follow(stages);
+            if let Some((noises, drawn)) = self.shared.noises.as_ref().zip(self.desk.drawn.as_mut()) {
+                noises.prepare(&self.shared.program, drawn, gives.then_some(self.desk.running.clock.time()));
+            }
+        }
+        self.round(0, takes, stages, gives);
+        for round in (0..terms.rounds).take_while(|_| gives) {
+            self.round(round + 1, true, &[], true);
+        }
+    }
+}
+
+impl<L: Lane, A: Memory, P: Arithmetic<L>> Work<'_, L, A, P> {
+    /// One way to the grid and back. After the first round of a pass, the products that come in are fed to the factors.
+    #[inline(never)]
+    fn round(&mut self, round: u8, takes: bool, stages: &[Stage<L::Scalar>], gives: bool) {
         let ((cells, amplitudes, len), layout) = (self.strip(), self.desk.layout);
         let (shared, stepper, weights, batched) = (self.shared, self.stepper, self.weights, layout.batched);
+        let Desk { route, multiply, values, threads, running, drawn, .. } = &mut *self.desk;
+        let (shape, is_fed) = (&shared.shape, ALL_TERMS && round > 0);
+        let noises = shared.noises.as_ref().zip(drawn.as_ref()).filter(|_| ALL_TERMS);
         let pointwise = |first: usize, strip: &mut [Complex<L>], spectra: &mut [Complex<L>]| {
             let (given, rest) = strip.split_at_mut(amplitudes);
-            let (rate, registers) = rest.split_at_mut(amplitudes);
+            let (rate, rest) = rest.split_at_mut(amplitudes);
+            let (registers, fed) = rest.split_at_mut(rest.len() - cells * fed_rows(*shape));
             let matrix = |part| shared.matrix(part, first, cells, batched);
-            if takes {
+            let add_noises = |part, rows: &mut [Complex<L>]| {
+                noises.inspect(|(noises, drawn)| noises.add(shape, part, drawn, first..first + cells, rows));
+            };
+            if is_fed {
+                keep_fed(&shared.program, round, &mut spectra[..shape.products * cells], cells);
+                matrix(Part::Feed).inspect(|matrix| matrix.apply(spectra, fed, false));
+            } else if takes {
                 matrix(Part::Project).inspect(|matrix| matrix.apply(spectra, rate, false));
                 matrix(Part::Forcing).inspect(|matrix| matrix.add_to(rate));
                 matrix(Part::Rest).inspect(|matrix| matrix.apply(given, rate, true));
+                add_noises(Part::Drive, rate);
             }
             for &stage in stages {
                 Strip { given, rate, registers, cells, batched, still: shared.still }.work(
@@ -195,22 +250,37 @@ impl<L: Lane, A: Memory, P: Arithmetic<L>> Passes<L::Scalar> for Work<'_, L, A, 
                 );
             }
             if gives {
-                matrix(Part::Lift).inspect(|matrix| matrix.apply(given, spectra, false));
+                if is_fed {
+                    spectra[..fed.len()].copy_from_slice(fed);
+                }
+                matrix(Part::Lift).inspect(|matrix| matrix.apply(given, spectra, is_fed));
                 matrix(Part::Offset).inspect(|matrix| matrix.add_to(spectra));
+                add_noises(Part::Stir, spectra);
             }
         };
-        let Desk { route, multiply, values, threads, .. } = &mut *self.desk;
         let pass = Pass {
             layout,
             takes,
             gives,
             threads: *threads,
-            up: shared.shape.factors,
-            down: shared.shape.products,
+            up: shape.factors,
+            down: shape.products,
             values: &mut values[..layout.cells() / cells * len],
             strip: len,
             work: &pointwise,
         };
-        P::pass(route, pass, &|grid, pairs| multiply(&shared.program, &shared.shape, grid, pairs));
+        P::pass(route, pass, &|grid, pairs, row| {
+            let scene = Scene::new(running.clock.time(), shared.places.as_ref().filter(|_| ALL_TERMS), row, 0);
+            multiply(&shared.program, shape, &scene, grid, pairs);
+        });
+    }
+}
+
+/// Clears the products that are not fed back in a round. They lack a factor yet, and may not even be numbers.
+pub fn keep_fed<L: Lane>(program: &[Op], round: u8, products: &mut [Complex<L>], cells: usize) {
+    for (product, row) in products.chunks_exact_mut(cells).enumerate() {
+        if !Op::feeds(program, product, round) {
+            row.fill(row[0].zero());
+        }
     }
 }

@@ -5,7 +5,9 @@ use heapless::Vec;
 use super::arithmetic::{Arithmetic, Uniform};
 use super::desk::{Desk, Routing, Shared, Work};
 use super::held::{COARSE, FINE, Held, NODES, Weights};
-use super::passes::Passes;
+use super::noise::{Noises, Sources};
+use super::passes::{Passes, Running};
+use super::places::Places;
 use super::program::{Op, Products};
 use super::retune::Retune;
 use super::stepping::{Chain, Stepping};
@@ -20,13 +22,14 @@ use crate::engine::{Flow, Fork, Kernels, Nodes, Setup, Stepwise, Tables, in_turn
 use crate::error::{Error, require};
 use crate::memory::{Arena, Memory};
 use crate::number::{Complex, Lane, Real};
-use crate::time::{Span, Stepper};
+use crate::time::{ALL_TERMS, Clock, Span, Stepper};
+use crate::transform::Padding;
 
 type Z = Complex<f64>;
 
 /// The tables of [`Shared`], in its order.
-const PARTS: [Part; 7] =
-    [Part::Basis, Part::Inverse, Part::Lift, Part::Project, Part::Offset, Part::Forcing, Part::Rest];
+const PARTS: [Part; 8] =
+    [Part::Basis, Part::Inverse, Part::Lift, Part::Project, Part::Offset, Part::Forcing, Part::Rest, Part::Feed];
 
 /// The buffers that an engine cannot be without.
 pub(super) struct Buffers<A: Memory> {
@@ -48,6 +51,8 @@ impl<A: Memory> Buffers<A> {
         require(Layout::<N>::fits(grid) && grid == system.physics().grid, Error::Grid)?;
         require(shape.degree <= 7, Error::Setting("degree"))?;
         require(setup.radix2.is_none_or(|radix2| radix2.suits(grid, shape.degree)), Error::Setting("transform"))?;
+        require(ALL_TERMS || products.program.iter().all(Op::is_basic), Error::Unsuited)?;
+        require(usize::from(shape.built_terms().noises) <= Op::MOST_NOISES, Error::Length)?;
         let mut program = memory.take(products.program.len(), Op::Fill(0, 0.0))?;
         program.copy_from_slice(products.program);
         Ok(Self { program, rates: memory.take(Layout::<N>::padded_modes(grid) * shape.fields, Z::new(0.0, 0.0))? })
@@ -95,6 +100,7 @@ pub struct ModalEngine<L: Lane, A: Memory, const CORES: usize = 1, P: Arithmetic
     pub(super) routing: Routing<P::Lane>,
     fork: Fork,
     pub(super) evaluations: u64,
+    start: Clock,
     /// Set by [`Stepwise::begin`].
     stance: Option<Stance>,
 }
@@ -157,12 +163,21 @@ impl<L: Lane, A: Memory, const CORES: usize, P: Arithmetic<L>> ModalEngine<L, A,
         let layout = Layout::under::<P::Lane>(setup.physics.grid, lane, false);
         let signals = Signals { up: shape.factors, down: shape.products, rows: system.rows(), degree: shape.degree };
         Self {
-            shared: Shared { shape, gain, still: u64::MAX >> 1, parts: Vec::new(), program },
+            shared: Shared {
+                shape,
+                gain,
+                still: u64::MAX >> 1,
+                parts: Vec::new(),
+                program,
+                places: None,
+                noises: None,
+            },
             weights: Weights::new(layout, shape.fields, gain, rates),
             desks: Vec::new(),
             routing: Routing { setup: *setup, lane: lane_of_n, signals, multiply: products.run },
             fork: in_turn,
             evaluations: 0,
+            start: Clock::UNSET,
             stance: None,
         }
     }
@@ -171,11 +186,30 @@ impl<L: Lane, A: Memory, const CORES: usize, P: Arithmetic<L>> ModalEngine<L, A,
     #[inline(never)]
     pub(super) fn furnish(&mut self, system: &dyn System, memory: &mut A) -> Result<(), Error> {
         let (layout, shape, setup) = (self.weights.layout, self.shared.shape, &self.routing.setup);
-        for part in PARTS {
+        for part in PARTS.into_iter().filter(|&part| part != Part::Feed || shape.built_terms().rounds > 0) {
             let _ = self.shared.parts.push(Table::new(layout.cells(), shape.place(part).len(), memory)?);
         }
         self.weights.furnish(setup, layout.cells(), memory)?;
         self.tabulate(system, &mut memory.take(shape.values(), Z::new(0.0, 0.0))?);
+        if ALL_TERMS { self.add_terms(system, memory) } else { Ok(()) }
+    }
+
+    /// Finds the places of the points and the weights of the noises, if the system has any.
+    #[inline(never)]
+    fn add_terms(&mut self, system: &dyn System, memory: &mut A) -> Result<(), Error> {
+        let (layout @ Layout { grid, .. }, shape) = (self.weights.layout, self.shared.shape);
+        if shape.terms.has_places {
+            let padding = Padding::new(grid.dims(), shape.degree, self.routing.setup.radix2);
+            self.shared.places = Some(Places::new(grid, padding, self.routing.lane, memory)?);
+        }
+        if shape.terms.noises > 0 {
+            let mode = &|mode, values: &mut [Z]| {
+                system.mode(mode, values);
+                shape.align_phases(values);
+            };
+            let sources = Sources { grid, shape, cells: layout.cells(), modes_in: &|cell| layout.modes_in(cell), mode };
+            self.shared.noises = Some(Noises::new(&sources, layout.lane, memory)?);
+        }
         Ok(())
     }
 
@@ -205,8 +239,10 @@ impl<L: Lane, A: Memory, const CORES: usize, P: Arithmetic<L>> ModalEngine<L, A,
     pub fn add_core(&mut self, fork: Fork, memory: &mut A) -> Result<(), Error> {
         let Layout { grid, lane, .. } = self.weights.layout;
         let layout = |batched| Layout::under::<P::Lane>(grid, lane, batched);
-        let mut desk = |batched| Desk::new(&self.routing, layout(batched), self.shared.shape, memory);
-        let desks = (desk(false)?, if L::WIDTH > 1 && has_batches(grid) { Some(desk(true)?) } else { None });
+        let mut desk = |batched| Desk::new(&self.routing, layout(batched), &self.shared, memory);
+        // The lanes share one clock.
+        let is_batched = L::WIDTH > 1 && has_batches(grid) && !self.shared.shape.terms.has_clock;
+        let desks = (desk(false)?, if is_batched { Some(desk(true)?) } else { None });
         self.fork = fork;
         require(self.desks.push(desks).is_ok(), Error::Setting("number of cores"))
     }
@@ -241,6 +277,10 @@ impl<L: Lane, A: Memory, const CORES: usize, P: Arithmetic<L>> Stepping<L::Scala
 
     fn roomiest(&self) -> Stepper {
         self.routing.setup.stepper
+    }
+
+    fn start(&self) -> Clock {
+        self.start
     }
 
     fn tally(&mut self) -> &mut u64 {
@@ -285,6 +325,10 @@ impl<L: Lane, A: Memory, const CORES: usize, P: Arithmetic<L>> Kernels<L::Scalar
         self.desks[0].0.threads = threads;
     }
 
+    fn set_clock(&mut self, start: Clock) {
+        self.start = start;
+    }
+
     fn step(
         &mut self,
         tables: Tables,
@@ -298,13 +342,17 @@ impl<L: Lane, A: Memory, const CORES: usize, P: Arithmetic<L>> Kernels<L::Scalar
         let dt = self.prepare(place, stepper, span, epsilon)?;
         self.evaluations += count as u64 * stepper.work(span.steps.into());
         let (shared, weights) = (&self.shared, self.weights.table(place));
-        share_out::<_, _, CORES>(self.fork, &mut self.desks, states, each, &|(single, batch), _, states| {
+        let start = shared.shape.built_terms().has_clock.then_some(self.start);
+        share_out::<_, _, CORES>(self.fork, &mut self.desks, states, each, &|(single, batch), core, states| {
             let mut work = Work {
                 desk: batch.as_mut().filter(|_| states.len() > len).unwrap_or(single),
                 shared,
                 stepper,
                 weights,
             };
+            if let Some(start) = start {
+                work.wind(Running { clock: start.after_steps(dt, core as u64 * u64::from(span.steps)), step: dt });
+            }
             work.load(states);
             work.start_up();
             work.steps(dt, span.steps);
@@ -353,9 +401,13 @@ impl<L: Lane, A: Memory, const CORES: usize, P: Arithmetic<L>> Kernels<L::Scalar
         self.weights.prepare(NODES, Held::Nodes(*nodes))?;
         self.evaluations += count as u64;
         let (shared, weights) = (&self.shared, self.weights.table(NODES));
+        let start = shared.shape.built_terms().has_clock.then_some(self.start);
         share_out::<_, _, CORES>(self.fork, &mut self.desks, states, lanes * len, &|(desk, _), core, states| {
             let mut work = Work { desk, shared, stepper: Stepper::Rk4, weights };
             for (node, state) in (first as usize + core * lanes..).zip(states.chunks_exact_mut(len)) {
+                if let Some(start) = start {
+                    work.wind(Running::at(start.after(nodes.lapse(node))));
+                }
                 work.node(node, state);
             }
             Ok(())

@@ -15,7 +15,7 @@ use crate::engine::{Flow, Fork, Kernels, Nodes, Setup, Stepwise, Tables, in_turn
 use crate::error::{Error, require};
 use crate::memory::{Arena, Memory};
 use crate::number::{Complex, Lane};
-use crate::time::{Span, Stepper};
+use crate::time::{Clock, Span, Stepper};
 
 /// A core's frame for one state, and one for a state in each lane.
 type Frames<N, A> = (Frame<N, A>, Option<Frame<N, A>>);
@@ -187,6 +187,10 @@ impl<L: Lane<Scalar = f64>, N: Lane<Scalar = f32>, A: Memory, const CORES: usize
 
     fn share(&mut self, threads: usize) {
         self.alone.share(threads);
+    }
+
+    fn set_clock(&mut self, start: Clock) {
+        self.alone.set_clock(start);
     }
 
     fn step(&mut self, tables: Tables, stepper: Stepper, span: Span, epsilon: f64, u: &mut [f64]) -> Result<(), Error> {

@@ -5,16 +5,21 @@
 
 mod arithmetic;
 mod desk;
+#[doc(hidden)]
+pub mod draws;
 mod engine;
 mod estimate;
 mod frame;
+mod functions;
 mod held;
 #[cfg(not(target_os = "none"))]
 #[doc(hidden)]
 pub mod large;
 mod mixed;
+mod noise;
 mod of_model;
 mod passes;
+mod places;
 mod program;
 mod retune;
 mod schemes;
@@ -28,10 +33,11 @@ mod weights;
 pub(crate) use arithmetic::narrow;
 pub use engine::ModalEngine;
 pub use frame::suits_frame;
+pub use functions::{Binary, Function};
 pub use mixed::MixedEngine;
 pub use of_model::OfModel;
-pub use program::{Function, Op, Products};
+pub use program::{Op, Products};
 pub(crate) use retune::Retune;
-pub use system::{Part, Shape, System};
+pub use system::{Part, Shape, System, Terms};
 pub use tabulated::Tabulated;
 pub(crate) use weights::exp_minus_one;

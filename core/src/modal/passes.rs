@@ -3,13 +3,43 @@
 use super::schemes::{Refinement, Stage, registers};
 use crate::engine::nodes::GROUP;
 use crate::number::Real;
-use crate::time::Stepper;
+use crate::time::{Clock, Stepper};
+
+/// The time of the state that `N` is next taken of, and the step that moves it.
+#[derive(Clone, Copy)]
+pub struct Running {
+    pub clock: Clock,
+    pub step: f64,
+}
+
+impl Running {
+    /// One that stands still.
+    pub const fn at(clock: Clock) -> Self {
+        Self { clock, step: 0.0 }
+    }
+
+    /// Moves on as far as some stages carry the state.
+    #[inline(never)]
+    pub fn follow<S>(&mut self, stages: &[Stage<S>]) {
+        for stage in stages {
+            self.clock = match *stage {
+                Stage::Midpoint(_) | Stage::AfterMidpoint(..) => self.clock.after(0.5 * self.step),
+                Stage::Lawson(0 | 2, _) | Stage::CoxMatthews(0 | 2) => self.clock.after(0.5 * self.step),
+                Stage::Open | Stage::Predict | Stage::Correct(_, true) => self.clock.after(self.step),
+                Stage::Rewind(steps) => self.clock.after_steps(-self.step, steps as u64),
+                _ => self.clock,
+            };
+        }
+    }
+}
 
 /// Amplitudes at work with one stepper and one table of weights. A *pass* is all that lies between two rounds of products.
 pub trait Passes<S: Real> {
     fn stepper(&self) -> Stepper;
     /// The factor that `N` lacks.
     fn gain(&self) -> f64;
+    /// Sets the time of `given`, for an equation with terms in `t`.
+    fn wind(&mut self, running: Running);
     /// Sets `given` from fields.
     fn load(&mut self, states: &[S]);
     /// Writes `given` as fields. The rate is lost.

@@ -1,37 +1,17 @@
 //! The products on the grid, as compiled code or as a short program.
 
+use core::cell::Cell;
+
 use serde::{Deserialize, Serialize};
 
-use super::system::Shape;
+use super::functions::{Binary, Function, apply, combine};
+use super::places::Scene;
+use super::system::{Shape, Terms};
 use crate::engine::products::multiply;
 use crate::model::Model;
 use crate::number::{Complex, Lane, Real, vectorized};
-use crate::transform::{is_in_thirds, parts_of, points_of};
-
-/// A function of a value on the grid. It comes from `libm`, in f64.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[allow(missing_docs)]
-#[non_exhaustive]
-pub enum Function {
-    Sin,
-    Cos,
-    Tanh,
-    Exp,
-    Reciprocal,
-}
-
-impl Function {
-    /// The value at `x`.
-    pub fn of(self, x: f64) -> f64 {
-        match self {
-            Self::Sin => libm::sin(x),
-            Self::Cos => libm::cos(x),
-            Self::Tanh => libm::tanh(x),
-            Self::Exp => libm::exp(x),
-            Self::Reciprocal => x.recip(),
-        }
-    }
-}
+use crate::time::ALL_TERMS;
+use crate::transform::{is_in_thirds, radix_three};
 
 /// One operation over a whole row of the grid. The first number is the row that it writes.
 ///
@@ -51,16 +31,84 @@ pub enum Op {
     AddProduct(u8, u8, u8, f64),
     /// A function of a row.
     Apply(u8, u8, Function),
+    /// A function of two rows.
+    Combine(u8, u8, u8, Binary),
+    /// Each point's coordinate along an axis, as a share of the domain's side.
+    Place(u8, u8),
+    /// A function of the time. So many operations follow, which work it out in f64 on single numbers, of which there are
+    /// [`NUMBERS`](Self::NUMBERS). The first of those starts as the time, and the last operation writes the result.
+    Timed(u8, u16),
+    /// Writes no row. It says that this product is right from this round on, and so is fed back in the later ones.
+    Feed(u8, u8),
+    /// Writes no row. It describes the next column of [`Part::Drive`](super::Part::Drive) and [`Part::Stir`](super::Part::Stir).
+    Noise {
+        /// Which of the random fields in the equation's text it is.
+        occurrence: u8,
+        /// The run's seed.
+        seed: u32,
+        /// The correlation time.
+        tau: f64,
+    },
 }
 
 impl Op {
-    /// The row that it writes, and the two that it reads.
-    #[inline]
-    pub(super) fn operands(self) -> [usize; 3] {
+    /// The numbers that a function of the time is worked out in.
+    pub const NUMBERS: usize = 64;
+    /// The most noises in a program.
+    pub const MOST_NOISES: usize = 16;
+
+    /// Whether every build has it. A compact one for a microcontroller needs the feature `all-terms` for the others.
+    pub const fn is_basic(&self) -> bool {
         match self {
-            Self::Fill(to, _) => [to; 3],
+            Self::Fill(..) | Self::Multiply(..) | Self::Scale(..) | Self::Add(..) | Self::AddProduct(..) => true,
+            Self::Apply(.., function) => function.is_basic(),
+            _ => false,
+        }
+    }
+
+    /// What a program needs besides its factors.
+    pub fn terms(program: &[Self]) -> Terms {
+        let mut terms = Terms::NONE;
+        for op in program {
+            terms.has_clock |= matches!(op, Self::Timed(..) | Self::Noise { .. });
+            terms.has_places |= matches!(op, Self::Place(..));
+            terms.noises = terms.noises.saturating_add(matches!(op, Self::Noise { .. }).into());
+            if let Self::Feed(_, round) = op {
+                terms.rounds = terms.rounds.max(round.saturating_add(1));
+            }
+        }
+        terms
+    }
+
+    /// Whether a product is fed back in a round.
+    pub(super) fn feeds(program: &[Self], product: usize, round: u8) -> bool {
+        program.iter().any(|op| matches!(*op, Self::Feed(own, from) if usize::from(own) == product && from < round))
+    }
+
+    /// The operations that write rows, each with those that belong to it.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn on_rows(mut program: &[Self]) -> impl Iterator<Item = (Self, &[Self])> {
+        core::iter::from_fn(move || {
+            loop {
+                match *program.split_off_first()? {
+                    Self::Feed(..) | Self::Noise { .. } if ALL_TERMS => {}
+                    op @ Self::Timed(_, len) if ALL_TERMS => return Some((op, program.split_off(..usize::from(len))?)),
+                    op => return Some((op, &[][..])),
+                }
+            }
+        })
+    }
+
+    /// The row that it writes, and the two that it reads.
+    #[doc(hidden)]
+    #[inline]
+    pub fn operands(self) -> [usize; 3] {
+        match self {
+            Self::Fill(to, _) | Self::Place(to, _) | Self::Timed(to, _) => [to; 3],
             Self::Scale(to, a, _) | Self::Add(to, a, _) | Self::Apply(to, a, _) => [to, a, a],
-            Self::Multiply(to, a, b) | Self::AddProduct(to, a, b, _) => [to, a, b],
+            Self::Multiply(to, a, b) | Self::AddProduct(to, a, b, _) | Self::Combine(to, a, b, _) => [to, a, b],
+            Self::Feed(..) | Self::Noise { .. } => [0; 3],
         }
         .map(usize::from)
     }
@@ -72,7 +120,7 @@ impl Op {
             | Self::Scale(_, _, constant)
             | Self::Add(_, _, constant)
             | Self::AddProduct(_, _, _, constant) => Some(constant),
-            Self::Multiply(..) | Self::Apply(..) => None,
+            _ => None,
         }
     }
 
@@ -80,13 +128,13 @@ impl Op {
     #[doc(hidden)]
     pub fn rows(program: &[Self], shape: &Shape) -> usize {
         let least = shape.factors.max(shape.products) + shape.products;
-        program.iter().flat_map(|op| op.operands()).fold(least, |rows, row| rows.max(row + 1))
+        Self::on_rows(program).flat_map(|(op, _)| op.operands()).fold(least, |rows, row| rows.max(row + 1))
     }
 
-    /// Replaces the factors at one point by their products.
+    /// Replaces the factors at one point by their products. The point has no place and no time.
     #[doc(hidden)]
     pub fn run(program: &[Self], shape: &Shape, point: &mut [f64]) {
-        for op in program {
+        for (op, _) in Self::on_rows(program) {
             op.at_point(point);
         }
         let first = shape.factors.max(shape.products);
@@ -102,11 +150,41 @@ impl Op {
             Self::Add(.., constant) => point[to] + point[a] * constant,
             Self::AddProduct(.., constant) => point[to] + point[a] * point[b] * constant,
             Self::Apply(.., function) => function.of(point[a]),
+            Self::Combine(.., function) => function.of(point[a], point[b]),
+            _ => f64::NAN,
         };
     }
 
+    /// The result of the operations that belong to a [`Timed`](Self::Timed).
+    #[inline(never)]
+    fn at_time(program: &[Self], time: f64) -> f64 {
+        let (mut numbers, mut result) = ([time; Self::NUMBERS], time);
+        for op in program {
+            if op.operands().iter().any(|&number| number >= Self::NUMBERS) {
+                return f64::NAN;
+            }
+            op.at_point(&mut numbers);
+            result = numbers[op.operands()[0]];
+        }
+        result
+    }
+
+    /// Runs a program over rows of so many `pairs`.
     #[inline(always)]
-    pub(super) fn over_rows<L: Lane>(self, grid: &[core::cell::Cell<Complex<L>>], pairs: usize) {
+    pub(super) fn over_grid<L: Lane>(program: &[Self], scene: &Scene, grid: &[Cell<Complex<L>>], pairs: usize) {
+        for (op, own) in Self::on_rows(program) {
+            match op {
+                Self::Place(to, axis) if ALL_TERMS => scene.fill(axis, &grid[usize::from(to) * pairs..][..pairs]),
+                Self::Timed(to, _) if ALL_TERMS => {
+                    Self::Fill(to, Self::at_time(own, scene.time)).over_rows(grid, pairs)
+                }
+                _ => op.over_rows(grid, pairs),
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn over_rows<L: Lane>(self, grid: &[Cell<Complex<L>>], pairs: usize) {
         let ([to, a, b], lane) = (self.operands(), grid[0].get().re);
         let rows = grid[to * pairs..][..pairs].iter().zip(&grid[a * pairs..][..pairs]).zip(&grid[b * pairs..][..pairs]);
         macro_rules! each {
@@ -127,6 +205,7 @@ impl Op {
         else {
             return match self {
                 Self::Apply(.., function) => each!(|_, a, _| apply(function, a)),
+                Self::Combine(.., function) if ALL_TERMS => each!(|_, a, b| combine(function, a, b)),
                 _ => each!(|_, a, b| a * b),
             };
         };
@@ -140,18 +219,8 @@ impl Op {
     }
 }
 
-#[inline(always)]
-fn apply<L: Lane>(function: Function, values: L) -> L {
-    let mut lanes = [L::Scalar::ZERO; 16];
-    values.store(&mut lanes);
-    for lane in &mut lanes[..L::WIDTH] {
-        *lane = Real::from_f64(function.of(lane.to_f64()));
-    }
-    values.load(&lanes)
-}
-
 /// Replaces factors by products on the grid, in signals of this many values.
-pub(super) type Multiplier<L> = fn(&[Op], &Shape, &mut [Complex<L>], usize);
+pub(super) type Multiplier<L> = fn(&[Op], &Shape, &Scene, &mut [Complex<L>], usize);
 
 /// How a [`ModalEngine`](super::ModalEngine) forms its products.
 #[derive(Clone, Copy)]
@@ -163,7 +232,7 @@ pub struct Products<'a, L> {
 impl<'a, L: Lane> Products<'a, L> {
     /// By a model's own code.
     pub const fn of<M: Model>() -> Self {
-        Self { run: |_, _, grid, pairs| multiply::<M, L>(grid, pairs), program: &[] }
+        Self { run: |_, _, _, grid, pairs| multiply::<M, L>(grid, pairs), program: &[] }
     }
 
     /// By a program.
@@ -172,37 +241,14 @@ impl<'a, L: Lane> Products<'a, L> {
     }
 }
 
-/// The radix-3 pass of a signal in thirds, from row `from` to row `to`: to points going `UP`, and else to parts.
-#[inline(always)]
-fn radix_three<L: Lane, const UP: bool>(from: &[core::cell::Cell<Complex<L>>], to: &[core::cell::Cell<Complex<L>>]) {
-    let third = from.len() / 3;
-    let inputs = from[..third].iter().zip(&from[third..]).zip(&from[2 * third..]);
-    for (((real, even), odd), ((a, b), c)) in inputs.zip(to[..third].iter().zip(&to[third..]).zip(&to[2 * third..])) {
-        let [first, second, last] = of_three::<L, UP>([real.get(), even.get(), odd.get()]);
-        a.set(first);
-        b.set(second);
-        c.set(last);
-    }
-}
-
-/// That pass on one value from each third.
-#[inline(always)]
-pub(super) fn of_three<L: Lane, const UP: bool>([real, even, odd]: [Complex<L>; 3]) -> [Complex<L>; 3] {
-    let (even, odd) = ([real.re, even.re, even.im], [real.im, odd.re, odd.im]);
-    let (even, odd) = if UP { (points_of(even), points_of(odd)) } else { (parts_of(even), parts_of(odd)) };
-    [Complex::new(even[0], odd[0]), Complex::new(even[1], even[2]), Complex::new(odd[1], odd[2])]
-}
-
 #[inline(never)]
-fn interpret<L: Lane>(program: &[Op], shape: &Shape, grid: &mut [Complex<L>], pairs: usize) {
+fn interpret<L: Lane>(program: &[Op], shape: &Shape, scene: &Scene, grid: &mut [Complex<L>], pairs: usize) {
     vectorized!(grid[0].re, {
-        let (grid, is_in_thirds) = (core::cell::Cell::from_mut(grid).as_slice_of_cells(), is_in_thirds(pairs));
+        let (grid, is_in_thirds) = (Cell::from_mut(grid).as_slice_of_cells(), is_in_thirds(pairs));
         for row in grid.chunks_exact(pairs).take(if is_in_thirds { shape.factors } else { 0 }) {
             radix_three::<L, true>(row, row);
         }
-        for op in program {
-            op.over_rows(grid, pairs);
-        }
+        Op::over_grid(program, scene, grid, pairs);
         let results = grid.chunks_exact(pairs).skip(shape.factors.max(shape.products));
         for (from, to) in results.zip(grid.chunks_exact(pairs)).take(shape.products) {
             if is_in_thirds {

@@ -1,14 +1,14 @@
 //! What every engine in amplitudes does with one state, given its passes and its tables of weights.
 
 use super::held::{COARSE, FINE, Held};
-use super::passes::Passes;
+use super::passes::{Passes, Running};
 use super::schemes::registers;
 use super::stepwise::Stance;
 use crate::engine::Kernels;
 use crate::engine::kernels::count;
 use crate::error::{Error, require};
 use crate::number::Real;
-use crate::time::{Span, Stepper};
+use crate::time::{Clock, Span, Stepper};
 
 /// The arguments of [`Kernels::chain`], and whether Adams keeps the past that the last call left.
 pub struct Chain {
@@ -27,6 +27,8 @@ pub trait Stepping<S: Real>: Kernels<S> {
     fn hold(&mut self, place: usize, wanted: Held) -> Result<(), Error>;
     /// The stepper with the most registers that it has room for.
     fn roomiest(&self) -> Stepper;
+    /// The time that its calls start from.
+    fn start(&self) -> Clock;
     /// Its count of evaluations.
     fn tally(&mut self) -> &mut u64;
     /// Where it stands between two calls of [`Stepwise`](crate::engine::Stepwise).
@@ -53,7 +55,9 @@ pub trait Stepping<S: Real>: Kernels<S> {
         *self.tally() += stepper.work(slices.div_ceil(stride.into()) * u64::from(span.steps));
         *self.tally() -= if is_carried_on { stepper.work(0) } else { 0 };
         if !is_carried_on {
+            let running = Running { clock: self.start(), step: dt };
             let mut work = self.work(FINE, stepper);
+            work.wind(running);
             work.load(&states[..len]);
             work.start_up();
         }

@@ -2,7 +2,7 @@
 
 use super::estimate::{END, ERROR, Note, Shares};
 use super::held::FINE;
-use super::passes::Passes;
+use super::passes::{Passes, Running};
 use super::schemes::{Stage, registers};
 use super::stepping::Stepping;
 use crate::engine::{Origin, Stepwise};
@@ -82,7 +82,9 @@ impl<S: Real, E: Stepping<S>> Stepwise<S> for E {
 
         let is_runge_kutta = matches!(stepper, Stepper::Rk4 | Stepper::Etdrk4);
         *self.tally() += if is_runge_kutta { u64::from(!knows_rate) } else { stepper.work(0) };
+        let running = Running { clock: self.start(), step };
         let (mut work, notes) = (self.work(FINE, stepper), note.map(Stage::Note));
+        work.wind(running);
         if !is_runge_kutta {
             work.load(state);
             work.start_up();
@@ -127,7 +129,9 @@ impl<S: Real, E: Stepping<S>> Stepwise<S> for E {
         require(state.len() == self.state_len(), Error::Length)?;
         *self.stance() = None;
         *self.tally() += 1;
+        let running = Running::at(self.start());
         let mut work = self.work(FINE, Stepper::Rk4);
+        work.wind(running);
         let gain = S::from_f64(work.gain());
         work.load(state);
         work.pass(false, &[], true);

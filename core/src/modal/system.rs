@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::grid::Physics;
 use crate::number::Complex;
+use crate::time::ALL_TERMS;
 
 /// The sizes of a [`System`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -21,11 +22,34 @@ pub struct Shape {
     pub degree: usize,
     /// Whether it has [`Part::Offset`], [`Part::Forcing`] and [`Part::Rest`].
     pub extras: [bool; 3],
+    /// What its program needs besides the factors.
+    #[serde(skip)]
+    pub terms: Terms,
+}
+
+/// What a program of products needs besides its factors. [`Op::terms`](super::Op::terms) finds it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Terms {
+    /// Whether it changes with time, as noise does too.
+    pub has_clock: bool,
+    /// Whether it reads the coordinates of the padded points.
+    pub has_places: bool,
+    /// The count of its noises.
+    pub noises: u8,
+    /// The rounds of transforms after the first, in which products come back as factors.
+    pub rounds: u8,
+}
+
+impl Terms {
+    /// Nothing.
+    pub const NONE: Self = Self { has_clock: false, has_places: false, noises: 0, rounds: 0 };
 }
 
 /// One of a mode's tables. Matrices are stored by rows.
 ///
-/// With `z` the amplitudes, `N = Project products(Lift z + Offset) + Forcing + Rest z`.
+/// With `z` the amplitudes, `n` the noises and `p` the products of the round before,
+/// `N = Project products(Lift z + Offset + Feed p + Stir n) + Forcing + Rest z + Drive n`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Part {
@@ -45,22 +69,51 @@ pub enum Part {
     Forcing,
     /// The linear terms that could not be diagonalised.
     Rest,
+    /// From products to the factors of the next round.
+    Feed,
+    /// From noises to amplitudes.
+    Drive,
+    /// From noises to factors.
+    Stir,
 }
 
 impl Shape {
     /// A shape without extras.
     pub const fn new(fields: usize, factors: usize, products: usize, degree: usize) -> Self {
-        Self { fields, factors, products, degree, extras: [false; 3] }
+        Self { fields, factors, products, degree, extras: [false; 3], terms: Terms::NONE }
+    }
+
+    /// Whether its products depend on its factors alone.
+    pub const fn is_plain(&self) -> bool {
+        matches!(self.terms, Terms::NONE)
+    }
+
+    /// Its terms, or none in a build that leaves them out.
+    #[inline(always)]
+    pub(super) const fn built_terms(&self) -> Terms {
+        if ALL_TERMS { self.terms } else { Terms::NONE }
     }
 
     /// Where a part lies among a mode's values.
     pub const fn place(&self, part: Part) -> Range<usize> {
         let Self { fields, factors, products, extras: [offset, forcing, rest], .. } = *self;
-        let columns = [1, fields, fields, factors, products, 0, forcing as usize, fields * rest as usize];
+        let Terms { noises, rounds, .. } = self.built_terms();
+        let sizes = [
+            fields,
+            fields * fields,
+            fields * fields,
+            factors * fields,
+            fields * products,
+            factors * offset as usize,
+            fields * forcing as usize,
+            fields * fields * rest as usize,
+            factors * products * (rounds > 0) as usize,
+            fields * noises as usize,
+            factors * noises as usize,
+        ];
         let (mut index, mut start, mut end) = (0, 0, 0);
         while index <= part as usize {
-            let offsets = if index == Part::Offset as usize { factors * offset as usize } else { 0 };
-            (start, end, index) = (end, end + fields * columns[index] + offsets, index + 1);
+            (start, end, index) = (end, end + sizes[index], index + 1);
         }
         start..end
     }
@@ -79,7 +132,7 @@ impl Shape {
                 let column = values[self.place(part)].iter_mut().skip(amplitude).step_by(self.fields);
                 column.for_each(|value| *value = *value * turn.conj());
             }
-            for part in [Part::Inverse, Part::Project, Part::Forcing, Part::Rest] {
+            for part in [Part::Inverse, Part::Project, Part::Forcing, Part::Rest, Part::Drive] {
                 let (matrix, len) = (&mut values[self.place(part)], self.place(part).len() / self.fields);
                 matrix[amplitude * len..][..len].iter_mut().for_each(|value| *value = *value * turn);
             }
@@ -88,7 +141,7 @@ impl Shape {
 
     /// Values in one mode's tables.
     pub const fn values(&self) -> usize {
-        self.place(Part::Rest).end
+        self.place(Part::Stir).end
     }
 }
 

@@ -34,6 +34,7 @@ impl<'a> Tabulated<'a> {
     fn checked(self, len: usize) -> Option<Self> {
         let (shape, modes) = (self.shape, self.physics.grid.modes());
         let is_sound = [shape.fields, shape.factors, shape.products].iter().all(|count| (1..256).contains(count));
+        let is_sound = is_sound && Op::terms(self.program) == shape.terms;
         (is_sound && Some(len) == shape.values().checked_mul(modes)).then_some(self)
     }
 }

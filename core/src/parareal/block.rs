@@ -4,7 +4,7 @@ use crate::coarse::Coarse;
 use crate::engine::Kernels;
 use crate::error::{Error, require};
 use crate::number::Real;
-use crate::time::{Span, Stepper};
+use crate::time::{ALL_TERMS, Clock, Span, Stepper};
 
 /// When to stop iterating.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -63,6 +63,9 @@ pub struct Block {
     /// Whether states in f64 are stepped in mixed precision. On the wire, the request that begins the block says so.
     #[serde(skip)]
     pub is_mixed: bool,
+    /// The time at its start, for an equation with terms in `t`. On the wire it travels in [`Later`](crate::wire::Later).
+    #[serde(skip)]
+    pub clock: Option<Clock>,
 }
 
 fn one() -> u32 {
@@ -81,6 +84,7 @@ impl Block {
             goal: Goal::Iterations(1),
             stride: 1,
             is_mixed: false,
+            clock: None,
         }
     }
 
@@ -98,6 +102,22 @@ impl Block {
         }
     }
 
+    /// The time at the start of one slice, if the block has a clock.
+    pub fn clock_at(&self, slice: u32) -> Option<Clock> {
+        let start = self.clock.filter(|_| ALL_TERMS)?;
+        let Some(between) = slice.checked_sub(1) else { return Some(start) };
+        let [first, _, usual] = self.spans;
+        let second = start.after_steps(first.step(), first.steps.into());
+        Some(second.after_steps(usual.step(), u64::from(between) * u64::from(usual.steps)))
+    }
+
+    /// Sets an engine's clock for one slice, if the block has a clock.
+    pub fn set_clock<S: Real>(&self, slice: u32, kernels: &mut dyn Kernels<S>) {
+        if let Some(start) = self.clock_at(slice) {
+            kernels.set_clock(start);
+        }
+    }
+
     /// Evaluations of `N` in one fine solve of each slice.
     pub fn serial_work(&self) -> u64 {
         let steps = |slice| u64::from(self.span(slice).steps);
@@ -112,6 +132,7 @@ impl Block {
         Self { slices: 1, ..*self }.check()?;
         let len = kernels.state_len();
         require(states.len() == len.saturating_mul(self.slices as usize), Error::Length)?;
+        self.set_clock(0, kernels);
         kernels.chain(self.stepper, self.span(0), self.stride, self.epsilon, states)?;
         let lost = states.chunks(len).position(|end| !end.iter().all(|value| value.to_f64().abs() < 1e150));
         let verdict = lost.map_or(Verdict::Converged, |slice| Verdict::BlownUp { slice: slice as u32, serial: true });
@@ -122,6 +143,8 @@ impl Block {
         let sound = |span: &Span| span.steps > 0 && span.duration > 0.0 && span.duration.is_finite();
         require(self.spans.iter().all(sound), Error::Setting("slice or step"))?;
         require(self.epsilon.is_normal(), Error::Setting("epsilon"))?;
+        let keeps_time = matches!(self.coarse, None | Some(Coarse::Plain { .. } | Coarse::Sweep { .. }));
+        require(!ALL_TERMS || self.clock.is_none() || keeps_time, Error::Setting("propagator for terms in t"))?;
         require(self.slices == 1 || (self.slices > 1 && self.coarse.is_some()), Error::Setting("number of slices"))?;
         self.coarse.as_ref().map_or(Ok(()), Coarse::check)
     }

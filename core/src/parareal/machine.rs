@@ -40,6 +40,7 @@ impl Job {
         states: &mut [S],
     ) -> Result<(), Error> {
         let span = block.span(self.slices.start);
+        block.set_clock(self.slices.start, kernels);
         match &block.coarse {
             Some(coarse) if self.kind == Kind::Coarse => {
                 propagator.propagate(kernels, coarse, span.duration, block.epsilon, states)

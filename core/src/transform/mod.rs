@@ -16,6 +16,7 @@ mod power;
 mod real;
 #[cfg(test)]
 mod tests;
+mod thirds;
 
 use core::f64::consts::TAU;
 
@@ -25,6 +26,9 @@ pub use micro::Radix2;
 pub use power::Fourier;
 pub(crate) use power::LEAF;
 pub(crate) use real::RealFft;
+#[cfg(not(target_os = "none"))]
+pub(crate) use thirds::of_three;
+pub(crate) use thirds::radix_three;
 
 use crate::grid::{ANY_GRID, Grid};
 use crate::number::{Complex, Lane};

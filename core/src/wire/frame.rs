@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 /// The version that [`encode`] writes, which every host and image speaks.
 pub const VERSION: u8 = 1;
 /// The newest version that a [`Receiver`] takes.
-pub const LATEST: u8 = 4;
+pub const LATEST: u8 = 5;
 /// The most bytes in a frame.
 pub const FRAME: usize = 320;
 

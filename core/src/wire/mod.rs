@@ -4,7 +4,7 @@
 //! The board answers a repeat from memory, so nothing is done twice. While it computes it sends zero
 //! bytes, which are empty frames, to show that it is alive.
 //!
-//! Versions 2 to 4 add messages and change none. A request goes in the oldest [version](Request::version) that can carry
+//! Versions 2 to 5 add messages and change none. A request goes in the oldest [version](Request::version) that can carry
 //! it, so an image of version 1 still does all that it did.
 
 mod frame;
@@ -14,9 +14,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::coarse::Coarse;
 use crate::grid::{Grid, Physics};
-use crate::modal::{Op, Shape};
+use crate::modal::{Op, Shape, Terms};
 use crate::number::{Precision, Real};
 use crate::parareal::{Block, Goal, Outcome};
+use crate::time::Clock;
 
 /// The most bytes of a state in one message.
 pub const CHUNK: usize = 192;
@@ -83,7 +84,28 @@ pub enum Request<'a> {
         /// A time to go to in place of the plan's end.
         until: Option<f64>,
     },
+    /// Asks whether the image takes every [`Op`], which `Done` confirms. It goes in a frame of version 1.
+    #[cfg_attr(all(feature = "small", target_os = "none"), serde(skip_deserializing))]
+    HasAllTerms,
+    /// As `BeginWith`, for a typed equation whose shape is not [plain](Shape::is_plain).
+    #[cfg_attr(all(feature = "small", target_os = "none"), serde(skip_deserializing))]
+    BeginLater(Physics, Block, Extras, Later),
 }
+
+/// The parts of a block that came with version 5.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Later {
+    /// [`Block::is_mixed`].
+    pub is_mixed: bool,
+    /// [`Block::clock`].
+    pub clock: Option<Clock>,
+    /// [`Shape::terms`].
+    pub terms: Terms,
+}
+
+/// Whether this build answers [`Request::HasAllTerms`] with `Done`.
+pub const HAS_ALL_TERMS: bool = crate::time::ALL_TERMS;
 
 /// The parts of a block that came after version 1.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -108,7 +130,10 @@ impl Request<'_> {
             (coarse, _) => block.stepper.is_modal() || (coarse.is_none() && block.slices > 1),
         };
         let extras = Extras { aspect: physics.aspect, stride: block.stride, typed };
-        if block.is_mixed {
+        if let Some((shape, _)) = typed.filter(|typed| !typed.0.is_plain()) {
+            let later = Later { is_mixed: block.is_mixed, clock: block.clock, terms: shape.terms };
+            Self::BeginLater(physics, block, extras, later)
+        } else if block.is_mixed {
             Self::BeginMixed(physics, block, extras)
         } else if is_square && !is_new && typed.is_none() {
             Self::Begin(physics, block)
@@ -120,6 +145,8 @@ impl Request<'_> {
     /// The oldest version of the protocol that has this request.
     pub const fn version(&self) -> u8 {
         match self {
+            Self::BeginLater(..) => 5,
+            Self::Program(_, op) if !op.is_basic() => 5,
             Self::BeginWith(..) | Self::Table(..) | Self::Program(..) => 2,
             Self::BeginMixed(..) => 3,
             Self::BeginPlan { .. } => 4,

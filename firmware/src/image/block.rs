@@ -6,7 +6,7 @@ use parawave_core::memory::{Arena, Memory};
 use parawave_core::modal::{Op, Shape, System, Tabulated};
 use parawave_core::number::{Complex, Real};
 use parawave_core::parareal::{Block, Goal, Parareal};
-use parawave_core::wire::{self, CHUNK, Refusal, Reply, Request};
+use parawave_core::wire::{self, CHUNK, HAS_ALL_TERMS, Refusal, Reply, Request};
 use parawave_core::{Error, Physics};
 
 use super::boards::{Board, Status, This};
@@ -55,6 +55,15 @@ impl Inbox<'_> {
             Request::BeginMixed(physics, block, extras) if cfg!(mixed) => {
                 return Some(Request::BeginWith(physics, mixed(block), extras));
             }
+            Request::BeginLater(physics, mut block, mut extras, later)
+                if HAS_ALL_TERMS && (cfg!(mixed) || !later.is_mixed) =>
+            {
+                block.is_mixed = later.is_mixed;
+                block.clock = later.clock;
+                extras.typed.as_mut()?.0.terms = later.terms;
+                return Some(Request::BeginWith(physics, block, extras));
+            }
+            Request::HasAllTerms if HAS_ALL_TERMS => return Some(Request::HasAllTerms),
             Request::CanMix if cfg!(mixed) => return Some(Request::CanMix),
             Request::BeginPlan { bytes, samples, until } if cfg!(runs_plans) => {
                 return Some(Request::BeginPlan { bytes, samples, until });

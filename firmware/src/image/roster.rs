@@ -6,7 +6,7 @@ use core::sync::atomic::Ordering::Relaxed;
 
 use parawave_core::engine::{Flow, Kernels, Nodes, Tables};
 use parawave_core::number::{Lane, Real};
-use parawave_core::{Error, Span, Stepper, wire};
+use parawave_core::{Clock, Error, Span, Stepper, wire};
 
 use super::boards::{Board, This};
 use super::config::{FLIPS_A_BIT, GRID, Scalar, Vector};
@@ -102,6 +102,10 @@ impl Kernels<Scalar> for Counted<'_> {
     }
 
     fn share(&mut self, _: usize) {}
+
+    fn set_clock(&mut self, start: Clock) {
+        self.0.set_clock(start);
+    }
 
     fn step(
         &mut self,

@@ -3,7 +3,7 @@
 use parawave_core::Error;
 use parawave_core::memory::Storage;
 use parawave_core::number::{Lane, Precision, Real};
-use parawave_core::wire::{Refusal, Reply, Request};
+use parawave_core::wire::{HAS_ALL_TERMS, Refusal, Reply, Request};
 
 use super::block::{self, Begun, Owned, next_request};
 use super::boards::{Board, Status, This};
@@ -76,6 +76,7 @@ pub fn answer(request: Owned, model: &str) -> Reply<'_> {
             Reply::Abilities { all_methods: HAS_ALL_METHODS, storage: STORAGE as u32, lanes: Vector::WIDTH as u8 }
         }
         Some(Request::CanMix) if cfg!(mixed) => Reply::Done,
+        Some(Request::HasAllTerms) if HAS_ALL_TERMS => Reply::Done,
         Some(Request::Counts) => {
             let Roster { slices, storage_used, ticks, overlapped, .. } = roster::with(|roster| *roster);
             Reply::Counts {

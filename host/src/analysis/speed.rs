@@ -28,7 +28,7 @@ pub fn error_against_work(models: &Models) -> Result<Figure> {
                 trials.fine(
                     stepper,
                     Span::new(span.duration * f64::from(slices), steps * slices),
-                    epsilon,
+                    study.case.timeline.moment(0),
                     &study.case.start,
                 )
             };

@@ -5,7 +5,7 @@ use parawave_core::parareal::{Block, Goal};
 
 use crate::case::Case;
 use crate::drivers::{self, Solved, World};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, ensure};
 use crate::fields::words;
 use crate::plan::{Situation, Trial, Trials, window};
 use crate::{Models, Options};
@@ -22,13 +22,14 @@ pub struct Study {
 impl Study {
     pub fn new(models: &Models, options: &Options) -> Result<Self> {
         let case = Case::quiet(models, &Options { precision: None, transform: None, ..options.clone() })?;
+        ensure!(!case.equation.is_timed(), "an equation with terms in t or noise has no averaging window");
         let block = case.timeline.block(0, options.block.unwrap_or(32), case.timeline.stepper, case.timeline.fine_step);
         let (mut trials, mut truth) = (Trials::new(&case), Vec::<Vec<f64>>::new());
         for slice in 0..block.slices {
             truth.push(trials.fine(
                 block.stepper,
                 block.span(slice),
-                block.epsilon,
+                case.timeline.moment(slice.into()),
                 truth.last().unwrap_or(&case.start),
             )?);
         }
@@ -40,7 +41,7 @@ impl Study {
 
     pub fn trial(&self) -> Trial<'_> {
         Trial {
-            at: Situation { case: &self.case, epsilon: self.block.epsilon, state: &self.case.start },
+            at: Situation::new(&self.case, 0, &self.case.start),
             span: self.block.span(0),
             stepper: self.block.stepper,
         }

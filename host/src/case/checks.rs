@@ -3,8 +3,8 @@
 use parawave_core::{Stepper, whole_steps};
 
 use super::method::names_a_propagator;
-use super::{Options, Window, limits};
-use crate::error::{Result, ensure};
+use super::{CoarseName, Method, Options, Window, limits, name_of};
+use crate::error::{Result, ensure, input};
 
 /// Numbers in this range can be squared and divided by one another without overflow.
 const ORDINARY: std::ops::RangeInclusive<f64> = 1e-30..=1e30;
@@ -61,7 +61,10 @@ pub fn check(options: &Options) -> Result<()> {
         options.initial.as_ref().is_none_or(|initial| !initial.as_os_str().is_empty()),
         "--initial is empty: give a file, formulas or a name"
     );
-    ensure!(options.set.iter().all(|constant| constant.1.is_finite()), "the values of --set must be finite");
+    ensure!(
+        options.constants().iter().all(|constant| constant.1.re.is_finite() && constant.1.im.is_finite()),
+        "the values of --set must be finite"
+    );
     if let Some(schedule) = &options.epsilon {
         schedule.0.iter().try_for_each(|&(_, epsilon)| positive("epsilon", epsilon))?;
         let rising = schedule.0.is_sorted_by(|earlier, later| earlier.0 < later.0);
@@ -113,4 +116,17 @@ pub fn check_counts(t_end: f64, slice: f64, fine_step: f64) -> Result<()> {
         ensure!(whole_steps(long, short) <= most, "{long:?} over {short:?} is more than the limit of {most:e} {what}");
     }
     Ok(())
+}
+
+/// Refuses a propagator that cannot follow terms in `t`.
+pub fn check_timed(method: &Method) -> Result<()> {
+    let reason = match method.coarse {
+        Some(CoarseName::Paper | CoarseName::Averaged) => {
+            "it averages N over a window, which would smear them beyond the slice"
+        }
+        Some(CoarseName::Triads) => "its table is of an N that does not change",
+        _ => return Ok(()),
+    };
+    let name = method.coarse.as_ref().map(name_of).unwrap_or_default();
+    Err(input!("--coarse {name} cannot take terms in t or noise, because {reason}: use sweep, plain or auto"))
 }

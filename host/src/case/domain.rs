@@ -112,3 +112,15 @@ pub fn physics(
     physics.aspect_z = aspect(2, &mut options.length_z);
     Ok(physics)
 }
+
+/// The first point's coordinates: those that were given, or else a file's.
+pub fn origin(dims: usize, options: &Options, file: Option<&Periodic>) -> Result<[f64; 3]> {
+    let Some(given) = &options.origin else { return Ok(file.map_or([0.0; 3], |file| file.origin)) };
+    let count = given.0.len();
+    ensure!(
+        count == 1 || count == dims,
+        "--origin has {count} values, but the case is {dims}-D: give one, or one for each axis"
+    );
+    ensure!(given.0.iter().all(|value| value.abs() <= 1e30), "--origin must be from -1e30 to 1e30");
+    Ok([0, 1, 2].map(|axis| if axis < dims { given.0[axis % count] } else { 0.0 }))
+}

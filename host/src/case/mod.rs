@@ -16,7 +16,7 @@ mod unused;
 mod values;
 
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 pub use domain::Units;
 pub use method::{Method, Steps, default_accuracy};
@@ -27,7 +27,7 @@ use parawave_core::engine::has_batches;
 use parawave_core::number::Precision;
 use serde_json::{Map, Value};
 pub use timeline::Timeline;
-pub use values::{Choice, INPUT_GRID, Schedule, Window};
+pub use values::{Choice, INPUT_GRID, Numbers, Schedule, Window};
 
 use crate::equation::{Equation, Hardware};
 use crate::fields::{Edition, spectrum, words};
@@ -48,6 +48,8 @@ pub struct Case {
     pub has_length: bool,
     /// The initial spectrum, as the core stores it.
     pub start: Arc<Vec<f64>>,
+    /// The least size of each real field, once the planner has found it.
+    pub least_sizes: OnceLock<Vec<f64>>,
     /// Under `--plan`: the initial values on the grid, as an application has them.
     pub samples: Vec<f32>,
     /// What each field of a file is multiplied by to give the stored one.

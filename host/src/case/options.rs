@@ -10,8 +10,9 @@ use parawave_core::number::Precision;
 use serde::Serialize;
 use serde::de::{DeserializeOwned, IntoDeserializer, value};
 
-use super::values::{Schedule, Window, constant, points};
+use super::values::{Complex, Numbers, Schedule, Window, number, points, real_constant};
 use crate::equation::{Simd, Transform};
+use crate::fields::Z;
 
 /// The options of `parawave run`. `None` asks for the default.
 ///
@@ -35,8 +36,12 @@ pub struct Options {
     /// Your own equation in place of --model, such as "dt(u) + u*dx(u) + dx(u,3)/eps = 0"
     #[arg(long, value_name = "TEXT", allow_hyphen_values = true, help_heading = "Equation")]
     pub equation: Option<String>,
-    /// A constant of the equation or of the model; repeat it for more
-    #[arg(long, value_name = "NAME=VALUE", value_parser = constant, help_heading = "Equation")]
+    // It reads the values of `set`, so it must come before that takes them.
+    #[command(flatten)]
+    #[serde(skip)]
+    pub(crate) complex: Complex,
+    /// A constant of the equation or of the model, which may be a formula or complex; repeat it for more
+    #[arg(long, value_name = "NAME=VALUE", value_parser = real_constant, help_heading = "Equation")]
     #[serde(serialize_with = "listed")]
     pub set: Vec<(String, f64)>,
     /// Space dimensions (default: 1, or from --initial)
@@ -56,52 +61,56 @@ pub struct Options {
     #[arg(long, value_name = "E", help_heading = "Equation")]
     pub epsilon: Option<Schedule>,
     /// The speed of short waves, times epsilon (default: 1)
-    #[arg(long, value_name = "C", help_heading = "Equation")]
+    #[arg(long, value_name = "C", value_parser = number, help_heading = "Equation")]
     pub wave_speed: Option<f64>,
     /// The side of the periodic domain (default: 2 pi, or from --initial)
-    #[arg(long, value_name = "L", help_heading = "Equation")]
+    #[arg(long, value_name = "L", value_parser = number, help_heading = "Equation")]
     pub length: Option<f64>,
     /// The domain's side along y (default: --length, or from --initial)
-    #[arg(long, value_name = "L", help_heading = "Equation")]
+    #[arg(long, value_name = "L", value_parser = number, help_heading = "Equation")]
     pub length_y: Option<f64>,
     /// The domain's side along z (default: --length, or from --initial)
-    #[arg(long, value_name = "L", help_heading = "Equation")]
+    #[arg(long, value_name = "L", value_parser = number, help_heading = "Equation")]
     #[serde(skip_serializing_if = "Option::is_none")]
     pub length_z: Option<f64>,
+    /// The coordinates of the first point; one value serves every axis (default: 0, or from --initial)
+    #[arg(long, value_name = "X[,Y[,Z]]", allow_hyphen_values = true, help_heading = "Equation")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub origin: Option<Numbers>,
     /// The Coriolis parameter. With --gravity and --depth it replaces --epsilon and --wave-speed
-    #[arg(long, value_name = "F", allow_hyphen_values = true, help_heading = "Equation")]
+    #[arg(long, value_name = "F", allow_hyphen_values = true, value_parser = number, help_heading = "Equation")]
     pub coriolis: Option<f64>,
     /// The acceleration of gravity
-    #[arg(long, value_name = "G", help_heading = "Equation")]
+    #[arg(long, value_name = "G", value_parser = number, help_heading = "Equation")]
     pub gravity: Option<f64>,
     /// The mean depth
-    #[arg(long, value_name = "H", help_heading = "Equation")]
+    #[arg(long, value_name = "H", value_parser = number, help_heading = "Equation")]
     pub depth: Option<f64>,
     /// mu in the damping mu |k|^p (default: 1e-4 for shallow-water, else 0)
-    #[arg(long, value_name = "MU", allow_hyphen_values = true, help_heading = "Equation")]
+    #[arg(long, value_name = "MU", allow_hyphen_values = true, value_parser = number, help_heading = "Equation")]
     pub viscosity: Option<f64>,
     /// p in the damping (default: 4)
-    #[arg(long, value_name = "P", help_heading = "Equation")]
+    #[arg(long, value_name = "P", value_parser = number, help_heading = "Equation")]
     pub viscosity_order: Option<f64>,
     /// A .npy, .npz, .nc, .csv or .tsv file; formulas, as in "u = cos(x); v = 0"; or gaussian (default), vortex, jet or turbulence
     #[arg(long, value_name = "FILE|TEXT|NAME", help_heading = "Equation")]
     #[serde(serialize_with = "lossy_path")]
     pub initial: Option<PathBuf>,
-    /// The seed of --initial turbulence (default: 1)
+    /// The seed of random, noise and --initial turbulence (default: 1)
     #[arg(long, help_heading = "Equation")]
     pub seed: Option<u32>,
 
     /// The clock at the start (default: 0)
-    #[arg(long, value_name = "T", allow_hyphen_values = true, help_heading = "Time")]
+    #[arg(long, value_name = "T", allow_hyphen_values = true, value_parser = number, help_heading = "Time")]
     pub t_start: Option<f64>,
     /// The clock at the end (default: 1 after the start)
-    #[arg(long, value_name = "T", allow_hyphen_values = true, help_heading = "Time")]
+    #[arg(long, value_name = "T", allow_hyphen_values = true, value_parser = number, help_heading = "Time")]
     pub t_end: Option<f64>,
     /// The length of a slice (default: 0.1, or from the domain in physical units)
-    #[arg(long, value_name = "DT", allow_hyphen_values = true, help_heading = "Time")]
+    #[arg(long, value_name = "DT", allow_hyphen_values = true, value_parser = number, help_heading = "Time")]
     pub coarse_step: Option<f64>,
     /// The longest fine step (default: 2e-4, or from the grid in physical units)
-    #[arg(long, value_name = "DT", allow_hyphen_values = true, help_heading = "Time")]
+    #[arg(long, value_name = "DT", allow_hyphen_values = true, value_parser = number, help_heading = "Time")]
     pub fine_step: Option<f64>,
     /// The fine stepper (default: strang, or the cheapest for --accuracy)
     #[arg(long, value_parser = named::<Stepper>(&["strang", "rk4", "etdrk4", "adams"]), help_heading = "Time")]
@@ -110,10 +119,10 @@ pub struct Options {
     #[arg(long, value_name = "P", help_heading = "Time")]
     pub fine_order: Option<u32>,
     /// Choose the method for this relative error in every output, from all causes but the grid (default for --equation: 1e-6; f32 and fixed 1e-4)
-    #[arg(long, value_name = "E", allow_hyphen_values = true, help_heading = "Time")]
+    #[arg(long, value_name = "E", allow_hyphen_values = true, value_parser = number, help_heading = "Time")]
     pub accuracy: Option<f64>,
     /// Hold each step's relative error to this, and promise nothing of the whole: for statistics of chaotic flows
-    #[arg(long, value_name = "R", allow_hyphen_values = true, help_heading = "Time")]
+    #[arg(long, value_name = "R", allow_hyphen_values = true, value_parser = number, help_heading = "Time")]
     pub step_tolerance: Option<f64>,
 
     /// The coarse propagator (default: auto)
@@ -139,7 +148,7 @@ pub struct Options {
     #[arg(long, value_name = "K", help_heading = "Parareal")]
     pub cutoff: Option<u32>,
     /// A triad is near if it turns less than this many radians in a slice (default: 6, or more where that pays)
-    #[arg(long, value_name = "ANGLE", help_heading = "Parareal")]
+    #[arg(long, value_name = "ANGLE", value_parser = number, help_heading = "Parareal")]
     pub theta: Option<f64>,
     /// Slices iterated together (default: 16, or by counted work under auto, sweep and triads)
     #[arg(long, value_name = "S", help_heading = "Parareal")]
@@ -226,7 +235,7 @@ pub struct Options {
     #[serde(skip)]
     pub checkpoint: Option<PathBuf>,
     /// Seconds between checkpoints (default: 3)
-    #[arg(long, value_name = "SECONDS", help_heading = "Files")]
+    #[arg(long, value_name = "SECONDS", value_parser = number, help_heading = "Files")]
     #[serde(skip)]
     pub checkpoint_every: Option<f64>,
     /// Carry on from the checkpoint, if there is one
@@ -237,9 +246,23 @@ pub struct Options {
     #[arg(long, value_name = "FILE", help_heading = "Files")]
     #[serde(skip)]
     pub plot: Option<PathBuf>,
+
+    /// Whether the case is to be exported as a plan, or has been.
+    #[arg(skip)]
+    #[serde(skip)]
+    pub(crate) is_for_plan: bool,
 }
 
 impl Options {
+    /// The constants, each with the imaginary part that it was last given with.
+    pub(crate) fn constants(&self) -> Vec<(String, Z)> {
+        let whole = |(name, value): &(String, f64)| {
+            let given = self.complex.0.iter().rev().find(|given| given.0 == *name).filter(|given| given.1.re == *value);
+            (name.clone(), given.map_or(Z::new(*value, 0.0), |given| given.1))
+        };
+        self.set.iter().map(whole).collect()
+    }
+
     /// The points that were asked for along x, y and z.
     pub(crate) fn points(&self) -> [Option<usize>; 3] {
         [self.grid, self.grid_y.or(self.grid), self.grid_z.or(self.grid)]
@@ -269,8 +292,15 @@ fn lossy_path<S: serde::Serializer>(path: &Option<PathBuf>, serializer: S) -> Re
 }
 
 fn listed<S: serde::Serializer>(set: &[(String, f64)], serializer: S) -> Result<S::Ok, S::Error> {
-    let entries: Vec<_> = set.iter().map(|(name, value)| format!("{name}={value:?}")).collect();
-    Some(entries.join(", ")).filter(|text| !text.is_empty()).serialize(serializer)
+    spelt_constants(set.iter().map(|(name, value)| (name.clone(), Z::new(*value, 0.0)))).serialize(serializer)
+}
+
+/// Constants as an output records them, unless there are none.
+pub(crate) fn spelt_constants(constants: impl IntoIterator<Item = (String, Z)>) -> Option<String> {
+    let spelt = |(name, Z { re, im }): (String, Z)| {
+        if im == 0.0 { format!("{name}={re:?}") } else { format!("{name}={re:?}{im:+?}i") }
+    };
+    Some(constants.into_iter().map(spelt).collect::<Vec<_>>().join(", ")).filter(|text| !text.is_empty())
 }
 
 /// The name by which an option takes a value.

@@ -6,6 +6,7 @@ use parawave_core::number::Precision;
 use parawave_core::{Grid, Physics, Stepper};
 use serde_json::{Map, Value};
 
+use super::options::spelt_constants;
 use super::source::{self, Source};
 use super::{
     Case, Files, Method, Options, Schedule, Steps, Timeline, Units, checks, domain, limits, method, named, restart,
@@ -100,13 +101,16 @@ fn is_large(is_typed: bool, grid: Grid, options: &mut Options) -> Result<bool> {
 fn set_parameters(
     model: &Compiled,
     physics: &mut Physics,
-    set: &[(String, f64)],
+    set: &[(String, Z)],
     may_be_in_formulas: bool,
 ) -> Result<()> {
     physics.parameters.iter_mut().zip(model.parameters).for_each(|(slot, default)| *slot = default.1);
     for (name, value) in set {
         match model.parameters.iter().zip(&mut physics.parameters).find(|known| known.0.0 == name) {
-            Some((_, slot)) => *slot = *value,
+            Some(_) if value.im != 0.0 => {
+                return Err(input!("--set {name} is complex, but {} takes a real one", model.name));
+            }
+            Some((_, slot)) => *slot = value.re,
             None if may_be_in_formulas => {}
             None => {
                 let known: Vec<_> = model.parameters.iter().map(|known| known.0).collect();
@@ -167,6 +171,7 @@ fn settings(options: &Options) -> Map<String, Value> {
             && (key != "plan_for" || *value != 2)
             && (key != "plan_with" || *value != "all")
     });
+    settings.extend(spelt_constants(options.constants()).map(|text| ("set".into(), text.into())));
     settings
 }
 
@@ -207,7 +212,7 @@ impl Case {
         }
         options.set = options.set.into_iter().collect::<BTreeMap<_, _>>().into_iter().collect();
         let (units, mut family) = (Units::new(&options)?, Family::new(models, &options)?);
-        let (wanted, mut values) = (family.wanted(&options), None);
+        let (wanted, mut values, mut time_of_file) = (family.wanted(&options), None, None);
         ensure!(
             wanted.is_shallow_water || units.physical().is_none(),
             "--coriolis, --gravity and --depth apply to shallow-water alone"
@@ -243,9 +248,13 @@ impl Case {
                     input.name.display()
                 ));
             }
-            values = Some(file);
+            (values, time_of_file) = (Some(file), time);
         }
         let formulas = if let Source::Formulas(formulas) = &source { Some(formulas) } else { None };
+        let is_in_formulas = |name: &str| formulas.is_some_and(|formulas| formulas.mentions(name));
+        if let Family::Typed(text) = &mut family {
+            text.has_epsilon |= is_in_formulas("eps");
+        }
         let dims = family.dims(models, &options, values.as_ref().map(|file| file.dims), formulas)?;
         let has_length = options.length.or(values.as_ref().and_then(|file| file.lengths[0])).is_some();
         if units.physical().is_some() && !has_length && values.is_none() {
@@ -283,9 +292,9 @@ impl Case {
         if model.is_none() && edition == Edition::Current {
             method::default_accuracy(&mut options);
         }
-        let timeline = timeline(&mut options, &schedule, own.map(|physical| physical.slice_and_step(&physics)))?;
+        let mut timeline = timeline(&mut options, &schedule, own.map(|physical| physical.slice_and_step(&physics)))?;
 
-        let origin = values.as_ref().map_or([0.0; 3], |file| file.origin);
+        let origin = domain::origin(dims, &options, values.as_ref())?;
         let is_large = is_large(model.is_none(), physics.grid, &mut options)?;
         if options.tables && !given.tables {
             relay.note("this case holds a table for each mode, as a board does: give --tables for the same digest on a desktop");
@@ -293,7 +302,10 @@ impl Case {
         let mut setting = Setting {
             physics,
             origin,
-            constants: options.set.clone(),
+            constants: options.constants(),
+            seed: options.seed.unwrap_or(1),
+            times: [timeline.start, timeline.start + timeline.duration],
+            is_for_plan: options.is_for_plan,
             fixed: Vec::new(),
             epsilon: timeline.epsilon(0),
             is_large,
@@ -307,13 +319,12 @@ impl Case {
         if let Some(formulas) = formulas {
             values = Some(source::sample(formulas, &wanted, &setting, relay)?);
         }
-        let is_in_formulas = |name: &str| formulas.is_some_and(|formulas| formulas.mentions(name));
         let equation = match family {
             Family::Model(model) => {
                 set_parameters(
                     &model,
                     &mut physics,
-                    &options.set,
+                    &setting.constants,
                     options.set.iter().any(|constant| is_in_formulas(&constant.0)),
                 )?;
                 options.model = Some(model.name.into());
@@ -351,7 +362,18 @@ impl Case {
         );
         options.output_every.get_or_insert(1);
         options.initial.get_or_insert(if state.is_some() { "memory" } else { "gaussian" }.into());
-        let method = Method::new(&mut options, edition, given.precision.is_some())?;
+        let mut method = Method::new(&mut options, edition, given.precision.is_some())?;
+        timeline.is_timed = equation.is_timed();
+        if timeline.is_timed {
+            checks::check_timed(&method)?;
+            // In f32, `x - t` loses digits as time goes on.
+            method.may_mix &= !equation.shape(timeline.epsilon(0))?.terms.has_places;
+            if let Some(time) = time_of_file.filter(|&time| time != 0.0 && given.t_start.is_none()) {
+                relay.warn(format!("the initial state is of t = {time}, but the equation's t starts at 0: give --t-start {time}, or 0 if that is meant"));
+            }
+        }
+        let is_random =
+            formulas.is_some_and(Formulas::is_random) || equation.typed().is_some_and(|typed| typed.text.is_random());
         let threads = options.thread_count();
         let mut case = Self {
             equation,
@@ -365,6 +387,7 @@ impl Case {
             kept_steps: None,
             has_length,
             start: Default::default(),
+            least_sizes: Default::default(),
             samples: Vec::new(),
             hardware: Hardware { simd: options.simd.unwrap_or(Simd::Auto), transform, threads },
             spreads_nodes: options.spread_nodes,
@@ -372,7 +395,7 @@ impl Case {
             settings: settings(&options),
         };
         check_memory(case.bytes(), "this case", "lower --grid, --block or --threads")?;
-        unused::warnings(given, &case).into_iter().for_each(|warning| relay.warn(warning));
+        unused::warnings(given, &case, is_random).into_iter().for_each(|warning| relay.warn(warning));
 
         let (size, is_given) = (values.as_ref().map_or(grid.sizes(), |state| state.sizes), values.is_some());
         let values = match (values, source) {

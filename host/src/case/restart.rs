@@ -6,6 +6,7 @@ use serde_json::{Map, Value};
 use super::method::{least_error, names_a_propagator};
 use super::values::{INPUT_GRID, constant};
 use super::{Options, Schedule};
+use crate::equation::typed::Text;
 use crate::fields::usual_points;
 
 /// Fills in the options that the user left out, and returns their names.
@@ -55,7 +56,14 @@ pub fn inherit(options: &mut Options, recorded: &Map<String, Value>) -> Vec<&'st
     let constants = text("set").unwrap_or_default();
     let constants: Vec<_> = constants.split(',').filter_map(|entry| constant(entry).ok()).collect();
     taken.extend((!constants.is_empty()).then_some("set"));
-    options.set.splice(0..0, constants);
+    let is_left_out = |name: &String| options.set.iter().all(|given| given.0 != *name);
+    options.complex.0.extend(constants.iter().filter(|constant| is_left_out(&constant.0)).cloned());
+    options.set.splice(0..0, constants.into_iter().map(|(name, value)| (name, value.re)));
+    let is_random = |equation: &String| Text::parse(equation, &options.set).is_ok_and(|text| text.is_random());
+    if options.seed.is_none() && options.equation.as_ref().is_some_and(is_random) {
+        options.seed = number("seed").map(|seed| seed as u32);
+        taken.extend(options.seed.map(|_| "seed"));
+    }
     taken
 }
 

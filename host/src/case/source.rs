@@ -6,7 +6,7 @@ use ndarray::ArrayView;
 use parawave_core::Physics;
 
 use super::{Options, named};
-use crate::equation::typed::{Formulas, Setting};
+use crate::equation::typed::{Formulas, Sampled, Setting};
 use crate::error::{Result, ensure};
 use crate::fields::{Edition, Periodic, Snapshot, Stated, Z, slowest_first, units};
 use crate::files::read::{Input, State, Wanted};
@@ -87,7 +87,12 @@ pub fn read(
 pub fn sample(formulas: &Formulas, wanted: &Wanted, setting: &Setting, relay: &mut Relay) -> Result<Periodic> {
     let Physics { grid, .. } = setting.physics;
     let (shape, mut state) = (slowest_first(grid.sizes(), grid.dims()), State::new());
-    for (name, values) in formulas.sample(setting)? {
+    let is_known = |name: &str| {
+        let usual: &[_] = if wanted.is_shallow_water { &["u", "v", "eta"] } else { &[] };
+        usual.contains(&name) || wanted.fields.iter().chain(&wanted.fixed).any(|known| known.eq_ignore_ascii_case(name))
+    };
+    for Sampled { name, values, flaw } in formulas.sample(setting, &mut |doubt| relay.warn(doubt))? {
+        flaw.filter(|_| is_known(&name)).into_iter().for_each(|flaw| relay.warn(format!("the initial {name} {flaw}")));
         let Ok(view) = ArrayView::from_shape(&shape[..], &values) else { continue };
         let parts: &[fn(&Z) -> f64] = &[|value| value.re, |value| value.im];
         let count = 1 + usize::from(values.iter().any(|value| value.im != 0.0));
@@ -95,10 +100,6 @@ pub fn sample(formulas: &Formulas, wanted: &Wanted, setting: &Setting, relay: &m
     }
     let wanted = &Wanted { is_box: grid.dims() == 3, ..wanted.clone() };
     let Snapshot { dims, sizes, names, values, assumed, .. } = Input::of_state(&state).last(wanted)?;
-    let is_known = |name: &&str| {
-        let usual: &[_] = if wanted.is_shallow_water { &["u", "v", "eta"] } else { &[] };
-        usual.contains(name) || wanted.fields.iter().chain(&wanted.fixed).any(|known| known.eq_ignore_ascii_case(name))
-    };
     for name in formulas.unread().filter(|name| !is_known(name)) {
         relay.warn(format!("{name} in --initial has no effect: the equation has no such field"));
     }

@@ -1,7 +1,9 @@
 //! Where the slices lie. They end at whole multiples of the coarse step, at each change of ε, and at the end time.
 
 use parawave_core::parareal::Block;
-use parawave_core::{Span, Stepper, whole_steps};
+use parawave_core::{Clock, Span, Stepper, whole_steps};
+
+use crate::equation::Moment;
 
 /// A run's slices, numbered from 0. Times come from those integers, so they never drift.
 #[derive(Clone)]
@@ -12,6 +14,8 @@ pub struct Timeline {
     pub slice: f64,
     pub fine_step: f64,
     pub stepper: Stepper,
+    /// Whether the equation reads the clock, so that blocks must carry it.
+    pub is_timed: bool,
     stretches: Vec<Stretch>,
 }
 
@@ -58,7 +62,7 @@ impl Timeline {
                 });
             }
         }
-        Self { start, duration: t_end, slice, fine_step, stepper, stretches }
+        Self { start, duration: t_end, slice, fine_step, stepper, is_timed: false, stretches }
     }
 
     /// The same steps in slices that end at these times, each with its ε.
@@ -85,6 +89,12 @@ impl Timeline {
 
     pub fn epsilon(&self, slice: u64) -> f64 {
         self.stretch(slice).epsilon
+    }
+
+    /// The moment after so many slices. Its ε is the next slice's, or the last one's.
+    pub fn moment(&self, slices: u64) -> Moment {
+        let clock = self.is_timed.then(|| Clock::new(self.start).after(self.elapsed(slices)));
+        Moment { epsilon: self.epsilon(slices), clock }
     }
 
     /// A slice's start and end, and whether both are multiples of the coarse step.
@@ -131,6 +141,13 @@ impl Timeline {
         let slices = self.left(first).min(most.into());
         let mut block = Block::new(slices as u32, span(self.slice), self.epsilon(first), stepper);
         (block.spans[0], block.spans[1]) = (span(self.duration_of(first)), span(self.duration_of(first + slices - 1)));
+        block.clock = self.moment(first).clock;
+        if block.clock.is_some() && !self.has_schedule() {
+            // The sum of the steps themselves, so that a slice starts at the same time in any block.
+            let usual = span(self.slice);
+            block.clock =
+                Some(Clock::new(self.start).after_steps(usual.step(), first.saturating_mul(usual.steps.into())));
+        }
         block
     }
 

@@ -2,8 +2,8 @@
 
 use super::{Case, CoarseName, Options, Window};
 
-/// A warning for each. `given` are the user's own options.
-pub fn warnings(given: &Options, case: &Case) -> Vec<String> {
+/// A warning for each. `given` are the user's own options, and `is_random` says whether a formula draws anything.
+pub fn warnings(given: &Options, case: &Case, is_random: bool) -> Vec<String> {
     use CoarseName::{Auto, Averaged, Paper, Plain, Sweep, Triads};
     let (equation, method, dims) = (&case.equation, &case.method, case.grid().dims());
     let under = |names: &[CoarseName]| method.coarse.is_some_and(|coarse| names.contains(&coarse));
@@ -32,13 +32,15 @@ pub fn warnings(given: &Options, case: &Case) -> Vec<String> {
         ("constants", given.constants.is_some() && !has_rule, "without --window simple, full or hybrid"),
         ("fine-order", given.fine_order.is_some() && !case.timeline.stepper.is_adams(), "without --fine adams"),
         ("plan-for", given.plan_for.is_some() && !has_choices, "where nothing is chosen automatically"),
-        ("seed", given.seed.is_some() && !is_turbulence, "without --initial turbulence"),
+        ("seed", given.seed.is_some() && !is_turbulence && !is_random, "without random, noise or --initial turbulence"),
         ("wave-speed", given.wave_speed.is_some() && !has_speed, "on this equation"),
         (
             "epsilon",
             given.epsilon.is_some() && equation.typed().is_some_and(|typed| !typed.has_epsilon()),
             "on an equation without eps",
         ),
+        ("origin", given.origin.is_some() && dims == 0, "on an ODE"),
+        ("spread-nodes", given.spread_nodes && equation.is_timed(), "on an equation with terms in t"),
         ("length", given.length.is_some() && dims == 0, "on an ODE"),
         (
             "viscosity",

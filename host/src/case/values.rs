@@ -2,7 +2,11 @@
 
 use std::str::FromStr;
 
+use clap::{ArgMatches, Args, Command, FromArgMatches};
 use serde::{Serialize, Serializer};
+
+use crate::equation::typed;
+use crate::fields::Z;
 
 /// A setting that the planner chooses unless it is given.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -27,14 +31,90 @@ impl<T> Choice<T> {
     }
 }
 
-/// `NAME=VALUE`.
-pub fn constant(text: &str) -> Result<(String, f64), &'static str> {
-    let parts = text
-        .split_once('=')
-        .and_then(|(name, value)| Some((name.trim().to_string(), value.trim().parse::<f64>().ok()?)));
+/// A real number, or a formula of constants such as `2*pi`.
+pub fn number(text: &str) -> Result<f64, &'static str> {
+    let value = typed::constant(text).filter(|value| value.im == 0.0);
+    value.map(|value| value.re).ok_or("expected a number, or a formula of numbers, pi and functions, such as 2*pi")
+}
+
+/// The items of a list, which commas part outside brackets.
+fn items(text: &str) -> impl Iterator<Item = &str> {
+    let mut depth = 0;
+    text.split(move |letter| {
+        depth += i32::from(letter == '(') - i32::from(letter == ')');
+        letter == ',' && depth == 0
+    })
+}
+
+/// Numbers, as `--origin` and `--output-times` take them.
+///
+/// ```
+/// let origin: parawave::Numbers = "-pi, 0".parse().unwrap();
+/// assert_eq!(origin, [-std::f64::consts::PI, 0.0].into_iter().collect());
+/// ```
+#[derive(Clone, Debug, PartialEq)]
+pub struct Numbers(pub(crate) Vec<f64>);
+
+impl FromIterator<f64> for Numbers {
+    fn from_iter<I: IntoIterator<Item = f64>>(numbers: I) -> Self {
+        Self(numbers.into_iter().collect())
+    }
+}
+
+impl FromStr for Numbers {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        items(text)
+            .map(number)
+            .collect::<Result<_, _>>()
+            .or(Err("expected numbers or formulas with commas between, such as 0,pi/2"))
+    }
+}
+
+impl Serialize for Numbers {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(&self.0.iter().map(|number| format!("{number:?}")).collect::<Vec<_>>().join(","))
+    }
+}
+
+/// `NAME=VALUE`, whose value may be complex.
+pub fn constant(text: &str) -> Result<(String, Z), &'static str> {
+    let parts = text.split_once('=').and_then(|(name, value)| Some((name.trim().to_string(), typed::constant(value)?)));
     parts
-        .filter(|(name, value)| !name.is_empty() && value.is_finite())
-        .ok_or("expected a name and a finite number, as in nu=0.01")
+        .filter(|(name, value)| !name.is_empty() && value.re.is_finite() && value.im.is_finite())
+        .ok_or("expected a name and a finite number, as in nu=0.01, c=2*pi or b=1+2i")
+}
+
+/// The same without any imaginary part, which [`Complex`] keeps.
+pub fn real_constant(text: &str) -> Result<(String, f64), &'static str> {
+    constant(text).map(|(name, value)| (name, value.re))
+}
+
+/// The constants as `--set` gave them. The released list of them holds only their real parts.
+#[derive(Clone, Debug, Default)]
+pub struct Complex(pub Vec<(String, Z)>);
+
+impl FromArgMatches for Complex {
+    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
+        let given = matches.get_raw("set").into_iter().flatten();
+        Ok(Self(given.filter_map(|text| constant(text.to_str()?).ok()).collect()))
+    }
+
+    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
+        self.0.extend(Self::from_arg_matches(matches)?.0);
+        Ok(())
+    }
+}
+
+impl Args for Complex {
+    fn augment_args(command: Command) -> Command {
+        command
+    }
+
+    fn augment_args_for_update(command: Command) -> Command {
+        command
+    }
 }
 
 /// As the points on an axis, it stands for those of the initial state. It is `--grid input`.
@@ -76,11 +156,11 @@ impl FromStr for Schedule {
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         let pair = |entry: &str| {
             let (time, value) = entry.split_once(':')?;
-            Some((time.trim().parse().ok()?, value.trim().parse().ok()?))
+            Some((number(time).ok()?, number(value).ok()?))
         };
-        let constant = text.trim().parse::<f64>().ok().map(Self::from);
+        let constant = number(text).ok().map(Self::from);
         constant
-            .or_else(|| text.split(',').map(pair).collect::<Option<_>>().map(Self))
+            .or_else(|| items(text).map(pair).collect::<Option<_>>().map(Self))
             .ok_or("expected a number, or a schedule of time:value pairs such as 0:1,0.5:0.1")
     }
 }
@@ -125,7 +205,7 @@ impl FromStr for Window {
             "simple" => Self::Simple,
             "full" => Self::Full,
             "hybrid" => Self::Hybrid,
-            _ => Self::Given(text.parse().or(Err("expected a time, or auto, scaling, simple, full or hybrid"))?),
+            _ => Self::Given(number(text).or(Err("expected a time, or auto, scaling, simple, full or hybrid"))?),
         })
     }
 }

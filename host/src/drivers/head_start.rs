@@ -37,6 +37,7 @@ impl<S: Scalar> HeadStart<S> {
         let (block, mut state) = (&self.block, from_words(&self.start));
         let Some(coarse) = &block.coarse else { return Ok(()) };
         for slice in (0..block.slices.min(most)).take_while(|_| !is_over.load(Relaxed)) {
+            block.set_clock(slice, kernels);
             propagator.propagate(kernels, coarse, block.span(slice).duration, block.epsilon, &mut state)?;
             self.ends.push(state.clone());
         }
@@ -51,7 +52,9 @@ impl<S: Scalar> HeadStart<S> {
             return Ok(());
         }
         for (slice, end) in (0..block.slices).zip(&self.ends) {
-            if block.span(slice).duration != expected.span(slice).duration {
+            if block.span(slice).duration != expected.span(slice).duration
+                || block.clock_at(slice) != expected.clock_at(slice)
+            {
                 break;
             }
             let job = machine.coarse_job().ok_or(parawave_core::Error::Order)?;

@@ -154,6 +154,7 @@ impl<S: Scalar> Engines<S> {
                     job.solve(&block, kernels, propagator, states)?;
                 }
                 false => {
+                    block.set_clock(job.slices().start, kernels);
                     kernels.step(Tables::Fine, block.stepper, block.span(job.slices().start), block.epsilon, states)?
                 }
             }

@@ -4,16 +4,16 @@ use parawave_core::Stepper;
 use parawave_core::engine::{Flow, Origin, Stepwise};
 use parawave_core::number::Precision;
 
-use super::{Equation, Hardware, Scalar, Stage, Worker};
+use super::{Equation, Hardware, Moment, Scalar, Stage, Worker};
 use crate::error::Result;
 use crate::fields::words::with_scalar;
 
 /// [`Stepwise`], with states in f64. Each holds a state of the engine's own format exactly.
 pub trait Controlled: Send {
-    fn begin(&mut self, stepper: Stepper, step: f64, epsilon: f64, state: &[f64], origin: Origin) -> Result<()>;
+    fn begin(&mut self, stepper: Stepper, step: f64, at: Moment, state: &[f64], origin: Origin) -> Result<()>;
     fn advance(&mut self, steps: u32, ends_slice: bool, state: &mut [f64], error: &mut [f64]) -> Result<()>;
     fn lower_error(&mut self, error: &mut [f64]) -> Result<()>;
-    fn rate(&mut self, epsilon: f64, state: &[f64]) -> Result<Vec<f64>>;
+    fn rate(&mut self, at: Moment, state: &[f64]) -> Result<Vec<f64>>;
     /// The state after its waves alone have run for a time.
     fn turn(&mut self, time: f64, epsilon: f64, state: &[f64]) -> Result<Vec<f64>>;
     /// The evaluations of `N` since this was last called.
@@ -49,8 +49,9 @@ fn widen<S: Scalar>(values: &[S], wide: &mut [f64]) {
 }
 
 impl<S: Scalar> Engine<S> {
-    fn load(&mut self, epsilon: f64, state: &[f64]) {
-        self.stage.epsilon = epsilon;
+    fn load(&mut self, at: Moment, state: &[f64]) {
+        self.stage.epsilon = at.epsilon;
+        self.stage.clock = at.clock;
         self.state.clear();
         self.state.extend(state.iter().map(|&value| S::from_f64(value)));
         self.error.resize(state.len(), S::ZERO);
@@ -71,9 +72,9 @@ impl<S: Scalar> Engine<S> {
 }
 
 impl<S: Scalar> Controlled for Engine<S> {
-    fn begin(&mut self, stepper: Stepper, step: f64, epsilon: f64, state: &[f64], origin: Origin) -> Result<()> {
-        self.load(epsilon, state);
-        self.with(|engine, state, _| engine.begin(stepper, step, epsilon, state, origin))
+    fn begin(&mut self, stepper: Stepper, step: f64, at: Moment, state: &[f64], origin: Origin) -> Result<()> {
+        self.load(at, state);
+        self.with(|engine, state, _| engine.begin(stepper, step, at.epsilon, state, origin))
     }
 
     fn advance(&mut self, steps: u32, ends_slice: bool, state: &mut [f64], error: &mut [f64]) -> Result<()> {
@@ -89,14 +90,14 @@ impl<S: Scalar> Controlled for Engine<S> {
         Ok(())
     }
 
-    fn rate(&mut self, epsilon: f64, state: &[f64]) -> Result<Vec<f64>> {
-        self.load(epsilon, state);
+    fn rate(&mut self, at: Moment, state: &[f64]) -> Result<Vec<f64>> {
+        self.load(at, state);
         self.with(|engine, state, _| engine.rate(state))?;
         Ok(self.state.iter().map(|value| value.to_f64()).collect())
     }
 
     fn turn(&mut self, time: f64, epsilon: f64, state: &[f64]) -> Result<Vec<f64>> {
-        self.load(epsilon, state);
+        self.load(Moment { epsilon, clock: None }, state);
         self.worker.kernels(self.stage)?.flow(Flow::new(time, 0.0, epsilon), &mut self.state)?;
         Ok(self.state.iter().map(|value| value.to_f64()).collect())
     }

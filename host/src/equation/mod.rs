@@ -22,13 +22,13 @@ pub use controlled::{Controlled, controlled};
 pub use engines::{Hardware, Scalar, Simd, Transform, sharers};
 pub use models::Models;
 use parawave_core::Physics;
-use parawave_core::modal::{Op, Shape, System};
+use parawave_core::modal::{Shape, System};
 use parawave_core::model::Model;
 use parawave_core::models::ShallowWater;
-pub use worker::{Coarsener, Stage, Worker};
+pub use worker::{Coarsener, Moment, Stage, Worker};
 
 use self::engines::Engines;
-use self::typed::Typed;
+use self::typed::{Pulses, Typed};
 use crate::error::Result;
 
 /// An equation on its grid, with its constants.
@@ -161,10 +161,20 @@ impl Equation {
         Ok(typed.tables(epsilon)?.all_rates().fold(0.0, |most, rate| most.max(rate.re)))
     }
 
+    /// Whether it has terms in `t`, or noise.
+    pub fn is_timed(&self) -> bool {
+        self.typed().is_some_and(Typed::is_timed)
+    }
+
+    /// What tells whether a step follows those terms, if it has any.
+    pub fn pulses(&self, epsilon: f64) -> Result<Option<Arc<Pulses>>> {
+        self.typed().filter(|typed| typed.is_timed()).map(|typed| Ok(typed.tables(epsilon)?.pulses.clone())).transpose()
+    }
+
     /// Whether `N` holds a function of a field, and is no polynomial. Such a term can switch on without warning.
     pub fn has_functions(&self, epsilon: f64) -> Result<bool> {
         let tables = self.typed().map(|typed| typed.tables(epsilon)).transpose()?;
-        Ok(tables.is_some_and(|tables| tables.program.iter().any(|op| matches!(op, Op::Apply(..)))))
+        Ok(tables.is_some_and(|tables| tables.has_functions))
     }
 
     /// The fields as the user names them. A complex one stands for two real ones.

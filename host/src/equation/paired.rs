@@ -1,6 +1,6 @@
 use parawave_core::engine::{Flow, Kernels, Nodes, Stepwise, Tables};
 use parawave_core::number::Real;
-use parawave_core::{Error, Span, Stepper};
+use parawave_core::{Clock, Error, Span, Stepper};
 
 /// Two engines with the same bits. Steps of few states go to the narrow one, where fewer lanes stand empty.
 pub struct Paired<S> {
@@ -19,6 +19,10 @@ impl<S: Real> Kernels<S> for Paired<S> {
         self.wide.evaluations() + self.narrow.evaluations()
     }
     fn share(&mut self, _: usize) {}
+    fn set_clock(&mut self, start: Clock) {
+        self.wide.set_clock(start);
+        self.narrow.set_clock(start);
+    }
     fn step(
         &mut self,
         tables: Tables,

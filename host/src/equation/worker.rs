@@ -1,15 +1,29 @@
 //! An equation's engines and propagators, built when they are first needed.
 
-use parawave_core::Stepper;
 use parawave_core::coarse::{Coarse, Propagator};
 use parawave_core::engine::Kernels;
 use parawave_core::parareal::Block;
+use parawave_core::{Clock, Span, Stepper};
 
 use super::engines::{Order, TableOrder};
 use super::shelf::Stocked;
 use super::{Equation, Hardware, Scalar, Simd};
 use crate::error::Result;
 use crate::fields::Heap;
+
+/// Where in a run some steps begin: under which ε, and for an equation with terms in `t`, at what time.
+#[derive(Clone, Copy)]
+pub struct Moment {
+    pub epsilon: f64,
+    pub clock: Option<Clock>,
+}
+
+impl Moment {
+    /// The same at the end of a span.
+    pub fn after(self, span: Span) -> Self {
+        Self { clock: self.clock.map(|clock| clock.after_steps(span.step(), span.steps.into())), ..self }
+    }
+}
 
 /// What an engine is about to do. The stepper decides which engine, for the coarse slices too.
 #[derive(Clone, Copy)]
@@ -18,18 +32,25 @@ pub struct Stage {
     pub epsilon: f64,
     pub coarse: Option<Coarse>,
     pub is_mixed: bool,
+    pub clock: Option<Clock>,
 }
 
 impl From<&Block> for Stage {
     fn from(block: &Block) -> Self {
-        Self { stepper: block.stepper, epsilon: block.epsilon, coarse: block.coarse, is_mixed: block.is_mixed }
+        let Block { stepper, epsilon, coarse, is_mixed, clock, .. } = *block;
+        Self { stepper, epsilon, coarse, is_mixed, clock }
     }
 }
 
 impl Stage {
     /// Fine steps, in the precision of the states.
     pub const fn new(stepper: Stepper, epsilon: f64) -> Self {
-        Self { stepper, epsilon, coarse: None, is_mixed: false }
+        Self::at(stepper, Moment { epsilon, clock: None })
+    }
+
+    /// The same, from a moment.
+    pub const fn at(stepper: Stepper, Moment { epsilon, clock }: Moment) -> Self {
+        Self { stepper, epsilon, coarse: None, is_mixed: false, clock }
     }
 
     fn nodes(&self) -> u32 {
@@ -76,7 +97,9 @@ impl<S: Scalar> Worker<S> {
                 (order, S::engine(self.equation.engines(), &order)?)
             }
         };
-        Ok(&mut *self.built.insert(built).1)
+        let kernels = &mut *self.built.insert(built).1;
+        kernels.set_clock(stage.clock.unwrap_or(Clock::UNSET));
+        Ok(kernels)
     }
 
     /// Lets other workers have its engine, if that is a large grid's.

@@ -34,9 +34,14 @@ pub fn coefficient(grid: Grid, state: &[f64], field: usize, mode: usize) -> Z {
     Z::new(state[2 * field * grid.modes() + mode], state[(2 * field + 1) * grid.modes() + mode])
 }
 
+/// The waves that a stored mode stands for. Every column but the first also stands for its mirror image.
+pub fn copies(grid: Grid, mode: usize) -> f64 {
+    if mode.is_multiple_of(grid.columns()) { 1.0 } else { 2.0 }
+}
+
 /// A mode's share of the mean square, its mirror image included.
 pub fn power(grid: Grid, state: &[f64], field: usize, mode: usize) -> f64 {
-    coefficient(grid, state, field, mode).norm_sqr() * if grid.wavenumbers(mode).0 == 0 { 1.0 } else { 2.0 }
+    coefficient(grid, state, field, mode).norm_sqr() * copies(grid, mode)
 }
 
 /// A mode's share of the mean square of all fields.
@@ -64,6 +69,17 @@ pub fn variance(grid: Grid, field: &[f64]) -> f64 {
 /// The same with its mean.
 pub fn mean_square(grid: Grid, field: &[f64]) -> f64 {
     field[0] * field[0] + variance(grid, field)
+}
+
+/// The mean of the product of two real fields.
+pub fn mean_product(grid: Grid, first: &[f64], second: &[f64]) -> f64 {
+    let ((groups, rest), (others, last)) = (first.as_chunks::<8>(), second.as_chunks::<8>());
+    let mut sums = [0.0; 8];
+    for (group, other) in groups.iter().zip(others) {
+        (0..8).for_each(|lane| sums[lane] += group[lane] * other[lane]);
+    }
+    let all: f64 = sums.into_iter().chain(rest.iter().zip(last).map(|(a, b)| a * b)).sum();
+    2.0 * all - first.iter().zip(second).step_by(grid.columns()).map(|(a, b)| a * b).sum::<f64>()
 }
 
 /// The mean square of the top third of one real field's wavenumbers, on any axis.

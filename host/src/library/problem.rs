@@ -1,6 +1,7 @@
 use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 
+use num_complex::Complex64;
 use parawave_core::Stepper;
 use parawave_core::number::Precision;
 use serde_json::{Value, json};
@@ -9,7 +10,7 @@ use super::Solution;
 use crate::case::{file, limits};
 use crate::drivers::World;
 use crate::error::{Error, Result, ensure};
-use crate::fields::pool;
+use crate::fields::{Z, pool};
 use crate::observer::Relay;
 use crate::run::Request;
 use crate::{CoarseName, Models, Observer, Options, Schedule, State, Summary, analysis};
@@ -95,7 +96,16 @@ impl Problem {
     /// A constant of the equation or of the model.
     #[must_use]
     pub fn set(self, name: &str, value: f64) -> Self {
-        self.configure(|options| options.set.push((name.into(), value)))
+        self.set_complex(name, value.into())
+    }
+
+    /// A constant of the equation that may be complex.
+    #[must_use]
+    pub fn set_complex(self, name: &str, value: Complex64) -> Self {
+        self.configure(|options| {
+            options.set.push((name.into(), value.re));
+            options.complex.0.push((name.into(), Z::new(value.re, value.im)));
+        })
     }
 
     /// Uses the fine solver alone.

@@ -40,13 +40,17 @@ pub struct Amplification {
 fn propagate(at: Situation, trials: &mut Trials, scales: &Scales, coarse: Coarse, slices: u32) -> Result<Vec<f64>> {
     let slice = at.case.timeline.slice;
     let Coarse::Triads(own) = coarse else {
-        return (0..slices).try_fold(at.state.to_vec(), |state, _| trials.coarse(coarse, slice, at.epsilon, &state));
+        let start = |index: u32| {
+            Situation { clock: at.clock.map(|clock| clock.after_steps(slice, index.into())), ..at }.moment()
+        };
+        return (0..slices)
+            .try_fold(at.state.to_vec(), |state, index| trials.coarse(coarse, slice, start(index), &state));
     };
     let slices_in_a_step = (0.3 / (scales.nonlinear * slice)).clamp(0.01, 4.0);
     let near = 2.0 * at.epsilon.abs() / (slices_in_a_step * slice);
     let mut slow = Triads::new(own.ripple, near, (f64::from(slices) / slices_in_a_step).ceil() as u32);
     slow.ripple = 0;
-    trials.coarse(Coarse::Triads(slow), slice * f64::from(slices), at.epsilon, at.state)
+    trials.coarse(Coarse::Triads(slow), slice * f64::from(slices), at.moment(), at.state)
 }
 
 /// Carries a nudge through the next `slices`, and leaves it at its old size. It stops early if the growth is past counting.
@@ -62,8 +66,10 @@ pub fn through(
     for first in (0..slices).step_by(LEG as usize) {
         let mut nudged = moved(&state, 1.0, &nudge.0);
         let size = trials.distance(&state, &nudged);
+        let clock = at.clock.map(|clock| clock.after_steps(at.case.timeline.slice, first));
         for state in [&mut state, &mut nudged] {
-            *state = propagate(Situation { state, ..at }, trials, scales, coarse, LEG.min(slices - first) as u32)?;
+            *state =
+                propagate(Situation { state, clock, ..at }, trials, scales, coarse, LEG.min(slices - first) as u32)?;
         }
         let grown = trials.distance(&state, &nudged) / size;
         if !grown.is_normal() {

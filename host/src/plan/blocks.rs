@@ -204,7 +204,7 @@ impl Planner<'_> {
         if let (Goal::Trusting { tolerance, .. }, Some(Coarse::Triads(triads)), 1, 0) =
             (block.goal, block.coarse, outcome.iterations, probes)
         {
-            let at = Situation { case: self.case, epsilon: block.epsilon, state: end };
+            let at = Situation::new(self.case, first, end);
             let left_out = self.left_out(at, triads, block.slices)?;
             let leeway = if self.choices.trust == Trust::Theory { 0.8 } else { 2.0 };
             if block.slices > 1 && left_out > leeway * tolerance {

@@ -229,8 +229,9 @@ impl<'a> Weighing<'a> {
             .filter(|&rung| follows(8 * rung) || (!is_auto && rung == 1024))
             .map(|rung| Coarse::Sweep { nodes: 8 * rung });
         let averages = [32, 64, 128, 256].map(|nodes| window::resolved_by(at, fastest, nodes));
-        let averages =
-            averages.into_iter().filter(|average| is_auto && self.best.is_none() && average.window < span.duration);
+        let averages = averages
+            .into_iter()
+            .filter(|average| is_auto && at.clock.is_none() && self.best.is_none() && average.window < span.duration);
         let mut ladder: Vec<_> = plain.chain(sweeps).chain(averages.map(Coarse::Averaged)).collect();
         ladder.sort_by(|&a, &b| self.machine.coarse(a).total_cmp(&self.machine.coarse(b)));
 
@@ -251,9 +252,9 @@ impl<'a> Weighing<'a> {
             }
             let truth = match &truth {
                 Some(truth) => truth,
-                None => truth.insert(trials.fine(stepper, span, at.epsilon, at.state)?),
+                None => truth.insert(trials.fine(stepper, span, at.moment(), at.state)?),
             };
-            let end = trials.coarse(coarse, span.duration, at.epsilon, at.state)?;
+            let end = trials.coarse(coarse, span.duration, at.moment(), at.state)?;
             let error = self.terms.caution * trials.distance(truth, &end);
             for (block, tolerance) in self.blocks.clone() {
                 // An average's error is the ripple, which does not add up. The rates are those of the default case.

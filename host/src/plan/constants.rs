@@ -94,6 +94,12 @@ pub const BLOCK_NUMBERS: usize = 1 << 21;
 pub const BOARD_NUMBERS: usize = 1 << 13;
 /// The most steps in a leg, so that a finer run's count fits its type.
 pub const LEG_STEPS: u64 = 1 << 24;
+/// A jump in time is crossed in a step of this share of a slice, times the tolerance.
+pub const ACROSS_A_JUMP: f64 = 1e-3;
+/// Until a field that starts at rest has grown, its size counts as this share of what the terms in `t` can add to it in a
+/// step. That is found at so many times.
+pub const BEFORE_A_PULSE: f64 = 1e-4;
+pub const PULSE_SAMPLES: usize = 32;
 /// A step of this share of the time so far is within a few dozen last digits of the clock.
 pub const SINGULAR: f64 = 1e-14;
 /// A stall is judged from this many steps on, by the last few doublings of the work.

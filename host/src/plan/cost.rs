@@ -44,7 +44,7 @@ impl Machine {
         let points = spectrum::cells(grid) as f64 * 1.5f64.powi(grid.dims() as i32);
         Self {
             cores: case.method.cores,
-            lanes: if is_desktop && has_batches(grid) { LANES } else { 1 },
+            lanes: if is_desktop && has_batches(grid) && !case.equation.is_timed() { LANES } else { 1 },
             sharers: sharers(grid) as u32,
             modes: grid.modes() as f64,
             size: 200.0 + (1 + grid.dims()) as f64 * case.scales.len() as f64 * points * libm::log2(points),

@@ -27,8 +27,8 @@ pub fn rate(at: Situation, trials: &mut Trials, scales: &Scales, stepper: Steppe
     let opposite: Vec<_> = state.iter().map(|value| -value).collect();
     let halves = |workers: &mut Workers, start: &[f64]| -> Result<[[Vec<f64>; 2]; 2]> {
         let mut twice = |span: Span| -> Result<[Vec<f64>; 2]> {
-            let early = workers.fine(stepper, span, at.epsilon, start)?;
-            let late = workers.fine(stepper, span, at.epsilon, &early)?;
+            let early = workers.fine(stepper, span, at.moment(), start)?;
+            let late = workers.fine(stepper, span, at.moment().after(span), &early)?;
             Ok([early, late])
         };
         Ok([twice(own)?, twice(finer)?])

@@ -4,11 +4,11 @@ use parawave_core::number::Precision;
 use parawave_core::{Grid, Span, Stepper};
 
 use super::constants::{FIELD_SLACK, LOST, RUN_NOISE, STEP_NOISE, WALK_NOISE};
-use super::{Situation, Trials};
+use super::{Situation, Trials, pulses};
 use crate::case::Case;
 use crate::error::Result;
 use crate::fields::random::Random;
-use crate::fields::spectrum;
+use crate::fields::{largest, spectrum};
 
 /// The L2 norm of each field of a state or of an error. A complex field is one field.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -70,16 +70,17 @@ pub struct Sizes {
     pub largest: Vec<f64>,
     /// The rounding that reaches it in a step, as a share of that of the whole state. Until it is measured it is all of it.
     pub coupling: Option<Vec<f64>>,
+    /// What it counts as until it has grown, under terms in `t`. Otherwise this is empty.
+    pub least: Vec<f64>,
 }
 
 impl Sizes {
     /// The same, with each size at most `fading` times the field's present norm, unless that changes none.
     pub fn faded(&self, norms: &Norms, fading: f64) -> Option<Self> {
         let fields = || self.largest.iter().zip(&norms.0);
-        fields().any(|(size, norm)| fading * norm < *size).then(|| Self {
-            largest: fields().map(|(size, norm)| size.min(fading * norm)).collect(),
-            coupling: self.coupling.clone(),
-        })
+        fields()
+            .any(|(size, norm)| fading * norm < *size)
+            .then(|| Self { largest: fields().map(|(size, norm)| size.min(fading * norm)).collect(), ..self.clone() })
     }
 }
 
@@ -92,6 +93,8 @@ pub struct Gauge {
     /// For each real field: what a stored value is multiplied by in an output, and its initial mean.
     units: Vec<f64>,
     means: Vec<f64>,
+    /// For each field, as [`Sizes`] has it.
+    least: Vec<f64>,
 }
 
 /// The relative size of the last digit.
@@ -122,10 +125,13 @@ fn relative(error: f64, size: f64) -> f64 {
 
 impl Gauge {
     pub fn new(case: &Case) -> Self {
-        let grid = case.grid();
+        let (grid, parts) = (case.grid(), 1 + usize::from(case.equation.is_complex()));
+        // An equation that has no engine is refused when the run builds its own.
+        let least = case.least_sizes.get_or_init(|| pulses::least_sizes(case).unwrap_or_default());
         Self {
             grid,
-            parts: 1 + usize::from(case.equation.is_complex()),
+            parts,
+            least: least.chunks(parts).map(largest).collect(),
             units: case.scales.iter().map(|scale| scale.abs().recip()).collect(),
             means: case.start.iter().step_by(grid.state_len(1)).copied().collect(),
         }
@@ -156,6 +162,7 @@ impl Gauge {
             state.chunks(self.grid.state_len(1)).map(|field| spectrum::variance(self.grid, field)).collect();
         let distances = self.gather(state, |index, field| (field[0] - self.means[index]).powi(2) + variances[index]);
         sizes.largest.resize(distances.0.len(), 0.0);
+        sizes.least.clone_from(&self.least);
         for (size, distance) in sizes.largest.iter_mut().zip(distances.0) {
             *size = size.max(distance.min(f64::MAX));
         }
@@ -174,7 +181,7 @@ impl Gauge {
         let norms = self.norms(at.state);
         if (0..norms.0.len()).any(|field| noise.hides(&norms, sizes, field)) {
             let (span, jittered) = (Span::new(step, 1), self.jittered(at.state));
-            let ends = trials.pair(Stepper::Etdrk4, at.epsilon, [(span, at.state), (span, &jittered)])?;
+            let ends = trials.pair(Stepper::Etdrk4, at.moment(), [(span, at.state), (span, &jittered)])?;
             self.note_coupling(sizes, &norms, &ends);
         }
         Ok(())
@@ -262,10 +269,11 @@ impl Noise {
         }
         let of_field = |(field, &error): (usize, &f64)| {
             let least = self.in_field(sizes, state, field) / (FIELD_SLACK * self.wanted);
-            relative(error, sizes.largest[field].max(least))
+            relative(error, sizes.largest[field].max(least).max(sizes.least.get(field).copied().unwrap_or(0.0)))
         };
+        let at_rest = Some(largest(&sizes.least)).filter(|&least| largest(&sizes.largest) < least).unwrap_or(0.0);
         Errors {
-            all: relative(error.all(), whole.max(self.least * whole.max(before) / self.wanted)),
+            all: relative(error.all(), whole.max(at_rest).max(self.least * whole.max(before) / self.wanted)),
             fields: error.0.iter().enumerate().map(of_field).collect(),
         }
     }

@@ -77,7 +77,7 @@ impl Probe<'_> {
     fn rates(self, at: Situation, reached: &[f64], trials: &mut Trials) -> Result<Rates> {
         // Adams has no first step of its own, and rounds as `etdrk4` does.
         let stepper = if self.stepper.is_adams() { Stepper::Etdrk4 } else { self.stepper };
-        let [double, mixed] = trials.both_ways(stepper, self.step, at.epsilon, at.state)?;
+        let [double, mixed] = trials.both_ways(stepper, self.step, at.moment(), at.state)?;
         let gap = moved(&mixed, -1.0, &double);
         let dampings = at.case.equation.dampings(at.epsilon)?;
         let damped = |(value, damping): (&f64, &f64)| value / (1.0 + damping * at.case.timeline.duration);

@@ -28,6 +28,7 @@ mod leg;
 mod march;
 mod mixing;
 mod planner;
+mod pulses;
 mod recovery;
 mod sample;
 mod scales;

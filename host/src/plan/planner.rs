@@ -112,7 +112,7 @@ impl<'a> Planner<'a> {
             self.choices.trust = Trust::Theory;
             self.choices.stepping = None;
         }
-        let at = Situation { case, epsilon, state };
+        let at = Situation::new(case, first, state);
         let strategy = match self.choices.strategy {
             Some(strategy) => strategy,
             None => self.choose(at, first, anticipate, warn)?,
@@ -137,8 +137,9 @@ impl<'a> Planner<'a> {
         (first, slices): (u64, u32),
         [start, end]: [&[f64]; 2],
     ) -> Result<(Ledger, Estimate)> {
-        let at = Situation { case: self.case, epsilon: self.case.timeline.epsilon(first), state: start };
-        let solved = Solved { gauge: &self.gauge, first, slices, start: at, end: Situation { state: end, ..at } };
+        let at = Situation::new(self.case, first, start);
+        let end = Situation { epsilon: at.epsilon, ..Situation::new(self.case, first + u64::from(slices), end) };
+        let solved = Solved { gauge: &self.gauge, first, slices, start: at, end };
         let mut ledger = self.choices.ledger.clone();
         let estimate = estimator.estimate(&solved, &mut self.trials, &mut ledger)?;
         ledger.enter(first, &estimate, self.case.method.accuracy());

@@ -70,7 +70,7 @@ pub fn error(
     steps: u32,
 ) -> Result<(f64, [Vec<f64>; 2])> {
     let spans = [steps, steps / 2 * 3].map(|count| (Span::new(step * f64::from(steps), count), at.state));
-    let [own, finer] = trials.pair(stepper, at.epsilon, spans)?;
+    let [own, finer] = trials.pair(stepper, at.moment(), spans)?;
     Ok((seen(trials.distance(&finer, &own), stepper, steps), [own, finer]))
 }
 

@@ -1,10 +1,11 @@
 //! How fast a state's waves and its nonlinear terms are, and how far its energy reaches.
 
-use parawave_core::{Grid, Span, Stepper};
+use parawave_core::{Clock, Grid, Span, Stepper};
 
 use super::Trials;
 use super::constants::{ENERGETIC, PHASE_TURN, PHASES, STEP_NOISE};
 use crate::case::Case;
+use crate::equation::Moment;
 use crate::error::Result;
 use crate::fields::spectrum;
 
@@ -13,6 +14,7 @@ use crate::fields::spectrum;
 pub struct Situation<'a> {
     pub case: &'a Case,
     pub epsilon: f64,
+    pub clock: Option<Clock>,
     pub state: &'a [f64],
 }
 
@@ -108,7 +110,17 @@ impl Instant {
     }
 }
 
-impl Situation<'_> {
+impl<'a> Situation<'a> {
+    /// The state after so many slices.
+    pub fn new(case: &'a Case, slices: u64, state: &'a [f64]) -> Self {
+        let Moment { epsilon, clock } = case.timeline.moment(slices);
+        Self { case, epsilon, clock, state }
+    }
+
+    pub fn moment(self) -> Moment {
+        Moment { epsilon: self.epsilon, clock: self.clock }
+    }
+
     pub fn frequencies(self) -> Result<Tail> {
         let frequencies = self.case.equation.frequencies(self.epsilon)?;
         Ok(Tail::new(self, frequencies.into_iter().map(|omega| omega / self.epsilon.abs()).collect()))
@@ -153,7 +165,7 @@ impl Situation<'_> {
     fn instant(self, trials: &mut Trials, stepper: Stepper, fastest: f64) -> Result<(Instant, f64)> {
         let duration = 1e-3 * self.case.timeline.slice.min(fastest.recip());
         let stepper = if stepper.is_modal() { Stepper::Etdrk4 } else { Stepper::Strang };
-        let stepped = trials.fine(stepper, Span::new(duration, 1), self.epsilon, self.state)?;
+        let stepped = trials.fine(stepper, Span::new(duration, 1), self.moment(), self.state)?;
         let drifted = trials.flow(duration, duration, self.epsilon, self.state)?;
         let change = stepped.iter().zip(&drifted).map(|(stepped, drifted)| stepped - drifted).collect();
         let distance = trials.distance(&drifted, &stepped);

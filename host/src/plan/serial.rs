@@ -34,6 +34,8 @@ pub struct Marcher {
     marched: Marched,
     pace: Option<Pace>,
     twin: Option<Vec<Vec<f64>>>,
+    /// The state at which a march last halted.
+    stranded: Vec<f64>,
 }
 
 impl Marcher {
@@ -127,7 +129,7 @@ impl Planner<'_> {
             longest: self.tries.longest.unwrap_or(f64::INFINITY),
             purpose: self.purpose(),
             fading: self.fading(),
-            may_stride: !case.equation.has_functions(timeline.epsilon(first))?,
+            may_stride: !timeline.is_timed && !case.equation.has_functions(timeline.epsilon(first))?,
         })
     }
 
@@ -190,10 +192,11 @@ impl Planner<'_> {
         }
         let Ledger { deviation, sizes, .. } = &self.choices.ledger;
         let start = if has_pilot { deviation.pilot(course.purpose, &self.gauge, state) } else { state.to_vec() };
-        let (marched, pace) = March::new(tools, marcher.linear.insert(linear), course, pace, sizes, start).run()?;
+        let (mut marched, pace) = March::new(tools, marcher.linear.insert(linear), course, pace, sizes, start).run()?;
 
         let twin = (has_pilot && needs_twin).then(|| self.trials.follow(&marched.legs, &deviation.twin(state)));
         marcher.twin = twin.transpose()?;
+        marcher.stranded = std::mem::take(&mut marched.stranded);
         marcher.marched = marched;
         marcher.pace = Some(pace);
         Ok(())
@@ -202,6 +205,11 @@ impl Planner<'_> {
     /// Why the last march could not go on, and the time since the start at which it stopped.
     pub fn halt(&self) -> Option<(Halt, f64)> {
         self.marcher.marched.halt.filter(|_| self.marcher.marched.slices == 0)
+    }
+
+    /// The state at which it stopped.
+    pub fn stranded(&self) -> &[f64] {
+        &self.marcher.stranded
     }
 
     /// Reviews a march that could not cross its first slice.

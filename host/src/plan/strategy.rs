@@ -113,7 +113,7 @@ impl Planner<'_> {
         let (method, epsilon) = (&self.case.method, self.case.timeline.epsilon(first));
         let is_open = self.choices.strategy.is_none() && method.coarse.is_some() && self.may_use_frame(epsilon)?;
         let Some(accuracy) = method.accuracy().filter(|_| is_open) else { return Ok(None) };
-        let at = Situation { case: self.case, epsilon, state };
+        let at = Situation::new(self.case, first, state);
         let is_likely =
             self.work_of_adams(at, accuracy)? >= LEAST_SLICE_WORK && self.could_parareal_pay(at, first, accuracy)?;
         Ok(is_likely.then_some(Stage { is_mixed: true, ..Stage::new(Stepper::Rk4, epsilon) }))
@@ -142,14 +142,14 @@ impl Planner<'_> {
         Ok(is_slow && has_few_cores && work < LONG_SHOT_WORK)
     }
 
-    /// Whether samples can speak for the flow. Waves must dominate it, so that it changes slowly. And Parareal converges in one
+    /// Whether samples can speak for the flow. Waves must dominate it and `N` must not read the clock, so that it changes slowly. And Parareal converges in one
     /// norm over all fields, so none may be too small for that.
     fn suits_samples(&mut self, at: Situation, scales: &Scales) -> Result<bool> {
         let mut sizes = self.choices.ledger.sizes.clone();
         let whole = self.gauge.observe(&mut sizes, scales.turned()).all();
         let is_even = sizes.largest.iter().all(|size| FIELD_SLACK * size >= whole);
         let is_dominated = scales.typical >= WAVE_DOMINANCE * scales.nonlinear;
-        Ok(is_even && is_dominated && !self.case.equation.has_functions(at.epsilon)?)
+        Ok(is_even && is_dominated && at.clock.is_none() && !self.case.equation.has_functions(at.epsilon)?)
     }
 
     /// `N` comes and goes with the waves' phases, so after a setback its rate is the most that it has been.

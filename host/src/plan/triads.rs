@@ -60,7 +60,7 @@ pub fn wavenumbers(at: Situation, trials: &mut Trials, scales: &Scales, stepper:
     let time = (12.0 / scales.typical).min(2.0 * at.case.timeline.slice);
     let span = Span::new(time, (time * scales.fastest.max(4.0 * scales.nonlinear)).clamp(4.0, 64.0) as u32);
     let later =
-        trials.fine(if stepper.is_modal() { Stepper::Etdrk4 } else { Stepper::Rk4 }, span, at.epsilon, at.state)?;
+        trials.fine(if stepper.is_modal() { Stepper::Etdrk4 } else { Stepper::Rk4 }, span, at.moment(), at.state)?;
     let is_sound = trials.distance(at.state, &later) < 4.0;
     Ok(Situation { state: if is_sound { &later } else { at.state }, ..at }.wavenumbers())
 }
@@ -150,13 +150,13 @@ impl Table {
 pub fn residual(at: Situation, trials: &mut Trials, scales: &Scales, triads: Triads) -> Result<Growth> {
     let slice = at.case.timeline.slice.min(at.case.timeline.duration);
     let mut through =
-        |time: f64, steps: u32| trials.coarse(Coarse::Triads(with_steps(triads, steps)), time, at.epsilon, at.state);
+        |time: f64, steps: u32| trials.coarse(Coarse::Triads(with_steps(triads, steps)), time, at.moment(), at.state);
     let theta = triads.near * at.case.timeline.slice / at.epsilon.abs();
     let time = slice.min((2.0 * theta).max(40.0) / scales.typical);
     let [own, finer, brief] =
         [through(slice, triads.steps)?, through(slice, 2 * triads.steps)?, through(time, triads.steps)?];
     let steps = (time * scales.fastest / 0.18).clamp(8.0, 4000.0) as u32;
-    let fine = trials.fine(Stepper::Adams8, Span::new(time, steps), at.epsilon, at.state)?;
+    let fine = trials.fine(Stepper::Adams8, Span::new(time, steps), at.moment(), at.state)?;
     // Above the cut-off the difference is the ripple itself, which does not add up with time.
     let (physics, mut held) = (&at.case.equation.physics, brief.clone());
     let is_above =

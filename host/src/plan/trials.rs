@@ -8,7 +8,7 @@ use parawave_core::{Grid, Span, Stepper};
 
 use super::{Leg, follow};
 use crate::case::Case;
-use crate::equation::{Coarsener, Hardware, Simd, Stage, Transform, Worker};
+use crate::equation::{Coarsener, Hardware, Moment, Simd, Stage, Transform, Worker};
 use crate::error::{Result, lock};
 use crate::fields::collect;
 
@@ -16,8 +16,8 @@ use crate::fields::collect;
 pub(super) struct Workers([Worker<f64>; 2]);
 
 impl Workers {
-    pub fn fine(&mut self, stepper: Stepper, span: Span, epsilon: f64, start: &[f64]) -> Result<Vec<f64>> {
-        carried(&mut self.0[usize::from(stepper.is_modal())], Stage::new(stepper, epsilon), span, start)
+    pub fn fine(&mut self, stepper: Stepper, span: Span, at: Moment, start: &[f64]) -> Result<Vec<f64>> {
+        carried(&mut self.0[usize::from(stepper.is_modal())], Stage::at(stepper, at), span, start)
     }
 }
 
@@ -80,18 +80,18 @@ impl Trials {
     }
 
     /// Carries each of the states in `start` across a span.
-    pub fn fine(&mut self, stepper: Stepper, span: Span, epsilon: f64, start: &[f64]) -> Result<Vec<f64>> {
+    pub fn fine(&mut self, stepper: Stepper, span: Span, at: Moment, start: &[f64]) -> Result<Vec<f64>> {
         self.evaluations += (start.len() / self.len) as u64 * stepper.work(span.steps.into());
         self.stepper = stepper;
-        self.threads[0].fine(stepper, span, epsilon, start)
+        self.threads[0].fine(stepper, span, at, start)
     }
 
     /// The end of one step in f64, and in mixed precision.
-    pub fn both_ways(&mut self, stepper: Stepper, step: f64, epsilon: f64, start: &[f64]) -> Result<[Vec<f64>; 2]> {
-        let (stage, span) = (Stage { is_mixed: true, ..Stage::new(stepper, epsilon) }, Span::new(step, 1));
+    pub fn both_ways(&mut self, stepper: Stepper, step: f64, at: Moment, start: &[f64]) -> Result<[Vec<f64>; 2]> {
+        let (stage, span) = (Stage { is_mixed: true, ..Stage::at(stepper, at) }, Span::new(step, 1));
         self.for_precision += 2 * stepper.work(1);
         let mixed = carried(&mut lock(&self.mixed), stage, span, start)?;
-        Ok([self.threads[0].fine(stepper, span, epsilon, start)?, mixed])
+        Ok([self.threads[0].fine(stepper, span, at, start)?, mixed])
     }
 
     /// The end of a span, in the precision of the stage.
@@ -107,9 +107,9 @@ impl Trials {
     }
 
     /// Two fine solves.
-    pub fn pair(&mut self, stepper: Stepper, epsilon: f64, solves: [(Span, &[f64]); 2]) -> Result<[Vec<f64>; 2]> {
+    pub fn pair(&mut self, stepper: Stepper, at: Moment, solves: [(Span, &[f64]); 2]) -> Result<[Vec<f64>; 2]> {
         let work = solves.iter().map(|(span, _)| stepper.work(span.steps.into())).sum();
-        self.side_by_side(stepper, work, solves, |workers, (span, start)| workers.fine(stepper, span, epsilon, start))
+        self.side_by_side(stepper, work, solves, |workers, (span, start)| workers.fine(stepper, span, at, start))
     }
 
     /// Solves two tasks, on two threads if their `work` in evaluations is worth waking one for.
@@ -136,10 +136,10 @@ impl Trials {
         follow(&mut self.threads[0].0[usize::from(is_modal)], 1, legs.iter().map(|leg| leg.with_mixing(false)), start)
     }
 
-    pub fn coarse(&mut self, coarse: Coarse, slice: f64, epsilon: f64, start: &[f64]) -> Result<Vec<f64>> {
-        let (stage, mut state) = (Stage { coarse: Some(coarse), ..Stage::new(self.stepper, epsilon) }, start.to_vec());
+    pub fn coarse(&mut self, coarse: Coarse, slice: f64, at: Moment, start: &[f64]) -> Result<Vec<f64>> {
+        let (stage, mut state) = (Stage { coarse: Some(coarse), ..Stage::at(self.stepper, at) }, start.to_vec());
         self.threads[0].0[usize::from(self.stepper.is_modal())].briefly(stage, |kernels| {
-            Ok(self.coarsener.propagator(kernels, stage)?.propagate(kernels, &coarse, slice, epsilon, &mut state)?)
+            Ok(self.coarsener.propagator(kernels, stage)?.propagate(kernels, &coarse, slice, at.epsilon, &mut state)?)
         })?;
         self.evaluations += coarse.evaluations();
         Ok(state)

@@ -65,7 +65,7 @@ pub fn by_rule(case: &Case, rule: Window, slice: f64, epsilon: f64) -> Result<f6
 /// An iteration turns an error `e` in a slice's start into `(F - G)(u + e) - (F - G)(u)` at its end. The
 /// coarse error itself predicts the iterations far less well, and so does any one slice.
 pub fn measured(trial: &Trial, trials: &mut Trials, kind: fn(Average) -> Coarse) -> Result<f64> {
-    let Trial { at: Situation { epsilon, state: start, .. }, span, stepper } = *trial;
+    let (Trial { at: Situation { state: start, .. }, span, stepper }, at) = (*trial, trial.at.moment());
     let candidates =
         FACTORS.iter().map(|factor| average(trial.at, factor * span.duration).map(kind)).collect::<Result<Vec<_>>>()?;
     let defects = |trials: &mut Trials, starts: &[f64], mut fine: Vec<f64>| -> Result<Vec<f64>> {
@@ -73,7 +73,7 @@ pub fn measured(trial: &Trial, trials: &mut Trials, kind: fn(Average) -> Coarse)
             candidates.iter().zip(starts.chunks(start.len()).zip(fine.chunks_mut(start.len())))
         {
             fine.iter_mut()
-                .zip(trials.coarse(candidate, span.duration, epsilon, start)?)
+                .zip(trials.coarse(candidate, span.duration, at, start)?)
                 .for_each(|(fine, coarse)| *fine -= coarse);
         }
         Ok(fine)
@@ -81,11 +81,11 @@ pub fn measured(trial: &Trial, trials: &mut Trials, kind: fn(Average) -> Coarse)
     let (mut state, mut errors) = (start.to_vec(), Vec::<Vec<f64>>::new());
     for _ in 0..PROBED_SLICES {
         let mut starts = state.repeat(FACTORS.len());
-        state = trials.fine(stepper, span, epsilon, &state)?;
+        state = trials.fine(stepper, span, at, &state)?;
         let mut next = defects(trials, &starts, state.repeat(FACTORS.len()))?;
         if let Some(last) = errors.last() {
             starts.iter_mut().zip(last).for_each(|(start, error)| *start += error);
-            let fine = trials.fine(stepper, span, epsilon, &starts)?;
+            let fine = trials.fine(stepper, span, at, &starts)?;
             next.iter_mut()
                 .zip(defects(trials, &starts, fine)?)
                 .for_each(|(unmoved, moved)| *unmoved = moved - *unmoved);

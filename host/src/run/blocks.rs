@@ -5,13 +5,14 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{Receiver, TryRecvError, channel};
 
-use parawave_core::parareal::{Block, Goal};
+use parawave_core::parareal::{Block, Goal, Verdict};
 
-use super::failure;
 use super::progress::{Progress, Slowest};
+use super::{domain, failure};
 use crate::case::Case;
 use crate::drivers::{Driver, Solved, is_handed_over};
 use crate::equation::Stage;
+use crate::equation::typed::Sample;
 use crate::error::{Result, lock};
 use crate::fields::words;
 use crate::plan::{Leg, Planner, Proposal, Report, Review};
@@ -116,7 +117,10 @@ impl<'a> Blocks<'a> {
         let review = self.review(driver, &block, report, &solved.last)?;
         if review == Review::Fail {
             self.progress.slowest = Slowest::of(&block, &solved);
-            return Err(failure::of_block(self.case, self.progress.slices, &block, &solved));
+            let (case, first) = (self.case, self.progress.slices);
+            let is_lost = matches!(solved.outcome.verdict, Verdict::BlownUp { .. });
+            let outside = if is_lost { domain::within(case, first, &block, start)? } else { None };
+            return Err(outside.unwrap_or_else(|| failure::of_block(case, first, &block, &solved)));
         }
         Ok((review, Step::Solved { block: Box::new(block), solved, is_whole }))
     }
@@ -164,7 +168,12 @@ impl<'a> Blocks<'a> {
 
         if let Some((halt, time)) = self.planner.halt() {
             return match self.planner.review_halt(halt, time) {
-                Review::Fail => Err(failure::of_march(case, halt, time)),
+                Review::Fail => {
+                    let (state, epsilon) = (self.planner.stranded(), case.timeline.epsilon(first));
+                    let sample = Sample { state, time: case.timeline.start + time, epsilon };
+                    let outside = domain::beyond(case, sample, 0.1 * case.timeline.slice, "")?;
+                    Err(outside.unwrap_or_else(|| failure::of_march(case, halt, time)))
+                }
                 review => Ok((review, Step::Restarted)),
             };
         }

@@ -3,6 +3,7 @@
 use parawave_core::coarse::Coarse;
 use parawave_core::number::Precision;
 use parawave_core::parareal::{Block, Goal, Verdict};
+use parawave_core::whole_steps;
 
 use crate::case::{Case, limits, name_of};
 use crate::drivers::Solved;
@@ -90,4 +91,15 @@ pub fn of_march(case: &Case, halt: Halt, elapsed: f64) -> Error {
             limits::STEPS
         ),
     })
+}
+
+/// A warning, if the steps that were given are too long to follow the terms in `t`.
+pub fn warning_of_a_pulse(case: &Case) -> Option<String> {
+    let timeline = Some(&case.timeline).filter(|_| case.method.steppers().is_empty())?;
+    let pulses = case.equation.pulses(timeline.epsilon(0)).ok()??;
+    let step = timeline.block(0, 1, timeline.stepper, timeline.fine_step).span(0).step();
+    let time = pulses.first_rough(timeline.start, step, whole_steps(timeline.duration, step))?;
+    Some(format!(
+        "near t = {time:.4}, a term in t or a noise changes within one step, which may pass over it: give --accuracy, or a smaller --fine-step"
+    ))
 }

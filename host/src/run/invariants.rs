@@ -4,6 +4,7 @@ use parawave_core::Stepper;
 use parawave_core::engine::Flow;
 
 use crate::case::Case;
+use crate::equation::typed::Sample;
 use crate::equation::{Hardware, Stage, Transform, Worker};
 use crate::error::Result;
 use crate::fields::random::Random;
@@ -25,19 +26,22 @@ pub fn warning_of_a_constraint(case: &Case, last: &[f64]) -> Option<String> {
     })
 }
 
+/// A warning, if the state after so many slices leaves a typed equation without a solution.
+pub fn warning_of_the_mean(case: &Case, slices: u64, state: &[f64]) -> Option<String> {
+    let (time, epsilon) = (case.timeline.time(slices), case.timeline.epsilon(slices));
+    case.equation.typed()?.warning_of_the_mean(Sample { state, time, epsilon })
+}
+
 /// Tries a random state. The linear flow must keep its length, and `N` must be at right angles to it.
 fn conserves_the_mean_square(case: &Case) -> Result<bool> {
     let (grid, timeline, epsilon) = (case.grid(), &case.timeline, case.timeline.epsilon(0));
-    if largest(&case.equation.dampings(epsilon)?) * timeline.duration > 1e-9 {
+    if timeline.is_timed || largest(&case.equation.dampings(epsilon)?) * timeline.duration > 1e-9 {
         return Ok(false);
     }
     let (mut random, size) = (Random::new(1), (case.start.len() as f64).sqrt().recip());
     let mut state: Vec<_> = case.start.iter().map(|_| size * random.signed()).collect();
     state.chunks_mut(grid.state_len(1)).for_each(|field| spectrum::make_real(grid, field));
-    let product = |a: &[f64], b: &[f64]| -> f64 {
-        let weight = |index: usize| if index.is_multiple_of(grid.columns()) { 1.0 } else { 2.0 };
-        a.iter().zip(b).enumerate().map(|(index, (a, b))| weight(index) * a * b).sum()
-    };
+    let product = |a: &[f64], b: &[f64]| spectrum::mean_product(grid, a, b);
 
     let mut worker =
         Worker::<f64>::estimating(&case.equation, Hardware { transform: Transform::Native, ..case.hardware });

@@ -5,6 +5,7 @@ mod blocks;
 #[cfg(feature = "boards")]
 pub mod board;
 mod checkpoint;
+mod domain;
 mod failure;
 pub mod history;
 mod invariants;
@@ -191,7 +192,11 @@ fn execute(
     let (last, Choices { ledger, recovery, .. }) = (words::view(case.precision, &progress.state), &progress.choices);
     if solved.is_ok() {
         ledger.warnings(case, recovery.phase).into_iter().for_each(|warning| relay.warn(warning));
-        invariants::warning_of_a_constraint(case, &last).into_iter().for_each(|warning| relay.warn(warning));
+        let of_the_mean = || invariants::warning_of_the_mean(case, progress.slices, &last);
+        let of_the_mean = invariants::warning_of_the_mean(case, 0, &case.start).or_else(of_the_mean);
+        let warnings =
+            [invariants::warning_of_a_constraint(case, &last), of_the_mean, failure::warning_of_a_pulse(case)];
+        warnings.into_iter().flatten().for_each(|warning| relay.warn(warning));
     }
     let mut summary = Summary::new(case, &progress, seconds, [world.size, threads, lanes]);
     let errors = [summary.time_error, Some(summary.grid_error), summary.trusted_until];

@@ -21,6 +21,7 @@ use self::walk::{Stage, Walk};
 use super::arithmetic::narrow;
 use super::desk::{Routing, make_real};
 use super::engine::Linear;
+use super::places::Scene;
 use super::program::Multiplier;
 use super::system::{Part, Shape};
 use crate::engine::layout::{Layout, Place};
@@ -38,7 +39,7 @@ const MOST_AMPLITUDES: usize = 1024;
 pub fn suits_frame(grid: Grid, shape: Shape) -> bool {
     let [_, _, has_rest] = shape.extras;
     let is_small = shape.fields.max(shape.factors).max(shape.products) <= MOST_SIGNALS;
-    is_small && !has_rest && shape.fields * grid.modes() <= MOST_AMPLITUDES
+    is_small && !has_rest && shape.is_plain() && shape.fields * grid.modes() <= MOST_AMPLITUDES
 }
 
 /// One core's states in the frame: one state, or one in each lane.
@@ -94,7 +95,7 @@ impl<N: Lane<Scalar = f32>, A: Memory> Frame<N, A> {
                     1,
                     registers,
                     &|first, registers, spectra| walk.over(first, registers, spectra),
-                    &|grid, pairs| multiply(program, &shape, grid, pairs),
+                    &|grid, pairs, _| multiply(program, &shape, &Scene::BARE, grid, pairs),
                 );
             };
             pass(Stage::Open, 0);

@@ -5,7 +5,8 @@ use heapless::Vec;
 use super::super::arithmetic::{Arithmetic, Narrowed, Uniform};
 use super::super::estimate::RECORDS;
 use super::super::held::{COARSE, FINE, Held, NODES};
-use super::super::passes::Passes;
+use super::super::noise::Drawn;
+use super::super::passes::{Passes, Running};
 use super::super::schemes::registers;
 use super::super::stepping::{Chain, Stepping};
 use super::super::stepwise::Stance;
@@ -19,7 +20,7 @@ use crate::engine::kernels::accumulate;
 use crate::engine::{Flow, Join, Kernels, Nodes, Setup, Stepwise, Tables};
 use crate::error::{Error, require};
 use crate::number::{Complex, Lane};
-use crate::time::{Span, Stepper};
+use crate::time::{Clock, Span, Stepper};
 
 /// The shares of a grid for each of several threads. One that is done early then takes on another's.
 const SHARES_OF_A_THREAD: usize = 2;
@@ -32,6 +33,9 @@ pub struct LargeEngine<L: Lane, A: Lender, P: Arithmetic<L>> {
     pub scratch: Vec<A::Buffer<Row<L>>, MOST_SHARES>,
     pub route: Route<P::Lane, A>,
     pub records: usize,
+    pub running: Running,
+    pub drawn: Option<Drawn<L, A>>,
+    start: Clock,
     memory: A,
     threads: usize,
     evaluations: u64,
@@ -86,6 +90,9 @@ impl<L: Lane, A: Lender, P: Arithmetic<L>> LargeEngine<L, A, P> {
                 memory.take(shared.scratch_rows(), zeros)
             })?,
             route: Route::new(tiling, shape, equation.program, of_n, (join, memory))?,
+            drawn: shared.noises.as_ref().map(|noises| noises.room(lane, memory)).transpose()?,
+            running: Running::at(Clock::UNSET),
+            start: Clock::UNSET,
             shared,
             memory: memory.clone(),
             records,
@@ -130,6 +137,10 @@ impl<L: Lane, A: Lender, P: Arithmetic<L>> Stepping<L::Scalar> for LargeEngine<L
         self.setup.stepper
     }
 
+    fn start(&self) -> Clock {
+        self.start
+    }
+
     fn tally(&mut self) -> &mut u64 {
         &mut self.evaluations
     }
@@ -156,6 +167,10 @@ impl<L: Lane, A: Lender, P: Arithmetic<L>> Kernels<L::Scalar> for LargeEngine<L,
         self.threads = threads;
     }
 
+    fn set_clock(&mut self, start: Clock) {
+        self.start = start;
+    }
+
     fn step(
         &mut self,
         tables: Tables,
@@ -168,6 +183,7 @@ impl<L: Lane, A: Lender, P: Arithmetic<L>> Kernels<L::Scalar> for LargeEngine<L,
         let place = if tables == Tables::Fine { FINE } else { COARSE };
         let dt = self.prepare(place, stepper, span, epsilon)?;
         self.evaluations += stepper.work(span.steps.into());
+        self.running = Running { clock: self.start, step: dt };
         let mut work = self.work(place, stepper);
         work.load(u);
         work.start_up();
@@ -215,6 +231,7 @@ impl<L: Lane, A: Lender, P: Arithmetic<L>> Kernels<L::Scalar> for LargeEngine<L,
         require(first < nodes.count, Error::Setting("node"))?;
         self.hold(NODES, Held::Nodes(*nodes))?;
         self.evaluations += 1;
+        self.running = Running::at(self.start.after(nodes.lapse(first as usize)));
         self.work(NODES, Stepper::Rk4).node(first as usize, state);
         Ok(())
     }

@@ -2,10 +2,11 @@
 
 use core::cell::Cell;
 
-use super::super::program::{Op, of_three};
+use super::super::places::Scene;
+use super::super::program::Op;
 use super::super::system::Shape;
 use crate::number::{Complex, Lane, Real, vectorized};
-use crate::transform::is_in_thirds;
+use crate::transform::{is_in_thirds, of_three};
 
 /// The values of each signal that a piece takes from each third of a row, and in all.
 const RUN: usize = 16;
@@ -23,14 +24,15 @@ impl Quadratic {
 
     /// What a program leaves in a row, if it is of this kind.
     pub fn in_row(program: &[Op], factors: usize, row: usize) -> Option<Self> {
-        let mut ops = program.iter().filter(|op| op.operands()[0] == row);
-        let are_factors = ops.clone().all(|op| op.operands()[1..].iter().all(|&operand| operand < factors));
-        let &Op::Multiply(_, a, b) = ops.next()? else { return None };
+        let mut ops = Op::on_rows(program).map(|op| op.0).filter(|op| op.operands()[0] == row);
+        let Op::Multiply(_, a, b) = ops.next()? else { return None };
         let second = match ops.next() {
-            Some(&Op::AddProduct(_, c, d, weight)) => Some(([c, d], weight)),
+            Some(Op::AddProduct(_, c, d, weight)) => Some(([c, d], weight)),
             Some(_) => return None,
             None => None,
         };
+        let are_factors =
+            [a, b].iter().chain(second.iter().flat_map(|own| &own.0)).all(|&row| usize::from(row) < factors);
         (are_factors && ops.next().is_none()).then_some(Self { first: [a, b], second })
     }
 
@@ -70,6 +72,7 @@ fn times<L: Lane>([a, b, c]: [Complex<L>; 3], [x, y, z]: [Complex<L>; 3]) -> [Co
 pub fn multiply<L: Lane>(
     (program, quadratics): (&[Op], &[Quadratic]),
     shape: Shape,
+    mut scene: Scene,
     grid: &mut [Complex<L>],
     pairs: usize,
     piece: &mut [Complex<L>],
@@ -91,8 +94,9 @@ pub fn multiply<L: Lane>(
                     row.copy_from_slice(&signal[first..][..len]);
                 }
             }
-            for op in if is_fused { &[] } else { program } {
-                op.over_rows(Cell::from_mut(&mut *piece).as_slice_of_cells(), len);
+            if !is_fused {
+                scene.piece = Some((first, if in_thirds { span } else { 0 }));
+                Op::over_grid(program, &scene, Cell::from_mut(&mut *piece).as_slice_of_cells(), len);
             }
             for (product, signal) in grid.chunks_exact_mut(pairs).enumerate().take(shape.products) {
                 let row = &piece[(results + product) * len..][..len];

@@ -8,6 +8,7 @@ use core::ops::Range;
 
 use heapless::Vec;
 
+use super::super::places::{Places, Scene};
 use super::super::program::Op;
 use super::super::system::Shape;
 use super::products::{self, PIECE, Quadratic};
@@ -37,6 +38,9 @@ struct Transforms<N: Lane, A: Memory> {
     /// Along y in 3-D, and along the last axis.
     inner: Option<ColumnFft<N, A>>,
     outer: ColumnFft<N, A>,
+    places: Option<Places<A>>,
+    /// The time of the next products.
+    time: f64,
 }
 
 /// One share of the strips.
@@ -72,6 +76,8 @@ impl<N: Lane, A: Lender> Route<N, A> {
             along_x: RealFft::new(grid.columns(), padding, memory)?,
             inner: (grid.dims() == 3).then(|| ColumnFft::new(tiling.inner, padding, memory)).transpose()?,
             outer: ColumnFft::new(tiling.outer, padding, memory)?,
+            places: shape.terms.has_places.then(|| Places::new(grid, padding, lane, memory)).transpose()?,
+            time: f64::NAN,
         };
         // A band has a row in each lane.
         let along_y = transforms.inner.as_ref().unwrap_or(&transforms.outer);
@@ -85,14 +91,16 @@ impl<N: Lane, A: Lender> Route<N, A> {
         Ok(Self { transforms, shares })
     }
 
-    /// Ends one evaluation of `N` if it `takes`, does `work` with each share's own part, and begins the next if it `gives`.
+    /// Ends one evaluation of `N` if it `takes`, does `work` with each share's own part, and begins the next at a `time` if it `gives`.
     pub fn pass<T: Send>(
         &mut self,
         (takes, gives): (bool, bool),
+        time: f64,
         join: Option<Join>,
         own: &mut [T],
         work: Pointwise<N, T>,
     ) {
+        self.transforms.time = time;
         let transforms = &self.transforms;
         let mut tasks: Vec<_, MOST_SHARES> = self.shares.iter_mut().zip(own).collect();
         each(join, &mut tasks, &|index, (share, own)| {
@@ -116,12 +124,12 @@ impl<N: Lane, A: Lender> Route<N, A> {
             *pieces = transforms.split_off(&mut left, slabs_of(share).len());
         }
         each(join, &mut tasks, &|share, (scratch, pieces)| {
-            for _ in slabs_of(share) {
+            for slab in slabs_of(share) {
                 let mut own = transforms.split_off(pieces, 1);
                 let next =
                     pieces.iter().enumerate().filter_map(|(share, piece)| piece.get(..transforms.slab_len(share)));
                 let next: Vec<_, MOST_SHARES> = next.map(Extent::of).collect();
-                transforms.slab(&mut own, scratch, &mut Ahead::of(&next));
+                transforms.slab(slab, &mut own, scratch, &mut Ahead::of(&next));
             }
         });
     }
@@ -216,18 +224,28 @@ impl<N: Lane, A: Memory> Transforms<N, A> {
         });
     }
 
-    fn slab(&self, pieces: &mut Pieces<N>, scratch: &mut [Complex<N>], ahead: &mut Ahead) {
+    fn slab(&self, slab: usize, pieces: &mut Pieces<N>, scratch: &mut [Complex<N>], ahead: &mut Ahead) {
         for (share, piece) in pieces.iter_mut().enumerate() {
             // Leaves out the spare strip of an even count.
             *piece = &mut core::mem::take(piece)[..self.strips_of(share).len() * self.granule()];
         }
         match &self.inner {
-            Some(along_y) => self.plane(along_y, pieces, scratch, ahead),
-            None => self.band(pieces, Band { first: 0, tile: self.granule(), signal: N::WIDTH }, scratch, ahead),
+            Some(along_y) => self.plane(slab, along_y, pieces, scratch, ahead),
+            None => {
+                let band = Band { first: 0, tile: self.granule(), signal: N::WIDTH, rows: (slab * N::WIDTH, 0) };
+                self.band(pieces, band, scratch, ahead);
+            }
         }
     }
 
-    fn plane(&self, along_y: &ColumnFft<N, A>, pieces: &mut Pieces<N>, scratch: &mut [Complex<N>], ahead: &mut Ahead) {
+    fn plane(
+        &self,
+        layer: usize,
+        along_y: &ColumnFft<N, A>,
+        pieces: &mut Pieces<N>,
+        scratch: &mut [Complex<N>],
+        ahead: &mut Ahead,
+    ) {
         let (Shape { factors, products, .. }, signals, rows) = (self.shape, self.signals(), self.tiling.inner);
         // One spare value spreads a band's tiles over the sets of a cache.
         let column = along_y.points() + 1;
@@ -242,7 +260,8 @@ impl<N: Lane, A: Memory> Transforms<N, A> {
             }
         }
         for first in (0..along_y.points()).step_by(N::WIDTH) {
-            self.band(&mut [&mut *plane], Band { first, tile: signals * column, signal: column }, scratch, idle);
+            let band = Band { first, tile: signals * column, signal: column, rows: (first, layer) };
+            self.band(&mut [&mut *plane], band, scratch, idle);
         }
         for (tile, columns) in plane.chunks_exact_mut(signals * column).enumerate() {
             for signal in 0..products {
@@ -278,7 +297,8 @@ impl<N: Lane, A: Memory> Transforms<N, A> {
             band.transpose::<N, true>(pieces, signal, line);
             self.along_x.long_up(line, &mut grid[signal * pairs..], ahead);
         }
-        products::multiply((&self.program, &self.quadratics), self.shape, grid, pairs, piece);
+        let scene = Scene::new(self.time, self.places.as_ref(), band.rows.0, band.rows.1);
+        products::multiply((&self.program, &self.quadratics), self.shape, scene, grid, pairs, piece);
         for signal in 0..self.shape.products {
             // The line's dead columns keep the zeros of the last factor.
             self.along_x.long_down(&mut grid[signal * pairs..], line, ahead);
@@ -319,6 +339,8 @@ struct Band {
     first: usize,
     tile: usize,
     signal: usize,
+    /// Its first row on the padded grid, and its layer.
+    rows: (usize, usize),
 }
 
 impl Band {

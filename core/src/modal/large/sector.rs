@@ -5,6 +5,8 @@ use core::ops::Range;
 use heapless::Vec;
 
 use super::super::held::Weights;
+use super::super::noise::{Noises, Sources};
+use super::super::program::Op;
 use super::super::system::Shape;
 use super::terms::{Chunk, Factored, Map, Term, is_identity};
 use super::tiling::{CHUNK, Row, Tiling};
@@ -20,7 +22,10 @@ pub struct Shared<L: Lane, A: Memory> {
     pub shape: Shape,
     pub sources: usize,
     pub classes: A::Buffer<u8>,
-    maps: Vec<A::Buffer<Term>, 7>,
+    maps: Vec<A::Buffer<Term>, 8>,
+    pub program: A::Buffer<Op>,
+    /// Their cells are counted through all chunks of all halves.
+    pub noises: Option<Noises<L, A>>,
     tables: usize,
     /// `kx` in each column of cells, `ky` in each row of a box, and the wavenumber in each cell of a strip.
     kx: A::Buffer<L>,
@@ -60,16 +65,27 @@ impl<L: Lane, A: Memory> Shared<L, A> {
         let Factored { shape, sources, .. } = *equation;
         let skips = [(Map::Extend, sources), (Map::Share, shape.fields)];
         let skips = skips.map(|(map, rows)| is_identity(equation.maps[map as usize], rows));
-        Ok(Self { tiling, lane, shape, sources, classes, maps, tables: equation.tables.len(), kx, ky, outer, skips })
+        let mut program = memory.take(equation.program.len(), Op::Fill(0, 0.0))?;
+        program.copy_from_slice(equation.program);
+
+        let in_half = tiling.chunks() * CHUNK;
+        let modes_in = &|cell: usize| tiling.modes(&tiling.half(cell / in_half), cell % in_half);
+        let of_noises =
+            Sources { grid, shape, cells: tiling.strips() * tiling.halves * in_half, modes_in, mode: equation.noises };
+        let noises = (shape.terms.noises > 0).then(|| Noises::new(&of_noises, lane, memory)).transpose()?;
+        let tables = equation.tables.len();
+        Ok(Self { tiling, lane, shape, sources, classes, maps, program, noises, tables, kx, ky, outer, skips })
     }
 
     pub fn map(&self, map: Map) -> &[Term] {
         &self.maps[map as usize]
     }
 
-    /// The rows that the work on a chunk needs beside its amplitudes: each half's spectra, the sources, the rates and a `given`.
+    /// The rows that the work on a chunk needs beside its amplitudes: each half's spectra, the sources, the rates, a `given`, and
+    /// the factors that are fed back.
     pub fn scratch_rows(&self) -> usize {
-        self.tiling.halves * self.shape.factors.max(self.shape.products) + self.sources + 2 * self.shape.fields
+        let Shape { fields, factors, products, .. } = self.shape;
+        self.tiling.halves * factors.max(products) + self.sources + 2 * fields + factors
     }
 
     /// A chunk of one of a sector's halves, and its place among the sector's chunks.

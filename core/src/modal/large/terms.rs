@@ -40,6 +40,8 @@ pub enum Map {
     Share,
     /// The linear terms that could not be diagonalised.
     Rest,
+    /// From products to the factors of the next round.
+    Feed,
 }
 
 /// An equation on a large grid.
@@ -50,7 +52,7 @@ pub struct Factored<'a> {
     /// The count of its sources.
     pub sources: usize,
     /// The terms of each [`Map`] in turn, by rows.
-    pub maps: [&'a [Term]; 7],
+    pub maps: [&'a [Term]; 8],
     /// Each with a real number for each stored mode.
     pub tables: &'a [&'a [f64]],
     /// Which class each amplitude is in. Those of a class have the same rates, and so share their weights.
@@ -59,6 +61,8 @@ pub struct Factored<'a> {
     pub rate: &'a (dyn Fn(usize, usize) -> Complex<f64> + Sync),
     /// The products.
     pub program: &'a [Op],
+    /// Writes the weights of the noises among a mode's values, where a [`System`](super::super::System) has them.
+    pub noises: &'a (dyn Fn(usize, &mut [Complex<f64>]) + Sync),
 }
 
 /// The wavenumbers and the tables of a chunk.

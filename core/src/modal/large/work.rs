@@ -3,8 +3,11 @@
 use heapless::Vec;
 
 use super::super::arithmetic::Arithmetic;
-use super::super::passes::Passes;
+use super::super::desk::keep_fed;
+use super::super::noise::Drawn;
+use super::super::passes::{Passes, Running};
 use super::super::schemes::{Stage, Strip, registers};
+use super::super::system::Part;
 use super::super::weights::count;
 use super::engine::LargeEngine;
 use super::sector::{Sector, Shared};
@@ -38,6 +41,9 @@ struct Pass<'a, L: Lane, A: Lender> {
     gives: bool,
     /// Whether `given` lives in scratch space, because no later pass needs it. That spares a third of the memory's traffic.
     is_fleeting: bool,
+    /// After the first round, the products that come in are fed to the factors.
+    round: u8,
+    drawn: Option<&'a Drawn<L, A>>,
 }
 
 impl<L: Lane, A: Lender> Pass<'_, L, A> {
@@ -81,7 +87,12 @@ impl<L: Lane, A: Lender> Pass<'_, L, A> {
         spectra: &mut [Row<L>],
         scratch: &mut [Row<L>],
     ) {
-        let (shared, copies) = (self.shared, self.copies);
+        let (shared, copies, first) = (self.shared, self.copies, (half * self.shared.tiling.chunks() + chunk) * CHUNK);
+        let add_noises = |part: Part, rows: &mut [Row<L>]| {
+            if let Some((noises, drawn)) = shared.noises.as_ref().zip(self.drawn) {
+                noises.add(&shared.shape, part, drawn, first..first + CHUNK, rows.as_flattened_mut());
+            }
+        };
         let (chunk, place) = shared.chunk((&sector.halves, &sector.tables), half, chunk);
         let (fields, [is_unextended, is_unshared]) = (shared.shape.fields, shared.skips);
         let weights = sector.weights.table(self.place);
@@ -96,14 +107,19 @@ impl<L: Lane, A: Lender> Pass<'_, L, A> {
         let ahead = &mut Ahead::of(&next);
         let (mut given, registers) = sector.values[place * fields * copies..][..fields * copies].split_at_mut(fields);
         let (rates, scratch) = scratch.split_at_mut(fields);
-        let (fleeting, sources) = scratch.split_at_mut(fields);
+        let (fleeting, scratch) = scratch.split_at_mut(fields);
+        let (sources, fed) = scratch.split_at_mut(shared.sources);
         if self.is_fleeting {
             if self.reads_given() {
                 fleeting.copy_from_slice(given);
             }
             given = fleeting;
         }
-        if self.takes {
+        if self.round > 0 {
+            keep_fed(&shared.program, self.round, spectra[..shared.shape.products].as_flattened_mut(), CHUNK);
+            chunk.apply(shared.map(Map::Feed), spectra, fed, false, ahead);
+            spectra[..fed.len()].copy_from_slice(fed);
+        } else if self.takes {
             let terms = if is_unshared { &mut *rates } else { &mut sources[..fields] };
             chunk.apply(shared.map(Map::Project), spectra, terms, false, ahead);
             if !is_unshared {
@@ -112,6 +128,7 @@ impl<L: Lane, A: Lender> Pass<'_, L, A> {
             if !shared.map(Map::Rest).is_empty() {
                 chunk.apply(shared.map(Map::Rest), given, rates, true, ahead);
             }
+            add_noises(Part::Drive, rates);
         }
         let amplitudes = given.iter_mut().zip(registers.chunks_exact_mut(copies - 1)).zip(rates);
         for (((given, registers), rate), &class) in amplitudes.zip(shared.classes.iter()) {
@@ -136,7 +153,8 @@ impl<L: Lane, A: Lender> Pass<'_, L, A> {
                 chunk.apply(shared.map(Map::Extend), given, sources, false, ahead);
             }
             let sources = if is_unextended { &*given } else { &*sources };
-            chunk.apply(shared.map(Map::Lift), sources, &mut spectra[..shared.shape.factors], false, ahead);
+            chunk.apply(shared.map(Map::Lift), sources, &mut spectra[..shared.shape.factors], self.round > 0, ahead);
+            add_noises(Part::Stir, spectra);
         }
     }
 }
@@ -252,6 +270,10 @@ impl<L: Lane, A: Lender, P: Arithmetic<L>> Passes<L::Scalar> for Work<'_, L, A, 
         1.0
     }
 
+    fn wind(&mut self, running: Running) {
+        self.engine.running = running;
+    }
+
     fn load(&mut self, state: &[L::Scalar]) {
         let (copies, join) = (self.copies(), self.engine.join());
         let LargeEngine { shared, sectors, scratch, .. } = &mut *self.engine;
@@ -283,15 +305,26 @@ impl<L: Lane, A: Lender, P: Arithmetic<L>> Passes<L::Scalar> for Work<'_, L, A, 
 
     fn pass(&mut self, takes: bool, stages: &[Stage<L::Scalar>], gives: bool) {
         let (copies, join) = (self.copies(), self.engine.join());
-        let LargeEngine { shared, sectors, scratch, route, setup, records, .. } = &mut *self.engine;
+        let LargeEngine { shared, sectors, scratch, route, setup, records, running, drawn, .. } = &mut *self.engine;
+        let rounds = shared.shape.terms.rounds;
         let is_fleeting = matches!(stages, [Stage::Lawson(0..3, _)])
             && *records == 0
+            && rounds == 0
             && shared.map(Map::Rest).iter().all(|term| term.from.is_none());
-        let pass = Pass { shared, place: self.place, stepper: self.stepper, copies, takes, stages, gives, is_fleeting };
+        running.follow(stages);
+        let time = running.clock.time();
+        if let Some((noises, drawn)) = shared.noises.as_ref().zip(drawn.as_mut()) {
+            noises.prepare(&shared.program, drawn, gives.then_some(time));
+        }
+        let (place, stepper, drawn) = (self.place, self.stepper, drawn.as_ref());
         let mut own: Vec<_, MOST_SHARES> = sectors.iter_mut().zip(scratch).collect();
-        route.pass((takes, gives), join, &mut own, &|(sector, scratch), strip, spectra| {
-            pass.strip::<P>(sector, scratch, strip, spectra);
-        });
+        for round in 0..=if gives { rounds } else { 0 } {
+            let (takes, stages) = if round == 0 { (takes, stages) } else { (true, &[][..]) };
+            let pass = Pass { shared, place, stepper, copies, takes, stages, gives, is_fleeting, round, drawn };
+            route.pass((takes, gives), time, join, &mut own, &|(sector, scratch), strip, spectra| {
+                pass.strip::<P>(sector, scratch, strip, spectra);
+            });
+        }
         if let Some(pulse) = setup.pulse.filter(|_| gives) {
             pulse();
         }

@@ -3,6 +3,7 @@
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::time::{Duration, Instant};
 
+use parawave_core::modal::Op;
 use parawave_core::number::Real;
 use parawave_core::parareal::{Block, Verdict};
 use parawave_core::wire::{self, CHUNK, Refusal, Reply, Request};
@@ -95,6 +96,15 @@ impl Remote {
         if case.method.may_mix && remote.has_all_methods {
             remote.can_mix =
                 remote.persist(|remote| remote.ask(Request::CanMix, 0, |reply| Some(reply == Reply::Done)))?;
+        }
+        let tables = case.equation.typed().map(|typed| typed.tables(case.timeline.epsilon(0))).transpose()?;
+        if tables.is_some_and(|tables| !tables.program.iter().all(Op::is_basic)) {
+            let takes =
+                remote.persist(|remote| remote.ask(Request::HasAllTerms, 0, |reply| Some(reply == Reply::Done)))?;
+            ensure!(
+                takes,
+                "this image is too old for some of the equation's terms: build one with `parawave boards --build`"
+            );
         }
         Ok((remote, lines))
     }
@@ -306,6 +316,7 @@ impl Driver for Remote {
         part.slices = if block.coarse.is_none() && !block.stepper.is_adams() { 1 } else { block.slices };
         let (mut solved, mut ends) = solve(&part, start, keep_iterates && block.coarse.is_some())?;
         for slice in part.slices..block.slices {
+            part.clock = block.clock_at(slice);
             let (mut next, end) = solve(&part, &solved.last, false)?;
             match (&mut next.outcome.verdict, solved.outcome.converged()) {
                 (_, false) => next.outcome = solved.outcome,

@@ -39,7 +39,8 @@ impl<S: Scalar> Ranks<S> {
     /// One pass of this rank's slices. Corrections flow from each rank to the next.
     fn pass(&self, jobs: &Mutex<Jobs<S>>, block: &Block) -> Result<()> {
         let (world, engines, is_first) = (self.world, &self.own.engines, lock(jobs).machine.iteration() == 0);
-        let spreads = self.spreads_nodes && block.coarse.is_some_and(|coarse| coarse.nodes() > 0);
+        let spreads =
+            self.spreads_nodes && block.clock.is_none() && block.coarse.is_some_and(|coarse| coarse.nodes() > 0);
         engines.drain(jobs, [!spreads, !is_first], false)?;
         let receive = || {
             let machine = &mut lock(jobs).machine;

@@ -48,6 +48,7 @@ impl Tables {
                 Op::Multiply(to, a, b) => (to, row(a).times(row(b))),
                 Op::AddProduct(to, a, b, constant) => (to, row(to).plus(row(a).times(row(b)).times(Row::of(constant)))),
                 Op::Apply(to, a, function) => (to, Row::of(function.of(row(a).value))),
+                Op::Combine(to, a, b, function) => (to, Row::of(function.of(row(a).value, row(b).value))),
                 _ => continue,
             };
             rows[usize::from(to)] = result;

@@ -6,7 +6,8 @@
 
 use std::collections::BTreeMap;
 
-use super::algebra::{Atom, Atoms, Operator, Polynomial, Refused, expand};
+use super::algebra::{Atom, Operator, Polynomial, Refused, expand};
+use super::atoms::Atoms;
 use super::forms::Facts;
 use super::products::{Terms, basis, leading};
 
@@ -46,7 +47,7 @@ impl Search {
         for ((row, operator), polynomial) in terms {
             for (term, &coefficient) in &polynomial.0 {
                 let own = Polynomial::term(term.clone(), coefficient);
-                if term.len() == 2 && term.iter().all(|&atom| matches!(search.atoms.0[atom], Atom::Linear(..))) {
+                if term.len() == 2 && term.iter().all(|&atom| matches!(search.atoms.all[atom], Atom::Linear(..))) {
                     let expanded = search.atoms.derivative(operator.derivatives, own)?;
                     search.wanted.entry((*row, operator.underived())).or_default().add(1.0, &expanded);
                 } else {
@@ -61,7 +62,7 @@ impl Search {
     fn bases(&mut self) -> Refused<BTreeMap<usize, bool>> {
         let mut bases = BTreeMap::new();
         for &atom in self.wanted.values().flat_map(|polynomial| polynomial.0.keys()).flatten() {
-            let Atom::Linear(source, operator) = self.atoms.0[atom].clone() else { continue };
+            let Atom::Linear(source, operator) = self.atoms.all[atom].clone() else { continue };
             let base = self.atoms.number(Atom::Linear(source, operator.underived()))?;
             *bases.entry(base).or_default() |= base == atom;
         }
@@ -73,7 +74,7 @@ impl Search {
         let mut zeros: Vec<_> =
             facts.constraints.iter().map(|zero| (zero.clone(), !zero.0.contains_key(&[][..]))).collect();
         for base in bases {
-            let Atom::Linear(source, operator) = self.atoms.0[base].clone() else { continue };
+            let Atom::Linear(source, operator) = self.atoms.all[base].clone() else { continue };
             let Some(inverse_laplacians) = operator.inverse_laplacians.checked_sub(1) else { continue };
             let undone = Atom::Linear(source, Operator { inverse_laplacians, ..operator });
             let mut zero = self.atoms.alone(undone)?.times(-1.0);

@@ -1,6 +1,7 @@
 //! Other forms of the same nonlinear terms, by identities of calculus, and the one that takes the fewest transforms.
 
-use super::algebra::{Atom, Atoms, Operator, Polynomial, Refused, Source};
+use super::algebra::{Atom, Operator, Polynomial, Refused, Source};
+use super::atoms::Atoms;
 use super::fluxes;
 use super::products::{MOST_SIGNALS, Products, Terms};
 use super::system::Entry;
@@ -58,7 +59,7 @@ fn rewritten(terms: &Terms, atoms: &mut Atoms, rotates: bool) -> Refused<Terms> 
         let mut advections = Vec::new();
         for (term, &coefficient) in &polynomial.0 {
             let field = |atom: usize, wanted: &Operator| {
-                if let Atom::Linear(Source::Field(field), operator) = &atoms.0[atom] {
+                if let Atom::Linear(Source::Field(field), operator) = &atoms.all[atom] {
                     Some(*field).filter(|_| operator == wanted)
                 } else {
                     None

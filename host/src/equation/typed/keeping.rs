@@ -28,8 +28,7 @@ impl Typed {
     /// The relative size of some changes to a state, given as a squared size for each of some modes.
     fn share_of(&self, state: &[f64], changes: impl Iterator<Item = (usize, f64)>) -> f64 {
         let grid = self.setting.physics.grid;
-        let copies = |mode: usize| if mode.is_multiple_of(grid.columns()) { 1.0 } else { 2.0 };
-        let change: f64 = changes.map(|(mode, square)| copies(mode) * square).sum();
+        let change: f64 = changes.map(|(mode, square)| spectrum::copies(grid, mode) * square).sum();
         let size: f64 = state.chunks(grid.state_len(1)).map(|field| spectrum::mean_square(grid, field)).sum();
         if change > 0.0 { (change / size.max(change)).sqrt() } else { 0.0 }
     }

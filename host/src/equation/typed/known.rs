@@ -10,7 +10,7 @@ const ROWS: usize = 64;
 #[derive(Clone)]
 pub struct Known {
     /// Along x, y and z: the grid's points, or 1.
-    sizes: [usize; 3],
+    pub sizes: [usize; 3],
     /// Indexed `[z][y][x]`.
     pub values: Arc<Vec<Z>>,
 }
@@ -25,7 +25,22 @@ impl Known {
         Self::new([0, 1, 2].map(|other| if other == axis { values.len() } else { 1 }), values)
     }
 
-    fn at(&self, point: [usize; 3]) -> Z {
+    /// The same value at every point.
+    pub fn uniform(value: Z) -> Self {
+        Self::new([1; 3], vec![value])
+    }
+
+    /// The point of the value with this index.
+    pub fn point_of(&self, index: usize) -> [usize; 3] {
+        let [nx, ny, _] = self.sizes;
+        [index % nx, index / nx % ny, index / (nx * ny)]
+    }
+
+    pub fn is_real(&self) -> bool {
+        self.values.iter().all(|value| value.im == 0.0)
+    }
+
+    pub fn at(&self, point: [usize; 3]) -> Z {
         let ([x, y, z], [nx, ny, _]) = ([0, 1, 2].map(|axis| point[axis].min(self.sizes[axis] - 1)), self.sizes);
         self.values[(z * ny + y) * nx + x]
     }

@@ -1,6 +1,8 @@
 //! One mode's linear part, in the amplitudes of its eigenvectors.
 
-use super::algebra::{Operator, Refused};
+use parawave_core::modal::{Part, Shape};
+
+use super::algebra::{Atom, Operator, Refused, Source};
 use super::constraints::Constrained;
 use super::keeping::Unkept;
 use super::matrix::{Matrix, Split, Vector};
@@ -189,6 +191,56 @@ impl Equations {
         let forcing = if forcing.is_zero() { forcing } else { shares.times(&forcing) };
         let rest = rest.map(|rest| rest.scaled(-1.0));
         Ok(Linear { k, symbols, rates, basis, inverse, shares, names, offsets, forcing, rest })
+    }
+
+    /// Writes the weights of the noises among a mode's values, given the `shares` of each equation's terms in the amplitudes.
+    pub fn weigh_noises(&self, shape: &Shape, mode: usize, shares: &Matrix, values: &mut [Z]) {
+        let (store, count) = (&self.store, self.store.noises.len());
+        if !self.has_noise_in(mode) {
+            return;
+        }
+        let k = store.wavenumbers(store.physics.grid.waves(mode));
+        let symbols = store.symbols_at(k);
+        let mut add = |part: Part, row: usize, noise: usize, operator: &Operator, factor: Z| {
+            let slot = &mut values[shape.place(part).start + row * count + noise];
+            *slot = *slot + operator.at(k, &symbols) * factor * store.noises[noise].amplitudes.of_mode(mode);
+        };
+        for (row, noise, operator, coefficient) in &self.noises {
+            (0..self.size).for_each(|own| add(Part::Drive, own, *noise, operator, shares[[own, *row]] * *coefficient));
+        }
+        for (row, factor) in self.products.factors.iter().enumerate() {
+            for (term, &coefficient) in &factor.0 {
+                if let Atom::Linear(Source::Noise(noise), operator) = &store.atoms.all[term[0]] {
+                    add(Part::Stir, row, *noise, operator, real(coefficient));
+                }
+            }
+        }
+    }
+
+    pub fn has_noise_in(&self, mode: usize) -> bool {
+        self.store.noises.iter().any(|noise| noise.amplitudes.of_mode(mode) > 0.0)
+    }
+
+    /// The names that are solved for in a mode: a matrix whose columns take the fields, the other terms of each equation, and 1.
+    ///
+    /// Only a multiplier, such as a pressure, depends on those terms. It is what keeps them from breaking its constraint.
+    pub fn solving(&self, mode: usize) -> Option<Matrix> {
+        let (k, n) = (self.store.wavenumbers(self.store.physics.grid.waves(mode)), self.size);
+        let symbols = self.store.symbols_at(k);
+        let Reduced { shares, constraints, .. } = self.reduced(k, &symbols)?;
+        let Elimination { constrained, names, .. } = constraints?;
+        let left = constrained.unreached.times(&self.matrix(&self.constraints, self.solved, false, k, &symbols));
+        let of_terms = constrained.multipliers.times(&left).times(&shares).scaled(-1.0);
+        let offsets = constrained.solving.times(&self.known_terms(&self.given, mode, k, &symbols));
+        let entry = |name, column: usize| [&names, &of_terms, &offsets][column / n][[name, column % n]];
+        Some(Matrix::rectangle(self.solved, 2 * n + 1, entry))
+    }
+
+    /// The projection on those terms of the equations whose mean no time derivative can balance, if there are any.
+    pub fn unbalanced(&self) -> Option<Matrix> {
+        let mass = self.matrix(&self.mass, self.size, false, [0.0; 3], &self.store.symbols_at([0.0; 3]));
+        let balanced = mass.times(&mass.pseudo_inverse());
+        mass.inverse().is_none().then(|| Matrix::identity(self.size).plus(-1.0, &balanced))
     }
 
     /// The modes in which no name keeps a constraint. They all have a wavenumber of zero, or else the equations are refused.

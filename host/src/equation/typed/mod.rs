@@ -3,23 +3,37 @@
 //! Text is parsed, evaluated to polynomials, split into its linear part and its products, and tabulated for each mode.
 
 mod algebra;
+mod arithmetic;
 mod at_rest;
+mod atoms;
+mod breaches;
 mod constraints;
+mod direct;
 mod evaluate;
 mod fluxes;
 mod forms;
+mod formula;
+mod hints;
+mod initial;
 mod keeping;
 mod known;
 mod linear;
 mod matrix;
 mod mirrors;
 mod numbers;
+mod numeric;
+mod operators;
 mod parse;
 mod planes;
 mod products;
+mod program;
+mod pulses;
+mod random;
 mod scaling;
 mod slopes;
 mod sparse;
+mod spectral;
+mod symbol;
 mod system;
 mod tables;
 mod text;
@@ -29,16 +43,18 @@ mod value;
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
+pub use direct::{Direct, Sample};
+pub use initial::{Formulas, Sampled};
+pub use numeric::constant;
 use parawave_core::Physics;
+pub use pulses::Pulses;
 pub use slopes::Adjustable;
 pub use tables::Tables;
 pub use text::Text;
 
-use self::evaluate::Evaluator;
 use self::keeping::Unkept;
-use self::system::{Equations, whole};
-use self::text::Script;
-use self::value::Value;
+use self::matrix::Matrix;
+use self::system::{Equations, doubts_at, whole};
 use super::shelf::Shelf;
 use crate::error::{Result, lock};
 use crate::fields::{PARTS, Z, check_memory};
@@ -51,7 +67,10 @@ pub const NAME: &str = parawave_core::solver::Typed::NAME;
 pub struct Setting {
     pub physics: Physics,
     pub origin: [f64; 3],
-    pub constants: Vec<(String, f64)>,
+    pub constants: Vec<(String, Z)>,
+    pub seed: u32,
+    /// The clock at the start and at the end.
+    pub times: [f64; 2],
     /// Values at the grid's points.
     pub fixed: Vec<(String, Vec<Z>)>,
     /// At the start.
@@ -62,60 +81,26 @@ pub struct Setting {
     pub spares_digits: bool,
     /// Whether the precision is left to the planner. Mixed precision then has tables of its own, which spare digits.
     pub chooses_precision: bool,
+    /// Whether it is for an exported plan, which holds every formula in the coordinates as a fixed field.
+    pub is_for_plan: bool,
 }
 
-/// An initial state's formulas.
-pub struct Formulas {
-    script: Script,
-}
-
-impl Formulas {
-    pub fn parse(source: &str) -> Result<Self> {
-        let script = Script::parse("initial", source)?;
-        match script.statements.iter().find(|statement| statement.defined().is_none()) {
-            Some(statement) => {
-                Err(script.fault(&statement.left.place, "expected a field's name before the =, as in u = cos(x)"))
-            }
-            None => Ok(Self { script }),
+impl Setting {
+    /// One with no constant and no fixed field.
+    pub fn new(physics: Physics) -> Self {
+        Self {
+            physics,
+            origin: [0.0; 3],
+            constants: Vec::new(),
+            seed: 1,
+            times: [0.0; 2],
+            fixed: Vec::new(),
+            epsilon: 1.0,
+            is_large: false,
+            spares_digits: false,
+            chooses_precision: false,
+            is_for_plan: false,
         }
-    }
-
-    pub fn mentions(&self, name: &str) -> bool {
-        self.script.mentions(name)
-    }
-
-    pub fn defines(&self, name: &str) -> bool {
-        self.script.defines(name)
-    }
-
-    /// The fewest dimensions that they need.
-    pub fn least_dims(&self, constants: &[(String, f64)]) -> usize {
-        let is_given = self.defines("z") || constants.iter().any(|constant| constant.0 == "z");
-        if self.mentions("z") && !is_given { 3 } else { self.script.least_dims(constants) }
-    }
-
-    /// The names that no other formula uses.
-    pub fn unread(&self) -> impl Iterator<Item = &str> {
-        self.script.definitions().map(|known| known.0).filter(|name| !self.mentions(name))
-    }
-
-    /// Each name, with its values at the grid's points.
-    pub fn sample(&self, setting: &Setting) -> Result<Vec<(String, Vec<Z>)>> {
-        self.script.check_definitions(&setting.constants)?;
-        let (mut evaluator, grid) = (Evaluator::new(&self.script, setting, setting.epsilon), setting.physics.grid);
-        let cells = grid.sizes().iter().product::<usize>();
-        check_memory(48.0 * (cells * self.script.statements.len()) as f64, "--initial", "lower --grid")?;
-        let sample = |(name, statement): (&str, &parse::Statement)| {
-            Ok((
-                name.into(),
-                match evaluator.name(name, &statement.left)? {
-                    Value::Number(number) => vec![number; cells],
-                    Value::Known(known) => Arc::unwrap_or_clone(known.everywhere(grid.sizes())),
-                    Value::Fields(_) => Vec::new(),
-                },
-            ))
-        };
-        self.script.definitions().map(sample).collect()
     }
 }
 
@@ -130,6 +115,9 @@ pub struct Typed {
     sizes: OnceLock<(Vec<f64>, f64)>,
     scaled: Mutex<Option<(f64, Arc<Tables>)>>,
     unkept: Vec<Unkept>,
+    unbalanced: Option<Matrix>,
+    /// Whether it has terms in `t`, or noise.
+    is_timed: bool,
     pub shelf: Shelf<f64>,
     /// The time that its first tables took, which counts in a run's.
     pub tabulating: Duration,
@@ -157,16 +145,23 @@ fn tabulate(text: &Text, setting: &Setting, epsilon: f64, is_complex: bool) -> R
 impl Typed {
     /// `is_complex` says whether the initial state is.
     pub fn new(text: Text, setting: Setting, is_complex: bool, warn: &mut dyn FnMut(String)) -> Result<Self> {
-        let is_complex = is_complex || text.mentions("i");
+        let is_used = |(name, value): &(String, Z)| value.im != 0.0 && text.mentions(name);
+        let is_complex = is_complex || text.mentions("i") || setting.constants.iter().any(is_used);
         let began = Instant::now();
         let (tables, equations) = tabulate(&text, &setting, setting.epsilon, is_complex)?;
-        if equations.store.is_rough {
-            warn("a fixed field or a formula in the coordinates is not smooth and periodic on this grid, and will ring: make it so, or raise --grid".into());
+        let (terms, [start, end]) = (tables.shape.terms, setting.times);
+        if terms.has_clock && terms.has_places {
+            let times = [start, start + 0.382 * (end - start), end];
+            times.into_iter().flat_map(|time| doubts_at(&text, &setting, time, is_complex)).take(1).for_each(warn);
+        } else {
+            equations.store.doubts.iter().cloned().for_each(warn);
         }
         let latest = Mutex::new((setting.epsilon, Arc::new(tables)));
         let (sizes, scaled, shelf) = Default::default();
         Ok(Self {
             unkept: equations.unkept(),
+            unbalanced: equations.unbalanced(),
+            is_timed: terms.has_clock,
             latest,
             sizes,
             scaled,
@@ -180,6 +175,15 @@ impl Typed {
 
     pub fn is_complex(&self) -> bool {
         self.is_complex
+    }
+
+    pub fn is_timed(&self) -> bool {
+        self.is_timed
+    }
+
+    /// What works out formulas of its states.
+    pub fn direct(&self) -> Direct {
+        Direct::of_text(&self.text, self.setting.clone(), self.is_complex)
     }
 
     pub fn is_large(&self) -> bool {

@@ -1,8 +1,7 @@
-//! Complex arithmetic on known values, and typed symbols. All of it comes from `libm`, so its bits are the same everywhere.
+//! Complex arithmetic on known values. All of it comes from `libm`, so its bits are the same everywhere.
 
-use smallvec::SmallVec;
+use parawave_core::modal::{Binary, Function};
 
-use super::algebra::Operator;
 use crate::fields::{Z, ZERO};
 
 pub const ONE: Z = Z { re: 1.0, im: 0.0 };
@@ -11,11 +10,11 @@ pub const I: Z = Z { re: 0.0, im: 1.0 };
 /// `kx`, `ky` and `kz`.
 pub type Wavenumbers = [f64; 3];
 
-fn squared([kx, ky, kz]: Wavenumbers) -> f64 {
+pub fn squared([kx, ky, kz]: Wavenumbers) -> f64 {
     kx * kx + ky * ky + kz * kz
 }
 
-fn raised(base: f64, power: u32) -> f64 {
+pub fn raised(base: f64, power: u32) -> f64 {
     (0..power).fold(1.0, |product, _| product * base)
 }
 
@@ -60,89 +59,128 @@ pub fn power(base: Z, exponent: Z) -> Z {
     } else if is_whole && (0.0..=64.0).contains(&exponent.re) {
         (0..exponent.re as u32).fold(ONE, |product, _| product * base)
     } else {
-        exp(exponent * Z::new(libm::log(modulus(base)), libm::atan2(base.im, base.re)))
+        exp(exponent * log(base))
     }
 }
 
-/// A function of one value, by its name.
-pub fn function(name: &str) -> Option<fn(Z) -> Z> {
-    Some(match name {
-        "conj" => |z| Z::new(z.re, 0.0 - z.im),
-        "abs2" => |z| real(z.norm_sqr()),
-        "real" => |z| real(z.re),
-        "imag" => |z| real(z.im),
-        "sin" => |z| {
-            if z.im == 0.0 {
-                real(libm::sin(z.re))
-            } else {
-                Z::new(libm::sin(z.re) * libm::cosh(z.im), libm::cos(z.re) * libm::sinh(z.im))
-            }
-        },
-        "cos" => |z| {
-            if z.im == 0.0 {
-                real(libm::cos(z.re))
-            } else {
-                Z::new(libm::cos(z.re) * libm::cosh(z.im), -libm::sin(z.re) * libm::sinh(z.im))
-            }
-        },
-        "tanh" => |z| if z.im == 0.0 { real(libm::tanh(z.re)) } else { ONE - (exp(z * 2.0) + ONE).recip() * 2.0 },
-        "exp" => exp,
-        "sqrt" => sqrt,
-        "sech" => |z| if z.im == 0.0 { real(libm::cosh(z.re).recip()) } else { (exp(z) + exp(-z)).recip() * 2.0 },
-        _ => return None,
-    })
+fn log(z: Z) -> Z {
+    Z::new(libm::log(modulus(z)), libm::atan2(z.im + 0.0, z.re))
 }
 
-/// A formula in the wavenumbers, as steps for a stack.
-#[derive(Clone, Default)]
-pub struct Symbol(pub Vec<Step>);
-
-#[derive(Clone, Copy)]
-pub enum Step {
-    Number(Z),
-    /// `kx`, `ky` or `kz`, and `k`.
-    Wavenumber(usize),
-    Magnitude,
-    Unary(fn(Z) -> Z),
-    Binary(fn(Z, Z) -> Z),
+fn sin(z: Z) -> Z {
+    Z::new(libm::sin(z.re) * libm::cosh(z.im), libm::cos(z.re) * libm::sinh(z.im))
 }
 
-impl Symbol {
-    /// A symbol such as `1/k` is zero on the mean, as `invlap` is.
-    pub fn at(&self, k: Wavenumbers) -> Z {
-        let mut stack = SmallVec::<[Z; 8]>::new();
-        for step in &self.0 {
-            let mut pop = || stack.pop().unwrap_or(ZERO);
-            let value = match *step {
-                Step::Number(value) => value,
-                Step::Wavenumber(axis) => real(k[axis]),
-                Step::Magnitude => real(libm::sqrt(squared(k))),
-                Step::Unary(function) => function(pop()),
-                Step::Binary(function) => {
-                    let second = pop();
-                    function(pop(), second)
-                }
-            };
-            stack.push(value);
+fn cos(z: Z) -> Z {
+    Z::new(libm::cos(z.re) * libm::cosh(z.im), -libm::sin(z.re) * libm::sinh(z.im))
+}
+
+fn tanh(z: Z) -> Z {
+    // The exponential must not overflow.
+    if z.re > 0.0 { -tanh(-z) } else { ONE - (exp(z * 2.0) + ONE).recip() * 2.0 }
+}
+
+/// A function of one value that can be typed.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Unary {
+    Conj,
+    Abs2,
+    Real,
+    Imag,
+    Of(Function),
+}
+
+/// Each with its name.
+pub const UNARY: [(&str, Unary); 18] = [
+    ("conj", Unary::Conj),
+    ("abs2", Unary::Abs2),
+    ("real", Unary::Real),
+    ("imag", Unary::Imag),
+    ("abs", Unary::Of(Function::Abs)),
+    ("sign", Unary::Of(Function::Sign)),
+    ("sqrt", Unary::Of(Function::Sqrt)),
+    ("exp", Unary::Of(Function::Exp)),
+    ("log", Unary::Of(Function::Log)),
+    ("sin", Unary::Of(Function::Sin)),
+    ("cos", Unary::Of(Function::Cos)),
+    ("tan", Unary::Of(Function::Tan)),
+    ("atan", Unary::Of(Function::Atan)),
+    ("sinh", Unary::Of(Function::Sinh)),
+    ("cosh", Unary::Of(Function::Cosh)),
+    ("tanh", Unary::Of(Function::Tanh)),
+    ("sech", Unary::Of(Function::Sech)),
+    ("erf", Unary::Of(Function::Erf)),
+];
+
+impl Unary {
+    pub fn named(name: &str) -> Option<Self> {
+        UNARY.iter().find(|known| known.0 == name).map(|known| known.1)
+    }
+
+    /// Its principal value.
+    pub fn of(self, z: Z) -> Z {
+        match self {
+            Self::Conj => Z::new(z.re, 0.0 - z.im),
+            Self::Abs2 => real(z.norm_sqr()),
+            Self::Real => real(z.re),
+            Self::Imag => real(z.im),
+            Self::Of(Function::Sqrt) => sqrt(z),
+            Self::Of(Function::Log) => log(z),
+            Self::Of(function) if z.im == 0.0 => real(function.of(z.re)),
+            Self::Of(function) => of_complex(function, z),
         }
-        stack.pop().filter(|&value| is_finite(value) || k != [0.0; 3]).unwrap_or(ZERO)
-    }
-
-    /// The two multipliers that keep real fields real, of which it is the first plus `i` times the second.
-    pub fn parts(&self, k: Wavenumbers) -> [Z; 2] {
-        let (own, mirrored) = (self.at(k), self.at(k.map(|k| -k)).conj());
-        [(own + mirrored) * 0.5, (mirrored - own).times_i() * 0.5]
     }
 }
 
-impl Operator {
-    /// Its value at a wavenumber, given the parts of each symbol there.
-    pub fn at(&self, k: Wavenumbers, symbols: &[[Z; 2]]) -> Z {
-        let mut size = monomial(k, self.derivatives);
-        if self.inverse_laplacians > 0 {
-            size *= raised(if squared(k) > 0.0 { -squared(k).recip() } else { 0.0 }, self.inverse_laplacians);
+fn of_complex(function: Function, z: Z) -> Z {
+    match function {
+        Function::Abs => real(modulus(z)),
+        Function::Sign => z * modulus(z).recip(),
+        Function::Exp => exp(z),
+        Function::Sin => sin(z),
+        Function::Cos => cos(z),
+        Function::Tan => -tanh(z.times_i()).times_i(),
+        Function::Atan => (log(ONE - z.times_i()) - log(ONE + z.times_i())).times_i() * 0.5,
+        Function::Sinh => -sin(z.times_i()).times_i(),
+        Function::Cosh => cos(z.times_i()),
+        Function::Tanh => tanh(z),
+        Function::Sech => (exp(z) + exp(-z)).recip() * 2.0,
+        _ => real(f64::NAN),
+    }
+}
+
+/// An operation on two values.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Pair {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Power,
+    Atan2,
+}
+
+impl Pair {
+    /// The one that joins a part to a sum or to a product.
+    pub fn joining(is_sum: bool, is_inverse: bool) -> Self {
+        match (is_sum, is_inverse) {
+            (true, false) => Self::Add,
+            (true, true) => Self::Subtract,
+            (false, false) => Self::Multiply,
+            (false, true) => Self::Divide,
         }
-        let value = [ONE, I, -ONE, -I][self.order() as usize % 4] * size;
-        self.symbols.iter().fold(value, |value, &(symbol, is_second)| value * symbols[symbol][usize::from(is_second)])
+    }
+
+    #[inline]
+    pub fn of(self, a: Z, b: Z) -> Z {
+        match self {
+            Self::Add => a + b,
+            Self::Subtract => a - b,
+            Self::Multiply => a * b,
+            Self::Divide => divide(a, b),
+            Self::Power => power(a, b),
+            Self::Atan2 if a.im == 0.0 && b.im == 0.0 => real(Binary::Atan2.of(a.re, b.re)),
+            Self::Atan2 => real(f64::NAN),
+        }
     }
 }

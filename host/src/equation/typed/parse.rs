@@ -44,6 +44,16 @@ impl Expr {
         }
     }
 
+    /// Whether it is a call of one of these functions.
+    pub fn calls(&self, functions: &[&str]) -> bool {
+        matches!(&self.kind, Kind::Call(name, _) if functions.contains(&name.as_str()))
+    }
+
+    /// Whether it or any of its parts is this name.
+    pub fn reads(&self, wanted: &str) -> bool {
+        matches!(&self.kind, Kind::Name(name) if name == wanted) || self.parts().iter().any(|part| part.reads(wanted))
+    }
+
     /// Visits it, and then its parts if the visitor says so.
     pub fn visit<'a>(&'a self, visit: &mut dyn FnMut(&'a Self) -> bool) {
         if visit(self) {
@@ -108,7 +118,7 @@ impl<'a> Reader<'a> {
             Some(letter) if letter.is_ascii_alphanumeric() || letter == '(' => ": write a product with *, as in 2*u",
             Some('\'') => ": write a derivative as dx(u) or dt(u)",
             Some('[' | '{') => ": use round brackets",
-            Some('|') => ": write a squared modulus as abs2(u)",
+            Some('|') => ": write a modulus as abs(u), and its square as abs2(u)",
             Some(letter) if !letter.is_ascii() => ": use plain letters and signs, such as pi, eps and -",
             _ => "",
         };

@@ -1,16 +1,14 @@
-//! The transforms that one form of the nonlinear terms takes, and the program that forms them.
+//! The transforms that one form of the nonlinear terms takes.
 //!
 //! Polynomials depend only on the linear combinations of atoms that their partial derivatives span, so a basis of that span
 //! goes up to the grid. A basis of the polynomials' own span comes down.
 
 use std::collections::BTreeMap;
 
-use parawave_core::modal::Op;
-
-use super::algebra::{Atom, Atoms, Operator, Polynomial, Refused};
+use super::algebra::{Atom, Operator, Polynomial, Source};
+use super::atoms::Atoms;
 
 pub const MOST_SIGNALS: usize = 32;
-const MOST_ROWS: usize = 250;
 
 /// What each operator acts on, in each equation.
 pub type Terms = BTreeMap<(usize, Operator), Polynomial>;
@@ -19,11 +17,13 @@ pub struct Products {
     /// Each as a sum of single atoms.
     pub factors: Vec<Polynomial>,
     /// In the leading atoms of the factors, which stand for them.
-    products: Vec<Polynomial>,
+    pub products: Vec<Polynomial>,
     /// Equation, operator, product and coefficient.
     pub uses: Vec<(usize, Operator, usize, f64)>,
-    /// The functions, the inner ones first.
-    functions: Vec<usize>,
+    /// The atoms that are formed point by point, the inner ones first.
+    pub formed: Vec<usize>,
+    /// The expressions that an operator acts on within a product. They are the last of the products, and are fed back.
+    pub fed: Vec<Polynomial>,
 }
 
 pub fn leading(polynomial: &Polynomial) -> &[usize] {
@@ -49,20 +49,28 @@ pub fn basis<'a>(rows: impl IntoIterator<Item = &'a Polynomial>) -> Vec<Polynomi
 
 impl Products {
     pub fn new(terms: &Terms, atoms: &Atoms) -> Self {
-        let (mut all, mut functions, mut next): (Vec<_>, _, _) = (terms.values().collect(), Vec::new(), 0);
+        let (mut all, mut formed, mut fed, mut next): (Vec<_>, _, _, _) =
+            (terms.values().collect(), Vec::new(), Vec::new(), 0);
         let mut gradients = BTreeMap::<_, Polynomial>::new();
         while let Some(&polynomial) = all.get(next) {
             for (term, &coefficient) in &polynomial.0 {
-                for place in 0..term.len() {
-                    let mut others = term.clone();
-                    match (others.remove(place), &atoms.0[term[place]]) {
-                        (atom, Atom::Linear(..)) => gradients
+                for (place, &atom) in term.iter().enumerate() {
+                    if let Atom::Linear(..) = atoms.all[atom] {
+                        let others = [&term[..place], &term[place + 1..]].concat();
+                        gradients
                             .entry((next, others))
                             .or_default()
-                            .add(1.0, &Polynomial::term(vec![atom], coefficient)),
-                        (atom, Atom::Function(_, inner)) if !functions.contains(&atom) => {
-                            functions.push(atom);
+                            .add(1.0, &Polynomial::term(vec![atom], coefficient));
+                    }
+                    match &atoms.all[atom] {
+                        Atom::Linear(Source::Product(inner), _) if !fed.contains(inner) => {
+                            fed.push(inner.clone());
                             all.push(inner);
+                        }
+                        Atom::Formed(_, arguments) if !formed.contains(&atom) => {
+                            formed.push(atom);
+                            // A function of the time alone takes one row, whatever it is made of.
+                            all.extend(arguments.iter().filter(|_| !atoms.needs[atom].is_uniform()));
                         }
                         _ => {}
                     }
@@ -70,8 +78,8 @@ impl Products {
             }
             next += 1;
         }
-        functions.sort_unstable();
-        let mut form = Self { factors: basis(gradients.values()), products: Vec::new(), uses: Vec::new(), functions };
+        formed.sort_unstable();
+        let mut form = Self { factors: basis(gradients.values()), products: Vec::new(), uses: Vec::new(), formed, fed };
         let reduced: Vec<_> = terms.values().map(|polynomial| form.in_factors(polynomial)).collect();
         form.products = basis(&reduced);
         for ((equation, operator), polynomial) in terms.keys().zip(&reduced) {
@@ -82,14 +90,20 @@ impl Products {
                 .filter_map(|(index, product)| Some((index, *polynomial.0.get(leading(product))?)));
             form.uses.extend(shares.map(|(index, share)| (*equation, operator.clone(), index, share)));
         }
+        let fed: Vec<_> = form.fed.iter().map(|inner| form.in_factors(inner)).collect();
+        form.products.extend(fed);
         form
     }
 
+    /// The number of the product that an expression is fed back from.
+    pub fn feeding(&self, inner: &Polynomial) -> usize {
+        self.count() - self.fed.len() + self.fed.iter().position(|fed| fed == inner).unwrap_or(0)
+    }
+
     /// A polynomial of the factors alone is known from where all but their leading atoms are zero.
-    fn in_factors(&self, polynomial: &Polynomial) -> Polynomial {
-        let is_kept = |atom: &usize| {
-            self.functions.contains(atom) || self.factors.iter().any(|factor| leading(factor) == [*atom])
-        };
+    pub fn in_factors(&self, polynomial: &Polynomial) -> Polynomial {
+        let is_kept =
+            |atom: &usize| self.formed.contains(atom) || self.factors.iter().any(|factor| leading(factor) == [*atom]);
         Polynomial(
             polynomial
                 .0
@@ -109,76 +123,10 @@ impl Products {
         self.products.len()
     }
 
-    /// The degree of the products, if they are polynomials.
-    pub fn degree(&self) -> Option<usize> {
-        self.functions.is_empty().then(|| self.products.iter().map(Polynomial::degree).max().unwrap_or(1))
-    }
-
-    pub fn program(&self, atoms: &Atoms) -> Refused<Vec<Op>> {
-        let first = self.factors.len().max(self.count()).max(1);
-        let rows = self.factors.iter().enumerate().map(|(row, factor)| (leading(factor).to_vec(), row as u8)).collect();
-        let mut writer = Writer { program: Vec::new(), rows, next: first + self.count().max(1) };
-        for &atom in &self.functions {
-            let (Atom::Function(function, inner), row) = (&atoms.0[atom], writer.fresh()?) else { continue };
-            writer.sum(row, &self.in_factors(inner))?;
-            writer.program.push(Op::Apply(row, row, *function));
-            writer.rows.insert(vec![atom], row);
-        }
-        for row in 0..self.count().max(1) {
-            writer.sum((first + row) as u8, self.products.get(row).unwrap_or(&Polynomial::default()))?;
-        }
-        Ok(writer.program)
-    }
-}
-
-struct Writer {
-    program: Vec<Op>,
-    /// The products of atoms that are in a row already.
-    rows: BTreeMap<Vec<usize>, u8>,
-    next: usize,
-}
-
-impl Writer {
-    fn fresh(&mut self) -> Refused<u8> {
-        self.next += 1;
-        (self.next <= MOST_ROWS)
-            .then(|| (self.next - 1) as u8)
-            .ok_or(format!("the nonlinear terms need more than the limit of {MOST_ROWS} intermediate products"))
-    }
-
-    /// The rows of two parts of a term. A square is taken first, as others are likely to share it.
-    fn halves(&mut self, atoms: &[usize]) -> Refused<[u8; 2]> {
-        let cut = if atoms.len() == 3 && atoms[1] == atoms[2] { 1 } else { atoms.len().div_ceil(2) };
-        Ok([self.row(&atoms[..cut])?, self.row(&atoms[cut..])?])
-    }
-
-    fn row(&mut self, atoms: &[usize]) -> Refused<u8> {
-        if let Some(&row) = self.rows.get(atoms) {
-            return Ok(row);
-        }
-        let row = self.fresh()?;
-        let op = if atoms.len() < 2 {
-            Op::Fill(row, f64::from(atoms.is_empty()))
-        } else {
-            self.halves(atoms).map(|[a, b]| Op::Multiply(row, a, b))?
-        };
-        self.program.push(op);
-        self.rows.insert(atoms.to_vec(), row);
-        Ok(row)
-    }
-
-    fn sum(&mut self, to: u8, polynomial: &Polynomial) -> Refused<()> {
-        self.program.extend(polynomial.is_zero().then_some(Op::Fill(to, 0.0)));
-        for (index, (atoms, &coefficient)) in polynomial.0.iter().enumerate() {
-            let op = match (index, atoms.len()) {
-                (0, 0) => Op::Fill(to, coefficient),
-                (0, 2..) if coefficient == 1.0 => self.halves(atoms).map(|[a, b]| Op::Multiply(to, a, b))?,
-                (0, _) => Op::Scale(to, self.row(atoms)?, coefficient),
-                (_, 2..) => self.halves(atoms).map(|[a, b]| Op::AddProduct(to, a, b, coefficient))?,
-                _ => Op::Add(to, self.row(atoms)?, coefficient),
-            };
-            self.program.push(op);
-        }
-        Ok(())
+    /// The degree of the products, if they are polynomials. What depends on the time alone does not count.
+    pub fn degree(&self, atoms: &Atoms) -> Option<usize> {
+        let of_term = |term: &Vec<usize>| term.iter().filter(|&&atom| !atoms.needs[atom].is_uniform()).count();
+        let degrees = self.products.iter().flat_map(|product| product.0.keys()).map(of_term);
+        self.formed.iter().all(|&atom| atoms.needs[atom].is_uniform()).then(|| degrees.max().unwrap_or(1))
     }
 }

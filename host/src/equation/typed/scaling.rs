@@ -142,20 +142,37 @@ impl Rewriter {
                 self.begin(to, 0, 1.0);
                 op
             }
+            Op::Combine(to, a, b, _) => {
+                self.change(a, 0);
+                self.change(b, 0);
+                self.begin(to, 0, 1.0);
+                op
+            }
+            Op::Place(to, _) | Op::Timed(to, _) => {
+                self.begin(to, 0, 1.0);
+                op
+            }
             _ => op,
         };
         self.program.push(scaled);
     }
 }
 
-/// The tables for a run from `start`, with slices of this length. There are none if the equation needs no scale.
+/// The tables for a run from `start`, with slices of this length. There are none if the equation needs no scale, or if
+/// the start does not tell the sizes of its factors, as under a noise or with products that are fed back.
 pub fn rescaled(tables: &Tables, start: &[f64], slice: f64) -> Option<Tables> {
     let shape @ Shape { fields, factors, products, .. } = tables.shape;
+    if shape.terms.noises > 0 || shape.terms.rounds > 0 {
+        return None;
+    }
     let sizes = Sizes::new(tables, start, slice);
     let rewritten = |of_factors: &[i32]| {
         let mut rewriter = Rewriter { program: Vec::new(), exponents: [0; 256] };
         rewriter.exponents[..factors].copy_from_slice(of_factors);
-        tables.program.iter().for_each(|&op| rewriter.push(op));
+        for (op, own) in Op::on_rows(&tables.program) {
+            rewriter.push(op);
+            rewriter.program.extend(own);
+        }
         rewriter
     };
     let (amplitudes, mut of_factors) = (sizes.of_amplitudes(), sizes.of_factors());

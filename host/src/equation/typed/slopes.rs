@@ -153,7 +153,7 @@ impl Flat {
     }
 
     /// The slopes of a constant that has made this change over a `step`.
-    fn slopes(&self, (name, value): &(String, f64), step: f64, shape: Shape) -> Slopes {
+    fn slopes(&self, (name, value): &(String, Z), step: f64, shape: Shape) -> Slopes {
         let part = |part: Part| {
             let values = self.values.chunks(shape.values()).flat_map(|mode| &mode[shape.place(part)]);
             let slopes: Vec<_> = values.map(|&change| change * step.recip()).collect();
@@ -162,7 +162,7 @@ impl Flat {
         let operations = (0..).zip(&self.operations).filter(|(_, change)| **change != 0.0);
         Slopes {
             name: name.clone(),
-            value: *value,
+            value: value.re,
             parts: PARTS.into_iter().filter_map(part).collect(),
             operations: operations.map(|(place, change)| (place, change / step)).collect(),
         }
@@ -186,17 +186,19 @@ impl Typed {
         for (index, constant) in
             self.setting.constants.iter().enumerate().filter(|(_, known)| self.text.mentions(&known.0))
         {
-            let step = if constant.1 == 0.0 { TRIED } else { TRIED * constant.1 };
+            let step = if constant.1.re == 0.0 { TRIED } else { TRIED * constant.1.re };
             let (mut alone, mut together) = (self.setting.clone(), setting.clone());
-            alone.constants[index].1 += step;
-            together.constants[index].1 += 2.0 * step;
+            alone.constants[index].1.re += step;
+            together.constants[index].1.re += 2.0 * step;
             let linear = flat(&alone).zip(flat(&together)).and_then(|(alone, together)| {
                 let change = alone.change_from(&base, full, ROUNDING);
                 let is_linear = together.change_from(&moved.plus(2.0, &change), full, CURVED).is_zero();
                 is_linear.then(|| (change.slopes(constant, step, full), together))
             });
             let needs_rest = |slopes: &Slopes| slopes.parts.iter().any(|part| part.0 == full.place(Part::Rest));
-            match linear.filter(|(slopes, _)| !is_scaled && (allows_rest || !needs_rest(slopes))) {
+            match linear
+                .filter(|(slopes, _)| !is_scaled && constant.1.im == 0.0 && (allows_rest || !needs_rest(slopes)))
+            {
                 Some((slopes, flat)) => {
                     if needs_rest(&slopes) {
                         found.tables.make_room_for_rest();

@@ -1,5 +1,6 @@
 //! A typed equation as the engine for large grids takes it: a few terms, and the tables that some of them need.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use parawave_core::Physics;
@@ -20,13 +21,15 @@ pub struct Sparse {
     physics: Physics,
     sources: usize,
     /// In the order of [`Map`].
-    pub maps: [Vec<Term>; 7],
+    pub maps: [Vec<Term>; 8],
     /// Those that the terms use come first. The others are only for the rates.
     tables: Arc<Vec<Vec<f64>>>,
     in_terms: usize,
     /// Each amplitude's class, and each class's growth and frequency.
     classes: Vec<u8>,
     rates: Vec<[Plane; 2]>,
+    /// The weights of the noises in each mode that has any, which are the last of a mode's values.
+    noises: Arc<BTreeMap<usize, Vec<Z>>>,
 }
 
 /// An entry of a matrix: its row, its column unless it multiplies nothing, and a coefficient and derivatives to go with its value.
@@ -91,12 +94,16 @@ impl<'a> Plan<'a> {
         }
         for (row, factor) in equations.products.factors.iter().enumerate() {
             for (term, &coefficient) in &factor.0 {
-                match &equations.store.atoms.0[term[0]] {
+                match &equations.store.atoms.all[term[0]] {
                     Atom::Linear(Source::Field(source), operator) => {
                         plan.add_operator((Map::Lift, row, Some(*source)), coefficient, operator, None)
                     }
                     Atom::Linear(Source::Known(known), operator) => {
                         plan.add_operator((Map::Lift, row, None), coefficient, operator, Some(*known))
+                    }
+                    Atom::Linear(Source::Product(inner), operator) => {
+                        let from = Some(equations.products.feeding(inner));
+                        plan.add_operator((Map::Feed, row, from), coefficient, operator, None)
                     }
                     _ => {}
                 }
@@ -168,7 +175,7 @@ impl Slot {
 
 impl Sparse {
     /// `check` is told how many bytes its tables will take.
-    pub fn new(equations: &Equations, epsilon: f64, check: &dyn Fn(f64) -> Refused<()>) -> Refused<Self> {
+    pub fn new(equations: &Equations, shape: Shape, epsilon: f64, check: &dyn Fn(f64) -> Refused<()>) -> Refused<Self> {
         let (physics, n) = (equations.store.physics, equations.size);
         let sources = if equations.names_in_products.is_empty() { n } else { n + equations.solved };
         let (plan, modes) = (Plan::new(equations, sources), physics.grid.modes());
@@ -189,7 +196,7 @@ impl Sparse {
             table: plane.table.map(|old| place_in(order, old) as u16),
             ..plane
         };
-        let mut maps: [Vec<Term>; 7] = Default::default();
+        let mut maps: [Vec<Term>; 8] = Default::default();
         for slot in &plan.slots {
             let parts = plan
                 .values
@@ -206,7 +213,23 @@ impl Sparse {
         let class = |parts: &[Plane; 2]| place_in(&mut rates, parts.map(|plane| renumbered(&mut order, plane))) as u8;
         let classes = planes[..n].iter().map(class).collect();
         let tables = order.iter().map(|&old| std::mem::take(&mut tables[usize::from(old)])).collect();
-        Ok(Self { physics, sources, maps, tables: Arc::new(tables), in_terms, classes, rates })
+        let noises = Arc::default();
+        let sparse = Self { physics, sources, maps, tables: Arc::new(tables), in_terms, classes, rates, noises };
+        Ok(Self { noises: Arc::new(sparse.weigh_noises(equations, shape)), ..sparse })
+    }
+
+    fn weigh_noises(&self, equations: &Equations, shape: Shape) -> BTreeMap<usize, Vec<Z>> {
+        let of_mode = |mode: usize| {
+            let mut values = vec![ZERO; shape.values()];
+            equations.weigh_noises(
+                &shape,
+                mode,
+                &self.matrix(Map::Share, mode, shape.fields, shape.fields),
+                &mut values,
+            );
+            (mode, values[shape.place(Part::Drive).start..].to_vec())
+        };
+        (0..self.physics.grid.modes()).filter(|&mode| equations.has_noise_in(mode)).map(of_mode).collect()
     }
 
     fn rate_of_class(&self, class: usize, mode: usize) -> Z {
@@ -250,6 +273,13 @@ impl Sparse {
             classes: &self.classes,
             rate: &|class, mode| self.rate_of_class(class, mode),
             program,
+            noises: &|mode, values| {
+                let own = &mut values[shape.place(Part::Drive).start..];
+                match self.noises.get(&mode) {
+                    Some(weights) => own.copy_from_slice(weights),
+                    None => own.fill(ZERO),
+                }
+            },
         })
     }
 
@@ -274,7 +304,7 @@ impl Sparse {
         }
     }
 
-    /// One mode's values, as a [`System`](parawave_core::modal::System) gives them.
+    /// One mode's values, as a [`System`](parawave_core::modal::System) gives them, but for those of rounds and noises.
     pub fn mode(&self, shape: Shape, mode: usize, values: &mut [Z]) {
         let (n, matrix) = (shape.fields, |map, rows, inputs| self.matrix(map, mode, rows, inputs));
         // A last row of one carries the constant terms through a product.

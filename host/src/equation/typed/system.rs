@@ -2,11 +2,15 @@
 //!
 //! `u` are the fields, and `p` the names that the constraints solve for.
 
+use parawave_core::modal::Op;
+
 use super::algebra::{Atom, Operator, Polynomial, Refused, Source};
 use super::evaluate::Evaluator;
 use super::forms::{self, Facts};
+use super::numbers::Pair;
 use super::parse::Statement;
 use super::products::{Products, Terms};
+use super::program::program;
 use super::value::{Store, Value};
 use super::{Setting, Text};
 use crate::error::{Error, Result};
@@ -39,11 +43,14 @@ pub struct Equations {
     pub has_unit_mass: bool,
     pub linear: Vec<Entry>,
     pub forcing: Fixed,
+    /// The columns are noises.
+    pub noises: Vec<Entry>,
     pub constraints: Vec<Entry>,
     /// `G`, and the size of its largest value.
     pub given: Fixed,
     pub given_size: f64,
     pub products: Products,
+    pub program: Vec<Op>,
     /// The names that are solved for among the factors, each with its operator.
     pub names_in_products: Vec<(usize, Operator)>,
 }
@@ -54,6 +61,7 @@ struct Sorted {
     mass: Vec<Entry>,
     linear: Vec<Entry>,
     fixed: Fixed,
+    noises: Vec<Entry>,
     nonlinear: Terms,
     /// Each as it was typed, with all its terms on one side.
     sides: Vec<Polynomial>,
@@ -66,7 +74,7 @@ impl Sorted {
         let fault = |problem: &str| script.fault(&statement.place, problem);
         let (left, right) = (evaluator.value(&statement.left)?, evaluator.value(&statement.right)?);
         let store = &mut evaluator.store;
-        let sides = store.add(&left, -1.0, &right).and_then(|sum| store.polynomials(&sum));
+        let sides = store.pair(Pair::Subtract, &left, &right).and_then(|sum| store.polynomials(&sum));
         let sides = sides.map_err(|problem| fault(&problem))?;
         if parts == 1 && !sides[1].is_zero() {
             return Err(fault(
@@ -77,7 +85,7 @@ impl Sorted {
             let row = self.sides.len();
             self.fixed.constants.push(side.0.get(&[][..]).copied().unwrap_or(0.0));
             for (atoms, &coefficient) in side.0.iter().filter(|term| !term.0.is_empty()) {
-                self.add_term(row, atoms, store.atoms.0[atoms[0]].clone(), coefficient);
+                self.add_term(row, atoms, store.atoms.all[atoms[0]].clone(), coefficient);
             }
             self.sides.push(side);
         }
@@ -91,6 +99,7 @@ impl Sorted {
             (1, Atom::Linear(Source::Known(known), operator)) => {
                 self.fixed.fields.push((row, known, operator, coefficient))
             }
+            (1, Atom::Linear(Source::Noise(noise), operator)) => self.noises.push((row, noise, operator, coefficient)),
             (1, Atom::Linear(Source::Product(inner), operator)) => {
                 self.nonlinear.entry((row, operator)).or_default().add(coefficient, &inner)
             }
@@ -148,28 +157,45 @@ fn constraining(text: &Text, evaluator: &mut Evaluator, parts: usize) -> Result<
     for statement in text.script.equations(false) {
         let (before, fault) = (sorted.linear.len(), |problem: &str| text.script.fault(&statement.place, problem));
         sorted.add(evaluator, statement, parts)?;
-        if !sorted.nonlinear.is_empty() || sorted.linear.len() == before {
+        if !sorted.nonlinear.is_empty() || !sorted.noises.is_empty() || sorted.linear.len() == before {
             return Err(fault(
-                "this has no time derivative, so it is a constraint, and must be linear in the fields with constant coefficients",
+                "this has no time derivative, so it is a constraint, and must be linear in the fields with constant coefficients, and hold no t or noise",
             ));
         }
     }
     Ok(sorted)
 }
 
+/// An evaluator to which the fields, and the names that are solved for, are atoms.
+fn in_fields<'a>(text: &'a Text, setting: &'a Setting, epsilon: f64, parts: usize) -> Result<Evaluator<'a>> {
+    let mut evaluator = Evaluator::new(&text.script, setting, epsilon, None);
+    for (index, name) in text.fields.iter().chain(&solved_names(text, setting)?).enumerate() {
+        let mut part = |part: usize| -> Refused<Polynomial> {
+            let atom = Atom::Linear(Source::Field(parts * index + part), Operator::default());
+            if part < parts { evaluator.store.atoms.alone(atom) } else { Ok(Polynomial::default()) }
+        };
+        let value = Value::Fields([part(0).unwrap_or_default(), part(1).unwrap_or_default()]);
+        evaluator.names.insert(name.clone(), Some(value));
+    }
+    Ok(evaluator)
+}
+
+/// The doubts about the formulas of an equation at one time. `x` is not periodic, but `cos(x - t)` is.
+pub fn doubts_at(text: &Text, setting: &Setting, time: f64, is_complex: bool) -> Vec<String> {
+    let parts = 1 + usize::from(is_complex);
+    let Ok(mut evaluator) = in_fields(text, setting, setting.epsilon, parts) else { return Vec::new() };
+    evaluator.time = Some(time);
+    // A term that has no value at this time is left to the run.
+    let _ = evolving(text, &mut evaluator, parts);
+    evaluator.store.doubts
+}
+
 impl Equations {
     pub fn new(text: &Text, setting: &Setting, epsilon: f64, is_complex: bool) -> Result<Self> {
         let (parts, names) = (1 + usize::from(is_complex), solved_names(text, setting)?);
-        let (mut evaluator, size) = (Evaluator::new(&text.script, setting, epsilon), parts * text.fields.len());
-        for (index, name) in text.fields.iter().chain(&names).enumerate() {
-            let mut part = |part: usize| -> Refused<Polynomial> {
-                let atom = Atom::Linear(Source::Field(parts * index + part), Operator::default());
-                if part < parts { evaluator.store.atoms.alone(atom) } else { Ok(Polynomial::default()) }
-            };
-            let value = Value::Fields([part(0).unwrap_or_default(), part(1).unwrap_or_default()]);
-            evaluator.names.insert(name.clone(), Some(value));
-        }
-        let Sorted { mass, linear, fixed: forcing, nonlinear, .. } = evolving(text, &mut evaluator, parts)?;
+        let (mut evaluator, size) = (in_fields(text, setting, epsilon, parts)?, parts * text.fields.len());
+        evaluator.store.keeps_formulas = !setting.is_for_plan;
+        let Sorted { mass, linear, fixed: forcing, noises, nonlinear, .. } = evolving(text, &mut evaluator, parts)?;
         let Sorted { linear: constraints, fixed: given, sides, .. } = constraining(text, &mut evaluator, parts)?;
 
         let (mut store, solved) = (evaluator.store, parts * names.len());
@@ -183,7 +209,14 @@ impl Equations {
             spares_digits: setting.spares_digits,
         };
         let products = forms::fewest(&nonlinear, &facts, &mut store.atoms).map_err(|problem| whole(text, &problem))?;
-        let name = |term: &Vec<usize>| match &store.atoms.0[term[0]] {
+        let mut program = program(&products, &store.atoms).map_err(|problem| whole(text, &problem))?;
+        let seed = setting.seed;
+        program.extend(store.noises.iter().map(|noise| Op::Noise {
+            occurrence: noise.occurrence,
+            seed,
+            tau: noise.tau,
+        }));
+        let name = |term: &Vec<usize>| match &store.atoms.all[term[0]] {
             Atom::Linear(Source::Field(column), operator) => Some((column.checked_sub(size)?, operator.clone())),
             _ => None,
         };
@@ -199,10 +232,12 @@ impl Equations {
             has_unit_mass,
             linear,
             forcing,
+            noises,
             constraints,
             given,
             given_size,
             products,
+            program,
             names_in_products,
         })
     }

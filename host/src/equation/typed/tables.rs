@@ -1,11 +1,14 @@
 //! A typed equation as the engine takes it: a table for each mode or a few sparse terms, and a program.
 
+use std::sync::Arc;
+
 use parawave_core::Physics;
 use parawave_core::modal::large::Map;
 use parawave_core::modal::{Op, Part, Shape, System};
 
 use super::algebra::{Atom, Refused, Source};
 use super::linear::Linear;
+use super::pulses::Pulses;
 use super::sparse::Sparse;
 use super::system::Equations;
 use crate::fields::{Z, ZERO, spectrum};
@@ -18,6 +21,9 @@ pub struct Tables {
     pub values: Vec<Z>,
     pub sparse: Option<Sparse>,
     pub program: Vec<Op>,
+    pub pulses: Arc<Pulses>,
+    /// Whether a product holds a function of a field.
+    pub has_functions: bool,
 }
 
 /// The shape, with room for linear terms that cannot be diagonalised.
@@ -28,13 +34,14 @@ pub fn shape(equations: &Equations) -> Shape {
         equations.size,
         products.factors.len().max(1),
         products.count().max(1),
-        products.degree().unwrap_or(3).max(2),
+        products.degree(atoms).unwrap_or(3).max(2),
     );
+    shape.terms = Op::terms(&equations.program);
     let has_offset = products
         .factors
         .iter()
         .flat_map(|factor| factor.0.keys())
-        .any(|term| matches!(atoms.0[term[0]], Atom::Linear(Source::Known(_), _)));
+        .any(|term| matches!(atoms.all[term[0]], Atom::Linear(Source::Known(_), _)));
     let is_given = !equations.given.is_zero();
     shape.extras = [
         has_offset || (is_given && !equations.names_in_products.is_empty()),
@@ -56,6 +63,7 @@ fn fill(equations: &Equations, shape: &Shape, epsilon: f64, mode: usize, values:
     if let Some(rest) = &rest {
         values[shape.place(Part::Rest)].copy_from_slice(&rest.entries);
     }
+    equations.weigh_noises(shape, mode, &shares, values);
     let mut add = |part: Part, index: usize, value: Z| {
         let slot = &mut values[shape.place(part).start + index];
         *slot = *slot + value;
@@ -68,7 +76,7 @@ fn fill(equations: &Equations, shape: &Shape, epsilon: f64, mode: usize, values:
         .enumerate()
         .flat_map(|(index, factor)| factor.0.iter().map(move |term| (index, term)))
     {
-        match &store.atoms.0[term[0]] {
+        match &store.atoms.all[term[0]] {
             Atom::Linear(Source::Field(source), operator) => {
                 let (symbol, name) = (operator.at(k, &symbols) * coefficient, source.checked_sub(n));
                 let row = name.map_or_else(|| basis.row(*source), |name| names.row(name));
@@ -79,6 +87,10 @@ fn fill(equations: &Equations, shape: &Shape, epsilon: f64, mode: usize, values:
             }
             Atom::Linear(Source::Known(number), operator) => {
                 add(Part::Offset, factor, operator.at(k, &symbols) * known(*number) * coefficient)
+            }
+            Atom::Linear(Source::Product(inner), operator) => {
+                let entry = factor * shape.products + equations.products.feeding(inner);
+                add(Part::Feed, entry, operator.at(k, &symbols) * coefficient);
             }
             _ => {}
         }
@@ -93,12 +105,24 @@ fn fill(equations: &Equations, shape: &Shape, epsilon: f64, mode: usize, values:
 }
 
 impl Tables {
+    fn empty(equations: &Equations, shape: Shape) -> Self {
+        Self {
+            physics: equations.store.physics,
+            shape,
+            values: Vec::new(),
+            sparse: None,
+            program: equations.program.clone(),
+            pulses: Arc::new(Pulses::new(equations)),
+            has_functions: equations.products.formed.iter().any(|&atom| equations.store.atoms.needs[atom].signals),
+        }
+    }
+
     pub fn new(equations: &Equations, epsilon: f64) -> Refused<Self> {
         let (physics, full) = (equations.store.physics, shape(equations));
         let (mut shape, grid, mut own) = (full, physics.grid, vec![ZERO; full.values()]);
         shape.extras[2] = false;
         let values = Vec::with_capacity(shape.values() * grid.modes());
-        let mut tables = Self { physics, shape, values, sparse: None, program: Vec::new() };
+        let mut tables = Self { values, ..Self::empty(equations, shape) };
         for mode in 0..grid.modes() {
             own.fill(ZERO);
             // The Nyquist row holds nothing.
@@ -106,24 +130,26 @@ impl Tables {
             if is_held && fill(equations, &full, epsilon, mode, &mut own)? {
                 tables.make_room_for_rest();
             }
-            tables.values.extend(&own[..tables.shape.values()]);
+            tables.values.extend(&own[..tables.shape.place(Part::Rest).end]);
+            tables.values.extend(&own[full.place(Part::Rest).end..]);
         }
-        Ok(Self { program: equations.products.program(&equations.store.atoms)?, ..tables })
+        Ok(tables)
     }
 
     /// Those of a large grid. `check` is told how many bytes they will take.
     pub fn sparse(equations: &Equations, epsilon: f64, check: &dyn Fn(f64) -> Refused<()>) -> Refused<Self> {
-        let (sparse, mut shape) = (Sparse::new(equations, epsilon, check)?, shape(equations));
+        let mut shape = shape(equations);
+        let sparse = Sparse::new(equations, shape, epsilon, check)?;
         shape.extras[2] = sparse.has_rest();
-        let program = equations.products.program(&equations.store.atoms)?;
-        Ok(Self { physics: equations.store.physics, shape, values: Vec::new(), sparse: Some(sparse), program })
+        Ok(Self { sparse: Some(sparse), ..Self::empty(equations, shape) })
     }
 
     /// Gives each mode a [`Part::Rest`] of zero, unless it has one.
     pub fn make_room_for_rest(&mut self) {
         let each = self.shape.values();
         if !std::mem::replace(&mut self.shape.extras[2], true) {
-            let padded = |mode: &[Z]| [mode, &vec![ZERO; self.shape.values() - each]].concat();
+            let rest = self.shape.place(Part::Rest);
+            let padded = |mode: &[Z]| [&mode[..rest.start], &vec![ZERO; rest.len()], &mode[rest.start..]].concat();
             self.values = self.values.chunks(each).flat_map(padded).collect();
         }
     }

@@ -5,11 +5,10 @@ use std::ops::Range;
 use super::parse::{Expr, Kind, Statement, statements};
 use crate::error::{Error, Result, ensure, input};
 
-pub const FUNCTIONS: [&str; 18] = [
-    "dt", "dx", "dy", "dz", "lap", "invlap", "J", "symbol", "conj", "abs2", "real", "imag", "sin", "cos", "tanh",
-    "exp", "sqrt", "sech",
-];
+/// The option of tracked formulas.
+pub const TRACK: &str = "track";
 pub const RESERVED: [&str; 6] = ["x", "y", "t", "pi", "i", "eps"];
+const RANDOM: [&str; 2] = ["random", "noise"];
 const MOST_BYTES: usize = 16_384;
 pub const MOST_FIELDS: usize = 8;
 
@@ -17,29 +16,20 @@ pub const MOST_FIELDS: usize = 8;
 #[derive(Clone)]
 pub struct Script {
     /// The option that gave it.
-    option: &'static str,
+    pub option: &'static str,
     pub source: String,
     pub statements: Vec<Statement>,
-}
-
-/// The known name that one is most like, if it is much like any.
-pub fn nearest<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    let edits = |known: &str| strsim::damerau_levenshtein(&name.to_lowercase(), &known.to_lowercase());
-    known
-        .into_iter()
-        .filter(|&known| {
-            known != name && edits(known) <= name.len() / 3 + usize::from(name.len() > 1)
-                || known.len() > 2 && name.starts_with(known)
-        })
-        .min_by_key(|known| edits(known))
+    /// Whether it holds `i`.
+    pub is_complex: bool,
 }
 
 impl Script {
     pub fn parse(option: &'static str, source: &str) -> Result<Self> {
         ensure!(source.len() <= MOST_BYTES, "--{option} has {} bytes, and the limit is {MOST_BYTES}", source.len());
-        let mut script = Self { option, source: source.into(), statements: Vec::new() };
+        let mut script = Self { option, source: source.into(), statements: Vec::new(), is_complex: false };
         script.statements = statements(source).map_err(|(place, problem)| script.fault(&place, problem))?;
         ensure!(!script.statements.is_empty(), "--{option} is empty");
+        script.is_complex = script.reads("i");
         Ok(script)
     }
 
@@ -67,14 +57,35 @@ impl Script {
         }
     }
 
-    /// Whether a name is read, or a function called.
-    pub fn mentions(&self, wanted: &str) -> bool {
-        let mut is_found = false;
+    fn count(&self, is_counted: impl Fn(&Expr) -> bool) -> usize {
+        let mut count = 0;
         self.visit(&mut |expr| {
-            is_found |= matches!(&expr.kind, Kind::Name(name) | Kind::Call(name, _) if name == wanted);
+            count += usize::from(is_counted(expr));
             true
         });
-        is_found
+        count
+    }
+
+    /// Whether a name is read. A function of that name is another thing.
+    pub fn reads(&self, wanted: &str) -> bool {
+        self.count(|expr| matches!(&expr.kind, Kind::Name(name) if name == wanted)) > 0
+    }
+
+    pub fn calls(&self, wanted: &[&str]) -> bool {
+        self.count(|expr| expr.calls(wanted)) > 0
+    }
+
+    pub fn is_random(&self) -> bool {
+        self.calls(&RANDOM)
+    }
+
+    /// The number of a random field, which its draws depend on. Those of an initial state have numbers of their own.
+    pub fn occurrence(&self, call: &Expr) -> Result<u8> {
+        let earlier = self.count(|expr| expr.calls(&RANDOM) && expr.place.start < call.place.start);
+        match i8::try_from(earlier) {
+            Ok(earlier) => Ok(earlier as u8 + if self.option == "equation" { 0 } else { 128 }),
+            Err(_) => Err(self.fault(&call.place, "there are more than 128 random fields")),
+        }
     }
 
     pub fn defines(&self, name: &str) -> bool {
@@ -83,16 +94,13 @@ impl Script {
 
     /// The fewest dimensions that its derivatives, its wavenumbers and `y` need. `z` can be another name, so it does not count.
     pub fn least_dims(&self, constants: &[(String, f64)]) -> usize {
-        let mut is_in_box = false;
-        self.visit(&mut |expr| {
-            is_in_box |= matches!(&expr.kind, Kind::Call(name, _) if name == "dz");
-            true
-        });
-        let is_kz_given = self.defines("kz") || constants.iter().any(|constant| constant.0 == "kz");
-        if is_in_box || (self.mentions("symbol") && self.mentions("kz") && !is_kz_given) {
+        let is_given = |name: &str| self.defines(name) || constants.iter().any(|constant| constant.0 == name);
+        let has_wavenumber =
+            |name: &str| self.reads(name) && !is_given(name) && (self.calls(&["symbol"]) || self.is_random());
+        if self.calls(&["dz"]) || has_wavenumber("kz") {
             return 3;
         }
-        1 + usize::from(["y", "dy", "J", "ky"].iter().any(|name| self.mentions(name)))
+        1 + usize::from(self.reads("y") || self.calls(&["dy", "J"]) || has_wavenumber("ky"))
     }
 
     /// Whether a statement has a time derivative, in itself or in a shorthand that it uses.
@@ -122,7 +130,7 @@ impl Script {
     }
 
     /// Refuses a name that is defined twice, or that means something else.
-    pub fn check_definitions(&self, constants: &[(String, f64)]) -> Result<()> {
+    pub fn check_definitions<T>(&self, constants: &[(String, T)]) -> Result<()> {
         for (index, (name, statement)) in self.definitions().enumerate() {
             let problem = match name {
                 _ if RESERVED.contains(&name) => "has a fixed meaning: choose another name",
@@ -152,6 +160,7 @@ pub struct Text {
     pub open: Vec<String>,
     pub least_dims: usize,
     pub constraints: usize,
+    /// Whether it reads `eps`, or the case's other formulas do.
     pub has_epsilon: bool,
 }
 
@@ -176,6 +185,7 @@ impl Text {
                     },
                     // The wavenumbers in a symbol are no fields.
                     Kind::Call(name, arguments) if name == "symbol" => pending.extend(arguments.first()),
+                    Kind::Call(_, arguments) if expr.calls(&RANDOM) => pending.extend(arguments.get(1)),
                     _ => pending.extend(expr.parts().into_iter().rev()),
                 }
             }
@@ -206,11 +216,15 @@ impl Text {
         }
         let (least_dims, constraints) = (script.least_dims(constants), script.equations(false).len());
         ensure!(constraints <= MOST_FIELDS, "--equation has {constraints} constraints, and the limit is {MOST_FIELDS}");
-        Ok(Self { least_dims, constraints, has_epsilon: script.mentions("eps"), fields, open: all, script })
+        Ok(Self { least_dims, constraints, has_epsilon: script.reads("eps"), fields, open: all, script })
     }
 
     pub fn mentions(&self, name: &str) -> bool {
-        self.script.mentions(name)
+        self.script.reads(name)
+    }
+
+    pub fn is_random(&self) -> bool {
+        self.script.is_random()
     }
 
     /// Whether `z` can only be the coordinate, given the names that the initial state has.

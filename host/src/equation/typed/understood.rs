@@ -8,6 +8,7 @@ use serde::Serialize;
 
 use super::Typed;
 use super::algebra::{Atom, Operator, Source};
+use super::symbol::Symbol;
 use super::system::{Entry, Equations, solved_names};
 use crate::error::Result;
 use crate::fields::Heap;
@@ -29,6 +30,10 @@ pub struct Understood {
     fastest_damping: f64,
     diagonalised: bool,
     forced: bool,
+    /// Whether it has terms in `t`, or noise.
+    timed: bool,
+    /// The rounds of transforms in one evaluation of `N`.
+    rounds: u8,
     /// `None` with functions of a field.
     degree: Option<usize>,
     factors: Vec<String>,
@@ -39,8 +44,8 @@ pub struct Understood {
     triads: bool,
 }
 
-fn applied(operator: &Operator, to: String) -> String {
-    let to = operator.symbols.iter().fold(to, |to, _| format!("symbol({to})"));
+fn applied(operator: &Operator, symbols: &[Symbol], to: String) -> String {
+    let to = operator.symbols.iter().fold(to, |to, &(symbol, _)| symbols[symbol].spelt(&to));
     let to = (0..operator.inverse_laplacians).fold(to, |to, _| format!("invlap({to})"));
     operator.derivatives.iter().zip(["dx", "dy", "dz"]).fold(to, |to, (&order, name)| match order {
         0 => to,
@@ -67,6 +72,7 @@ impl Typed {
         let names = self.in_parts(&[&self.text.fields[..], &solved].concat());
         let (equations, tables) =
             (Equations::new(&self.text, &self.setting, epsilon, self.is_complex)?, self.tables(epsilon)?);
+        let applied = |operator: &Operator, to: String| applied(operator, &equations.store.symbols, to);
         let side = |row: usize, mass: &[Entry], linear: &[Entry]| {
             let term = |(_, field, operator, coefficient): &Entry, is_rate: bool| {
                 let name = if is_rate { format!("dt({})", names[*field]) } else { names[*field].clone() };
@@ -75,10 +81,12 @@ impl Typed {
             let terms = mass.iter().map(|entry| (entry, true)).chain(linear.iter().map(|entry| (entry, false)));
             sum(terms.filter(|term| term.0.0 == row).map(|(entry, is_rate)| term(entry, is_rate)))
         };
-        let atom = |atom: usize| match &equations.store.atoms.0[atom] {
+        let atom = |atom: usize| match &equations.store.atoms.all[atom] {
             Atom::Linear(Source::Field(field), operator) => applied(operator, names[*field].clone()),
+            Atom::Linear(Source::Noise(_), operator) => applied(operator, "noise".into()),
+            Atom::Linear(Source::Product(_), operator) => applied(operator, "product".into()),
             Atom::Linear(_, operator) => applied(operator, "fixed".into()),
-            Atom::Function(..) => String::new(),
+            Atom::Formed(..) => String::new(),
         };
         let most = |part: fn(&crate::fields::Z) -> f64| tables.all_rates().map(|rate| part(&rate)).fold(0.0, f64::max);
         let (products, shape) = (&equations.products, tables.shape);
@@ -95,8 +103,10 @@ impl Typed {
             fastest_growth: most(|rate| rate.re),
             fastest_damping: most(|rate| -rate.re),
             diagonalised: !shape.extras[2],
-            forced: shape.extras[1],
-            degree: products.degree(),
+            forced: shape.extras[1] || !equations.noises.is_empty(),
+            timed: shape.terms.has_clock,
+            rounds: 1 + shape.terms.rounds,
+            degree: products.degree(&equations.store.atoms),
             factors: products
                 .factors
                 .iter()
@@ -135,10 +145,10 @@ impl fmt::Display for Understood {
         if !self.diagonalised {
             writeln!(f, "            some modes cannot be diagonalised, and their coupling goes into N")?;
         }
-        let degree =
-            self.degree.map_or("none: N holds functions of a field, and is dealiased as a cubic".into(), |degree| {
-                degree.to_string()
-            });
+        let degree = self.degree.map_or(
+            "none: N holds functions of a field or of the coordinates, and is dealiased as a cubic".into(),
+            |degree| degree.to_string(),
+        );
         writeln!(f, "degree      {degree}{}", if self.forced { ", with forcing" } else { "" })?;
         writeln!(
             f,
@@ -148,10 +158,18 @@ impl fmt::Display for Understood {
             self.transforms_down,
             (100.0 * self.padding).round() / 100.0
         )?;
-        write!(
-            f,
-            "triads      {}",
-            if self.triads { "available" } else { "not available, since N is not purely quadratic" }
-        )
+        if self.rounds > 1 {
+            writeln!(
+                f,
+                "            in each of {} rounds, since an operator acts on a product within a product",
+                self.rounds
+            )?;
+        }
+        let triads = match (self.triads, self.timed) {
+            (true, _) => "available",
+            (_, true) => "not available, since N changes with time",
+            _ => "not available, since N is not purely quadratic",
+        };
+        write!(f, "triads      {triads}")
     }
 }

@@ -6,9 +6,9 @@
 use parawave_core::parareal::Block;
 use parawave_core::{Span, whole_steps};
 
-use super::super::Trials;
 use super::super::constants::{BRIEF_STEPS, DOUBTFUL_TIME, LOST, SMALL_GAP, STEP_NOISE, TWO_SAMPLES};
 use super::super::sample::Growth;
+use super::super::{Situation, Trials};
 use super::{Solved, Sums};
 use crate::equation::Stage;
 use crate::error::Result;
@@ -39,9 +39,13 @@ impl Brief<'_> {
         is_given && case.equation.is_large() && !block.stepper.is_adams() && self.steps() < BRIEF_STEPS
     }
 
+    fn end_of(&mut self, span: Span, start: Situation) -> Result<Vec<f64>> {
+        self.trials.like_the_run(Stage { clock: start.clock, ..Stage::from(self.block) }, span, start.state)
+    }
+
     /// The relative gap between the end of a span of `rough` steps from a state, and the end of `finer` ones.
-    fn gap(&mut self, rough: Span, start: &[f64], finer: &[f64]) -> Result<f64> {
-        let mut gap = self.trials.like_the_run(Stage::from(self.block), rough, start)?;
+    fn gap(&mut self, rough: Span, start: Situation, finer: &[f64]) -> Result<f64> {
+        let mut gap = self.end_of(rough, start)?;
         gap.iter_mut().zip(finer).for_each(|(rough, finer)| *rough -= finer);
         let (gap, size) = (self.solved.gauge.norms(&gap), self.solved.gauge.norms(finer).all());
         if gap.all() <= STEP_NOISE * f64::EPSILON * size {
@@ -53,9 +57,9 @@ impl Brief<'_> {
     }
 
     /// The relative error in a unit of time, of steps from a state.
-    fn rate(&mut self, state: &[f64]) -> Result<f64> {
+    fn rate(&mut self, state: Situation) -> Result<f64> {
         let step = self.step();
-        let halves = self.trials.like_the_run(Stage::from(self.block), Span::new(step, 2), state)?;
+        let halves = self.end_of(Span::new(step, 2), state)?;
         let seen = 1.0 - 0.5f64.powi(self.block.stepper.order() as i32);
         Ok(self.gap(Span::new(step, 1), state, &halves)? / seen / step)
     }
@@ -64,18 +68,19 @@ impl Brief<'_> {
     /// nearly right. Otherwise both of its ends are sampled.
     fn rate_of_the_run(&mut self) -> Result<f64> {
         let (block, case, steps) = (self.block, self.solved.end.case, self.steps());
+        let start = Situation::new(case, 0, &case.start);
         if steps < 2.5 {
-            return self.rate(&case.start);
+            return self.rate(start);
         }
         let (duration, long) = (case.timeline.duration, (2.0 * steps / TWO_SAMPLES).ceil());
-        let gap = self.gap(Span::new(duration, long as u32), &case.start, self.solved.end.state)?;
+        let gap = self.gap(Span::new(duration, long as u32), start, self.solved.end.state)?;
         // Rounding does not fall with the step, and in f32 the gap may be nothing else.
         let is_rounded = block.is_mixed || case.is_narrow();
         if gap <= SMALL_GAP[usize::from(is_rounded)] {
             let ratio = if is_rounded { 1.0 } else { (steps / long).powi(block.stepper.order() as i32) - 1.0 };
             return Ok(gap / ratio / duration);
         }
-        Ok(0.5 * (self.rate(&case.start)? + self.rate(self.solved.end.state)?))
+        Ok(0.5 * (self.rate(start)? + self.rate(self.solved.end)?))
     }
 
     /// The growth of the error at the block's start and at its end, unless the usual samples are needed.
@@ -90,12 +95,12 @@ impl Brief<'_> {
             return Ok(Some([Growth::new(0.0, rate * duration / solved.duration()); 2]));
         }
         let is_quiet = |rate: f64| rate * duration < 0.1 * DOUBTFUL_TIME;
-        let first = known.map_or_else(|| self.rate(solved.start.state), Ok)?;
+        let first = known.map_or_else(|| self.rate(solved.start), Ok)?;
         if !is_quiet(first) {
             return Ok(None);
         }
         let is_due = solved.is_last() || self.sums.credit > self.block.stepper.work(3) as f64;
-        let last = if is_due { self.rate(solved.end.state)? } else { first };
+        let last = if is_due { self.rate(solved.end)? } else { first };
         Ok(is_quiet(last).then(|| [first, last].map(|rate| Growth::new(0.0, rate))))
     }
 }

@@ -7,13 +7,13 @@
 use parawave_core::Span;
 use parawave_core::parareal::Block;
 
-use super::super::Trials;
 use super::super::amplification::{self, Nudge};
 use super::super::constants::{CHECKING, DOUBTFUL_TIME, LONG_STEP, LOST, SAMPLING, SATURATED};
 use super::super::gauge::{Errors, Noise};
 use super::super::ledger::Ledger;
 use super::super::sample;
 use super::super::stepping::sampled;
+use super::super::{Situation, Trials};
 use super::samples::{Samples, spread_out};
 use super::{Estimate, Estimator, Solved};
 use crate::error::Result;
@@ -78,7 +78,7 @@ impl GivenSteps<'_> {
         let scales = solved.end.scales(trials, stepper)?;
         let duration = 2.0 * long as f64 * step;
         let spans = [2, 2 * long as u32].map(|steps| (Span::new(duration, steps), at.state));
-        let [longer, own] = trials.pair(stepper, at.epsilon, spans)?;
+        let [longer, own] = trials.pair(stepper, at.moment(), spans)?;
         let long_error = trials.distance(&own, &longer);
         let own_error =
             sample::error(at, trials, stepper, step, in_a_sample)?.0 * 2.0 * long as f64 / f64::from(in_a_sample);
@@ -123,7 +123,8 @@ impl GivenSteps<'_> {
         }
 
         let span = Span::new(companion.time_behind, steps.clamp(1, u32::MAX.into()) as u32);
-        companion.state = trials.fine(block.stepper, span, block.epsilon, &companion.state)?;
+        let from = Situation { clock: solved.end.clock.map(|clock| clock.after(-span.duration)), ..solved.end };
+        companion.state = trials.fine(block.stepper, span, from.moment(), &companion.state)?;
         companion.sum += companion.ratio * (sums.stepping - companion.run_sum);
         companion.own_sum += sums.stepping - companion.run_sum;
         (companion.time_behind, companion.steps_behind, companion.run_sum) = (0.0, 0, sums.stepping);
@@ -152,7 +153,8 @@ impl Estimator for GivenSteps<'_> {
         }
         let so_far = ledger.time_error().unwrap_or(0.0);
         // A start from rest has nothing to nudge, so the block's end stands in for it.
-        let from = if solved.start.state.iter().all(|&value| value == 0.0) { solved.end } else { solved.start };
+        let is_at_rest = solved.start.state.iter().all(|&value| value == 0.0);
+        let from = if is_at_rest { Situation { state: solved.end.state, ..solved.start } } else { solved.start };
         let mut tracker = match (std::mem::take(&mut ledger.tracker), self.is_nudge_cheaper()) {
             (kept @ Tracker::Nudged(..), true) | (kept @ Tracker::Companion(_), _) => kept,
             (_, true) => Tracker::Nudged(Nudge::new(from), so_far),

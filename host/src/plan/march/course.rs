@@ -92,6 +92,8 @@ pub struct Marched {
     pub unresolved: Option<f64>,
     /// The relative size of `N`, where it first chose a stepper.
     pub change: Option<f64>,
+    /// If it halted, the state that it had reached.
+    pub stranded: Vec<f64>,
     /// Why it stopped within the next slice, and at what time since the run's start.
     pub halt: Option<(Halt, f64)>,
 }

@@ -1,9 +1,9 @@
-//! What no estimate of a step's error shows, and so must be measured apart: aliased waves, stability and rounding.
+//! What no estimate of a step's error shows, and so must be measured apart: aliased waves, pulses, stability and rounding.
 
 use parawave_core::Stepper;
 use parawave_core::engine::Origin;
 
-use super::super::constants::{PROBE_AGAIN, QUIET, QUIET_STEPS, STABLE_STEP};
+use super::super::constants::{ACROSS_A_JUMP, PROBE_AGAIN, QUIET, QUIET_STEPS, SINGULAR, STABLE_STEP};
 use super::super::gauge::Noise;
 use super::{March, Purpose};
 use crate::error::Result;
@@ -27,6 +27,28 @@ impl March<'_> {
         limits.fold(self.course.longest, f64::min)
     }
 
+    /// The step that may cross a jump in time. No step is plain there, and this one errs too little to matter.
+    pub(super) fn step_across_a_jump(&self) -> f64 {
+        let Some(clock) = self.moment.clock else { return 0.0 };
+        let harmless =
+            ACROSS_A_JUMP * self.course.tolerance * self.tools.timeline.slice.min(self.tools.timeline.duration);
+        harmless.max(100.0 * SINGULAR * clock.time().abs().max(self.time()))
+    }
+
+    /// The longest step up to a `wish` that passes over no pulse, from the state that was kept last.
+    pub(super) fn plain_step(&self, wish: f64) -> f64 {
+        let Some((pulses, clock)) = self.linear.pulses.as_ref().zip(self.moment.clock) else { return wish };
+        pulses.plain_step(clock.time(), wish.min(self.tools.timeline.duration), self.step_across_a_jump())
+    }
+
+    /// Whether some equal steps would pass over a pulse, after so many that have not yet been kept.
+    pub(super) fn meets_a_pulse(&self, step: f64, unkept: u64, steps: u64) -> bool {
+        let Some((pulses, clock)) = self.linear.pulses.as_ref().zip(self.moment.clock) else { return false };
+        // Fitting a step to its slice can lengthen it by its rounding.
+        let is_long = step > 1.01 * self.step_across_a_jump();
+        is_long && pulses.first_rough(clock.after_steps(step, unkept).time(), step, steps).is_some()
+    }
+
     /// Whether a stretch should end so that something can be measured.
     pub(super) fn must_measure(&self) -> bool {
         self.doubts_stability() || self.doubts_rounding()
@@ -37,12 +59,13 @@ impl March<'_> {
         if self.limits.for_waves.is_none() && self.linear.may_alias(self.wish()) {
             let allowed = self.course.purpose.accuracy().unwrap_or(self.course.tolerance);
             let horizon = self.tools.timeline.duration;
-            let longest = self.linear.longest_for_waves(self.tools.engine, &self.state, horizon, allowed)?;
+            let longest =
+                self.linear.longest_for_waves(self.tools.engine, (self.moment, &self.state), horizon, allowed)?;
             self.limits.for_waves = Some(longest);
             self.origin = Origin::Fresh;
         }
         if self.doubts_stability() {
-            let rate = self.tools.engine.rate(self.linear.epsilon, &self.state)?;
+            let rate = self.tools.engine.rate(self.moment, &self.state)?;
             let longest = STABLE_STEP / self.stiffness(&rate, self.pace.last_step)?;
             self.limits.for_stability = Some((longest, self.done.steps));
             self.origin = Origin::Fresh;
@@ -84,7 +107,7 @@ impl March<'_> {
     /// A state after one step of the last length.
     fn one_step(&mut self, mut state: Vec<f64>) -> Result<Vec<f64>> {
         let (engine, mut error) = (&mut self.tools.engine, state.clone());
-        engine.begin(Stepper::Etdrk4, self.pace.last_step, self.linear.epsilon, &state, Origin::Fresh)?;
+        engine.begin(Stepper::Etdrk4, self.pace.last_step, self.moment, &state, Origin::Fresh)?;
         engine.advance(1, false, &mut state, &mut error)?;
         Ok(state)
     }

@@ -1,13 +1,15 @@
 //! What the linear part says about a step.
 
 use std::f64::consts::TAU;
+use std::sync::Arc;
 
 use parawave_core::{Grid, Stepper};
 
 use super::super::constants::{ADAMS_RESONANT_SHARE, ADAMS_TURN, RESONANT_SHARE};
 use super::super::gauge::{Gauge, Norms};
 use crate::case::Case;
-use crate::equation::Controlled;
+use crate::equation::typed::Pulses;
+use crate::equation::{Controlled, Moment};
 use crate::error::Result;
 use crate::fields::{largest, spectrum};
 
@@ -20,6 +22,8 @@ pub struct Linear {
     fastest: f64,
     /// The highest rate at which a mode grows, or zero.
     pub growth: f64,
+    /// For an equation with terms in `t`.
+    pub pulses: Option<Arc<Pulses>>,
 }
 
 impl Linear {
@@ -28,7 +32,8 @@ impl Linear {
             case.equation.frequencies(epsilon)?.into_iter().map(|omega| omega / epsilon.abs()).collect();
         let dampings = case.equation.dampings(epsilon)?;
         let growth = case.equation.growth(epsilon)?;
-        Ok(Self { grid: case.grid(), epsilon, fastest: largest(&frequencies), frequencies, dampings, growth })
+        let pulses = case.equation.pulses(epsilon)?;
+        Ok(Self { grid: case.grid(), epsilon, fastest: largest(&frequencies), frequencies, dampings, growth, pulses })
     }
 
     /// What a step's error comes to over a time `horizon`, in the modes whose waves turn too far in the step.
@@ -81,7 +86,7 @@ impl Linear {
     pub fn longest_for_waves(
         &self,
         engine: &mut dyn Controlled,
-        state: &[f64],
+        (at, state): (Moment, &[f64]),
         horizon: f64,
         allowed: f64,
     ) -> Result<f64> {
@@ -95,9 +100,9 @@ impl Linear {
             return Ok(f64::INFINITY);
         }
         // `N` is zero in a state at rest, so it is also taken once the waves have turned by a radian.
-        let rate = engine.rate(self.epsilon, state)?;
+        let rate = engine.rate(at, state)?;
         let turned = engine.turn((whole / turning).sqrt(), self.epsilon, state)?;
-        let change = (square(&rate).max(square(&engine.rate(self.epsilon, &turned)?)) / whole).sqrt();
+        let change = (square(&rate).max(square(&engine.rate(at, &turned)?)) / whole).sqrt();
 
         let mut fastest_first: Vec<_> = (0..self.grid.modes()).filter(|&mode| self.frequencies[mode] > 0.0).collect();
         fastest_first.sort_by(|&a, &b| self.frequencies[b].total_cmp(&self.frequencies[a]));

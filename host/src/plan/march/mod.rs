@@ -26,6 +26,7 @@ pub use self::stall::{Halt, Stall};
 use super::Leg;
 use super::constants::{ADAMS_WORK, ALIASING_STEPS, LEAST_WORK, SELECTING};
 use super::gauge::{Noise, Norms, Sizes};
+use crate::equation::Moment;
 use crate::error::Result;
 
 #[derive(Clone, Copy)]
@@ -41,8 +42,9 @@ pub struct March<'a> {
     pace: Pace,
     sizes: Sizes,
     controller: Controller,
-    /// The last state that was kept, with its norms, the time since its slice began, and the legs through that time.
+    /// The last state that was kept, with its moment and its norms, the time since its slice began, and the legs through that time.
     state: Vec<f64>,
+    moment: Moment,
     norms: Norms,
     into: f64,
     parts: Vec<Leg>,
@@ -65,6 +67,7 @@ impl<'a> March<'a> {
         let mut sizes = sizes.clone();
         let norms = tools.gauge.observe(&mut sizes, &start);
         Self {
+            moment: tools.timeline.moment(course.first),
             tools,
             linear,
             course,
@@ -99,6 +102,9 @@ impl<'a> March<'a> {
             self.stretch()?;
         }
         self.count_work();
+        if self.done.halt.is_some() {
+            self.done.stranded = self.state;
+        }
         Ok((self.done, self.pace))
     }
 
@@ -192,9 +198,9 @@ impl<'a> March<'a> {
         StepError { own: if is_plain { counted } else { level(&own, sizes) }, counted }
     }
 
-    /// The controller's step, within the limits of the course and of stability.
+    /// The controller's step, within the limits of the course, of stability and of any pulse.
     fn wish(&self) -> f64 {
         let stiffness = self.pace.stiffness.max(self.pace.instability);
-        self.pace.step.min(self.longest()).min(selection::stable_step(self.pace.stepper, stiffness))
+        self.plain_step(self.pace.step.min(self.longest()).min(selection::stable_step(self.pace.stepper, stiffness)))
     }
 }

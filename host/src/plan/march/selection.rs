@@ -42,7 +42,7 @@ pub fn candidates(allowed: &'static [Stepper]) -> &'static [Stepper] {
 impl March<'_> {
     /// `ρ`, by power iteration on `N`, whose value at the state is `rate`.
     pub(super) fn stiffness(&mut self, rate: &[f64], step: f64) -> Result<f64> {
-        let (gauge, epsilon) = (self.tools.gauge, self.linear.epsilon);
+        let gauge = self.tools.gauge;
         let norms = gauge.norms(&self.state);
         // Each field counts in its own units.
         let length = |vector: &[f64]| {
@@ -58,7 +58,7 @@ impl March<'_> {
             if !factor.is_normal() {
                 return Ok(0.0);
             }
-            vector = moved(&self.tools.engine.rate(epsilon, &moved(&self.state, factor, &vector))?, -1.0, rate);
+            vector = moved(&self.tools.engine.rate(self.moment, &moved(&self.state, factor, &vector))?, -1.0, rate);
             self.linear.weaken(&mut vector, step);
             growths = [growths[1], length(&vector) / nudge];
         }
@@ -77,7 +77,7 @@ impl March<'_> {
     /// Chooses the stepper, and its step, from the last step's `error`, for the next `horizon` of time.
     pub(super) fn select(&mut self, error: f64, ahead: Ahead, horizon: f64) -> Result<()> {
         let (current, last_step, tolerance) = (self.pace.stepper, self.pace.last_step, self.course.tolerance);
-        let mut weakened = self.tools.engine.rate(self.linear.epsilon, &self.state)?;
+        let mut weakened = self.tools.engine.rate(self.moment, &self.state)?;
         let rate = weakened.clone();
         // The step of Adams that costs about as much as the present one.
         let rival_step = if current.is_adams() { last_step } else { last_step / 2.5 };

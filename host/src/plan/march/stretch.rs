@@ -1,10 +1,10 @@
 //! A *stretch*: equal steps from one start of the engine, judged as they come, until the controller asks for others.
 
-use parawave_core::Stepper;
 use parawave_core::engine::Origin;
+use parawave_core::{Clock, Stepper};
 
 use super::super::Leg;
-use super::super::constants::{CALM_STEPS, LEG_STEPS, RESOLVED_TURN, RINGING, SINGULAR, START_UP, STEP_NOISE};
+use super::super::constants::{CALM_STEPS, LEG_STEPS, LOST, RESOLVED_TURN, RINGING, SINGULAR, START_UP, STEP_NOISE};
 use super::super::gauge::{last_digit, too_large};
 use super::round::{Ahead, Round, warm_up};
 use super::{Halt, March, StepError};
@@ -91,7 +91,7 @@ impl March<'_> {
             self.done.halt = Some((halt, self.time()));
             return Ok(());
         }
-        self.tools.engine.begin(stepper, round.step, epsilon, &self.state, self.origin)?;
+        self.tools.engine.begin(stepper, round.step, self.moment, &self.state, self.origin)?;
         let mut stretch = Stretch::new(round, self.origin);
         let (mut state, mut error) = (self.state.clone(), self.state.clone());
         let mut sizes = self.sizes.clone();
@@ -102,6 +102,10 @@ impl March<'_> {
             let between_readings = if is_calm { CALM_STEPS } else { warm_up(stepper) };
             let steps = between_readings.min(round.steps - stretch.in_round);
             let ends_round = stretch.in_round + steps == round.steps;
+            if self.meets_a_pulse(round.step, stretch.unkept, steps) {
+                self.turn_back(&stretch);
+                return Ok(());
+            }
             self.tools.engine.advance(steps as u32, ends_round, &mut state, &mut error)?;
             self.count_work();
             stretch.taken += steps;
@@ -109,7 +113,9 @@ impl March<'_> {
             stretch.unkept += steps;
             if ends_round {
                 let is_carried_on = stepper.is_adams() && stretch.taken > round.steps;
-                stretch.pending.push((round.leg(epsilon, is_carried_on), state.clone()));
+                let mut leg = round.leg(epsilon, is_carried_on);
+                leg.block.clock = self.clock_after(round.step, stretch.unkept, round.steps);
+                stretch.pending.push((leg, state.clone()));
                 stretch.in_round = 0;
             }
 
@@ -118,6 +124,8 @@ impl March<'_> {
             let StepError { own, counted } = self.step_error(&round, &error, &norms, &sizes);
             let shown = stretch.shown(counted, self.pace.patience);
             let ratio = shown / (self.course.tolerance * self.allowance(stepper));
+            // A jump in time errs by as much of a state at rest, however short the step.
+            let ratio = if round.step <= self.step_across_a_jump() && shown < LOST { ratio.min(1.0) } else { ratio };
             if stretch.taken < least && ratio <= 1.0 {
                 continue;
             }
@@ -154,6 +162,11 @@ impl March<'_> {
         }
     }
 
+    /// The clock so many steps `ahead` of the state that was kept last, and then so many `back`.
+    fn clock_after(&self, step: f64, ahead: u64, back: u64) -> Option<Clock> {
+        self.moment.clock.map(|clock| clock.after_steps(step, ahead).after_steps(-step, back))
+    }
+
     /// Whether a leg could end here. It always can where a round does.
     fn may_keep(&self, stretch: &Stretch) -> bool {
         let (round, steps, accuracy) = (&stretch.round, stretch.in_round, self.course.purpose.accuracy());
@@ -172,6 +185,7 @@ impl March<'_> {
     fn keep(&mut self, stretch: &mut Stretch, state: &[f64], error: StepError) {
         let is_stuck = self.is_stuck(state);
         self.state.copy_from_slice(state);
+        self.moment.clock = self.clock_after(stretch.round.step, stretch.unkept, 0);
         self.is_rejected = false;
         stretch.kept = stretch.in_round;
         for (leg, end) in stretch.pending.drain(..) {
@@ -233,7 +247,8 @@ impl March<'_> {
     /// Ends the leg where steps were last kept.
     fn end(&mut self, stretch: &Stretch) {
         if stretch.kept > 0 {
-            let part = stretch.round.part(self.linear.epsilon, stretch.kept);
+            let mut part = stretch.round.part(self.linear.epsilon, stretch.kept);
+            part.block.clock = self.clock_after(stretch.round.step, 0, stretch.kept);
             self.into += part.block.span(0).duration;
             self.parts.push(part);
         }
@@ -249,6 +264,17 @@ impl March<'_> {
         let own = self.relate(&self.tools.gauge.norms(error));
         self.tools.engine.lower_error(error)?;
         Ok(own > self.relate(&self.tools.gauge.norms(error)))
+    }
+
+    /// Goes back to the state that was kept last, since a pulse lies ahead. Adams cannot change its step often enough for one.
+    fn turn_back(&mut self, stretch: &Stretch) {
+        self.end(stretch);
+        self.origin = Origin::Fresh;
+        self.pace.step = 0.5 * stretch.round.step;
+        if let Some(&steadiest) = self.course.steppers.first().filter(|first| !first.is_adams()) {
+            self.pace.stepper = steadiest;
+            self.pace.work = 0;
+        }
     }
 
     /// Goes back to the state that was kept last.

@@ -64,7 +64,7 @@ fn case(request: Request, relay: &mut Relay) -> Result<(Case, Ram)> {
     let plan_for = given.plan_for.or(target.as_ref().map(|target| target.cores as u32));
     // An application has the engine of one precision.
     let precision = given.precision.or(Some(Precision::F64));
-    let mut options = Options { plan_for, precision, ram_kib: None, tables: true, ..given.clone() };
+    let mut options = Options { plan_for, precision, ram_kib: None, tables: true, is_for_plan: true, ..given.clone() };
     default_accuracy(&mut options);
     // The cores count for the storage, whatever is chosen.
     let cores = options.plan_for.take().unwrap_or(2);
@@ -81,6 +81,17 @@ fn case(request: Request, relay: &mut Relay) -> Result<(Case, Ram)> {
     ensure!(grid.points().max(grid.rows()) <= MOST_POINTS, "--export takes at most {MOST_POINTS} points on an axis");
     if !grid.is_radix_two() {
         relay.note("this grid needs the feature any-grid in a compact library, such as CMake builds by default");
+    }
+    if let Some(tables) = case.equation.typed().map(|typed| typed.tables(case.timeline.epsilon(0))).transpose()? {
+        ensure!(
+            tables.shape.is_plain(),
+            "an exported plan cannot hold t, noise, or an operator on a product within a product: a field with dt(s) = 1 serves as a clock"
+        );
+        if !tables.program.iter().all(|op| op.is_basic()) {
+            relay.note(
+                "these functions need the feature all-terms in a compact library, such as CMake builds by default",
+            );
+        }
     }
     case.round_start()?;
     let ram = target.map(|target| target.ram).or(given.ram_kib);

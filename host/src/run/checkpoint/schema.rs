@@ -317,7 +317,7 @@ impl Control {
             mixed: alike!(self.mixed => state::Rounding { walk, drift },
                 rates: self.mixed.rates.map(|[all, lasting]| state::Rates { all, lasting })),
             peak: errors.peak.clone().map(|(all, fields)| state::Errors { all, fields }),
-            sizes: state::Sizes { largest: errors.sizes.clone(), coupling: errors.coupling.clone() },
+            sizes: state::Sizes { largest: errors.sizes.clone(), coupling: errors.coupling.clone(), least: Vec::new() },
             deviation: state::Deviation { stepping, other, shares: errors.shares, has_adams: errors.has_adams, is_among_waves: errors.is_among_waves, unresolved: errors.unresolved },
             sums: alike!(self.sums => state::Sums {
                     stepping, iterating, rounding, ripple, level, first_rate, directions, angle, typical, expected_rounding,
