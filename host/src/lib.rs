@@ -53,7 +53,7 @@ pub use equation::{Models, Simd, Transform};
 pub use error::{Error, ErrorKind};
 pub use files::read::State;
 pub use library::{Problem, Solution, run};
-pub use observer::Observer;
+pub use observer::{Observer, Variable};
 pub use run::Summary;
 pub use run::application::Application;
 pub use {ndarray, num_complex, parawave_core};

@@ -1,7 +1,20 @@
 //! What a run tells its caller on the way.
 
+use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
+
+/// One array of an output: a coordinate, a field that is kept, or a tracked formula.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Variable<'a> {
+    /// Its name. One that is complex comes as two, `NAME_real` and `NAME_imag`.
+    pub name: &'a str,
+    /// The coordinates that it lies along, of which the last changes fastest. A number has none.
+    pub dimensions: Vec<&'static str>,
+    /// Its values.
+    pub values: &'a [f64],
+}
 
 /// Is told how a run is going, and can stop it. `()` ignores it all.
 ///
@@ -35,6 +48,16 @@ pub trait Observer: Send {
     ///
     /// Under a given accuracy the run may start again, so its states wait in a temporary file until it ends.
     fn state(&mut self, _time: f64, _values: &[f64]) {}
+    /// Whether [`output`](Self::output) should be called.
+    fn wants_outputs(&self) -> bool {
+        false
+    }
+    /// Each output, as soon as its block is accepted. A run that starts again to meet its accuracy shows them again.
+    ///
+    /// To break ends the run with this output, as a success.
+    fn output(&mut self, _time: f64, _variables: &[Variable]) -> ControlFlow<()> {
+        ControlFlow::Continue(())
+    }
     /// Asked after each block. A run that is stopped saves its files, and fails as interrupted.
     fn should_stop(&mut self) -> bool {
         false

@@ -8,6 +8,7 @@ Keywords are the options of `parawave run --help`, with `_` for `-`.
 
 from __future__ import annotations
 
+import contextlib
 import json
 import os
 from typing import TYPE_CHECKING, Any
@@ -16,7 +17,7 @@ from ._listener import Listener, ParawaveWarning
 from ._native import VERSION, SolveError
 
 if TYPE_CHECKING:
-    from collections.abc import Mapping
+    from collections.abc import Callable, Mapping
 
     import xarray as xr
     from numpy.typing import ArrayLike
@@ -27,11 +28,20 @@ if TYPE_CHECKING:
 __all__ = ["ParawaveWarning", "SolveError", "run", "triads", "verify"]
 __version__ = VERSION
 
+# Fields of more bytes than this are left in the file that `output` names.
+_MOST_BYTES = 64 << 20
+
 # The functions import their helpers, so that the command does not wait for xarray.
 
 
 def run(
-    case: Path | None = None, *, initial: Initial | None = None, progress: bool | None = None, **options: object
+    case: Path | None = None,
+    *,
+    initial: Initial | None = None,
+    progress: bool | None = None,
+    callback: Callable[[xr.Dataset], object] | None = None,
+    lazy: bool | None = None,
+    **options: object,
 ) -> xr.Dataset:
     """Solve a case, and return its outputs laid out as a `.nc` file is.
 
@@ -44,13 +54,19 @@ def run(
         or a dataset. A result, or one time of it, brings its equation and constants with it.
     progress
         Whether a long run shows a bar. By default it does in a terminal and in a notebook.
+    callback
+        It is given each output as a dataset, and ends the run there by returning `True`.
+    lazy
+        Whether the fields stay in the `.nc` or `.npy` file that `output` names, and are read when they are used.
+        By default they do if they take more than 64 MiB.
     **options
-        Such as `equation`, `set` (a dict), `epsilon` (a number, or a dict by time), `grid`, `t_end` and `accuracy`.
+        Such as `equation`, `set` and `track` (dicts), `epsilon` (a number, or a dict by time), `grid`, `t_end`,
+        `output_times` and `keep` (lists), and `accuracy`.
 
     Returns
     -------
-    The fields against `time`, `y` and `x`. `attrs` holds the settings and the report: `time_error`, `grid_error`,
-    `digest`, `seconds` and the rest.
+    The fields and the tracked formulas against `time`. `attrs` holds the settings and the report: `time_error`,
+    `grid_error`, `digest`, `seconds` and the rest.
 
     Raises
     ------
@@ -59,13 +75,24 @@ def run(
     OSError
         A file or a board failed.
     SolveError
-        The solution did not converge, or blew up.
+        The solution did not converge, or blew up. Its `result` has the outputs so far, as that of a Ctrl-C has.
     """
     from ._case import prepare
     from ._result import dataset
 
-    with Listener(progress) as listener:
-        return dataset(*prepare(case, initial, options).solve(listener))
+    if callback is not None and not callable(callback):
+        raise ValueError("`callback` must be a function, which is given each output as a dataset")
+    if lazy and case is None and not str(options.get("output")).lower().endswith((".nc", ".npy")):
+        raise ValueError("`lazy` needs a .nc or .npy file as `output`")
+    most_bytes = _MOST_BYTES if lazy is None else 0 if lazy else None
+    with Listener(progress, callback) as listener:
+        description, arrays, file, failure = prepare(case, initial, options).solve(listener, most_bytes)
+        if failure is None:
+            return dataset(description, arrays, file)
+        # A disk that has failed may not have the fields, and that must not hide the failure.
+        with contextlib.suppress(OSError, ValueError):
+            vars(failure)["result"] = dataset(description, arrays, file)
+        raise failure
 
 
 def triads(

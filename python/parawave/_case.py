@@ -21,13 +21,21 @@ def _text(value: object) -> str:
         return str(value).lower()
     if isinstance(value, float | np.floating):
         return repr(float(value)).removesuffix(".0")
+    if isinstance(value, complex | np.complexfloating):
+        return f"{float(value.real)!r}{float(value.imag):+}i"
+    if isinstance(value, list | tuple | range) or (isinstance(value, np.ndarray) and value.ndim > 0):
+        return ",".join(map(_text, value))
     return os.fsdecode(value) if isinstance(value, os.PathLike) else str(value)
 
 
 def _keywords(options: Mapping[str, object]) -> Iterator[tuple[str, str]]:
     for name, value in options.items():
-        if name == "set" and isinstance(value, Mapping):
-            yield from ((name, f"{constant}={_text(number)}") for constant, number in value.items())
+        if name in ("set", "track") and isinstance(value, Mapping):
+            yield from ((name, f"{key}={_text(entry)}") for key, entry in value.items())
+        elif name == "track" and isinstance(value, list | tuple):
+            yield from ((name, _text(entry)) for entry in value)
+        elif name == "keep" and value is not None:
+            yield name, _text(value) or "none"
         elif name == "epsilon" and isinstance(value, Mapping):
             yield name, ",".join(f"{_text(time)}:{_text(epsilon)}" for time, epsilon in value.items())
         elif value is not None:

@@ -1,15 +1,20 @@
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 
 ALL_FIELDS: str
 VERSION: str
 
-class SolveError(RuntimeError): ...
+class SolveError(RuntimeError):
+    result: xr.Dataset | None
 
 class _Listener(Protocol):
+    wants_outputs: bool
+    def output(self, time: float, arrays: list[tuple[str, list[str], NDArray[np.float64]]]) -> bool: ...
     def line(self, source: str, text: str) -> None: ...
     def progress(self, done: int, total: int) -> None: ...
 
@@ -20,7 +25,7 @@ class Case:
         keywords: Sequence[tuple[str, str]],
         state: tuple[Sequence[tuple[str, NDArray[Any], Sequence[str], str]], str] | None,
     ) -> Case: ...
-    def solve(self, listener: _Listener) -> tuple[str, list[NDArray[np.float64]]]: ...
+    def solve(self, listener: _Listener, most_bytes: int | None) -> tuple[str, list[NDArray[np.float64]], Path | None, BaseException | None]: ...
     def triads(self, listener: _Listener, list: int) -> str: ...
     def verify(self, listener: _Listener) -> str: ...
 

@@ -1,11 +1,15 @@
 """From the library's arrays to a dataset, without copying them."""
 
 import json
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
+
+# A name, the coordinates that it lies along, and its values.
+Array = tuple[str, list[str], NDArray[Any]]
 
 
 def _attributes(settings: dict[str, Any], summary: dict[str, Any]) -> dict[str, Any]:
@@ -14,27 +18,57 @@ def _attributes(settings: dict[str, Any], summary: dict[str, Any]) -> dict[str, 
     found = {name: value for part in (settings, schedule, summary) for name, value in part.items() if value is not None}
     for unknown in ("time_error", "energy_drift"):
         found.setdefault(unknown, np.nan)
-    if "field_errors" in found:
-        found["field_errors"] = json.dumps(found["field_errors"])
+    found = {name: json.dumps(value) if isinstance(value, dict) else value for name, value in found.items() if value != {}}
     scalars = ((name, value) for name, value in found.items() if not isinstance(value, list))
     return {name: int(value) if isinstance(value, bool) else value for name, value in scalars}
 
 
-def dataset(text: str, arrays: list[NDArray[np.float64]]) -> xr.Dataset:
+def _whole(arrays: list[Array]) -> list[Array]:
+    """The same arrays, with the two parts of each complex one joined."""
+    joined: list[Array] = []
+    for name, dimensions, values in arrays:
+        stem = name.removesuffix("_imag")
+        if joined and stem != name and joined[-1][:2] == (f"{stem}_real", dimensions):
+            joined[-1] = stem, dimensions, joined[-1][2] + 1j * values
+        else:
+            joined.append((name, dimensions, values))
+    return joined
+
+
+def moment(time: float, arrays: list[Array]) -> xr.Dataset:
+    """One output, from its coordinates and its variables."""
+    sizes = {name: len(values) for name, dimensions, values in arrays if dimensions == [name]}
+    shaped = {name: (axes, values.reshape([sizes[axis] for axis in axes])) for name, axes, values in _whole(arrays)}
+    return xr.Dataset(shaped, {"time": time})
+
+
+def dataset(text: str, arrays: list[NDArray[np.float64]], file: Path | None) -> xr.Dataset:
     description = json.loads(text)
-    (flat, time, x, y, z, *fixed), described = arrays, description["described"]
+    (flat, time, x, y, z, k, *rest), described = arrays, description["described"]
+    fixed, tracked = rest[: len(description["fixed"])], rest[len(description["fixed"]) :]
     space = dict([("z", z), ("y", y), ("x", x)][3 - description["summary"]["dims"] :])
-    shape = [len(points) for points in space.values()]
-    fields, values = description["fields"], flat.view(np.complex128 if description["is_complex"] else np.float64)
-    if description["is_complex"]:
+    axes = {"time": time, **space, **({"k": k} if len(k) else {})}
+    fields, is_complex = description["fields"], description["is_complex"]
+    if is_complex:
         fields = [name.removesuffix("_real") for name in fields[::2]]
-    values = values.reshape(len(time), len(fields), *shape)
+    shape = (len(time), len(fields), *map(len, space.values()))
 
-    def variable(name: str, dimensions: list[str], data: NDArray[Any]) -> xr.Variable:
-        return xr.Variable(dimensions, data, described.get(name, {"long_name": name}), fastpath=True)
+    def variable(name: str, dimensions: list[str], data: Any) -> xr.Variable:
+        attributes = described.get(name) or {**described.get(f"{name}_real", {}), "long_name": name}
+        return xr.Variable(dimensions, data, attributes, fastpath=True)
 
-    variables = {name: variable(name, ["time", *space], values[:, index]) for index, name in enumerate(fields)}
-    for name, plane in zip(description["fixed"], fixed, strict=True):
-        variables[name] = variable(name, [*space], plane.reshape(shape))
-    coordinates = {name: variable(name, [name], points) for name, points in {"time": time, **space}.items()}
+    def shaped(name: str, dimensions: list[str], data: NDArray[Any]) -> xr.Variable:
+        return variable(name, dimensions, data.reshape([len(axes[axis]) for axis in dimensions]))
+
+    if file is not None and len(time):
+        from ._stored import stored_fields
+
+        values = stored_fields(file, shape, is_complex, sum(map(len, tracked)) // len(time))
+    else:
+        values = list(flat.view(np.complex128 if is_complex else np.float64).reshape(shape).swapaxes(0, 1))
+    variables = {name: variable(name, ["time", *space], own) for name, own in zip(fields, values, strict=True)}
+    variables |= {name: shaped(name, [*space], own) for name, own in zip(description["fixed"], fixed, strict=True)}
+    parts = [(name, ["time", *along], own) for (name, along), own in zip(description["tracked"], tracked, strict=True)]
+    variables |= {array[0]: shaped(*array) for array in _whole(parts)}
+    coordinates = {name: variable(name, [name], points) for name, points in axes.items()}
     return xr.Dataset(variables, coordinates, _attributes(description["attributes"], description["summary"]))

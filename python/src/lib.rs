@@ -8,7 +8,7 @@ use std::path::PathBuf;
 use numpy::{Complex64, PyArray1, PyReadonlyArrayDyn};
 use parawave::ndarray::ArrayD;
 use parawave::{ErrorKind, Models, Problem, Solution, State};
-use pyo3::exceptions::{PyKeyboardInterrupt, PyOSError, PyRuntimeError, PyValueError};
+use pyo3::exceptions::{PyBaseException, PyKeyboardInterrupt, PyOSError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 use serde_json::{Map, json};
 
@@ -32,6 +32,7 @@ enum Values<'py> {
 /// A name, values, the names of the dimensions, and units.
 type Array<'py> = (String, Values<'py>, Vec<String>, String);
 type Flat<'py> = Bound<'py, PyArray1<f64>>;
+type Solved<'py> = (String, Vec<Flat<'py>>, Option<PathBuf>, Option<Py<PyBaseException>>);
 
 /// A case that is ready to be solved.
 #[pyclass(frozen, module = "parawave._native")]
@@ -73,30 +74,35 @@ impl Case {
         Ok(Self(problem.state(state)))
     }
 
-    /// A description in JSON, and then the outputs, `time`, `x`, `y`, `z` and any fixed fields.
-    fn solve<'py>(&self, listener: &Bound<'py, PyAny>) -> PyResult<(String, Vec<Flat<'py>>)> {
-        let solution = watch::run(listener, |observer| {
-            let mut solution = self.0.solve_with(observer)?;
+    /// A description in JSON, the arrays, any file that holds the fields, and the exception that cut the run short if one did.
+    ///
+    /// The arrays are the fields, `time`, `x`, `y`, `z`, `k`, any fixed fields and any tracked formulas.
+    fn solve<'py>(&self, listener: &Bound<'py, PyAny>, most_bytes: Option<u64>) -> PyResult<Solved<'py>> {
+        let ((solution, failure), heard) = watch::attempt(listener, |observer| {
+            let (mut solution, failure) = self.0.attempt(observer, most_bytes)?;
             solution.is_complex().then(|| interleave(&mut solution));
-            Ok(solution)
+            Ok((solution, failure))
         })?;
         let fixed: Vec<_> = solution.fixed.iter().map(|fixed| &*fixed.0).collect();
-        let names =
-            solution.fields.iter().map(String::as_str).chain(fixed.iter().copied()).chain(["time", "x", "y", "z"]);
+        let tracked: Vec<_> = solution.tracked.iter().map(|own| (&*own.0, solution.dimensions(&own.0))).collect();
+        let names = solution.fields.iter().map(String::as_str).chain(["time", "x", "y", "z", "k"]);
+        let names = names.chain(fixed.iter().copied()).chain(tracked.iter().map(|own| own.0));
         let described: Map<_, _> = names.map(|name| (name.to_string(), solution.describe(name).into())).collect();
         let description = json!({
             "fields": solution.fields,
             "fixed": fixed,
+            "tracked": tracked,
             "is_complex": solution.is_complex(),
             "attributes": solution.attributes(),
             "described": described,
             "summary": solution.summary,
-        });
-        let Solution { values, times, x, y, z, fixed, .. } = solution;
-        let arrays = [values, times.into_dyn(), x.into_dyn(), y.into_dyn(), z.into_dyn()]
-            .into_iter()
-            .chain(fixed.into_iter().map(|fixed| fixed.1));
-        Ok((description.to_string(), arrays.map(|array| flat(listener.py(), array)).collect()))
+        })
+        .to_string();
+        let Solution { values, times, x, y, z, k, fixed, tracked, file, .. } = solution;
+        let arrays = [values].into_iter().chain([times, x, y, z, k].map(|points| points.into_dyn()));
+        let arrays = arrays.chain(fixed.into_iter().chain(tracked).map(|named| named.1));
+        let failure = heard.or(failure.map(raise)).map(|failure| failure.into_value(listener.py()));
+        Ok((description, arrays.map(|array| flat(listener.py(), array)).collect(), file, failure))
     }
 
     fn triads(&self, listener: &Bound<PyAny>, list: usize) -> PyResult<String> {
@@ -117,6 +123,7 @@ fn main(py: Python, arguments: Vec<OsString>) -> u8 {
 fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<Case>()?;
     module.add_function(wrap_pyfunction!(main, module)?)?;
+    module.py().get_type::<SolveError>().setattr("result", module.py().None())?;
     module.add("SolveError", module.py().get_type::<SolveError>())?;
     module.add("ALL_FIELDS", State::ALL_FIELDS)?;
     module.add("VERSION", env!("CARGO_PKG_VERSION"))

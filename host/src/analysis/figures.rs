@@ -97,7 +97,7 @@ fn space_time(models: &Models) -> Result<Figure> {
     for ((slices, coarse), fine) in (1..).zip(coarse).zip(&study.truth) {
         let (time, coarse) = (case.timeline.time(slices), words::from_words(&coarse.words));
         let states = [&trials.flow(-time, 0.0, study.block.epsilon, &coarse)?, &coarse, fine];
-        histories.iter_mut().zip(states).for_each(|(history, state)| history.push(time, &case.values(state)));
+        histories.iter_mut().zip(states).for_each(|(history, state)| history.push(time, &case.values(state), &[]));
     }
     Ok(Figure(
         histories

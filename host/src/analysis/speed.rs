@@ -98,8 +98,7 @@ pub fn time_against_epsilon(models: &Models) -> Result<Figure> {
         };
         let once = |_| {
             Ok(Request { models, options: &options, state: None }
-                .run(World::ALONE, false, &mut Relay::new(&mut ()))?
-                .1
+                .run(World::ALONE, None, &mut Relay::new(&mut ()))?
                 .seconds)
         };
         Ok((epsilon, (0..3).map(once).collect::<Result<Vec<_>>>()?.into_iter().fold(f64::INFINITY, f64::min)))

@@ -31,6 +31,7 @@ pub fn check(options: &Options) -> Result<()> {
         ("step-tolerance", options.step_tolerance),
         ("tolerance", options.tolerance),
         ("window", window),
+        ("output-interval", options.output_interval),
     ] {
         value.map_or(Ok(()), |value| positive(name, value))?;
     }
@@ -53,7 +54,7 @@ pub fn check(options: &Options) -> Result<()> {
         ensure!((least..=most).contains(&value), "--{name} is {value}, but must be from {least} to {}", short(most));
     }
     let start = options.t_start.unwrap_or(0.0);
-    let end = options.t_end.unwrap_or(start + 1.0);
+    let end = options.end();
     let longest = *ORDINARY.end();
     ensure!(end - start <= longest || end.is_nan(), "--t-end is {end:?}, but a run can last at most {longest:e}");
     ensure!(ORDINARY.contains(&(end - start)), "--t-end is {end:?}, but must come after --t-start, which is {start:?}");
@@ -84,6 +85,9 @@ pub fn check(options: &Options) -> Result<()> {
         ("accuracy", "fine-step", options.accuracy.is_some() && options.fine_step.is_some()),
         ("step-tolerance", "fine-step", options.step_tolerance.is_some() && options.fine_step.is_some()),
         ("step-tolerance", "accuracy", options.step_tolerance.is_some() && options.accuracy.is_some()),
+        ("output-interval", "output-every", options.output_interval.is_some() && options.output_every.is_some()),
+        ("output-times", "output-every", options.output_times.is_some() && options.output_every.is_some()),
+        ("output-times", "output-interval", options.output_times.is_some() && options.output_interval.is_some()),
         ("iterations", "max-iterations", options.iterations.is_some() && options.max_iterations.is_some()),
     ] {
         ensure!(!clash, "--{first} takes the place of --{second}: give only one of them");

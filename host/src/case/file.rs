@@ -6,11 +6,12 @@ use std::path::Path;
 use clap::{Args, FromArgMatches};
 use toml::{Spanned, Value};
 
-use super::{Options, named, source};
+use super::{Options, hints, named, source};
 use crate::error::{Error, Result, ensure, input};
 use crate::files::read::small_text;
 
 const PATHS: [&str; 7] = ["initial", "constants", "firmware", "plan", "output", "checkpoint", "plot"];
+const LISTS: [&str; 3] = ["origin", "output-times", "keep"];
 
 /// The first line of a usage error, which is the cause, and any list of values under it.
 pub fn plain(usage: &clap::Error) -> Error {
@@ -29,14 +30,26 @@ pub fn grammar() -> clap::Command {
     Options::augment_args(clap::Command::new("case"))
 }
 
-/// Fails unless there is an option of this name.
-pub fn find<'a>(grammar: &'a clap::Command, name: &str) -> Result<&'a clap::Arg> {
+/// Fails unless there is an option of this name. `as_constant` is how this user would give a constant of that name.
+pub fn find<'a>(grammar: &'a clap::Command, name: &str, as_constant: &str) -> Result<&'a clap::Arg> {
     grammar.get_arguments().find(|argument| argument.get_long() == Some(name)).ok_or_else(|| {
-        let likeness = |known: &str| strsim::jaro_winkler(&name.to_lowercase(), known);
-        let nearest =
-            grammar.get_arguments().filter_map(clap::Arg::get_long).max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
-        input!("unknown key {name:?}: the nearest is {:?}", nearest.unwrap_or_default())
+        let nearest = hints::nearest(name, grammar.get_arguments().filter_map(clap::Arg::get_long));
+        let constant = hints::as_constant(name, as_constant);
+        match (hints::from_elsewhere(name), nearest) {
+            (Some(option), _) => input!("unknown key {name:?}: give {option}; {constant}"),
+            (_, Some(nearest)) => input!("unknown key {name:?}: the nearest is {nearest:?}; {constant}"),
+            _ => input!("unknown key {name:?}: {constant}"),
+        }
     })
+}
+
+/// A value as an option takes it: a string without its quotes, and a list with commas between.
+fn spelt(value: &Value) -> String {
+    match value {
+        Value::String(text) => text.clone(),
+        Value::Array(items) => items.iter().map(spelt).collect::<Vec<_>>().join(","),
+        other => other.to_string(),
+    }
 }
 
 pub fn arguments(path: &Path, grammar: clap::Command) -> Result<Vec<OsString>> {
@@ -50,10 +63,11 @@ pub fn arguments(path: &Path, grammar: clap::Command) -> Result<Vec<OsString>> {
         let name = key.get_ref().replace('_', "-");
         let argument = if seen.contains(&name) {
             Err(input!("{name} is set twice"))
-        } else if let (Value::Table(constants), "set") = (&value, &*name) {
-            let entry =
-                |(name, value): (&String, &Value)| argument(&grammar, path, "set", format!("{name}={value}").into());
-            constants.iter().map(entry).collect::<Result<Vec<_>>>()
+        } else if let (Value::Table(entries), "set" | "track") = (&value, &*name) {
+            let entry = |(key, value): (&String, &Value)| format!("{key}={}", spelt(value));
+            entries.iter().map(|own| argument(&grammar, path, &name, entry(own).into())).collect::<Result<Vec<_>>>()
+        } else if let (Value::Array(entries), "track") = (&value, &*name) {
+            entries.iter().map(|own| argument(&grammar, path, &name, own.clone())).collect()
         } else {
             argument(&grammar, path, &name, value).map(|argument| vec![argument])
         };
@@ -66,11 +80,11 @@ pub fn arguments(path: &Path, grammar: clap::Command) -> Result<Vec<OsString>> {
 fn argument(grammar: &clap::Command, case: &Path, name: &str, value: Value) -> Result<Option<OsString>> {
     ensure!(
         !value.is_table(),
-        "[{name}] is a table, but a case has plain keys, such as t-end = 1.0, and the one table [set]"
+        "[{name}] is a table, but a case has plain keys, such as t-end = 1.0, and the tables [set] and [track]"
     );
-    let known = find(grammar, name)?;
+    let known = find(grammar, name, "it in the table [set]")?;
     let mut argument = OsString::from(format!("--{name}="));
-    match value {
+    match value.clone() {
         Value::Boolean(is_set) if !known.get_action().takes_values() => {
             return Ok(is_set.then(|| format!("--{name}").into()));
         }
@@ -83,6 +97,8 @@ fn argument(grammar: &clap::Command, case: &Path, name: &str, value: Value) -> R
             argument.push(case.parent().unwrap_or(case).join(text));
         }
         Value::String(text) => argument.push(text),
+        Value::Array(items) if name == "keep" && items.is_empty() => argument.push("none"),
+        Value::Array(_) if LISTS.contains(&name) => argument.push(spelt(&value)),
         Value::Integer(number) => argument.push(number.to_string()),
         Value::Float(number) => argument.push(number.to_string()),
         _ => return Err(input!("{name} is {value}, but must be a number or a string")),

@@ -1,8 +1,11 @@
 //! The resolved, checked problem.
 
+mod cadence;
 mod checks;
+mod contents;
 mod domain;
 pub mod file;
+pub mod hints;
 pub mod limits;
 mod method;
 mod named;
@@ -18,6 +21,7 @@ mod values;
 use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
+pub use cadence::Cadence;
 pub use domain::Units;
 pub use method::{Method, Steps, default_accuracy};
 pub(crate) use options::name_of;
@@ -29,6 +33,7 @@ use serde_json::{Map, Value};
 pub use timeline::Timeline;
 pub use values::{Choice, INPUT_GRID, Numbers, Schedule, Window};
 
+use self::contents::Contents;
 use crate::equation::{Equation, Hardware};
 use crate::fields::{Edition, spectrum, words};
 use crate::files::paths::Paths;
@@ -60,6 +65,7 @@ pub struct Case {
     pub hardware: Hardware,
     pub spreads_nodes: bool,
     pub files: Files,
+    pub contents: Contents,
     /// The settings that decide the result, by option name with `_` for `-`.
     pub settings: Map<String, Value>,
 }
@@ -71,15 +77,14 @@ pub struct Files {
     pub checkpoint: Option<PathBuf>,
     pub plot: Option<PathBuf>,
     pub inputs: Vec<PathBuf>,
-    /// Slices between outputs.
-    pub every: u64,
+    pub cadence: Cadence,
     /// Seconds between checkpoints.
     pub interval: f64,
     pub resumes: bool,
 }
 
 impl Files {
-    fn new(options: &Options, reads_initial: bool) -> Self {
+    fn new(options: &Options, cadence: Cadence, reads_initial: bool) -> Self {
         let initial = options.initial.clone().filter(|_| reads_initial);
         let inputs = [initial, options.constants.clone(), options.firmware.clone(), options.plan.clone()];
         Self {
@@ -87,7 +92,7 @@ impl Files {
             checkpoint: options.checkpoint.clone(),
             plot: options.plot.clone(),
             inputs: inputs.into_iter().flatten().collect(),
-            every: options.output_every.unwrap_or(1),
+            cadence,
             interval: options.checkpoint_every.unwrap_or(3.0),
             resumes: options.resume,
         }
@@ -159,7 +164,9 @@ impl Case {
         Layout {
             grid: physics.grid,
             axes: spectrum::axes(physics, self.origin),
-            fields: equation.fields.clone(),
+            fields: self.contents.kept.iter().map(|&field| equation.fields[field].clone()).collect(),
+            tracked: self.contents.tracks.iter().flat_map(|tracks| tracks.variables()).collect(),
+            wavenumbers: self.contents.tracks.iter().flat_map(|tracks| tracks.wavenumbers()).copied().collect(),
             is_complex: equation.is_complex(),
             fixed: equation.fixed(),
             is_shallow_water: equation.is_shallow_water(),

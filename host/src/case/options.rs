@@ -230,6 +230,22 @@ pub struct Options {
     /// Write every K-th slice end, and the last (default: 1)
     #[arg(long, value_name = "K", help_heading = "Files")]
     pub output_every: Option<u64>,
+    /// Write at the start, after each such time, and at the end; it does not limit the step
+    #[arg(long, value_name = "DT", allow_hyphen_values = true, value_parser = number, help_heading = "Files")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub output_interval: Option<f64>,
+    /// Write at these times alone; they do not limit the step, and the last is the default of --t-end
+    #[arg(long, value_name = "T,T,...", allow_hyphen_values = true, help_heading = "Files")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub output_times: Option<Numbers>,
+    /// Record a number, a spectrum or a field at each output, as in "E=mean(u^2)/2"; repeat it for more
+    #[arg(long, value_name = "NAME=FORMULA", help_heading = "Files")]
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub track: Vec<String>,
+    /// The fields to write and draw, or none (default: all)
+    #[arg(long, value_name = "NAME,...", help_heading = "Files")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub keep: Option<String>,
     /// Save the run here every few seconds, and when it is interrupted
     #[arg(long, value_name = "FILE", help_heading = "Files")]
     #[serde(skip)]
@@ -242,7 +258,7 @@ pub struct Options {
     #[arg(long, help_heading = "Files")]
     #[serde(skip)]
     pub resume: bool,
-    /// Draw the run in a .png or .svg file
+    /// Draw the run in a .png or .svg file, or as a movie in a .gif
     #[arg(long, value_name = "FILE", help_heading = "Files")]
     #[serde(skip)]
     pub plot: Option<PathBuf>,
@@ -261,6 +277,14 @@ impl Options {
             (name.clone(), given.map_or(Z::new(*value, 0.0), |given| given.1))
         };
         self.set.iter().map(whole).collect()
+    }
+
+    /// The clock at the end: that which was asked for, or the last of the output times, or 1 after the start.
+    pub(crate) fn end(&self) -> f64 {
+        let start = self.t_start.unwrap_or(0.0);
+        let times = self.output_times.iter().flat_map(|times| &times.0).copied();
+        let last = times.filter(|&time| time > start && time.is_finite()).reduce(f64::max);
+        self.t_end.or(last).unwrap_or(start + 1.0)
     }
 
     /// The points that were asked for along x, y and z.

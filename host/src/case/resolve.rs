@@ -9,10 +9,10 @@ use serde_json::{Map, Value};
 use super::options::spelt_constants;
 use super::source::{self, Source};
 use super::{
-    Case, Files, Method, Options, Schedule, Steps, Timeline, Units, checks, domain, limits, method, named, restart,
-    start, unused,
+    Cadence, Case, Contents, Files, Method, Options, Schedule, Steps, Timeline, Units, checks, contents, domain,
+    limits, method, named, restart, start, unused,
 };
-use crate::equation::typed::{Formulas, Setting, Text, Typed};
+use crate::equation::typed::{Formulas, Setting, Text, TrackText, Typed};
 use crate::equation::{Compiled, Equation, Hardware, Models, Simd, Transform};
 use crate::error::{Result, ensure, input};
 use crate::fields::{AXES, Edition, Periodic, Z, check_memory, spectrum, spelt, with_threads};
@@ -141,7 +141,7 @@ fn fixed_fields(text: &Text, state: &Periodic, physics: &Physics) -> Vec<(String
 
 fn timeline(options: &mut Options, schedule: &Schedule, defaults: Option<(f64, f64)>) -> Result<Timeline> {
     let start = options.t_start.unwrap_or(0.0);
-    let end = *options.t_end.get_or_insert(start + 1.0);
+    let end = *options.t_end.insert(options.end());
     options.t_start = options.t_start.filter(|&start| start != 0.0);
     let (slice, step) = defaults.unwrap_or((0.1, 2e-4));
     let slice = *options.coarse_step.get_or_insert(slice);
@@ -251,7 +251,11 @@ impl Case {
             (values, time_of_file) = (Some(file), time);
         }
         let formulas = if let Source::Formulas(formulas) = &source { Some(formulas) } else { None };
-        let is_in_formulas = |name: &str| formulas.is_some_and(|formulas| formulas.mentions(name));
+        let tracks = TrackText::parse(&options.track)?;
+        let is_in_formulas = |name: &str| {
+            formulas.is_some_and(|formulas| formulas.mentions(name))
+                || tracks.as_ref().is_some_and(|tracks| tracks.mentions(name))
+        };
         if let Family::Typed(text) = &mut family {
             text.has_epsilon |= is_in_formulas("eps");
         }
@@ -319,6 +323,7 @@ impl Case {
         if let Some(formulas) = formulas {
             values = Some(source::sample(formulas, &wanted, &setting, relay)?);
         }
+        let for_tracks = setting.clone();
         let equation = match family {
             Family::Model(model) => {
                 set_parameters(
@@ -360,7 +365,9 @@ impl Case {
             transform == Transform::Native || (grid.is_radix_two() && grid.points().max(2 * grid.rows()) <= 4096),
             "--transform microfft needs a power of two on each axis, from 16 to 4096 along x and to 2048 along y"
         );
-        options.output_every.get_or_insert(1);
+        let cadence = Cadence::new(&options, &timeline)?;
+        options.output_every = if let Cadence::Every(every) = cadence { Some(every) } else { None };
+        let kept = contents::kept(&options, &equation)?;
         options.initial.get_or_insert(if state.is_some() { "memory" } else { "gaussian" }.into());
         let mut method = Method::new(&mut options, edition, given.precision.is_some())?;
         timeline.is_timed = equation.is_timed();
@@ -391,7 +398,8 @@ impl Case {
             samples: Vec::new(),
             hardware: Hardware { simd: options.simd.unwrap_or(Simd::Auto), transform, threads },
             spreads_nodes: options.spread_nodes,
-            files: Files::new(given, matches!(source, Source::Values(_))),
+            files: Files::new(given, cadence, matches!(source, Source::Values(_))),
+            contents: Contents { kept, tracks: None },
             settings: settings(&options),
         };
         check_memory(case.bytes(), "this case", "lower --grid, --block or --threads")?;
@@ -409,6 +417,10 @@ impl Case {
             case.samples = values.iter().map(|&value| value as f32).collect();
         }
         start::fill(&mut case, values, size, is_given, relay)?;
+        if let Some(text) = tracks {
+            case.settings.insert("track".into(), text.source().into());
+            case.contents.tracks = Some(contents::tracks(&case, text, for_tracks)?.into());
+        }
         let could_keep = size.iter().take(dims).all(|&points| points >= Grid::LEAST_POINTS);
         if given.points() == [None; 3] && size != grid.sizes() && could_keep {
             relay.note("give --grid input to keep the points of --initial");

@@ -32,6 +32,11 @@ struct Stretch {
     end: Option<f64>,
 }
 
+/// A time as a person would write it: 0.3 and not 0.30000000000000004.
+pub fn as_written(time: f64) -> f64 {
+    format!("{time:.14e}").parse().unwrap_or(time)
+}
+
 impl Timeline {
     pub fn new(schedule: &[(f64, f64)], [start, end]: [f64; 2], slice: f64, fine_step: f64, stepper: Stepper) -> Self {
         let in_force = schedule.partition_point(|entry| entry.0 <= start).max(1) - 1;
@@ -116,10 +121,9 @@ impl Timeline {
         stretch.first_slice + stretch.slices - slice
     }
 
-    /// The clock after `slices` slices, as a person would write it: 0.3 and not 0.30000000000000004.
+    /// The clock after `slices` slices.
     pub fn time(&self, slices: u64) -> f64 {
-        let time = self.start + self.elapsed(slices);
-        format!("{time:.14e}").parse().unwrap_or(time)
+        as_written(self.start + self.elapsed(slices))
     }
 
     pub fn duration_of(&self, slice: u64) -> f64 {

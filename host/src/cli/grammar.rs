@@ -103,7 +103,7 @@ pub enum Command {
     Plot {
         /// An output of `parawave run`, or an initial state
         file: PathBuf,
-        /// The .png or .svg to write (default: FILE with .png)
+        /// The .png, .svg or .gif to write (default: FILE with .png)
         #[arg(long, visible_aliases = ["out", "plot"], value_name = "PICTURE")]
         output: Option<PathBuf>,
         /// The file's model (default: the first that fits)

@@ -7,16 +7,17 @@ mod signals;
 use std::ffi::OsString;
 use std::process::ExitCode;
 
+use clap::error::{ContextKind, ContextValue, ErrorKind};
 use clap::{Args, CommandFactory, Parser};
 use console::Console;
 use grammar::{CaseArgs, Cli, Command};
 
 use crate::analysis::{figures, scan, triads};
-use crate::case::{Case, Options, file};
+use crate::case::{Case, Options, file, hints};
 use crate::drivers::World;
 use crate::equation::check;
 use crate::equation::typed::Text;
-use crate::error::{Result, ensure};
+use crate::error::{Result, ensure, input};
 use crate::observer::Relay;
 use crate::run::{Request, history};
 #[cfg(feature = "boards")]
@@ -35,7 +36,7 @@ pub fn main_with(models: &Models, arguments: Vec<OsString>) -> u8 {
         let mut console = Console::new(world.rank == 0, arguments.iter().any(|argument| argument == "--json"));
         let command = match Cli::try_parse_from(&arguments) {
             Ok(cli) => cli.command,
-            Err(usage) => return console.usage(&usage),
+            Err(usage) => return console.usage(&with_hint(usage, &arguments)),
         };
         let done = joined.and_then(|()| world.agree(with_case_file(command, arguments))).and_then(|command| {
             console.json = command.case().is_some_and(|case| case.json);
@@ -45,9 +46,32 @@ pub fn main_with(models: &Models, arguments: Vec<OsString>) -> u8 {
     })
 }
 
+/// Says what to give in place of an option of a case that there is not.
+fn with_hint(mut usage: clap::Error, arguments: &[OsString]) -> clap::Error {
+    let command = arguments.get(1).and_then(|name| Cli::command().find_subcommand(name).cloned());
+    let takes_case = command.is_some_and(|command| command.get_arguments().any(|argument| argument.get_id() == "set"));
+    let is_unknown = takes_case && usage.kind() == ErrorKind::UnknownArgument;
+    let given = usage.get(ContextKind::InvalidArg).filter(|_| is_unknown).map(ToString::to_string).unwrap_or_default();
+    let name = given.trim_start_matches('-').split('=').next().unwrap_or_default();
+    if name.is_empty() || !(given.starts_with("--") || given.contains('=')) {
+        return usage;
+    }
+    let option = hints::from_elsewhere(name).map(|option| format!("give {option}"));
+    if option.is_some() || name.len() <= 3 {
+        usage.remove(ContextKind::SuggestedArg);
+        usage.remove(ContextKind::Usage);
+    }
+    let tips = option.into_iter().chain([hints::as_constant(name, &format!("--set {name}=VALUE"))]);
+    usage.insert(ContextKind::Suggested, ContextValue::StyledStrs(tips.map(Into::into).collect()));
+    usage
+}
+
 /// Puts a case file's keys before the command line's options, so that those win.
 fn with_case_file(command: Command, mut arguments: Vec<OsString>) -> Result<Command> {
     let Some(path) = command.case().and_then(|case| case.case.as_ref()) else { return Ok(command) };
+    if let Some(constant) = path.to_str().filter(|text| text.contains('=') && !path.exists()) {
+        return Err(input!("there is no case file {constant:?}: for a constant of the equation give --set {constant}"));
+    }
     let grammar = CaseArgs::augment_args(clap::Command::new("case"));
     arguments.splice(2..2, file::arguments(path, grammar)?);
     Ok(Cli::try_parse_from(arguments).map_err(|usage| file::plain(&usage).of(path))?.command)
@@ -61,7 +85,9 @@ fn dispatch(command: Command, world: World, models: &Models, console: &mut Conso
     }
     let request = Request { models, options: &options, state: None };
     match command {
-        Command::Run(_) => request.run(world, false, &mut Relay::new(console)).and_then(|done| console.report(&done.1)),
+        Command::Run(_) => {
+            request.run(world, None, &mut Relay::new(console)).and_then(|summary| console.report(&summary))
+        }
         #[cfg(feature = "boards")]
         Command::Verify(_) => {
             board::verify(request, &mut Relay::new(console)).and_then(|verdict| console.report(&verdict))
@@ -79,7 +105,7 @@ fn dispatch(command: Command, world: World, models: &Models, console: &mut Conso
         },
         #[cfg(not(feature = "boards"))]
         Command::Verify(_) | Command::Boards { .. } => {
-            Err(crate::error::input!("this command needs the feature `boards`, which this build leaves out"))
+            Err(input!("this command needs the feature `boards`, which this build leaves out"))
         }
         Command::Window { epsilons, save, .. } => {
             console.report(&scan::command(models, &options, &epsilons, save.as_deref())?)

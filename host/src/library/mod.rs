@@ -16,5 +16,5 @@ use crate::{Models, Observer, Options, Summary};
 ///
 /// [`Problem`] does the same, and returns the states too.
 pub fn run(models: &Models, options: &Options, observer: &mut dyn Observer) -> Result<Summary> {
-    Ok(Request { models, options, state: None }.run(World::ALONE, false, &mut Relay::new(observer))?.1)
+    Request { models, options, state: None }.run(World::ALONE, None, &mut Relay::new(observer))
 }

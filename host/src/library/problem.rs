@@ -12,7 +12,7 @@ use crate::drivers::World;
 use crate::error::{Error, Result, ensure};
 use crate::fields::{Z, pool};
 use crate::observer::Relay;
-use crate::run::Request;
+use crate::run::{Kept, Request};
 use crate::{CoarseName, Models, Observer, Options, Schedule, State, Summary, analysis};
 
 /// A case, built up setting by setting. Those that are left out have the program's defaults.
@@ -72,8 +72,8 @@ impl Problem {
             .unwrap_or_default();
         for (name, value) in keywords {
             let (name, value) = (name.replace('_', "-"), value.as_ref());
-            let known = file::find(&grammar, &name)
-                .map_err(|error| Error::new(error.kind(), error.to_string().replace('-', "_")))?;
+            let known = file::find(&grammar, &name, &format!("set={{{name:?}: VALUE}}"))
+                .map_err(|error| Error::new(error.kind(), error.in_keywords().to_string().replace('-', "_")))?;
             let flag = OsString::from(format!("--{name}"));
             if known.get_action().takes_values() {
                 arguments.push([&flag, value].join("=".as_ref()));
@@ -258,6 +258,30 @@ impl Problem {
         self.configure(|options| options.output_every = Some(output_every))
     }
 
+    /// The time between two outputs, which does not limit the step.
+    #[must_use]
+    pub fn output_interval(self, output_interval: f64) -> Self {
+        self.configure(|options| options.output_interval = Some(output_interval))
+    }
+
+    /// The times of the outputs, which do not limit the step.
+    #[must_use]
+    pub fn output_times(self, times: impl IntoIterator<Item = f64>) -> Self {
+        self.configure(|options| options.output_times = Some(times.into_iter().collect()))
+    }
+
+    /// A formula to record at each output.
+    #[must_use]
+    pub fn track(self, name: &str, formula: &str) -> Self {
+        self.configure(|options| options.track.push(format!("{name}={formula}")))
+    }
+
+    /// The fields that the outputs hold. There may be none.
+    #[must_use]
+    pub fn keep(self, fields: &[&str]) -> Self {
+        self.configure(|options| options.keep = Some(if fields.is_empty() { "none".into() } else { fields.join(",") }))
+    }
+
     /// A `.nc`, `.npy` or `.csv` file for the outputs.
     #[must_use]
     pub fn output(self, output: impl Into<PathBuf>) -> Self {
@@ -275,14 +299,28 @@ impl Problem {
 
     /// The same, under an observer.
     pub fn solve_with(&self, observer: &mut dyn Observer) -> Result<Solution> {
-        let (case, summary, kept) =
-            self.request().run(World::ALONE, true, &mut Relay::in_keywords(observer)).map_err(Error::in_keywords)?;
-        Ok(Solution::new(case, summary, kept))
+        let (solution, failure) = self.attempt(observer, None)?;
+        failure.map_or(Ok(solution), Err)
+    }
+
+    /// The same, but a run that fails on its way returns its outputs so far, beside the failure.
+    ///
+    /// Fields of more than `most_bytes` are not held in memory if a `.nc` or `.npy` output has them: see [`Solution::file`].
+    pub fn attempt(&self, observer: &mut dyn Observer, most_bytes: Option<u64>) -> Result<(Solution, Option<Error>)> {
+        let mut kept = Kept { most_bytes, ..Kept::default() };
+        let ending = self.request().run(World::ALONE, Some(&mut kept), &mut Relay::in_keywords(observer));
+        let (summary, failure) = match (ending.map_err(Error::in_keywords), kept.summary.take()) {
+            (Ok(summary), _) => (summary, None),
+            (Err(error), Some(summary)) => (summary, Some(error)),
+            (Err(error), None) => return Err(error),
+        };
+        let layout = kept.layout.take().ok_or(parawave_core::Error::Order)?;
+        Ok((Solution::new(layout, summary, kept), failure))
     }
 
     /// Solves it without keeping its outputs in memory.
     pub fn run(&self, observer: &mut dyn Observer) -> Result<Summary> {
-        Ok(self.request().run(World::ALONE, false, &mut Relay::in_keywords(observer)).map_err(Error::in_keywords)?.1)
+        self.request().run(World::ALONE, None, &mut Relay::in_keywords(observer)).map_err(Error::in_keywords)
     }
 
     /// What `parawave triads --json` prints, with the `list` strongest triads of each set.

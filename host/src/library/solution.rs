@@ -1,8 +1,10 @@
+use std::path::PathBuf;
+
 use ndarray::{Array1, ArrayD, ArrayViewD, Axis};
 use num_complex::Complex64;
 use serde_json::{Map, Value, json};
 
-use crate::case::Case;
+use crate::equation::typed::Extent;
 use crate::fields::{PARTS, slowest_first, spectrum};
 use crate::files::write::Layout;
 use crate::run::Kept;
@@ -35,12 +37,20 @@ pub struct Solution {
     pub y: Array1<f64>,
     /// The coordinates in z. Below 3-D there is one.
     pub z: Array1<f64>,
-    /// The real fields. A complex field is two of them, `NAME_real` and `NAME_imag`.
+    /// The real fields that are kept. A complex field is two of them, `NAME_real` and `NAME_imag`.
     pub fields: Vec<String>,
     /// The outputs, indexed `(time, field, [[z,] y,] x)`.
     pub values: ArrayD<f64>,
     /// The fixed fields, each indexed `([[z,] y,] x)`.
     pub fixed: Vec<(String, ArrayD<f64>)>,
+    /// The tracked formulas: each a number `(time)`, a spectrum `(time, k)` or a field `(time, [[z,] y,] x)`.
+    /// A complex one is two of them, as a field is.
+    pub tracked: Vec<(String, ArrayD<f64>)>,
+    /// The middles of a spectrum's shells, if one is tracked.
+    pub k: Array1<f64>,
+    /// The output whose last records hold the fields, if [`Problem::attempt`](crate::Problem::attempt) left them there.
+    /// `values` then has no times.
+    pub file: Option<PathBuf>,
     layout: Layout,
 }
 
@@ -55,13 +65,37 @@ impl std::fmt::Debug for Solution {
 }
 
 impl Solution {
-    pub(super) fn new(case: Case, summary: Summary, kept: Kept) -> Self {
-        let mut layout = case.layout();
-        let (space, [x, y, z]) = (layout.space(), layout.axes.clone().map(Array1::from));
+    pub(super) fn new(mut layout: Layout, summary: Summary, kept: Kept) -> Self {
+        let (space, [x, y, z], records) = (layout.space(), layout.axes.clone().map(Array1::from), kept.times.len());
         let shaped = |shape: &[usize], values| ArrayD::from_shape_vec(shape, values).unwrap_or_default();
         let fixed = layout.fixed.drain(..).map(|(name, values)| (name, shaped(&space, values))).collect();
-        let values = shaped(&[&[kept.times.len(), layout.fields.len()][..], &space].concat(), kept.values);
-        Self { summary, times: kept.times.into(), x, y, z, fields: layout.fields.clone(), values, fixed, layout }
+        let held = if kept.file.is_some() { 0 } else { records };
+        let values = shaped(&[&[held, layout.fields.len()][..], &space].concat(), kept.fields);
+        let mut columns = vec![Vec::new(); layout.tracked.len()];
+        for record in kept.tracked.chunks((kept.tracked.len() / records.max(1)).max(1)) {
+            columns.iter_mut().zip(layout.split(record)).for_each(|(column, own)| column.extend(own.1));
+        }
+        let tracked = layout.tracked.iter().zip(columns).map(|(variable, column)| {
+            let shape = match variable.extent {
+                Extent::Number => vec![records],
+                Extent::Spectrum => vec![records, variable.len],
+                Extent::Field => [&[records][..], &space].concat(),
+            };
+            (variable.name.clone(), shaped(&shape, column))
+        });
+        let (tracked, k, fields) = (tracked.collect(), layout.wavenumbers.clone().into(), layout.fields.clone());
+        Self { summary, times: kept.times.into(), x, y, z, fields, values, fixed, tracked, k, file: kept.file, layout }
+    }
+
+    /// One tracked formula.
+    pub fn track(&self, name: &str) -> Option<ArrayViewD<'_, f64>> {
+        self.tracked.iter().find(|tracked| tracked.0 == name).map(|tracked| tracked.1.view())
+    }
+
+    /// The coordinates that a field or a tracked formula lies along, after time.
+    pub fn dimensions(&self, name: &str) -> Vec<&'static str> {
+        let tracked = self.layout.tracked.iter().find(|variable| variable.name == name);
+        self.layout.dimensions(tracked.map_or(Extent::Field, |variable| variable.extent))
     }
 
     /// Whether each two of the real fields are the parts of a complex one.
@@ -82,7 +116,7 @@ impl Solution {
 
     /// A real field's Fourier coefficients at one output, indexed `([[kz,] ky,] kx)` as [`parawave_core::Grid`] describes.
     pub fn spectrum(&self, name: &str, output: usize) -> Option<ArrayD<Complex64>> {
-        let (grid, field) = (self.layout.grid, self.field(name).filter(|_| output < self.times.len())?);
+        let (grid, field) = (self.layout.grid, self.field(name).filter(|_| output < self.values.len_of(Axis(0)))?);
         let state = spectrum::analyse(grid, &field.index_axis(Axis(0), output).iter().copied().collect::<Vec<_>>());
         let modes = (0..grid.modes()).map(|mode| spectrum::coefficient(grid, &state, 0, mode).into()).collect();
         ArrayD::from_shape_vec(slowest_first([grid.columns(), grid.rows(), grid.layers()], grid.dims()), modes).ok()
@@ -105,7 +139,8 @@ impl Solution {
 
     /// One output as an initial state, with its coordinates and settings. An index past the end gives the last.
     pub fn state(&self, output: usize) -> State {
-        let output = output.min(self.times.len() - 1);
+        let Some(last) = self.values.len_of(Axis(0)).checked_sub(1) else { return State::new() };
+        let output = output.min(last);
         let axes = [("x", &self.x), ("y", &self.y), ("z", &self.z)].into_iter().take(self.layout.grid.dims());
         let state = axes.fold(State::new().with_attributes(self.attributes()), |state, (name, points)| {
             state.with(name, points.view())

@@ -102,8 +102,12 @@ impl Ledger {
     /// The time of the last output up to which the accuracy is met.
     pub fn trusted_until(&self, case: &Case) -> Option<f64> {
         let is_all = self.trusted == case.timeline.slices();
-        let output = if is_all { self.trusted } else { self.trusted - self.trusted % case.files.every };
-        case.method.accuracy().map(|_| case.timeline.time(output))
+        let time = if is_all {
+            case.timeline.time(self.trusted)
+        } else {
+            case.files.cadence.last_time(&case.timeline, self.trusted)
+        };
+        case.method.accuracy().map(|_| time)
     }
 
     /// The main cause of the error, and what the user can do about it.

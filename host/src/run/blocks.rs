@@ -7,9 +7,10 @@ use std::sync::mpsc::{Receiver, TryRecvError, channel};
 
 use parawave_core::parareal::{Block, Goal, Verdict};
 
+use super::between::Crossing;
 use super::progress::{Progress, Slowest};
 use super::{domain, failure};
-use crate::case::Case;
+use crate::case::{Cadence, Case};
 use crate::drivers::{Driver, Solved, is_handed_over};
 use crate::equation::Stage;
 use crate::equation::typed::Sample;
@@ -33,6 +34,9 @@ pub enum Step {
     Restarted,
 }
 
+/// Is shown the end of so many slices, with how the last was crossed if outputs lie within it.
+pub type Visit<'a> = &'a mut dyn FnMut(u64, Option<&Crossing>, &[f64]);
+
 /// The next leg of a march, unless it has ended. On a small grid one is due in less time than a thread takes to fall asleep
 /// and to be woken, so this looks for it a few hundred times first.
 fn next_leg(receiver: &Receiver<Leg>) -> Option<Leg> {
@@ -52,6 +56,10 @@ impl<'a> Blocks<'a> {
 
     pub fn done(&self) -> u64 {
         self.progress.slices
+    }
+
+    pub fn total(&self) -> u64 {
+        self.case.timeline.slices()
     }
 
     pub fn progress(&self) -> Progress {
@@ -187,14 +195,22 @@ impl<'a> Blocks<'a> {
     }
 
     /// Moves past a block, and shows its slice ends. It returns whether a checkpoint may follow.
-    pub fn accept(&mut self, driver: &mut dyn Driver, step: Step, visit: &mut dyn FnMut(u64, &[f64])) -> Result<bool> {
+    pub fn accept(&mut self, driver: &mut dyn Driver, step: Step, visit: Visit) -> Result<bool> {
         let (case, first, progress, planner) = (self.case, self.progress.slices, &mut self.progress, &mut self.planner);
+        let (cadence, timeline) = (&case.files.cadence, &case.timeline);
+        let crossings: Vec<_> = match &step {
+            _ if matches!(cadence, Cadence::Every(_)) => Vec::new(),
+            Step::Solved { block, .. } => (0..block.slices).map(|slice| Crossing::of_block(block, slice)).collect(),
+            Step::Marched { legs, .. } => Crossing::of_legs(legs),
+            Step::Restarted => Vec::new(),
+        };
         let mut pass = |slice: u32, end: &[u64]| {
             let (slices, state) = (first + u64::from(slice) + 1, words::view(case.precision, end));
-            if slices.is_multiple_of(case.files.every) || slices == case.timeline.slices() {
+            let crossing = crossings.get(slice as usize).filter(|_| !cadence.within(timeline, slices - 1).is_empty());
+            if crossing.is_some() || cadence.at(timeline, slices).is_some() || slices == timeline.slices() {
                 planner.choices.ledger.watch_grid(case, &planner.gauge, &state);
             }
-            visit(slices, &state);
+            visit(slices, crossing, &state);
             progress.digest = words::digest(progress.digest, end);
         };
         match step {

@@ -1,6 +1,7 @@
 //! A whole run: its blocks in turn, what is kept of them, and the report.
 
 pub mod application;
+mod between;
 mod blocks;
 #[cfg(feature = "boards")]
 pub mod board;
@@ -9,6 +10,7 @@ mod domain;
 mod failure;
 pub mod history;
 mod invariants;
+mod kept;
 mod progress;
 mod recorder;
 mod report;
@@ -19,7 +21,8 @@ mod summary;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-pub use recorder::{Kept, interrupt};
+pub use kept::Kept;
+pub use recorder::interrupt;
 pub use summary::Summary;
 
 use self::blocks::{Blocks, Step};
@@ -80,20 +83,20 @@ impl Request<'_> {
         Ok(case)
     }
 
-    /// Solves it on this machine's threads, on MPI ranks, or on the board that it names. Its outputs are returned if it `keeps` them.
-    pub fn run(self, world: World, keeps: bool, relay: &mut Relay) -> Result<(Case, Summary, Kept)> {
+    /// Solves it on this machine's threads, on MPI ranks, or on the board that it names. Its outputs go into any `kept`, even if it fails.
+    pub fn run(self, world: World, kept: Option<&mut Kept>, relay: &mut Relay) -> Result<Summary> {
         if let Some(path) = &self.options.plan {
             ensure!(world.size == 1, "--plan cannot be used under MPI");
             ensure!(
                 self.options.board.is_none(),
                 "a plan runs on a board under `parawave verify`, and not under `run`"
             );
-            return application::replay(self, path, keeps, relay);
+            return application::replay(self, path, kept, relay);
         }
         if self.options.board.is_some() {
             ensure!(world.size == 1, "--board cannot be used under MPI");
             #[cfg(feature = "boards")]
-            return board::run(self, keeps, relay);
+            return board::run(self, kept, relay);
             #[cfg(not(feature = "boards"))]
             return Err(input!("--board needs the feature `boards`, which this build leaves out"));
         }
@@ -117,21 +120,21 @@ impl Request<'_> {
         } else if case.spreads_nodes {
             relay.warn("--spread-nodes has no effect without MPI ranks");
         }
-        let (summary, kept) = execute(&case, world, None, keeps, relay)?;
-        Ok((case, summary, kept))
+        execute(&case, world, None, kept, relay)
     }
 }
 
-/// Solves the blocks that are left, and returns the time that went on recording them.
+/// Solves the blocks that are left, and adds up the time that goes on `recording` them.
 fn advance(
     blocks: &mut Blocks,
-    total: u64,
     world: World,
     driver: &mut dyn Driver,
     recorder: &mut Recorder,
+    recording: &mut Duration,
     relay: &mut Relay,
-) -> Result<Duration> {
-    let mut recording = Duration::ZERO;
+) -> Result<()> {
+    let total = blocks.total();
+    world.agree(recorder.check_stop())?;
     while blocks.done() < total {
         let step = blocks.solve(driver, &mut |warning| relay.warn(warning))?;
         let (mut recorded, mut is_whole) = (Ok(()), false);
@@ -141,25 +144,26 @@ fn advance(
                 recorded = recorder.restart(blocks.progress(), relay);
             }
             solved => {
-                is_whole = blocks.accept(driver, solved, &mut |slices, end| {
-                    if recorder.wants(slices, relay) && recorded.is_ok() {
+                is_whole = blocks.accept(driver, solved, &mut |slices, crossing, end| {
+                    if recorded.is_ok() {
                         let began = Instant::now();
-                        recorded = recorder.record(slices, end, relay);
-                        recording += began.elapsed();
+                        recorded = recorder.record(slices, crossing, end, relay);
+                        *recording += began.elapsed();
                     }
                 })?;
             }
         }
         let began = Instant::now();
+        let recorded = recorded.and(recorder.check_stop());
         world
             .agree(recorded.and_then(|()| if is_whole { recorder.pass_block(|| blocks.progress()) } else { Ok(()) }))?;
         relay.observer.progress(blocks.done(), total);
         if blocks.done() < total && relay.observer.should_stop() {
             return Err(stop::interrupted());
         }
-        recording += began.elapsed();
+        *recording += began.elapsed();
     }
-    Ok(recording)
+    Ok(())
 }
 
 /// Solves a case with the given driver, or else with the host's.
@@ -167,11 +171,10 @@ fn execute(
     case: &Case,
     world: World,
     driver: Option<&mut dyn Driver>,
-    keeps: bool,
+    kept: Option<&mut Kept>,
     relay: &mut Relay,
-) -> Result<(Summary, Kept)> {
-    let mut kept = if keeps { Kept::for_case(case)? } else { Kept::default() };
-    let (mut recorder, progress) = Recorder::start(case, world, keeps.then_some(&mut kept), relay)?;
+) -> Result<Summary> {
+    let (mut recorder, progress) = Recorder::start(case, world, kept, relay)?;
     let (threads, flag, began) = (case.hardware.threads, relay.observer.stop_flag(), Instant::now());
     let pool = world.agree(pool(threads, move || flag.iter().cloned().for_each(stop::watch)))?;
     let (mut blocks, mut host) = (Blocks::new(case, progress), drivers::on_host(case, threads, world));
@@ -179,11 +182,13 @@ fn execute(
         Some(driver) => driver,
         None => &mut *host,
     };
-    let solved = stop::stoppable(|| {
-        pool.install(|| advance(&mut blocks, case.timeline.slices(), world, driver, &mut recorder, relay))
-    });
+    let mut recording = Duration::ZERO;
+    let solved =
+        stop::stoppable(|| pool.install(|| advance(&mut blocks, world, driver, &mut recorder, &mut recording, relay)));
+    // An observer that has seen enough ends the run, which has not failed.
+    let solved = solved.or_else(|error| recorder.stopped_at.map(drop).ok_or(error));
     let tabulating = case.equation.typed().map_or(Duration::ZERO, |typed| typed.tabulating);
-    let seconds = (tabulating + began.elapsed() - *solved.as_ref().unwrap_or(&Duration::ZERO)).as_secs_f64();
+    let seconds = (tabulating + recorder.computing + began.elapsed() - recording).as_secs_f64();
 
     let (progress, lanes) = (blocks.progress(), driver.lanes());
     // The engines make room for the last output.
@@ -198,17 +203,8 @@ fn execute(
             [invariants::warning_of_a_constraint(case, &last), of_the_mean, failure::warning_of_a_pulse(case)];
         warnings.into_iter().flatten().for_each(|warning| relay.warn(warning));
     }
-    let mut summary = Summary::new(case, &progress, seconds, [world.size, threads, lanes]);
-    let errors = [summary.time_error, Some(summary.grid_error), summary.trusted_until];
-    let errors = errors.map(|error| error.unwrap_or(f64::NAN));
+    let summary = Summary::new(case, &progress, seconds, [world.size, threads, lanes]);
     let released = recorder.release(relay);
-    let finished = solved
-        .and_then(|_| world.agree(released.and_then(|()| recorder.finish(&last, errors, &summary.increments, relay))));
-    summary.warnings.clone_from(&relay.warnings);
-    if let Err(error) = finished {
-        summary.converged = false;
-        return Err(error.with_notes(&recorder.abandon()).with_report(&summary));
-    }
-    drop(recorder);
-    Ok((summary, kept))
+    let finished = solved.and_then(|()| world.agree(released.and_then(|()| recorder.finish(&last, &summary, relay))));
+    recorder.close(finished, summary, relay)
 }

@@ -1,18 +1,27 @@
 //! Who is shown a run's states: its files, its observer and its caller. Under MPI that is on the first rank alone.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::Write;
 use std::sync::{Arc, Mutex, Weak};
+use std::time::{Duration, Instant};
 
+use super::between::{Branch, Crossing};
 use super::checkpoint::Checkpoint;
 use super::history::History;
 use super::progress::Progress;
 use super::spool::Spool;
 use super::storage::Storage;
-use crate::case::Case;
+use super::{Kept, Summary, failure};
+use crate::case::{Cadence, Case};
 use crate::drivers::World;
+use crate::equation::stop;
+use crate::equation::typed::Sample;
 use crate::error::{Result, lock};
-use crate::fields::{check_memory, spectrum, words};
+use crate::fields::words;
+use crate::files::paths::partial_name;
+use crate::files::write::{Layout, Record};
 use crate::observer::Relay;
+use crate::plan::Trials;
 
 /// The latest run's files, for the program's signal handler.
 static ACTIVE: Mutex<Weak<Mutex<Storage>>> = Mutex::new(Weak::new());
@@ -29,42 +38,24 @@ pub fn interrupt() -> ! {
     std::process::exit(130)
 }
 
-/// The outputs of a run, in memory.
-#[derive(Default)]
-pub struct Kept {
-    pub times: Vec<f64>,
-    pub values: Vec<f64>,
-}
-
-impl Kept {
-    /// Room for all of a case's outputs.
-    pub fn for_case(case: &Case) -> Result<Self> {
-        let (records, grid) = (case.timeline.slices().div_ceil(case.files.every) as usize + 1, case.grid());
-        let len = records.saturating_mul(case.scales.len() * spectrum::cells(grid));
-        check_memory(
-            8.0 * len as f64,
-            "the result",
-            "raise --output-every, lower --grid or --t-end, or let the program write it to a file",
-        )?;
-        let mut values = Vec::new();
-        values.try_reserve_exact(len).map_err(|_| parawave_core::Error::Memory)?;
-        Ok(Self { times: Vec::new(), values })
-    }
-
-    fn push(&mut self, time: f64, values: &[f64]) {
-        if self.times.last() != Some(&time) {
-            self.times.push(time);
-            self.values.extend(values);
-        }
-    }
-}
-
 pub struct Recorder<'a> {
     case: &'a Case,
     storage: Option<Arc<Mutex<Storage>>>,
     kept: Option<&'a mut Kept>,
     /// The observer's states, while the run may yet start again.
     held: Spool,
+    /// That of the outputs, if there are tracked formulas or the observer wants them.
+    layout: Option<Layout>,
+    /// The start of the slice in progress if outputs lie within it, and what steps to those.
+    branch: Option<Branch>,
+    trials: Option<Box<Trials>>,
+    /// The tracked numbers of the latest output, and the formulas that have drawn a warning.
+    numbers: Option<BTreeMap<String, f64>>,
+    doubted: BTreeSet<String>,
+    /// The time of the output at which the observer had seen enough.
+    pub stopped_at: Option<f64>,
+    /// The time that has gone on steps to outputs and on tracked formulas, which counts in the run's.
+    pub computing: Duration,
 }
 
 impl<'a> Recorder<'a> {
@@ -72,27 +63,15 @@ impl<'a> Recorder<'a> {
     pub fn start(
         case: &'a Case,
         world: World,
-        kept: Option<&'a mut Kept>,
+        mut kept: Option<&'a mut Kept>,
         relay: &mut Relay,
     ) -> Result<(Self, Progress)> {
-        let mut recorder = Self { case, storage: None, kept, held: Spool::default() };
-        let mut open = || {
-            let files = &case.files;
-            // The handler waits on this lock, so a signal never finds the files half open.
-            let mut active =
-                (files.output.is_some() || files.checkpoint.is_some() || files.plot.is_some()).then(|| lock(&ACTIVE));
-            let (storage, progress) = Storage::open(case, relay)?;
-            let storage = Arc::downgrade(recorder.storage.insert(Arc::new(Mutex::new(storage))));
-            active.take().into_iter().for_each(|mut active| *active = storage.clone());
-            let state = words::view(case.precision, &progress.state);
-            match (progress.slices, &mut recorder.kept) {
-                (0, _) => recorder.record(0, &state, relay)?,
-                (slices, Some(kept)) => kept.push(case.timeline.time(slices), &case.values(&state)),
-                _ => {}
-            }
-            Ok(progress)
-        };
-        let mut progress = world.agree(if world.rank == 0 { open() } else { Ok(Progress::default()) })?;
+        kept.iter_mut().try_for_each(|kept| kept.prepare(case))?;
+        let layout = (case.contents.tracks.is_some() || relay.observer.wants_outputs()).then(|| case.layout());
+        let (storage, held, branch, trials, numbers, doubted, stopped_at, computing) = Default::default();
+        let mut recorder =
+            Self { case, storage, kept, held, layout, branch, trials, numbers, doubted, stopped_at, computing };
+        let mut progress = world.agree(if world.rank == 0 { recorder.open(relay) } else { Ok(Progress::default()) })?;
         if world.size > 1 {
             progress =
                 Checkpoint::from_bytes(&world.broadcast(0, Checkpoint::new(case, progress, None).to_bytes()))?.progress;
@@ -100,31 +79,118 @@ impl<'a> Recorder<'a> {
         Ok((recorder, progress))
     }
 
-    fn is_output(&self, slices: u64) -> bool {
-        (self.case.files.output.is_some() || self.kept.is_some()) && slices.is_multiple_of(self.case.files.every)
+    fn open(&mut self, relay: &mut Relay) -> Result<Progress> {
+        let (case, files) = (self.case, &self.case.files);
+        // The handler waits on this lock, so a signal never finds the files half open.
+        let mut active =
+            (files.output.is_some() || files.checkpoint.is_some() || files.plot.is_some()).then(|| lock(&ACTIVE));
+        let (storage, progress) = Storage::open(case, relay)?;
+        let storage = Arc::downgrade(self.storage.insert(Arc::new(Mutex::new(storage))));
+        active.take().into_iter().for_each(|mut active| *active = storage.clone());
+        let (slices, state) = (progress.slices, words::view(case.precision, &progress.state));
+        if slices == 0 {
+            self.record(0, None, &state, relay)?;
+        } else {
+            // The file has this state already, if it is an output.
+            let (output, is_by_slices) =
+                (files.cadence.at(&case.timeline, slices), matches!(files.cadence, Cadence::Every(_)));
+            if self.kept.as_ref().is_some_and(|kept| output.is_some() || (is_by_slices && kept.file.is_none())) {
+                let record = self.record_of(self.end_of(slices, &state), relay)?;
+                self.kept.iter_mut().for_each(|kept| kept.push(&record));
+            }
+            self.branch_off(slices, &state);
+        }
+        drop(state);
+        Ok(progress)
     }
 
-    fn is_drawn(&self, slices: u64) -> bool {
-        self.case.files.plot.is_some() && History::takes(self.case, slices)
+    fn wants_outputs(&self) -> bool {
+        let files = &self.case.files;
+        let is_drawn = files.plot.is_some() && !History::is_by_slices(self.case);
+        self.storage.is_some() && (files.output.is_some() || self.kept.is_some() || self.layout.is_some() || is_drawn)
     }
 
-    pub fn wants(&self, slices: u64, relay: &Relay) -> bool {
-        self.storage.is_some() && (self.is_output(slices) || self.is_drawn(slices) || relay.observer.wants_states())
+    /// The state at the end of so many slices, with its time and the ε that it was reached under.
+    fn end_of<'b>(&self, slices: u64, state: &'b [f64]) -> Sample<'b> {
+        let timeline = &self.case.timeline;
+        Sample { state, time: timeline.time(slices), epsilon: timeline.epsilon(slices.saturating_sub(1)) }
     }
 
-    pub fn record(&mut self, slices: u64, state: &[f64], relay: &mut Relay) -> Result<()> {
-        let Some(storage) = self.storage.as_deref().filter(|_| self.wants(slices, relay)) else { return Ok(()) };
-        let (time, values, is_output) =
-            (self.case.timeline.time(slices), self.case.values(state), self.is_output(slices));
-        match (relay.observer.wants_states(), self.case.method.accuracy()) {
-            (true, Some(_)) => self.held.push(time, &values)?,
-            (true, None) => relay.observer.state(time, &values),
+    fn record_of(&mut self, sample: Sample, relay: &mut Relay) -> Result<Record> {
+        let (time, began) = (sample.time, Instant::now());
+        let tracked = self.case.tracked_values(sample, &mut |name, doubt| {
+            if self.doubted.insert(name.into()) {
+                relay.warn(format!("at t = {time}, the tracked {name} {doubt}"));
+            }
+        })?;
+        self.computing += began.elapsed();
+        self.numbers = self.layout.as_ref().map(|layout| layout.numbers(&tracked));
+        Ok(Record { time, fields: self.case.kept_values(sample.state), tracked })
+    }
+
+    fn output(&mut self, number: u64, sample: Sample, relay: &mut Relay) -> Result<()> {
+        let time = self.case.files.cadence.time(&self.case.timeline, number);
+        let record = self.record_of(Sample { time, ..sample }, relay)?;
+        self.kept.iter_mut().for_each(|kept| kept.push(&record));
+        if let Some(layout) = self.layout.as_ref().filter(|_| relay.observer.wants_outputs())
+            && relay.observer.output(time, &layout.variables(&record)).is_break()
+        {
+            self.stopped_at = Some(time);
+        }
+        self.storage.as_deref().map_or(Ok(()), |storage| lock(storage).push(number, &record, self.stopped_at.is_some()))
+    }
+
+    /// Keeps the end of so many slices, if outputs lie within the next.
+    fn branch_off(&mut self, slices: u64, state: &[f64]) {
+        let is_needed = self.wants_outputs() && !self.case.files.cadence.within(&self.case.timeline, slices).is_empty();
+        self.branch = is_needed.then(|| Branch::new(slices, state));
+    }
+
+    fn record_within(&mut self, slice: u64, crossing: &Crossing, relay: &mut Relay) -> Result<()> {
+        let (case, Some(mut branch)) = (self.case, self.branch.take()) else { return Ok(()) };
+        for number in case.files.cadence.within(&case.timeline, slice) {
+            let (trials, began) = (self.trials.get_or_insert_with(|| Box::new(Trials::new(case))), Instant::now());
+            let state = branch.reach(case, trials, crossing, case.files.cadence.elapsed(&case.timeline, number))?;
+            self.computing += began.elapsed();
+            if !state.iter().all(|value| value.is_finite()) {
+                return Err(failure::of_fine_steps(case, slice));
+            }
+            self.output(number, self.end_of(slice + 1, &state), relay)?;
+            if self.stopped_at.is_some() {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Records the end of so many slices, after any outputs within the last of them, which the run crossed in this way.
+    pub fn record(&mut self, slices: u64, crossing: Option<&Crossing>, state: &[f64], relay: &mut Relay) -> Result<()> {
+        let (case, Some(storage)) = (self.case, self.storage.clone()) else { return Ok(()) };
+        if let Some(crossing) = crossing.filter(|_| self.stopped_at.is_none()) {
+            self.record_within(slices - 1, crossing, relay)?;
+        }
+        if self.stopped_at.is_some() {
+            return Ok(());
+        }
+        match (relay.observer.wants_states(), case.method.accuracy()) {
+            (true, Some(_)) => self.held.push(case.timeline.time(slices), &case.values(state))?,
+            (true, None) => relay.observer.state(case.timeline.time(slices), &case.values(state)),
             _ => {}
         }
-        let mut storage = lock(storage);
-        storage.history.iter_mut().filter(|_| self.is_drawn(slices)).for_each(|history| history.push(time, &values));
-        self.kept.iter_mut().filter(|_| is_output).for_each(|kept| kept.push(time, &values));
-        storage.output.as_mut().filter(|_| is_output).map_or(Ok(()), |output| output.push(time, &values))
+        if case.files.plot.is_some() && History::takes_slice(case, slices) {
+            let (time, values) = (case.timeline.time(slices), case.kept_values(state));
+            lock(&storage).history.iter_mut().for_each(|history| history.push(time, &values, &[]));
+        }
+        if let Some(number) = case.files.cadence.at(&case.timeline, slices).filter(|_| self.wants_outputs()) {
+            self.output(number, self.end_of(slices, state), relay)?;
+        }
+        self.branch_off(slices, state);
+        Ok(())
+    }
+
+    /// Fails once the observer has seen enough.
+    pub fn check_stop(&self) -> Result<()> {
+        self.stopped_at.map_or(Ok(()), |_| Err(stop::interrupted()))
     }
 
     pub fn pass_block(&self, progress: impl FnOnce() -> Progress) -> Result<()> {
@@ -138,11 +204,8 @@ impl<'a> Recorder<'a> {
         let state = words::decode(self.case.precision, &progress.state);
         self.storage.as_deref().map_or(Ok(()), |storage| lock(storage).rewind(progress))?;
         self.held = Spool::default();
-        if let Some(kept) = &mut self.kept {
-            kept.times.clear();
-            kept.values.clear();
-        }
-        self.record(0, &state, relay)
+        self.kept.iter_mut().for_each(|kept| kept.clear());
+        self.record(0, None, &state, relay)
     }
 
     /// Shows the observer what was held back.
@@ -150,16 +213,51 @@ impl<'a> Recorder<'a> {
         self.held.drain(&mut |time, values| relay.observer.state(time, values))
     }
 
-    pub fn finish(&mut self, last: &[f64], errors: [f64; 3], increments: &[f64], relay: &mut Relay) -> Result<()> {
-        let Some(storage) = self.storage.as_deref() else { return Ok(()) };
-        let is_wanted = self.kept.is_some() || self.case.files.output.is_some() || self.case.files.plot.is_some();
-        let values = if is_wanted { self.case.values(last) } else { Vec::new() };
-        self.kept.iter_mut().for_each(|kept| kept.push(self.case.timeline.time(self.case.timeline.slices()), &values));
-        lock(storage).finish(&values, errors, increments, relay)
+    /// Records what is still due of a run whose `last` state is at its end.
+    fn record_end(&mut self, last: &[f64], relay: &mut Relay) -> Result<()> {
+        let (case, end) = (self.case, self.end_of(self.case.timeline.slices(), last));
+        match case.files.cadence.closing(&case.timeline).filter(|_| self.wants_outputs()) {
+            Some(number) => self.output(number, end, relay)?,
+            None if self.layout.is_some() && self.numbers.is_none() => _ = self.record_of(end, relay)?,
+            None => {}
+        }
+        if let Some(storage) =
+            self.storage.as_deref().filter(|_| History::is_by_slices(case) && self.stopped_at.is_none())
+        {
+            lock(storage).history.iter_mut().for_each(|history| history.push(end.time, &case.kept_values(last), &[]));
+        }
+        Ok(())
     }
 
-    /// Keeps what can be kept of a failed run, and says where it is.
-    pub fn abandon(&self) -> Vec<String> {
-        self.storage.as_deref().map(|storage| lock(storage).abandon()).unwrap_or_default()
+    /// Ends a run that has reached its `last` state, or that the observer has seen enough of.
+    pub fn finish(&mut self, last: &[f64], summary: &Summary, relay: &mut Relay) -> Result<()> {
+        let (is_whole, Some(storage)) = (self.stopped_at.is_none(), self.storage.clone()) else { return Ok(()) };
+        if is_whole {
+            lock(&storage).save()?;
+            self.record_end(last, relay)?;
+        }
+        let errors = [summary.time_error, Some(summary.grid_error), summary.trusted_until];
+        lock(&storage).finish(is_whole, errors.map(|error| error.unwrap_or(f64::NAN)), &summary.increments, relay)
+    }
+
+    /// Completes the report. If the run has failed, it keeps what can be kept, and the error says where that is.
+    pub fn close(mut self, ending: Result<()>, mut summary: Summary, relay: &Relay) -> Result<Summary> {
+        summary.warnings.clone_from(&relay.warnings);
+        summary.tracked = self.numbers.take().unwrap_or_default();
+        summary.output_evaluations = self.trials.as_ref().map_or(0, |trials| trials.evaluations);
+        summary.converged &= ending.is_ok();
+        if let Some(time) = self.stopped_at.filter(|&time| time < self.case.timeline.time(self.case.timeline.slices()))
+        {
+            summary.notes.push(format!("it was told to stop at the output of t = {time}"));
+            summary.time = time;
+            summary.trusted_until = summary.trusted_until.map(|trusted| trusted.min(time));
+        }
+        if let Some(kept) = &mut self.kept {
+            kept.summary = Some(summary.clone());
+            kept.file = kept.file.take().map(|path| if ending.is_ok() { path } else { partial_name(&path) });
+        }
+        let Err(error) = ending else { return Ok(summary) };
+        let notes = self.storage.as_deref().map(|storage| lock(storage).abandon()).unwrap_or_default();
+        Err(error.with_notes(&notes).with_report(&summary))
     }
 }

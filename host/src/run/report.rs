@@ -92,6 +92,10 @@ impl fmt::Display for Summary {
         if !drifts.is_empty() {
             writeln!(f, "drift       {}", drifts.join(", "))?;
         }
+        if !self.tracked.is_empty() {
+            let numbers: Vec<_> = self.tracked.iter().map(|(name, value)| format!("{name} = {value:.6e}")).collect();
+            writeln!(f, "tracked     {}", numbers.join(", "))?;
+        }
         let machine = match (&self.board, &self.slices_by_core) {
             (Some(board), Some(slices)) => format!("{board}, whose cores solved {slices:?} fine slices"),
             _ if self.ranks > 1 => format!("{} ranks of {}", self.ranks, count(self.threads as u64, "thread")),

@@ -10,13 +10,13 @@ use crate::case::{Case, Files};
 use crate::error::{OnFile, Result, ensure};
 use crate::files::paths::{self, Paths};
 use crate::files::picture;
-use crate::files::write::{Format, Mark, Output};
+use crate::files::write::{Format, Mark, Output, Record};
 use crate::observer::Relay;
 
 /// Refuses files that could not be written, and changes nothing.
 pub fn check(files: &Files) -> Result<()> {
     files.output.as_deref().map(Format::of).transpose()?;
-    files.plot.as_deref().map_or(Ok(()), picture::check)?;
+    files.plot.as_deref().map_or(Ok(()), picture::check_with_movies)?;
     files.paths().check()
 }
 
@@ -80,6 +80,10 @@ impl Storage {
     /// Claims and opens the files, and returns where the run starts.
     pub fn open(case: &Case, relay: &mut Relay) -> Result<(Self, Progress)> {
         check(&case.files)?;
+        if let Some(path) = &case.files.output {
+            Format::of(path)?.check(&case.layout())?.into_iter().for_each(|warning| relay.warn(warning));
+        }
+        let history = case.files.plot.as_deref().map(|path| History::of_run(case).for_picture(path)).transpose()?;
         let (mut paths, mut progress, mut mark) = (case.files.paths(), Progress::new(case), None);
         paths.claim()?;
         if let Some(path) = &paths.checkpoint {
@@ -97,7 +101,6 @@ impl Storage {
             .as_ref()
             .map(|path| Output::open(case.layout(), path, mark, &mut |note| relay.warn(note)))
             .transpose()?;
-        let history = paths.plot.as_ref().map(|_| History::of_run(case));
         let latest = paths
             .checkpoint
             .as_ref()
@@ -106,7 +109,7 @@ impl Storage {
     }
 
     /// The output reaches the disk first, so that a checkpoint never counts states that are not there.
-    fn save(&mut self) -> Result<()> {
+    pub fn save(&mut self) -> Result<()> {
         if let (Some(path), Some((checkpoint, is_saved @ false))) = (&self.paths.checkpoint, &mut self.latest) {
             self.output.as_mut().map_or(Ok(()), Output::sync)?;
             paths::write_whole(path, &checkpoint.to_bytes())?;
@@ -129,15 +132,16 @@ impl Storage {
         self.output.as_mut().map_or(Ok(()), Output::rewind)
     }
 
-    /// Ends a run whose last state is `values`.
-    pub fn finish(&mut self, values: &[f64], errors: [f64; 3], increments: &[f64], relay: &mut Relay) -> Result<()> {
-        let (slices, every) = (self.case.timeline.slices(), self.case.files.every);
-        let time = self.case.timeline.time(slices);
+    /// Writes the output of this number, and gives the picture what it takes of it.
+    pub fn push(&mut self, number: u64, record: &Record, is_stopped: bool) -> Result<()> {
+        self.history.iter_mut().for_each(|history| history.push_output(&self.case, number, record, is_stopped));
+        self.output.as_mut().map_or(Ok(()), |output| output.push(record))
+    }
+
+    /// Ends a run. Unless it `is_whole`, a checkpoint can still carry it on.
+    pub fn finish(&mut self, is_whole: bool, errors: [f64; 3], increments: &[f64], relay: &mut Relay) -> Result<()> {
         self.save()?;
         if let (Some(output), Some(path)) = (&mut self.output, &self.paths.output) {
-            if !slices.is_multiple_of(every) {
-                output.push(time, values)?;
-            }
             output.layout.errors = errors;
             output.sync()?;
             self.paths.spare(path)?.into_iter().for_each(|moved| relay.warn(moved));
@@ -145,17 +149,16 @@ impl Storage {
         }
         self.output = None;
         if let Some((checkpoint, is_saved)) = &mut self.latest {
-            (checkpoint.is_finished, *is_saved) = (true, false);
+            (checkpoint.is_finished, *is_saved) = (is_whole, false);
         }
         self.save()?;
         let (Some(path), Some(mut history)) = (&self.paths.plot, self.history.take()) else { return Ok(()) };
-        match self.paths.output.as_ref().filter(|_| self.case.files.resumes) {
-            // The states before the checkpoint are only in the file.
-            Some(output) => history.reload(output, |record| self.case.timeline.time((record * every).min(slices)))?,
-            None => history.push(time, values),
+        // The states before the checkpoint are only in the file.
+        if let Some(output) = self.paths.output.as_ref().filter(|_| self.case.files.resumes) {
+            history.reload(output, |record| self.case.files.cadence.time(&self.case.timeline, record))?;
         }
         self.paths.spare(path)?.into_iter().for_each(|moved| relay.warn(moved));
-        history.figure(increments).save(path)
+        history.save(increments, path)
     }
 
     /// Keeps what can be kept of a run that failed or was stopped, and says where it is.

@@ -131,6 +131,10 @@ pub struct Summary {
     pub grid_z: usize,
     /// The domain's side along z.
     pub length_z: f64,
+    /// The value of each tracked number at the last output.
+    pub tracked: BTreeMap<String, f64>,
+    /// The evaluations that reached outputs between the ends of slices. `evaluations` leaves them out, and `seconds` counts them.
+    pub output_evaluations: u64,
     /// Under `--plan` and `--export`: what the plan needs, and what its run tells of itself. `time_error` is then the true error.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub application: Option<Application>,
@@ -184,6 +188,8 @@ impl Summary {
             cutoff: triads.map(|triads| triads.cutoff),
             check_evaluations: work.checking,
             plan_for: case.method.cores,
+            tracked: BTreeMap::new(),
+            output_evaluations: 0,
             application: None,
             has_length: case.has_length,
             converged: progress.unconverged == 0,

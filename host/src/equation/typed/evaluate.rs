@@ -181,7 +181,9 @@ impl<'a> Evaluator<'a> {
             ("random" | "noise", _, true) => format!(
                 "this {name} would be another field than the equation's: give that one a name there, as in f = {name}(...), and use the name"
             ),
-            ("spectrum", _, true) => "a spectrum must be the whole of a tracked formula, or be times a number".into(),
+            ("spectrum", _, true) => {
+                "write spectrum(f, ...), which can only be added to another, or be times a number".into()
+            }
             ("spectrum", ..) | ("max" | "min", 1, false) => format!("{name} is for --track alone"),
             ("dt", 2, _) => SECOND_RATE.into(),
             ("dx" | "dy" | "dz", 1 | 2, _) => return Ok(()),

@@ -30,6 +30,7 @@ mod program;
 mod pulses;
 mod random;
 mod scaling;
+mod shells;
 mod slopes;
 mod sparse;
 mod spectral;
@@ -37,6 +38,7 @@ mod symbol;
 mod system;
 mod tables;
 mod text;
+mod tracks;
 mod understood;
 mod value;
 
@@ -51,6 +53,7 @@ pub use pulses::Pulses;
 pub use slopes::Adjustable;
 pub use tables::Tables;
 pub use text::Text;
+pub use tracks::{Extent, TrackText, Tracked, Tracks};
 
 use self::keeping::Unkept;
 use self::matrix::Matrix;

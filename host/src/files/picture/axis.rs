@@ -9,7 +9,7 @@ use super::Scale;
 
 impl Scale {
     pub fn label(self) -> &'static str {
-        let (Self::Linear(label) | Self::Count(label) | Self::Log(label)) = self;
+        let (Self::Linear(label) | Self::Length(label) | Self::Count(label) | Self::Log(label)) = self;
         label
     }
 
@@ -64,7 +64,7 @@ impl Ranged for Axis {
                 ticks.retain(|tick| self.range.contains(tick));
             }
             Scale::Log(_) | Scale::Count(_) => ticks.retain(|tick| (tick - tick.round()).abs() < 1e-9),
-            Scale::Linear(_) => {}
+            Scale::Linear(_) | Scale::Length(_) => {}
         }
         ticks
     }

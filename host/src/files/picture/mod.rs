@@ -1,6 +1,8 @@
 //! Pictures. The font is built in, so they need none on the machine.
 
 mod axis;
+mod encode;
+mod raster;
 mod render;
 
 use std::path::Path;
@@ -8,8 +10,11 @@ use std::path::Path;
 use crate::error::{Result, ensure};
 use crate::files::paths;
 
-/// Panels side by side.
+/// Panels in rows.
 pub struct Figure(pub Vec<Panel>);
+
+/// Figures in turn, which all have the same panels.
+pub struct Movie(pub Vec<Figure>);
 
 pub struct Panel {
     pub title: String,
@@ -22,6 +27,8 @@ pub struct Panel {
 #[derive(Clone, Copy)]
 pub enum Scale {
     Linear(&'static str),
+    /// Linear, and to the same scale as a map's other axis if that is a length too.
+    Length(&'static str),
     /// Linear, with ticks at whole numbers.
     Count(&'static str),
     Log(&'static str),
@@ -64,15 +71,30 @@ impl Panel {
 pub fn check(path: &Path) -> Result<()> {
     ensure!(
         matches!(&*paths::extension(path), "png" | "svg"),
-        "the picture {} must end in .png or .svg",
+        "the picture {} must end in .png or .svg, or in .gif for a movie of a run",
         path.display()
     );
     paths::check_writable(path)
 }
 
+pub fn is_movie(path: &Path) -> bool {
+    paths::extension(path) == "gif"
+}
+
+/// The same, where a movie will do too.
+pub fn check_with_movies(path: &Path) -> Result<()> {
+    if is_movie(path) { paths::check_writable(path) } else { check(path) }
+}
+
+impl Movie {
+    pub fn save(&self, path: &Path) -> Result<()> {
+        paths::write_whole(path, &encode::gif(self)?)
+    }
+}
+
 impl Figure {
     pub fn save(&self, path: &Path) -> Result<()> {
-        paths::write_whole(path, &if paths::extension(path) == "svg" { render::svg(self)? } else { render::png(self)? })
+        paths::write_whole(path, &if paths::extension(path) == "svg" { encode::svg(self)? } else { encode::png(self)? })
     }
 
     /// Every plotted number, one point a row.

@@ -6,6 +6,7 @@ use super::names::{Role, Wanted, assumption, find_fields, plain_name, role};
 use super::{check_size, spread};
 use crate::error::{Error, Result, ensure, input};
 use crate::fields::{AXES, PARTS, Snapshot};
+use crate::files::write::TRACKED;
 
 /// The name of an array that holds all the fields. It is the one that NumPy gives.
 pub const WHOLE: &str = "arr_0";
@@ -339,9 +340,26 @@ impl Arrays<'_> {
     }
 }
 
+/// The variables that are tracked formulas of the run that wrote a source.
+pub fn tracked_names(source: &dyn Source) -> Vec<String> {
+    let names = source.attributes().remove(TRACKED);
+    names.iter().filter_map(Value::as_str).flat_map(|names| names.split(',')).map(String::from).collect()
+}
+
 /// Up to `most` of the source's times.
 pub fn snapshots(source: &mut dyn Source, wanted: &Wanted, most: usize) -> Result<Vec<Snapshot>> {
-    let mut arrays = Arrays { variables: source.variables(), source, wanted };
+    let (tracked, mut variables) = (tracked_names(source), source.variables());
+    // A tracked formula is no fixed field or coordinate, whatever its name is.
+    let is_asked = |name: &str| {
+        wanted
+            .fields
+            .iter()
+            .any(|field| name.strip_prefix(field).is_some_and(|rest| rest.is_empty() || PARTS.contains(&rest)))
+    };
+    for variable in variables.iter_mut().filter(|own| tracked.contains(&own.name) && !is_asked(&own.name)) {
+        variable.name = format!("tracked:{}", variable.name);
+    }
+    let mut arrays = Arrays { variables, source, wanted };
     if matches!(&arrays.variables[..], [only] if only.name == WHOLE) {
         arrays.whole(most)
     } else {

@@ -1,6 +1,7 @@
 //! States from users' files, and from memory.
 
 mod arrays;
+mod curves;
 mod memory;
 mod names;
 mod netcdf;
@@ -12,6 +13,7 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
+pub use curves::Curves;
 pub use memory::State;
 pub use names::Wanted;
 use parawave_core::Grid;
@@ -86,6 +88,11 @@ impl<'a> Input<'a> {
             .map(|source| source.attributes())
             .filter(|all| all.contains_key("parawave_format"))
             .unwrap_or_default()
+    }
+
+    /// The tracked formulas of the run that wrote it, if it is of a format that names them.
+    pub fn curves(&mut self) -> Result<Option<Curves>> {
+        self.source.as_mut().map_or(Ok(None), |source| Curves::read(&mut **source)).map_err(|error| error.of(self.name))
     }
 
     /// The state at the last time.

@@ -36,6 +36,12 @@ impl Wanted {
         }
     }
 
+    /// Wants these of its fields alone.
+    pub fn keep(&mut self, fields: Vec<String>) {
+        self.is_shallow_water &= fields == self.fields;
+        self.fields = fields;
+    }
+
     pub fn of_model(model: &Compiled) -> Self {
         Self {
             name: model.name,

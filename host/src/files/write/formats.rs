@@ -1,10 +1,10 @@
 //! The output formats, each as a header of fixed length and a run of records.
 
-use std::io::Write;
 use std::path::Path;
 
-use super::{Layout, netcdf};
-use crate::error::{Result, input};
+use super::{Layout, Record, netcdf, table};
+use crate::equation::typed::{Extent, Tracked};
+use crate::error::{Result, ensure, input};
 use crate::files::paths::extension;
 
 #[derive(Clone, Copy)]
@@ -34,41 +34,39 @@ impl Format {
                     format!("{{'descr': '<{kind}', 'fortran_order': False, 'shape': ({records}, {fields}{space}), }}");
                 [b"\x93NUMPY\x01\x00\x76\x00", format!("{text:117}\n").as_bytes()].concat()
             }
-            Self::Csv => {
-                let fields = layout.fields.iter().chain(layout.fixed.iter().map(|fixed| &fixed.0)).map(String::as_str);
-                let mut writer = csv::Writer::from_writer(Vec::new());
-                let written =
-                    writer.write_record(["t", "x", "y", "z"].into_iter().take(1 + layout.grid.dims()).chain(fields));
-                written.ok().and_then(|()| writer.into_inner().ok()).unwrap_or_default()
-            }
+            Self::Csv => table::header(layout),
             Self::Netcdf => netcdf::header(layout, records),
         }
     }
 
-    pub fn record(self, layout: &Layout, time: f64, values: &[f64], bytes: &mut Vec<u8>) {
-        let (cells, [x, y, z]) = (values.len() / layout.fields.len(), &layout.axes);
+    /// Refuses a layout of which it could hold nothing, and returns a warning if it cannot hold all.
+    pub fn check(self, layout: &Layout) -> Result<Option<String>> {
+        let is_lost = |variable: &&Tracked| match self {
+            Self::Npy => true,
+            Self::Csv => variable.extent == Extent::Spectrum && table::is_by_points(layout),
+            Self::Netcdf => false,
+        };
+        let lost: Vec<_> = layout.tracked.iter().filter(is_lost).map(|variable| &*variable.name).collect();
+        ensure!(
+            !layout.fields.is_empty() || lost.len() < layout.tracked.len(),
+            "with --keep none, this --output would hold nothing: give --track, and a .nc or .csv file"
+        );
+        Ok((!lost.is_empty())
+            .then(|| format!("this --output has no place for the tracked {}: use a .nc file", lost.join(", "))))
+    }
+
+    pub fn record(self, layout: &Layout, record: &Record, bytes: &mut Vec<u8>) {
+        let (Record { time, fields, tracked }, cells) = (record, layout.cells());
         match self {
             Self::Npy if layout.is_complex => {
-                let pairs = values.chunks(2 * cells).flat_map(|field| field.iter().zip(&field[cells..]));
+                let pairs = fields.chunks(2 * cells).flat_map(|field| field.iter().zip(&field[cells..]));
                 bytes.extend(pairs.flat_map(|(re, im)| [re, im]).flat_map(|value| value.to_le_bytes()));
             }
-            Self::Npy => bytes.extend(values.iter().flat_map(|value| value.to_le_bytes())),
-            Self::Netcdf => bytes.extend([time].iter().chain(values).flat_map(|value| value.to_be_bytes())),
-            Self::Csv => {
-                for cell in 0..cells {
-                    let (place, fixed) = (
-                        [x[cell % x.len()], y[cell / x.len() % y.len()], z[cell / (x.len() * y.len())]],
-                        layout.fixed.iter().map(|fixed| &fixed.1[cell]),
-                    );
-                    let _ = write!(bytes, "{time:?}");
-                    for value in
-                        place[..layout.grid.dims()].iter().chain(values[cell..].iter().step_by(cells)).chain(fixed)
-                    {
-                        let _ = write!(bytes, ",{value:?}");
-                    }
-                    bytes.push(b'\n');
-                }
+            Self::Npy => bytes.extend(fields.iter().flat_map(|value| value.to_le_bytes())),
+            Self::Netcdf => {
+                bytes.extend([time].into_iter().chain(fields).chain(tracked).flat_map(|value| value.to_be_bytes()))
             }
+            Self::Csv => table::record(layout, record, bytes),
         }
     }
 }

@@ -3,16 +3,31 @@
 mod formats;
 mod netcdf;
 mod output;
+mod table;
+
+use std::collections::BTreeMap;
 
 pub use formats::Format;
 pub use output::{Mark, Output};
 use parawave_core::Grid;
 use serde_json::{Map, Value, json};
 
-use crate::fields::{AXES, slowest_first};
+use crate::equation::typed::{Extent, Tracked};
+use crate::fields::{AXES, slowest_first, spectrum};
+use crate::observer::Variable;
 
 /// The version of all three layouts.
 const VERSION: i32 = 1;
+
+/// The global attribute that lists the variables of tracked formulas, with commas between.
+pub const TRACKED: &str = "tracked_variables";
+
+/// One time of an output, as its layout describes it.
+pub struct Record {
+    pub time: f64,
+    pub fields: Vec<f64>,
+    pub tracked: Vec<f64>,
+}
 
 /// All of an output but its records.
 #[derive(Clone)]
@@ -23,6 +38,9 @@ pub struct Layout {
     /// The real fields. If `is_complex`, each two are one field's parts.
     pub fields: Vec<String>,
     pub is_complex: bool,
+    pub tracked: Vec<Tracked>,
+    /// The coordinate `k` of any spectra.
+    pub wavenumbers: Vec<f64>,
     pub fixed: Vec<(String, Vec<f64>)>,
     pub is_shallow_water: bool,
     /// Whether it is in metres and seconds.
@@ -42,17 +60,23 @@ impl Layout {
             .into_iter()
             .filter(|_| self.is_physical)
             .chain([("source", source), ("parawave_format", json!(VERSION))]);
-        claims.map(|(name, value)| (name.into(), value)).chain(self.settings.clone()).collect()
+        let names: Vec<_> = self.tracked.iter().map(|variable| &*variable.name).collect();
+        let tracked = (!names.is_empty()).then(|| (TRACKED, json!(names.join(","))));
+        claims.chain(tracked).map(|(name, value)| (name.into(), value)).chain(self.settings.clone()).collect()
     }
 
-    /// The attributes of a field or a coordinate.
+    /// The attributes of a field, a tracked formula or a coordinate.
     pub fn describe(&self, name: &str) -> Map<String, Value> {
+        if let Some(Tracked { formula, .. }) = self.tracked.iter().find(|variable| variable.name == name) {
+            return Map::from_iter([("long_name".into(), json!(name)), ("formula".into(), json!(formula))]);
+        }
         let is_axis = AXES[..self.grid.dims()].contains(&name);
         let (long_name, standard_name, units) = match name {
             // The conventions have no time without a date.
             "time" => ("time", "time", "seconds since 1970-01-01"),
             "x" if is_axis => ("x", "projection_x_coordinate", "m"),
             "y" if is_axis => ("y", "projection_y_coordinate", "m"),
+            "k" if !self.wavenumbers.is_empty() => ("wavenumber", "", "m-1"),
             _ if !self.is_shallow_water => (name, "", ""),
             "v1" => ("velocity in x", "", "m s-1"),
             "v2" => ("velocity in y", "", "m s-1"),
@@ -64,6 +88,49 @@ impl Layout {
         let physical = physical.into_iter().filter(|_| self.is_physical);
         let all = [("long_name", long_name), ("axis", &axis)].into_iter().chain(physical);
         all.filter(|entry| !entry.1.is_empty()).map(|(key, value)| (key.into(), json!(value))).collect()
+    }
+
+    pub fn cells(&self) -> usize {
+        spectrum::cells(self.grid)
+    }
+
+    /// Each coordinate but time, with its points: z before y before x, and then any k.
+    pub fn coordinates(&self) -> Vec<(&'static str, &[f64])> {
+        let mut all = slowest_first([0, 1, 2].map(|axis| (AXES[axis], &self.axes[axis][..])), self.grid.dims());
+        all.extend((!self.wavenumbers.is_empty()).then_some(("k", &self.wavenumbers[..])));
+        all
+    }
+
+    /// The coordinates that a variable lies along at one time.
+    pub fn dimensions(&self, extent: Extent) -> Vec<&'static str> {
+        match extent {
+            Extent::Number => Vec::new(),
+            Extent::Spectrum => vec!["k"],
+            Extent::Field => slowest_first(AXES, self.grid.dims()),
+        }
+    }
+
+    /// Each tracked variable, with its part of a record's `tracked` values.
+    pub fn split<'a>(&'a self, mut tracked: &'a [f64]) -> impl Iterator<Item = (&'a Tracked, &'a [f64])> {
+        self.tracked.iter().map(move |variable| (variable, tracked.split_off(..variable.len).unwrap_or_default()))
+    }
+
+    /// The numbers among them.
+    pub fn numbers(&self, tracked: &[f64]) -> BTreeMap<String, f64> {
+        let numbers = self.split(tracked).filter(|(variable, _)| variable.extent == Extent::Number);
+        numbers.map(|(variable, values)| (variable.name.clone(), values[0])).collect()
+    }
+
+    /// The coordinates, and then all that a record holds.
+    pub fn variables<'a>(&'a self, record: &'a Record) -> Vec<Variable<'a>> {
+        let along =
+            self.coordinates().into_iter().map(|(name, values)| Variable { name, dimensions: vec![name], values });
+        let fields =
+            self.fields.iter().zip(record.fields.chunks(self.cells())).map(|own| (own.0, Extent::Field, own.1));
+        let tracked = self.split(&record.tracked).map(|(variable, values)| (&variable.name, variable.extent, values));
+        let variable =
+            |(name, extent, values): (&'a String, _, _)| Variable { name, dimensions: self.dimensions(extent), values };
+        along.chain(fields.chain(tracked).map(variable)).collect()
     }
 
     /// The lengths of the axes, z before y before x.

@@ -6,7 +6,7 @@
 use serde_json::{Map, Value};
 
 use super::Layout;
-use crate::fields::{AXES, slowest_first, spectrum};
+use crate::equation::typed::Extent;
 
 const DIMENSIONS: u32 = 10;
 const VARIABLES: u32 = 11;
@@ -68,9 +68,9 @@ impl Header {
 
 /// Everything before the first record: the header proper, the coordinates in space and the fixed fields.
 pub fn header(layout: &Layout, records: u64) -> Vec<u8> {
-    let (is_wide, cells) = (8 * spectrum::cells(layout.grid) as u64 > RECORD_BYTES, spectrum::cells(layout.grid));
+    let (is_wide, cells) = (8 * layout.cells() as u64 > RECORD_BYTES, layout.cells());
     let mut header = Header { bytes: vec![b'C', b'D', b'F', if is_wide { 5 } else { 2 }], is_wide };
-    let space = slowest_first([0, 1, 2].map(|axis| (AXES[axis], &layout.axes[axis])), layout.grid.dims());
+    let space = layout.coordinates();
     header.count(records as usize);
     header.tag(DIMENSIONS);
     header.count(1 + space.len());
@@ -82,12 +82,17 @@ pub fn header(layout: &Layout, records: u64) -> Vec<u8> {
     let errors = [("time_error", time_error), ("grid_error", grid_error), ("trusted_until", trusted_until)];
     header.attributes(&layout.attributes(), &errors[..2 + usize::from(layout.settings.contains_key("accuracy"))]);
 
-    let all: Vec<_> = (0..=space.len()).collect();
-    let mut variables: Vec<_> =
-        (1..).zip(&space).map(|(id, (name, points))| (*name, &all[id..=id], points.len())).collect();
-    variables.extend(layout.fixed.iter().map(|(name, _)| (&**name, &all[1..], cells)));
-    variables.push(("time", &all[..1], 1));
-    variables.extend(layout.fields.iter().map(|name| (&**name, &all[..], cells)));
+    // Time is dimension 0.
+    let ids = |extent: Extent| match extent {
+        Extent::Number => vec![0],
+        Extent::Spectrum => vec![0, space.len()],
+        Extent::Field => (0..=layout.grid.dims()).collect(),
+    };
+    let mut variables: Vec<_> = (1..).zip(&space).map(|(id, (name, points))| (*name, vec![id], points.len())).collect();
+    variables.extend(layout.fixed.iter().map(|(name, _)| (&**name, ids(Extent::Field).split_off(1), cells)));
+    variables.push(("time", ids(Extent::Number), 1));
+    variables.extend(layout.fields.iter().map(|name| (&**name, ids(Extent::Field), cells)));
+    variables.extend(layout.tracked.iter().map(|variable| (&*variable.name, ids(variable.extent), variable.len)));
     header.tag(VARIABLES);
     header.count(variables.len());
     let mut offsets = Vec::new();
@@ -106,7 +111,7 @@ pub fn header(layout: &Layout, records: u64) -> Vec<u8> {
         header.bytes[slot..][..8].copy_from_slice(&(begin as u64).to_be_bytes());
         begin += bytes;
     }
-    let steady = space.iter().map(|axis| axis.1).chain(layout.fixed.iter().map(|fixed| &fixed.1));
+    let steady = space.iter().map(|axis| axis.1).chain(layout.fixed.iter().map(|fixed| &fixed.1[..]));
     header.bytes.extend(steady.flatten().flat_map(|value| value.to_be_bytes()));
     header.bytes
 }
@@ -119,6 +124,7 @@ mod tests {
     use parawave_core::{Grid, Physics};
 
     use super::*;
+    use crate::fields::spectrum;
 
     /// The file is sparse, so it takes no room.
     #[test]
@@ -130,6 +136,8 @@ mod tests {
                 axes: spectrum::axes(&Physics::new(grid), [0.0; 3]),
                 fields: vec!["u".into(), "v".into()],
                 is_complex: false,
+                tracked: Vec::new(),
+                wavenumbers: Vec::new(),
                 fixed: Vec::new(),
                 is_shallow_water: false,
                 is_physical: false,

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use flate2::{Crc, CrcWriter};
 use serde::{Deserialize, Serialize};
 
-use super::{Format, Layout};
+use super::{Format, Layout, Record};
 use crate::error::{OnFile, Result, input};
 use crate::files::paths::{self, hidden, partial_name};
 
@@ -94,9 +94,9 @@ impl Output {
         self.given
     }
 
-    pub fn push(&mut self, time: f64, values: &[f64]) -> Result<()> {
+    pub fn push(&mut self, record: &Record) -> Result<()> {
         let before = self.pending.len();
-        self.format.record(&self.layout, time, values, &mut self.pending);
+        self.format.record(&self.layout, record, &mut self.pending);
         self.crc.update(&self.pending[before..]);
         let (records, bytes) = (self.given.records + 1, self.given.bytes + (self.pending.len() - before) as u64);
         self.given = Mark { records, bytes, crc: self.crc.sum(), ..self.given };

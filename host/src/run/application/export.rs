@@ -198,7 +198,7 @@ pub fn export(request: Request, export: Export, relay: &mut Relay) -> Result<Sum
 
     let bytes = contents.bytes(control)?;
     let unit = Unit { case: case.clone(), bytes, until: None };
-    let (summary, _) = unit.replay(false, relay)?;
+    let summary = unit.replay(None, relay)?;
     let application = summary.application.as_ref().ok_or(parawave_core::Error::Order)?;
     ram.check(&case, application.storage_bytes)?;
     let block = Plan::from_bytes(&unit.bytes)?.blocks().map(|block| block.slices).max().unwrap_or(1);

@@ -44,6 +44,6 @@ pub fn blocks(case: &Case, relay: &mut Relay) -> Result<Vec<(Block, u64)>> {
     (case.files.output, case.files.plot, case.files.checkpoint) = (None, None, None);
     let host = drivers::on_host(&case, case.hardware.threads, World::ALONE);
     let mut noting = Noting { host, latest: None, blocks: Vec::new() };
-    execute(&case, World::ALONE, Some(&mut noting), false, relay)?;
+    execute(&case, World::ALONE, Some(&mut noting), None, relay)?;
     Ok(noting.blocks)
 }

@@ -66,7 +66,7 @@ fn stand_in(fields: &[String], is_complex: bool) -> String {
 /// The options of a case that reads samples and writes outputs as the plan lays them out.
 fn options(given: &Options, plan: &Plan, source: &Source) -> Result<Options> {
     let ((model, precision), physics) = (plan.made_for.ok_or(parawave_core::Error::Damaged)?, plan.physics);
-    let mut options = Options { precision: Some(precision), serial: true, ..given.clone() };
+    let mut options = Options { precision: Some(precision), serial: true, is_for_plan: true, ..given.clone() };
     if model == Typed::NAME {
         let count = plan.shape().ok_or(parawave_core::Error::Damaged)?.fields;
         let numbered = || (1..=count).map(|number| format!("u{number}")).collect();
@@ -92,7 +92,7 @@ fn options(given: &Options, plan: &Plan, source: &Source) -> Result<Options> {
 
 /// Refuses the options that a plan fixes.
 fn check(given: &Options) -> Result<()> {
-    let allowed = ["plan", "initial", "seed", "t_end", "output_every"];
+    let allowed = ["plan", "initial", "seed", "t_end", "output_every", "keep"];
     let Ok(serde_json::Value::Object(settings)) = serde_json::to_value(given) else { return Ok(()) };
     let is_given = |value: &serde_json::Value| !value.is_null() && *value != false;
     if let Some((name, _)) = settings.iter().find(|(name, value)| is_given(value) && !allowed.contains(&&***name)) {
@@ -145,6 +145,7 @@ impl Unit {
             "t_start",
             "t_end",
             "output_every",
+            "keep",
         ];
         case.settings.retain(|name, _| kept.contains(&&**name));
         case.method.cores = parawave_core::wire::CORES as u32;
@@ -212,8 +213,8 @@ impl Unit {
         if distance.is_nan() { f64::INFINITY } else { distance }
     }
 
-    /// Runs the plan, records its slice ends, and reports on it. The outputs are returned if it `keeps` them.
-    pub fn replay(&self, keeps: bool, relay: &mut Relay) -> Result<(Summary, Kept)> {
+    /// Runs the plan, records its slice ends, and reports on it. The outputs go into any `kept`.
+    pub fn replay(&self, kept: Option<&mut Kept>, relay: &mut Relay) -> Result<Summary> {
         let (plan, mut case, began) = (Plan::from_bytes(&self.bytes)?, self.case.clone(), Instant::now());
         super::super::storage::check(&case.files)?;
         let carried = self.carry_out(relay)?;
@@ -224,12 +225,11 @@ impl Unit {
             case.timeline = case.timeline.through(&ends);
         }
 
-        let mut kept = if keeps { Kept::for_case(&case)? } else { Kept::default() };
-        let (mut recorder, mut progress) = Recorder::start(&case, World::ALONE, keeps.then_some(&mut kept), relay)?;
+        let (mut recorder, mut progress) = Recorder::start(&case, World::ALONE, kept, relay)?;
         let mut planner = Planner::new(&case, Choices::new(&case));
         for (slices, end) in (1..).zip(&carried.ends) {
             planner.choices.ledger.watch_grid(&case, &planner.gauge, &end.state);
-            recorder.record(slices, &end.state, relay)?;
+            recorder.record(slices, None, &end.state, relay)?;
             progress.state = words::encode(case.precision, &end.state).into();
             progress.slices = slices;
         }
@@ -248,15 +248,10 @@ impl Unit {
             (None, Some(_)) => relay.warn("the true error is unknown, since a finer run in f64 did not finish"),
             _ => {}
         }
-        let errors =
-            [true_error, Some(summary.grid_error), summary.trusted_until].map(|error| error.unwrap_or(f64::NAN));
         let (last, released) = (words::decode(case.precision, &progress.state), recorder.release(relay));
         let ending = carried.ending.map_err(|error| failure(error, carried.time, false));
-        let finished = ending.and(released).and_then(|()| recorder.finish(&last, errors, &[], relay));
-        summary.warnings.clone_from(&relay.warnings);
-        finished.map_err(|error| error.with_notes(&recorder.abandon()).with_report(&summary))?;
-        drop(recorder);
-        Ok((summary, kept))
+        let finished = ending.and(released).and_then(|()| recorder.finish(&last, &summary, relay));
+        recorder.close(finished, summary, relay)
     }
 }
 
@@ -307,8 +302,6 @@ fn describe(summary: &mut Summary, plan: &Plan, carried: &Carried, true_error: O
 }
 
 /// `parawave run --plan`.
-pub fn replay(request: Request, path: &Path, keeps: bool, relay: &mut Relay) -> Result<(Case, Summary, Kept)> {
-    let unit = Unit::read(request, path, relay)?;
-    let (summary, kept) = unit.replay(keeps, relay)?;
-    Ok((unit.case, summary, kept))
+pub fn replay(request: Request, path: &Path, kept: Option<&mut Kept>, relay: &mut Relay) -> Result<Summary> {
+    Unit::read(request, path, relay)?.replay(kept, relay)
 }

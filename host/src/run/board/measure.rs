@@ -33,7 +33,7 @@ pub fn measure(request: Request, relay: &mut Relay) -> Result<Cost> {
     let count = |serial: bool, relay: &mut Relay| {
         let options = &Options { serial, ..request.options.clone() };
         with_board(Request { options, ..request }, true, relay, |Session { case, remote, size, .. }, relay| {
-            let (summary, _) = execute(case, World::ALONE, Some(remote), false, relay)?;
+            let summary = execute(case, World::ALONE, Some(remote), None, relay)?;
             let each = match &*summary.fine {
                 "strang" => 2,
                 "adams" => 1,

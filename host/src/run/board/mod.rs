@@ -133,12 +133,12 @@ fn with_board<T>(
 }
 
 /// `parawave run --board`.
-pub fn run(request: Request, keeps: bool, relay: &mut Relay) -> Result<(Case, Summary, Kept)> {
+pub fn run(request: Request, kept: Option<&mut Kept>, relay: &mut Relay) -> Result<Summary> {
     with_board(request, false, relay, |Session { case, target, remote, .. }, relay| {
-        let (summary, kept) = execute(case, World::ALONE, Some(remote), keeps, relay)?;
+        let summary = execute(case, World::ALONE, Some(remote), kept, relay)?;
         let (board, slices_by_core) = (Some(target.board.name.into()), Some(remote.counts().slices_by_core));
         let notes = summary.note_on_the_error(case).into_iter().collect();
-        Ok((case.clone(), Summary { board, slices_by_core, notes, ..summary }, kept))
+        Ok(Summary { board, slices_by_core, notes, ..summary })
     })
 }
 

@@ -202,7 +202,7 @@ pub fn verify(request: Request, relay: &mut Relay) -> Result<Verdict> {
             difference: None,
             is_identical: true,
         };
-        let summary = execute(case, World::ALONE, Some(&mut both), false, relay).map(|done| done.0);
+        let summary = execute(case, World::ALONE, Some(&mut both), None, relay);
         let [digest, host_digest] = both.digests.map(|digest| format!("{digest:016x}"));
         let is_compared = summary.as_ref().err().is_none_or(|error| error.kind() == ErrorKind::Diverged);
         let verdict = Verdict {

@@ -1,0 +1,53 @@
+//! An output as CSV. It has a row for each point and time, or for each time if it holds no field.
+
+use std::io::Write;
+
+use super::{Layout, Record};
+use crate::equation::typed::{Extent, Tracked};
+use crate::fields::AXES;
+
+pub fn is_by_points(layout: &Layout) -> bool {
+    let has_fields =
+        !layout.fields.is_empty() || layout.tracked.iter().any(|variable| variable.extent == Extent::Field);
+    has_fields || layout.grid.dims() == 0
+}
+
+pub fn header(layout: &Layout) -> Vec<u8> {
+    let mut names = vec!["t".to_string()];
+    if is_by_points(layout) {
+        names.extend(AXES[..layout.grid.dims()].iter().map(|axis| axis.to_string()));
+        names.extend(layout.fields.iter().chain(layout.fixed.iter().map(|fixed| &fixed.0)).cloned());
+    }
+    for Tracked { name, extent, .. } in &layout.tracked {
+        match extent {
+            Extent::Spectrum if is_by_points(layout) => {}
+            Extent::Spectrum => names.extend(layout.wavenumbers.iter().map(|k| format!("{name}[k={k:?}]"))),
+            // A restart must not take it for a field, or for a fixed one.
+            _ if is_by_points(layout) => names.push(format!("tracked:{name}")),
+            _ => names.push(name.clone()),
+        }
+    }
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    writer.write_record(names).ok().and_then(|()| writer.into_inner().ok()).unwrap_or_default()
+}
+
+fn row<'a>(time: f64, values: impl Iterator<Item = &'a f64>, bytes: &mut Vec<u8>) {
+    let _ = write!(bytes, "{time:?}");
+    values.for_each(|value| _ = write!(bytes, ",{value:?}"));
+    bytes.push(b'\n');
+}
+
+pub fn record(layout: &Layout, record: &Record, bytes: &mut Vec<u8>) {
+    if !is_by_points(layout) {
+        return row(record.time, record.tracked.iter(), bytes);
+    }
+    let (cells, [x, y, z]) = (layout.cells(), &layout.axes);
+    let tracked: Vec<_> = layout.split(&record.tracked).filter(|own| own.0.extent != Extent::Spectrum).collect();
+    for cell in 0..cells {
+        let place = [x[cell % x.len()], y[cell / x.len() % y.len()], z[cell / (x.len() * y.len())]];
+        let fields =
+            record.fields.iter().skip(cell).step_by(cells).chain(layout.fixed.iter().map(|fixed| &fixed.1[cell]));
+        let tracked = tracked.iter().map(|(_, values)| &values[cell % values.len()]);
+        row(record.time, place[..layout.grid.dims()].iter().chain(fields).chain(tracked), bytes);
+    }
+}
