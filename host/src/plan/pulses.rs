@@ -6,11 +6,12 @@ use parawave_core::Clock;
 use parawave_core::number::Precision;
 
 use super::constants::{BEFORE_A_PULSE, PULSE_SAMPLES};
+use super::gauge::moved;
 use super::march::Linear;
 use crate::case::Case;
 use crate::equation::{Hardware, Moment, Transform, controlled};
 use crate::error::Result;
-use crate::fields::spectrum;
+use crate::fields::{largest, spectrum};
 
 /// The most plain steps that are listed.
 const MOST_STEPS: usize = 1 << 14;
@@ -37,14 +38,25 @@ pub fn least_sizes(case: &Case) -> Result<Vec<f64>> {
     let mut engine = controlled(&case.equation, hardware, Precision::F64);
     let mut rate = |time: f64| engine.rate(Moment { clock: Some(Clock::new(time)), ..start }, &case.start);
     let (first, mut sizes) = (rate(timeline.start + 1e-9 * timeline.duration)?, vec![0.0f64; case.scales.len()]);
+    // The largest change in `N`, and the time and the step where it is.
+    let mut peak = (0.0, timeline.start, timeline.duration);
     for &(time, step) in steps.iter().step_by(steps.len().div_ceil(PULSE_SAMPLES)) {
-        let mut change: Vec<_> = rate(time + 0.5 * step)?.iter().zip(&first).map(|(now, first)| now - first).collect();
+        let mut change = moved(&rate(time + 0.5 * step)?, -1.0, &first);
+        if largest(&change) > peak.0 {
+            peak = (largest(&change), time + 0.5 * step, step);
+        }
         let step = step.min(timeline.slice);
         linear.weaken(&mut change, step);
         let added = change.chunks(grid.state_len(1)).map(|field| step * spectrum::mean_square(grid, field).sqrt());
         for (size, added) in sizes.iter_mut().zip(added).filter(|own| own.1.is_finite()) {
             *size = size.max(BEFORE_A_PULSE * added);
         }
+    }
+    // Of a force that a pressure balances, or that the grid cannot hold, only the rounding is left. That changes in an instant,
+    // and the force's own size is then the measure.
+    let (change, time, step) = peak;
+    if largest(&moved(&rate(time + 1e-7 * step)?, -1.0, &rate(time)?)) > 1e-3 * change {
+        sizes = vec![largest(&sizes) / f64::EPSILON; sizes.len()];
     }
     Ok(sizes)
 }

@@ -270,7 +270,10 @@ impl March<'_> {
     fn turn_back(&mut self, stretch: &Stretch) {
         self.end(stretch);
         self.origin = Origin::Fresh;
+        // As after a rejection, no stepper with a longer step may be chosen before the march has moved on.
+        self.is_rejected = true;
         self.pace.step = 0.5 * stretch.round.step;
+        self.pace.last_step = self.pace.last_step.min(self.pace.step);
         if let Some(&steadiest) = self.course.steppers.first().filter(|first| !first.is_adams()) {
             self.pace.stepper = steadiest;
             self.pace.work = 0;
