@@ -172,7 +172,11 @@ impl Atoms {
     fn stays_whole(&self, factor: &Polynomial, other: &Polynomial) -> bool {
         let is_bare = |atom: usize| !matches!(self.all[atom], Atom::Formed(Form::Function(_), _));
         let is_formula = !self.needs_of(factor).signals;
-        self.keeps_brackets || (is_formula && (!self.needs_of(other).signals || factor.atoms().any(is_bare)))
+        let has_clock =
+            |own: &Polynomial| own.atoms().any(|atom| matches!(self.all[atom], Atom::Formed(Form::Clock, _)));
+        self.keeps_brackets
+            || (has_clock(factor) && has_clock(other))
+            || (is_formula && (!self.needs_of(other).signals || factor.atoms().any(is_bare)))
     }
 
     pub fn multiply(&mut self, first: &Polynomial, second: &Polynomial) -> Refused<Polynomial> {

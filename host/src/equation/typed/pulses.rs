@@ -8,10 +8,11 @@ use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
 use parawave_core::modal::{Binary, Function};
 
-use super::algebra::{Atom, Form, Polynomial};
+use super::algebra::{Atom, Form, Polynomial, Source};
 use super::atoms::Needs;
 use super::program::with_parts;
 use super::system::Equations;
+use crate::fields::spectrum;
 
 /// The parts of the domain that are looked at, for a function of the coordinates too.
 const MOST_BOXES: usize = 48;
@@ -74,6 +75,11 @@ impl Interval {
         }
     }
 
+    /// Whether `atan2` of it and of some `abscissae` can jump between π and -π.
+    fn crosses_the_cut(self, abscissae: Self) -> bool {
+        self.low < 0.0 && self.high >= 0.0 && abscissae.low < 0.0
+    }
+
     fn power(self, exponent: Self) -> Self {
         let is_odd = exponent.width() == 0.0 && (exponent.low % 2.0).abs() == 1.0;
         match (is_odd, exponent.low < 0.0 && self.moduli().low == 0.0) {
@@ -88,6 +94,8 @@ impl Interval {
 pub struct Pulses {
     /// The atoms that functions of the time are made of, with their numbers, the inner ones first.
     atoms: Vec<(usize, Form, Vec<Polynomial>, Needs)>,
+    /// What each atom counts as if it is no function: a fixed field as its mean or its size, and any other as 1.
+    levels: Vec<f64>,
     /// The share of each side that a cell of the grid has. It is 1 where no function reads the coordinate.
     cells: [f64; 3],
     /// The shortest correlation time of a noise.
@@ -119,7 +127,10 @@ fn is_followed(form: Form, arguments: &[Interval], is_uniform: bool) -> bool {
                 && has_no_scale((0.25 * exponent.abs()).max(1.0))
                 && libm::pow(most, exponent.max(1.0)) > ORDINARY.start
         }
-        Form::Binary(_) => is_uniform && width + arguments[1].width() > 2.0 * (least + arguments[1].moduli().low),
+        Form::Binary(_) => {
+            let is_near_the_origin = width + arguments[1].width() > 2.0 * (least + arguments[1].moduli().low);
+            (is_uniform && is_near_the_origin) || (has_corner && argument.crosses_the_cut(arguments[1]))
+        }
         Form::Bracket | Form::Clock | Form::Place(_) => false,
     }
 }
@@ -137,15 +148,31 @@ impl Pulses {
             }
             atoms.push((atom, form, arguments, store.atoms.needs[atom]));
         }
-        Self { atoms, cells, tau: store.noises.iter().map(|noise| noise.tau).reduce(f64::min) }
+        let level = |atom: &Atom| match atom {
+            Atom::Linear(Source::Known(number), operator) if operator.is_identity() => {
+                let spectrum = &store.known[*number];
+                // One without a mean, as the wave in cos(x)*t is, still has a size.
+                let size = spectrum::mean_square(store.physics.grid, spectrum).sqrt();
+                if spectrum[0].abs() > 0.5 * size { spectrum[0] } else { size }
+            }
+            _ => 1.0,
+        };
+        Self {
+            atoms,
+            levels: store.atoms.all.iter().map(level).collect(),
+            cells,
+            tau: store.noises.iter().map(|noise| noise.tau).reduce(f64::min),
+        }
     }
 
-    /// Whether every function is followed through these times, in a part of the domain. Any field counts as 1.
+    /// Whether every function is followed through these times, in a part of the domain.
     fn is_plain_in(&self, times: Interval, part: [Interval; 3]) -> bool {
         let mut ranges: Vec<Interval> = Vec::with_capacity(self.atoms.len());
         for (_, form, arguments, needs) in &self.atoms {
             let range = |atom: usize| {
-                self.atoms.binary_search_by_key(&atom, |own| own.0).map_or(Interval::of(&[1.0]), |place| ranges[place])
+                self.atoms
+                    .binary_search_by_key(&atom, |own| own.0)
+                    .map_or(Interval::of(&[self.levels[atom]]), |place| ranges[place])
             };
             let of_term = |(term, &coefficient): (&Vec<usize>, &f64)| {
                 let powers =
@@ -162,6 +189,7 @@ impl Pulses {
             ranges.push(match *form {
                 Form::Function(function) => arguments[0].function(function),
                 Form::Binary(Binary::Power) => arguments[0].power(arguments[1]),
+                Form::Binary(_) if arguments[0].crosses_the_cut(arguments[1]) => Interval::of(&[-PI, PI]),
                 Form::Binary(function) => arguments[0].with(arguments[1], |a, b| function.of(a, b)),
                 Form::Bracket => arguments[0],
                 Form::Clock => times,
