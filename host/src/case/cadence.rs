@@ -28,7 +28,7 @@ impl Cadence {
         if let Some(times) = options.output_times.as_ref().map(|times| &times.0) {
             ensure!(!times.is_empty(), "--output-times is empty");
             let is_rising = times.is_sorted_by(|earlier, later| later - earlier > 2.0 * slack);
-            ensure!(is_rising, "the times in --output-times must rise, and no two may be the same");
+            ensure!(is_rising, "the times in --output-times must rise, each by more than {:.0e}", 2.0 * slack);
             for time in [times[0], times[times.len() - 1]] {
                 let is_inside = (-slack..=timeline.duration + slack).contains(&(time - start));
                 ensure!(is_inside, "--output-times has {time:?}, but the run is from t = {start:?} to {end:?}");

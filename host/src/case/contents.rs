@@ -65,7 +65,7 @@ fn check_names(case: &Case, tracks: &Tracks) -> Result<()> {
         ensure!(name.len() <= 64, "--track: an output could not hold the name {name}: choose a shorter one");
         ensure!(
             !taken.iter().any(|other| *other == name || other == whole),
-            "--track: the outputs have a {whole} already: choose another name, or give --keep for a field"
+            "--track: {whole} is the name of a field or a coordinate already: choose another"
         );
         taken.push(name);
     }
@@ -76,7 +76,14 @@ fn check_names(case: &Case, tracks: &Tracks) -> Result<()> {
 pub fn tracks(case: &Case, text: TrackText, setting: Setting) -> Result<Tracks> {
     let direct = match case.equation.typed() {
         Some(typed) => typed.direct(),
-        None => Direct::of_model(case.equation.fields.iter().cloned().zip(0..).collect(), setting),
+        None => {
+            let is_free =
+                |name: &str| !text.defines(name) && setting.constants.iter().all(|constant| constant.0 != name);
+            let usual = ["u", "v", "eta"].map(String::from).into_iter().zip(0..);
+            let usual = usual.filter(|(name, _)| case.equation.is_shallow_water() && is_free(name));
+            let names = case.equation.fields.iter().cloned().zip(0..).chain(usual).collect();
+            Direct::of_model(names, setting)
+        }
     };
     let (timeline, state) = (&case.timeline, case.in_units(&case.start));
     let start = Sample { state: &state, time: timeline.start, epsilon: timeline.epsilon(0) };

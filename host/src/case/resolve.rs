@@ -418,6 +418,8 @@ impl Case {
         }
         start::fill(&mut case, values, size, is_given, relay)?;
         if let Some(text) = tracks {
+            let doubts = text.doubts(case.equation.typed().map(|typed| &typed.text), &for_tracks.constants);
+            doubts.into_iter().for_each(|doubt| relay.warn(doubt));
             case.settings.insert("track".into(), text.source().into());
             case.contents.tracks = Some(contents::tracks(&case, text, for_tracks)?.into());
         }

@@ -11,6 +11,8 @@ use super::value::{Store, Value, rounded};
 use crate::fields::{Z, ZERO, spectrum};
 
 const MOST_KNOWN: usize = 64;
+/// A value that is below zero by less than this share of the largest may not be meant to be.
+const RIPPLE: f64 = 1e-3;
 
 /// Known values, with their formula.
 type Operand = (Known, Formula);
@@ -34,12 +36,20 @@ impl Store {
                 let has_turned = value.im != 0.0 && !may_be_complex && argument(index).im == 0.0 && what != DIVISOR;
                 has_turned || (!is_finite(value) && argument(index) == ZERO)
             };
-            if let Some(index) = values.values.iter().enumerate().position(is_outside) {
+            let outside = values.values.iter().enumerate().filter(|&own| is_outside(own)).map(|own| own.0);
+            if let Some(index) = outside.min_by(|&a, &b| argument(a).re.total_cmp(&argument(b).re)) {
                 self.is_outside = true;
                 let (value, place) = (rounded(argument(index).re), self.place(&values, index));
+                let top = (0..values.values.len()).map(|index| argument(index).re).fold(0.0, f64::max);
+                let is_ripple = value < 0.0 && -value < RIPPLE * top;
+                let advice = if is_ripple {
+                    " (if that is only rounding, or the grid's ripple about zero, put abs around it)"
+                } else {
+                    ""
+                };
                 return Err(match what {
                     DIVISOR => format!("this divides by zero{place}"),
-                    _ => format!("{what} is {value:?}{place}, which is outside its domain"),
+                    _ => format!("{what} is {value:?}{place}, which is outside its domain{advice}"),
                 });
             }
         }

@@ -177,7 +177,8 @@ impl<'a> Evaluator<'a> {
             return Err(script.fault(&named, format_args!("{name} is not a function: {hint}")));
         };
         let problem = match (name, count, script.option == TRACK) {
-            ("dt", _, true) => "a tracked formula cannot hold dt: write out the terms of the equation".into(),
+            ("max", 2, _) => "write the larger of a and b as (a + b + abs(a - b))/2".into(),
+            ("min", 2, _) => "write the lesser of a and b as (a + b - abs(a - b))/2".into(),
             ("random" | "noise", _, true) => format!(
                 "this {name} would be another field than the equation's: give that one a name there, as in f = {name}(...), and use the name"
             ),

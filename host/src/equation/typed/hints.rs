@@ -16,8 +16,8 @@ pub const OPERATORS: [(&str, &str); 15] = [
     ("atan2", "(y, x)"),
     ("random", "(shape), as in random(exp(-(k - 8)^2))"),
     ("noise", "(shape, tau), as in noise(exp(-(k - 8)^2), 0.5)"),
-    ("max", "(f), for its largest value: the larger of two is (a + b + abs(a - b))/2"),
-    ("min", "(f), for its least value: the lesser of two is (a + b - abs(a - b))/2"),
+    ("max", "(f)"),
+    ("min", "(f)"),
     ("spectrum", "(f, ...)"),
 ];
 

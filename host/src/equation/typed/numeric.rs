@@ -8,14 +8,22 @@ use super::text::Script;
 use super::value::Value;
 use crate::fields::Z;
 
-/// Spells an imaginary number such as `2j` or `2i` as a product.
+/// Spells an imaginary number such as `2j` or `2i` as a product in brackets, so that it stays one number.
 fn with_products(text: &str) -> String {
     let (letters, mut spelt) = (text.chars().collect::<Vec<_>>(), String::new());
     for (place, &letter) in letters.iter().enumerate() {
-        let follows_a_number = spelt.ends_with(|last: char| last.is_ascii_digit() || last == '.');
         let is_unit =
             matches!(letter, 'i' | 'j') && letters.get(place + 1).is_none_or(|next| !next.is_ascii_alphanumeric());
-        if is_unit && follows_a_number { spelt.push_str("*i") } else { spelt.push(letter) }
+        let is_number = |start: &usize| {
+            let rest = &spelt[*start..];
+            rest.starts_with(|first: char| first.is_ascii_digit() || first == '.') && rest.parse::<f64>().is_ok()
+        };
+        // No number is longer, and the longest that ends here is the one.
+        let starts = spelt.char_indices().rev().take(if is_unit { 64 } else { 0 }).map(|own| own.0);
+        match starts.filter(is_number).last() {
+            Some(start) => spelt.replace_range(start.., &format!("({}*i)", &spelt[start..])),
+            None => spelt.push(letter),
+        }
     }
     spelt
 }
@@ -32,5 +40,17 @@ pub fn constant(text: &str) -> Option<Z> {
     match Evaluator::new(&script, &setting, 1.0, Some(0.0)).value(&statement.right) {
         Ok(Value::Number(number)) if is_steady => Some(number),
         _ => None,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_imaginary_number_is_one_number() {
+        for (text, re, im) in [("1/2i", 0.0, -0.5), ("2j^2", -4.0, 0.0), ("3-2.5e-1i", 3.0, -0.25), ("2*i", 0.0, 2.0)] {
+            assert_eq!(constant(text), Some(Z::new(re, im)), "{text}");
+        }
     }
 }

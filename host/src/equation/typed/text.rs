@@ -205,6 +205,17 @@ impl Text {
             .for_each(|side| gather(side, &mut all));
         all.retain(|name| !fields.contains(name));
         if fields.is_empty() {
+            let mut under_dt = None;
+            script.visit(&mut |expr| {
+                under_dt =
+                    under_dt.or(constants.iter().find(|constant| expr.calls(&["dt"]) && expr.reads(&constant.0)));
+                true
+            });
+            if let Some((name, _)) = under_dt {
+                return Err(input!(
+                    "--set {name} makes a constant of what stands under dt: give a field's start in --initial"
+                ));
+            }
             return Err(script.fault(
                 &script.statements[0].place,
                 "there is no field: write its time derivative as in dt(u) + u*dx(u) = 0",

@@ -7,7 +7,7 @@ use super::evaluate::Evaluator;
 use super::numbers::modulus;
 use super::parse::{Expr, Kind, Statement};
 use super::shells::Shells;
-use super::text::{Script, TRACK};
+use super::text::{Script, TRACK, Text};
 use super::value::Value;
 use crate::error::{Result, ensure, lock};
 use crate::fields::{PARTS, Z, largest, spectrum};
@@ -46,6 +46,10 @@ impl TrackText {
             for statement in &script.statements {
                 let unnamed =
                     || script.fault(&statement.left.place, "expected a name before the =, as in E = mean(u^2)");
+                if script.evolves(statement) {
+                    let problem = "a tracked formula cannot hold dt: write out the terms of the equation";
+                    return Err(script.fault(&statement.place, problem));
+                }
                 let name = statement.defined().ok_or_else(unnamed)?;
                 formulas.retain(|earlier| earlier.0 != name);
                 formulas.push((name.into(), script.source[statement.place.clone()].into()));
@@ -57,6 +61,33 @@ impl TrackText {
 
     pub fn source(&self) -> &str {
         &self.0.source
+    }
+
+    pub fn defines(&self, name: &str) -> bool {
+        self.0.defines(name)
+    }
+
+    /// A warning for each name that another formula reads, and that has another meaning there than its own formula gives it.
+    pub fn doubts(&self, equation: Option<&Text>, constants: &[(String, Z)]) -> Vec<String> {
+        let spelt =
+            |script: &Script, own: &Statement| script.source[own.right.place.clone()].replace(char::is_whitespace, "");
+        let is_doubtful = |&(name, own): &(&str, &Statement)| {
+            let shorthand = equation
+                .and_then(|text| Some((&text.script, text.script.definitions().find(|known| known.0 == name)?.1)));
+            let is_taken = match shorthand {
+                Some((script, theirs)) => spelt(script, theirs) != spelt(&self.0, own),
+                None => {
+                    constants.iter().any(|constant| constant.0 == name)
+                        || equation.is_some_and(|text| text.open.iter().any(|open| open == name))
+                }
+            };
+            let is_read = self.0.definitions().any(|other| other.0 != name && other.1.right.reads(name));
+            is_taken && is_read && spelt(&self.0, own) != name
+        };
+        let warning = |(name, _)| {
+            format!("--track: in the other formulas {name} is the case's own, and not the tracked {name}: rename that")
+        };
+        self.0.definitions().filter(is_doubtful).map(warning).collect()
     }
 
     pub fn mentions(&self, name: &str) -> bool {

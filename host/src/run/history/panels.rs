@@ -83,7 +83,14 @@ impl History {
 
     fn tracked(&self) -> impl Iterator<Item = Panel> {
         let number = |(name, points): &(String, Vec<(f64, f64)>)| {
-            Panel::lines(name, Scale::Linear("time"), Scale::Linear("value"), vec![Series::new("", points.clone())])
+            // An axis has too few digits for the drift of a number that is all but conserved.
+            let first = points.first().map_or(0.0, |point| point.1);
+            let changes = || points.iter().map(|&(time, value)| (time, value - first));
+            let (title, label, line) = match changes().all(|change| change.1.abs() < 1e-3 * first.abs()) {
+                true => (format!("{name}, from {first:.6e}"), "change", Series::new("", changes())),
+                false => (name.clone(), "value", Series::new("", points.clone())),
+            };
+            Panel::lines(title, Scale::Linear("time"), Scale::Linear(label), vec![line])
         };
         let shells = |(time, shells): &(f64, Vec<f64>)| {
             let least = FAINTEST * largest(shells);
