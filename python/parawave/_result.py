@@ -18,7 +18,9 @@ def _attributes(settings: dict[str, Any], summary: dict[str, Any]) -> dict[str, 
     found = {name: value for part in (settings, schedule, summary) for name, value in part.items() if value is not None}
     for unknown in ("time_error", "energy_drift"):
         found.setdefault(unknown, np.nan)
-    found = {name: json.dumps(value) if isinstance(value, dict) else value for name, value in found.items() if value != {}}
+    found = {
+        name: json.dumps(value) if isinstance(value, dict) else value for name, value in found.items() if value != {}
+    }
     scalars = ((name, value) for name, value in found.items() if not isinstance(value, list))
     return {name: int(value) if isinstance(value, bool) else value for name, value in scalars}
 

@@ -43,4 +43,4 @@ def stored_fields(file: Path, shape: tuple[int, ...], is_complex: bool, tracked:
     records = np.asarray(np.memmap(file, dtype, "r", offset, (times, record)))
     views = records[:, before : before + length].reshape(times, fields, parts, *space)
     arrays = (_Field([views[:, field, part] for part in range(parts)], is_complex) for field in range(fields))
-    return [indexing.MemoryCachedArray(indexing.LazilyIndexedArray(array)) for array in arrays]
+    return [indexing.LazilyIndexedArray(array) for array in arrays]
