@@ -166,7 +166,7 @@ fn a_mistake_gets_a_caret_and_a_suggestion() {
         ("dt(u) + nu*dx(u,2) = 0", "nu", "--set"),
         ("dt(u) + dx(v) = 0", "v", "dt(v)"),
         ("dt(dt(u)) = dx(u,2)", "dt(", "dt(u) = "),
-        ("dt(u) = sin(t)*u", "t)*", "depend"),
+        ("dt(u) = symbol(u, k*t)", "t)", "depend"),
         ("dt(u) + dx(u,2) = 0", "d", "ill-posed"),
         ("dt(u) + u*(dx(u) = 0", "", ")"),
     ] {
@@ -185,7 +185,7 @@ fn length_nesting_and_degree_have_limits() {
     for (equation, cause) in [
         (format!("dt(u) = {}", "u + ".repeat(20_000)), "limit"),
         (format!("dt(u) = {}u{}", "(".repeat(500), ")".repeat(500)), "nest"),
-        ("dt(u) = u^8".into(), "degree"),
+        ("dt(u) = u^4*dx(u)^4".into(), "degree"),
         (format!("a0 = u; {doubling} dt(u) = a60"), "degree"),
     ] {
         folder.fails(&format!(r#"check --equation "{equation}""#), 2, cause);

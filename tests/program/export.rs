@@ -28,6 +28,10 @@ fn every_flat_equation_of_the_gallery_runs_from_its_tables_with_the_desktops_bit
             folder.fails("boards case.toml --export plan.h", 2, "cannot solve in 3-D");
             continue;
         }
+        if text(&folder.read("case.toml")).contains("noise(") {
+            folder.fails("boards case.toml --export plan.h", 2, "cannot hold t, noise");
+            continue;
+        }
         let case = "case.toml --t-end 0.04 --coarse-step 0.01 --fine-step 0.002";
         for (method, cores) in methods.into_iter().zip([1, 8, 2]) {
             let report = carry_out::<Typed>(&folder, &format!("{case} {method}"), cores);
