@@ -96,6 +96,14 @@ def itself() -> None:
             shared = f"{case} --initial {state} --viscosity 0 --serial --fine {fine} --threads 1"
             typed, compiled = seconds(f"{shared} --equation {equation}"), seconds(f"{shared} --model {model}")
             race(f"Typed and built-in {name}, `{fine}`", typed, compiled)
+    stirred = (
+        "--equation psi=invlap(q);dt(q)+J(psi,q)+10*dx(psi)=noise(exp(-(k-14)^2/4),0.5)-0.01*q --initial q=0 "
+        "--grid 128 --t-end 10 --fine rk4 --fine-step 0.01 --coarse-step 0.5 --serial"
+    )
+    tracks = "--keep none --track E=-mean(psi*q)/2 --track S=spectrum(dx(psi),dy(psi))/2"
+    with tempfile.TemporaryDirectory() as folder:
+        tracked, plain = process(f"run {stirred} {tracks} --output {folder}/run.nc"), process(f"run {stirred}")
+        race("Whole process at 128², with and without a number and a spectrum every 50 steps", tracked, plain, 21)
     for name, case in (("KdV, 512 points", f"{KDV} --grid 512"), ("shallow water, 256²", f"{PLANE} --grid 256")):
         race(f"`check --equation` and `--version`: {name}", process(f"check --equation {case}"), process("--version"))
 

@@ -43,7 +43,7 @@ fn the_first_releases_commands_work() {
 #[test]
 fn every_example_starts_and_the_gallery_shows_its_own() {
     let (plain, gallery) = (examples("examples"), examples("examples/gallery"));
-    assert!(plain.len() >= 4 && gallery.len() >= 11);
+    assert!(plain.len() >= 4 && gallery.len() >= 12);
     for example in plain.iter().chain(&gallery) {
         let folder = Folder::new();
         folder.write("case.toml", std::fs::read(in_project(example)).unwrap());
