@@ -1,10 +1,10 @@
 //! Frames, whole and damaged.
 
 use parawave_core::coarse::{Average, Coarse, Kernel, Triads};
-use parawave_core::modal::Op;
+use parawave_core::modal::{Binary, Function, Op, Shape};
 use parawave_core::parareal::{Block, Goal};
 use parawave_core::wire::{CHUNK, FRAME, LOG, Receiver, Reply, Request, Response, encode, encode_as};
-use parawave_core::{Grid, Physics, Span, Stepper};
+use parawave_core::{Clock, Grid, Physics, Span, Stepper};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -60,6 +60,27 @@ fn version_4_keeps_its_bytes() {
     let reply: Response = (Reply::Reached { slices: 16, digest: u64::MAX, status: -5 }, &[]);
     let asked = encode_as(request.version(), 7, &request, &mut [0; FRAME]).to_vec();
     assert_eq!([&asked, encode(7, &reply, &mut [0; FRAME])].concat(), include_bytes!("plan-v4.frame"));
+}
+
+#[test]
+fn version_5_keeps_its_bytes() {
+    let program = [
+        Op::Place(2, 0),
+        Op::Timed(3, 1),
+        Op::Apply(0, 0, Function::Erf),
+        Op::Combine(2, 2, 3, Binary::Power),
+        Op::Feed(0, 0),
+        Op::Noise { occurrence: 1, seed: 9, tau: 0.25 },
+    ];
+    let mut shape = Shape::new(1, 2, 1, 2);
+    shape.terms = Op::terms(&program);
+    let mut block = Block::new(8, Span::new(0.125, 50), 0.5, Stepper::Rk4);
+    block.clock = Some(Clock::new(1.5));
+    let begin = Request::begin(Physics::new(Grid::of::<1, 64>()), block, Some((shape, 6)));
+    let requests = [Request::HasAllTerms, begin].into_iter().chain(program.map(|op| Request::Program(1, op)));
+    let frames: Vec<_> =
+        requests.map(|request| encode_as(request.version(), 7, &request, &mut [0; FRAME]).to_vec()).collect();
+    assert_eq!(frames.concat(), include_bytes!("requests-v5.frame"));
 }
 
 #[test]
