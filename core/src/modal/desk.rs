@@ -200,7 +200,7 @@ impl<L: Lane, A: Memory, P: Arithmetic<L>> Passes<L::Scalar> for Work<'_, L, A, 
         self.store_copy(2 + registers(self.stepper) + record, state);
     }
 
-    #[inline(always)]
+    #[inline]
     fn pass(&mut self, takes: bool, stages: &[Stage<L::Scalar>], gives: bool) {
         let terms = self.shared.shape.built_terms();
         if terms.has_clock {
@@ -224,14 +224,16 @@ impl<L: Lane, A: Memory, P: Arithmetic<L>> Work<'_, L, A, P> {
         let (shared, stepper, weights, batched) = (self.shared, self.stepper, self.weights, layout.batched);
         let Desk { route, multiply, values, threads, running, drawn, .. } = &mut *self.desk;
         let (shape, is_fed) = (&shared.shape, ALL_TERMS && round > 0);
-        let noises = shared.noises.as_ref().zip(drawn.as_ref()).filter(|_| ALL_TERMS);
+        let noises = shared.noises.as_ref().zip(drawn.as_ref());
         let pointwise = |first: usize, strip: &mut [Complex<L>], spectra: &mut [Complex<L>]| {
             let (given, rest) = strip.split_at_mut(amplitudes);
             let (rate, rest) = rest.split_at_mut(amplitudes);
             let (registers, fed) = rest.split_at_mut(rest.len() - cells * fed_rows(*shape));
             let matrix = |part| shared.matrix(part, first, cells, batched);
             let add_noises = |part, rows: &mut [Complex<L>]| {
-                noises.inspect(|(noises, drawn)| noises.add(shape, part, drawn, first..first + cells, rows));
+                if ALL_TERMS && let Some((noises, drawn)) = noises {
+                    noises.add(shape, part, drawn, first..first + cells, rows);
+                }
             };
             if is_fed {
                 keep_fed(&shared.program, round, &mut spectra[..shape.products * cells], cells);

@@ -69,7 +69,8 @@ impl Op {
     /// What a program needs besides its factors.
     pub fn terms(program: &[Self]) -> Terms {
         let mut terms = Terms::NONE;
-        for op in program {
+        // A build without them refuses such a program, and has no need to count.
+        for op in program.iter().take_while(|_| ALL_TERMS) {
             terms.has_clock |= matches!(op, Self::Timed(..) | Self::Noise { .. });
             terms.has_places |= matches!(op, Self::Place(..));
             terms.noises = terms.noises.saturating_add(matches!(op, Self::Noise { .. }).into());

@@ -2,7 +2,7 @@
 
 use core::f64::consts::FRAC_1_SQRT_2;
 
-use crate::number::{Complex, Lane};
+use crate::number::{Complex, Lane, Precision, Real};
 
 const SIN_THIRD: f64 = 0.866_025_403_784_438_6;
 const FIFTH: Complex<f64> = Complex::new(0.309_016_994_374_947_45, 0.951_056_516_295_153_5);
@@ -38,7 +38,21 @@ pub fn two_of_three<const UP: bool, L: Lane>(a: Complex<L>, b: Complex<L>) -> [C
 }
 
 #[inline(always)]
-pub fn four<const UP: bool, L: Lane>([a, b, c, d]: [Complex<L>; 4]) -> [Complex<L>; 4] {
+pub fn four<const UP: bool, L: Lane>(values: [Complex<L>; 4]) -> [Complex<L>; 4] {
+    // A microcontroller makes a call for each sum in f64, so one more call costs little time and saves much flash.
+    match cfg!(all(feature = "compact", target_os = "none")) && matches!(L::Scalar::PRECISION, Precision::F64) {
+        true => four_by_call::<UP, L>(values),
+        false => four_in_place::<UP, L>(values),
+    }
+}
+
+#[inline(never)]
+fn four_by_call<const UP: bool, L: Lane>(values: [Complex<L>; 4]) -> [Complex<L>; 4] {
+    four_in_place::<UP, L>(values)
+}
+
+#[inline(always)]
+fn four_in_place<const UP: bool, L: Lane>([a, b, c, d]: [Complex<L>; 4]) -> [Complex<L>; 4] {
     let (even, odd) = (a + c, b + d);
     let (first, third) = (a - c).plus_minus_i::<UP>(b - d);
     [even + odd, first, even - odd, third]
