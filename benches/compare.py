@@ -103,7 +103,7 @@ def itself() -> None:
     tracks = "--keep none --track E=-mean(psi*q)/2 --track S=spectrum(dx(psi),dy(psi))/2"
     with tempfile.TemporaryDirectory() as folder:
         tracked, plain = process(f"run {stirred} {tracks} --output {folder}/run.nc"), process(f"run {stirred}")
-        race("Whole process at 128², with and without a number and a spectrum every 50 steps", tracked, plain, 21)
+        race("Whole process at 128², with and without a number and a spectrum every 50 steps", tracked, plain, 61)
     for name, case in (("KdV, 512 points", f"{KDV} --grid 512"), ("shallow water, 256²", f"{PLANE} --grid 256")):
         race(f"`check --equation` and `--version`: {name}", process(f"check --equation {case}"), process("--version"))
 
