@@ -27,17 +27,17 @@ pub fn least_sizes(case: &Case) -> Result<Vec<f64>> {
     let Some(pulses) = &linear.pulses else { return Ok(Vec::new()) };
 
     // Plain steps crowd where something happens.
-    let (mut steps, mut elapsed) = (Vec::new(), 0.0);
-    while elapsed < timeline.duration && steps.len() < MOST_STEPS {
+    let (mut steps, mut elapsed, shortest) = (Vec::new(), 0.0, 1e-9 * timeline.duration);
+    while timeline.duration - elapsed > shortest && steps.len() < MOST_STEPS {
         let wish = (timeline.duration - elapsed).min(timeline.duration / 8.0);
-        let step = pulses.plain_step(timeline.start + elapsed, wish, 1e-9 * timeline.duration);
+        let step = pulses.plain_step(timeline.start + elapsed, wish, shortest);
         steps.push((timeline.start + elapsed, step));
         elapsed += step;
     }
     let hardware = Hardware { transform: Transform::Native, ..case.hardware.for_one_step(grid) };
     let mut engine = controlled(&case.equation, hardware, Precision::F64);
     let mut rate = |time: f64| engine.rate(Moment { clock: Some(Clock::new(time)), ..start }, &case.start);
-    let (first, mut sizes) = (rate(timeline.start + 1e-9 * timeline.duration)?, vec![0.0f64; case.scales.len()]);
+    let (first, mut sizes) = (rate(timeline.start + shortest)?, vec![0.0f64; case.scales.len()]);
     // The largest change in `N`, and the time and the step where it is.
     let mut peak = (0.0, timeline.start, timeline.duration);
     for &(time, step) in steps.iter().step_by(steps.len().div_ceil(PULSE_SAMPLES)) {
