@@ -20,6 +20,8 @@ pub struct Layout<L> {
     pub batched: bool,
     /// The lanes that `N` is evaluated on. A row is padded to a multiple of them.
     grain: u8,
+    /// Whether a batch is of an ensemble's members. Each has its own lane of the tables, and they fill the lanes of `N`.
+    has_members: bool,
 }
 
 /// A strip, and a cell within it.
@@ -32,7 +34,25 @@ impl<L: Lane> Layout<L> {
 
     /// One whose `N` is evaluated on lanes of another type, which may be twice as many.
     pub fn under<N: Lane>(grid: Grid, lane: L, batched: bool) -> Self {
-        Self { grid, lane, batched: batched && L::WIDTH > 1, grain: N::WIDTH as u8 }
+        Self { grid, lane, batched: batched && L::WIDTH > 1, grain: N::WIDTH as u8, has_members: false }
+    }
+
+    /// One for as many members as `N` has lanes, in 1-D.
+    #[cfg(not(target_os = "none"))]
+    pub fn of_members<N: Lane>(grid: Grid, lane: L) -> Self {
+        Self { has_members: true, ..Self::under::<N>(grid, lane, true) }
+    }
+
+    /// Whether all lanes read one lane of the tables.
+    #[inline(always)]
+    pub fn shares_tables(&self) -> bool {
+        self.batched && !(L::WIDTH > 1 && self.has_members)
+    }
+
+    /// The strips of a batch. Members take two where `N` has twice the lanes.
+    #[inline(always)]
+    pub fn halves(&self) -> usize {
+        if L::WIDTH > 1 && self.has_members { usize::from(self.grain) / L::WIDTH } else { 1 }
     }
 
     /// Whether each axis has four points for each lane.
@@ -59,13 +79,13 @@ impl<L: Lane> Layout<L> {
 
     #[inline(always)]
     pub fn cells(&self) -> usize {
-        self.grid.rows() * (self.columns() / self.breadth())
+        self.halves() * self.grid.rows() * (self.columns() / self.breadth())
     }
 
-    /// The cells in a strip. Below 2-D there is one strip.
+    /// The cells in a strip. Below 2-D one state has one strip.
     #[inline(always)]
     pub fn strip(&self) -> usize {
-        if self.grid.dims() == 2 { self.grid.rows() } else { self.cells() }
+        if self.grid.dims() == 2 { self.grid.rows() } else { self.cells() / self.halves() }
     }
 
     /// The cell and the lane of a mode of one state.
@@ -130,21 +150,22 @@ impl<L: Lane> Layout<L> {
     /// Hands each cell of each field to `put`. In a batch, lanes past the last state repeat it.
     #[inline(always)]
     pub fn load(self, fields: usize, states: &[L::Scalar], mut put: impl FnMut(usize, Place, Complex<L>)) {
-        let (modes, len, cells) = (self.grid.modes(), self.grid.state_len(fields), self.cells());
+        let (modes, len, cells) = (self.grid.modes(), self.grid.state_len(fields), self.strip());
         let last = states.len() - len;
         vectorized!(self.lane, {
             for field in 0..fields {
                 let (re, im) = (2 * field * modes, (2 * field + 1) * modes);
                 if L::WIDTH > 1 && self.batched {
-                    for first in (0..cells).step_by(L::WIDTH) {
-                        let re = L::transpose(array!(L::Square, |state| {
-                            self.lane.load(&states[last.min(state * len) + re + first..])
-                        }));
-                        let im = L::transpose(array!(L::Square, |state| {
-                            self.lane.load(&states[last.min(state * len) + im + first..])
-                        }));
-                        for mode in 0..L::WIDTH.min(cells - first) {
-                            put(field, (0, first + mode), Complex::new(re.as_ref()[mode], im.as_ref()[mode]));
+                    for half in 0..self.halves() {
+                        for first in (0..cells).step_by(L::WIDTH) {
+                            let start = |state: usize| last.min((half * L::WIDTH + state) * len) + first;
+                            let re =
+                                L::transpose(array!(L::Square, |state| self.lane.load(&states[start(state) + re..])));
+                            let im =
+                                L::transpose(array!(L::Square, |state| self.lane.load(&states[start(state) + im..])));
+                            for mode in 0..L::WIDTH.min(cells - first) {
+                                put(field, (half, first + mode), Complex::new(re.as_ref()[mode], im.as_ref()[mode]));
+                            }
                         }
                     }
                 } else {
@@ -164,21 +185,23 @@ impl<L: Lane> Layout<L> {
     /// The inverse of [`load`](Self::load).
     #[inline(always)]
     pub fn store(self, fields: usize, get: impl Fn(usize, Place) -> Complex<L>, states: &mut [L::Scalar]) {
-        let (modes, len, cells) = (self.grid.modes(), self.grid.state_len(fields), self.cells());
-        let count = states.len() / len;
+        let (modes, len, cells) = (self.grid.modes(), self.grid.state_len(fields), self.strip());
         vectorized!(self.lane, {
             for field in 0..fields {
                 let (re, im) = (2 * field * modes, (2 * field + 1) * modes);
                 if L::WIDTH > 1 && self.batched {
-                    for first in (0..cells).step_by(L::WIDTH) {
-                        let each = L::WIDTH.min(cells - first);
-                        let place = |mode: usize| (0, first + mode.min(each - 1));
-                        let real = L::transpose(array!(L::Square, |mode| get(field, place(mode)).re));
-                        let imag = L::transpose(array!(L::Square, |mode| get(field, place(mode)).im));
-                        for state in 0..count.min(L::WIDTH) {
-                            let at = state * len + first;
-                            real.as_ref()[state].store(&mut states[at + re..][..each]);
-                            imag.as_ref()[state].store(&mut states[at + im..][..each]);
+                    for (half, states) in states.chunks_mut(L::WIDTH * len).take(self.halves()).enumerate() {
+                        let count = states.len() / len;
+                        for first in (0..cells).step_by(L::WIDTH) {
+                            let each = L::WIDTH.min(cells - first);
+                            let place = |mode: usize| (half, first + mode.min(each - 1));
+                            let real = L::transpose(array!(L::Square, |mode| get(field, place(mode)).re));
+                            let imag = L::transpose(array!(L::Square, |mode| get(field, place(mode)).im));
+                            for state in 0..count.min(L::WIDTH) {
+                                let at = state * len + first;
+                                real.as_ref()[state].store(&mut states[at + re..][..each]);
+                                imag.as_ref()[state].store(&mut states[at + im..][..each]);
+                            }
                         }
                     }
                 } else {

@@ -86,11 +86,11 @@ impl<L: Lane<Scalar = f64>, N: Lane<Scalar = f32>> Arithmetic<L> for Narrowed<N>
     fn pass<A: Memory>(route: &mut Route<N, A>, pass: Pass<L>, multiply: Multiply<N>) {
         let Pass { layout, takes, gives, threads, up, down, values, strip, work } = pass;
         let (dims, cells) = (layout.grid.dims(), layout.strip());
-        let ratio = if layout.breadth() > 1 { N::WIDTH / L::WIDTH } else { 1 };
-        // In 2-D a vector of f32 spans neighbouring strips, and in 1-D neighbouring cells.
-        let pairing = match dims {
-            2 => Pairing { stride: 1, gap: (ratio - 1) * strip },
-            _ => Pairing { stride: ratio, gap: ratio - 1 },
+        let ratio = if layout.breadth() > 1 { N::WIDTH / L::WIDTH } else { layout.halves() };
+        // In 2-D and among members a vector of f32 spans neighbouring strips, and otherwise neighbouring cells.
+        let pairing = match dims == 2 || layout.halves() > 1 {
+            true => Pairing { stride: 1, gap: (ratio - 1) * strip },
+            false => Pairing { stride: ratio, gap: ratio - 1 },
         };
         let (narrow_cells, copy) = (cells / pairing.stride, strip - up.max(down) * cells);
         let converting = |first: usize, strips: &mut [Complex<L>], spectra: &mut [Complex<N>]| {

@@ -2,7 +2,7 @@
 
 use super::arithmetic::{Arithmetic, Pass};
 use super::estimate::RECORDS;
-use super::noise::{Drawn, Noises};
+use super::noise::{Drawn, Noises, Owner};
 use super::passes::{Passes, Running};
 use super::places::{Places, Scene};
 use super::program::{Multiplier, Op};
@@ -144,7 +144,9 @@ impl<L: Lane, A: Memory, P: Arithmetic<L>> Work<'_, L, A, P> {
             let (rate, rest) = rest.split_at_mut(amplitudes);
             let other = copy.checked_sub(2).map_or(given, |later| &mut rest[later * amplitudes..]);
             let (input, output) = if part == Part::Inverse { (rate, other) } else { (other, rate) };
-            self.shared.matrix(part, index * cells, cells, layout.batched).inspect(|m| m.apply(input, output, false));
+            self.shared
+                .matrix(part, index * cells, cells, layout.shares_tables())
+                .inspect(|m| m.apply(input, output, false));
         }
     }
 
@@ -202,11 +204,19 @@ impl<L: Lane, A: Memory, P: Arithmetic<L>> Passes<L::Scalar> for Work<'_, L, A, 
 
     #[inline]
     fn pass(&mut self, takes: bool, stages: &[Stage<L::Scalar>], gives: bool) {
+        self.pass_for(takes, stages, gives, Owner::of_one_state);
+    }
+}
+
+impl<L: Lane, A: Memory, P: Arithmetic<L>> Work<'_, L, A, P> {
+    /// A [`pass`](Passes::pass). `owner` says whose noise lies in each mode of the tables.
+    #[inline(always)]
+    pub fn pass_for(&mut self, takes: bool, stages: &[Stage<L::Scalar>], gives: bool, owner: impl Fn(usize) -> Owner) {
         let terms = self.shared.shape.built_terms();
         if terms.has_clock {
             self.desk.running.follow(stages);
             if let Some((noises, drawn)) = self.shared.noises.as_ref().zip(self.desk.drawn.as_mut()) {
-                noises.prepare(&self.shared.program, drawn, gives.then_some(self.desk.running.clock.time()));
+                noises.prepare(&self.shared.program, drawn, gives.then_some(self.desk.running.clock.time()), owner);
             }
         }
         self.round(0, takes, stages, gives);
@@ -214,14 +224,12 @@ impl<L: Lane, A: Memory, P: Arithmetic<L>> Passes<L::Scalar> for Work<'_, L, A, 
             self.round(round + 1, true, &[], true);
         }
     }
-}
 
-impl<L: Lane, A: Memory, P: Arithmetic<L>> Work<'_, L, A, P> {
     /// One way to the grid and back. After the first round of a pass, the products that come in are fed to the factors.
     #[inline(never)]
     fn round(&mut self, round: u8, takes: bool, stages: &[Stage<L::Scalar>], gives: bool) {
         let ((cells, amplitudes, len), layout) = (self.strip(), self.desk.layout);
-        let (shared, stepper, weights, batched) = (self.shared, self.stepper, self.weights, layout.batched);
+        let (shared, stepper, weights, batched) = (self.shared, self.stepper, self.weights, layout.shares_tables());
         let Desk { route, multiply, values, threads, running, drawn, .. } = &mut *self.desk;
         let (shape, is_fed) = (&shared.shape, ALL_TERMS && round > 0);
         let noises = shared.noises.as_ref().zip(drawn.as_ref());

@@ -28,7 +28,7 @@ use crate::transform::Padding;
 type Z = Complex<f64>;
 
 /// The tables of [`Shared`], in its order.
-const PARTS: [Part; 8] =
+pub(super) const PARTS: [Part; 8] =
     [Part::Basis, Part::Inverse, Part::Lift, Part::Project, Part::Offset, Part::Forcing, Part::Rest, Part::Feed];
 
 /// The buffers that an engine cannot be without.

@@ -4,6 +4,9 @@
 //! of the code gives every [`Model`](crate::model::Model) `etdrk4` and `adams`, and gives a typed equation every stepper.
 
 mod arithmetic;
+#[cfg(not(target_os = "none"))]
+#[doc(hidden)]
+pub mod cohort;
 mod desk;
 #[doc(hidden)]
 pub mod draws;

@@ -43,6 +43,19 @@ pub struct Drawn<L: Lane, A: Memory> {
     time: f64,
 }
 
+/// Whose noise lies in one mode of the tables: a member's seed, if that is not the program's, and the mode on the grid.
+pub struct Owner {
+    pub seed: Option<u32>,
+    pub mode: usize,
+}
+
+impl Owner {
+    #[inline(always)]
+    pub fn of_one_state(mode: usize) -> Self {
+        Self { seed: None, mode }
+    }
+}
+
 /// Where an engine's modes lie, and what the noises add to them.
 pub struct Sources<'a> {
     pub grid: Grid,
@@ -120,14 +133,14 @@ impl<L: Lane, A: Memory> Noises<L, A> {
 
     /// Gets ready for a pass, which may end one evaluation of `N`, and may begin the next at a `time`.
     #[inline(never)]
-    pub fn prepare(&self, program: &[Op], drawn: &mut Drawn<L, A>, time: Option<f64>) {
+    pub fn prepare(&self, program: &[Op], drawn: &mut Drawn<L, A>, time: Option<f64>, owner: impl Fn(usize) -> Owner) {
         drawn.values.chunks_exact_mut(HELD).for_each(|values| values[FOR_RATE] = values[FOR_FACTORS]);
         let Some(time) = time.filter(|&time| time != drawn.time) else { return };
         let described = program.iter().filter_map(|op| match *op {
-            Op::Noise { occurrence, seed, tau } => Some((Stream::new(seed, occurrence), tau)),
+            Op::Noise { occurrence, seed, tau } => Some((Stream::new(seed, occurrence), occurrence, tau)),
             _ => None,
         });
-        for (noise, (stream, tau)) in (0..).zip(described) {
+        for (noise, (stream, occurrence, tau)) in (0..).zip(described) {
             let (first, weights) = (draws::first_knot(time, tau), draws::weights(time, tau));
             let held = Some(drawn.time).filter(|time| !time.is_nan()).map(|time| draws::first_knot(time, tau));
             let is_new = |knot: &i64| held.is_none_or(|held| !(0..KNOTS as i64).contains(&knot.wrapping_sub(held)));
@@ -135,6 +148,8 @@ impl<L: Lane, A: Memory> Noises<L, A> {
             for (site, values) in sites.filter(|(site, _)| site.noise == noise) {
                 for knot in (0..KNOTS as i64).map(|index| first.wrapping_add(index)).filter(is_new) {
                     for (lane, mode) in site.modes() {
+                        let Owner { seed, mode } = owner(mode);
+                        let stream = seed.map_or(stream, |seed| Stream::new(seed, occurrence));
                         set_lane(&mut values[slot_of(knot)], lane, stream.draw(self.grid.waves(mode), knot));
                     }
                 }

@@ -14,6 +14,15 @@ pub struct Table<L: Lane, A: Memory> {
     pub parts: [bool; 2],
 }
 
+/// Notes whether any of a mode's entries has a real part above rounding, and whether any has an imaginary one.
+#[inline(always)]
+pub fn note_parts(parts: &mut [bool; 2], values: &[Complex<f64>]) {
+    let least = 1e-14 * values.iter().fold(0.0, |most: f64, value| most.max(value.re.abs()).max(value.im.abs()));
+    for value in values {
+        *parts = [parts[0] || value.re.abs() > least, parts[1] || value.im.abs() > least];
+    }
+}
+
 impl<L: Lane, A: Memory> Table<L, A> {
     pub fn new(cells: usize, entries: usize, memory: &mut A) -> Result<Self, Error> {
         let len = cells.saturating_mul(entries).saturating_mul(2 * L::WIDTH);
@@ -35,11 +44,8 @@ impl<L: Lane, A: Memory> Table<L, A> {
 
     /// Sets all of a mode's entries, and notes which of their parts are above rounding.
     pub fn set_all(&mut self, at: (usize, usize), values: &[Complex<f64>]) {
-        let least = 1e-14 * values.iter().fold(0.0, |most: f64, value| most.max(value.re.abs()).max(value.im.abs()));
-        for (entry, &value) in values.iter().enumerate() {
-            self.parts = [self.parts[0] || value.re.abs() > least, self.parts[1] || value.im.abs() > least];
-            self.set(at, entry, value);
-        }
+        note_parts(&mut self.parts, values);
+        values.iter().enumerate().for_each(|(entry, &value)| self.set(at, entry, value));
     }
 
     /// Where the run of so many tiles with this index lies.

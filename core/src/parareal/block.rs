@@ -134,9 +134,7 @@ impl Block {
         require(states.len() == len.saturating_mul(self.slices as usize), Error::Length)?;
         self.set_clock(0, kernels);
         kernels.chain(self.stepper, self.span(0), self.stride, self.epsilon, states)?;
-        let lost = states.chunks(len).position(|end| !end.iter().all(|value| value.to_f64().abs() < 1e150));
-        let verdict = lost.map_or(Verdict::Converged, |slice| Verdict::BlownUp { slice: slice as u32, serial: true });
-        Ok(Outcome { verdict, iterations: 1, estimate: lost.is_none().then_some(0.0) })
+        Ok(Outcome::of_serial_ends(states, len))
     }
 
     pub(crate) fn check(&self) -> Result<(), Error> {
@@ -182,6 +180,15 @@ pub struct Outcome {
 }
 
 impl Outcome {
+    /// That of a serial block with these slice ends, each of `len` numbers.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn of_serial_ends<S: Real>(ends: &[S], len: usize) -> Self {
+        let lost = ends.chunks(len).position(|end| !end.iter().all(|value| value.to_f64().abs() < 1e150));
+        let verdict = lost.map_or(Verdict::Converged, |slice| Verdict::BlownUp { slice: slice as u32, serial: true });
+        Self { verdict, iterations: 1, estimate: lost.is_none().then_some(0.0) }
+    }
+
     /// Whether the verdict is [`Verdict::Converged`].
     pub fn converged(&self) -> bool {
         self.verdict == Verdict::Converged

@@ -4,7 +4,7 @@ use heapless::Vec;
 
 use super::super::arithmetic::Arithmetic;
 use super::super::desk::keep_fed;
-use super::super::noise::Drawn;
+use super::super::noise::{Drawn, Owner};
 use super::super::passes::{Passes, Running};
 use super::super::schemes::{Stage, Strip, registers};
 use super::super::system::Part;
@@ -314,7 +314,7 @@ impl<L: Lane, A: Lender, P: Arithmetic<L>> Passes<L::Scalar> for Work<'_, L, A, 
         running.follow(stages);
         let time = running.clock.time();
         if let Some((noises, drawn)) = shared.noises.as_ref().zip(drawn.as_mut()) {
-            noises.prepare(&shared.program, drawn, gives.then_some(time));
+            noises.prepare(&shared.program, drawn, gives.then_some(time), Owner::of_one_state);
         }
         let (place, stepper, drawn) = (self.place, self.stepper, drawn.as_ref());
         let mut own: Vec<_, MOST_SHARES> = sectors.iter_mut().zip(scratch).collect();
