@@ -3,11 +3,19 @@
 //! Bluestein's identity `2jk = j² + k² - (k - j)²` makes any length a convolution with a chirp, which a padded
 //! transform of power-of-two length does.
 
+use std::cell::RefCell;
 use std::f64::consts::{PI, TAU};
+use std::sync::Arc;
 
 use parawave_core::transform::Fourier;
 
 use super::{Edition, Heap, Z, ZERO};
+
+/// A thread keeps so many of its latest transforms, up to this length. To set up a short one costs more than to use it.
+const MOST_KEPT: usize = 4;
+const LONGEST_KEPT: usize = 8192;
+
+thread_local!(static KEPT: RefCell<Vec<Arc<AnyLength>>> = const { RefCell::new(Vec::new()) });
 
 pub struct AnyLength {
     len: usize,
@@ -25,7 +33,18 @@ enum Way {
 
 impl AnyLength {
     /// The fastest, for an axis of a run's own grid.
-    pub fn of_grid(len: usize) -> Self {
+    pub fn of_grid(len: usize) -> Arc<Self> {
+        KEPT.with_borrow_mut(|kept| {
+            kept.iter().find(|known| known.len == len).cloned().unwrap_or_else(|| {
+                let new = Arc::new(Self::fastest(len));
+                kept.splice(0..0, (len <= LONGEST_KEPT).then(|| new.clone()));
+                kept.truncate(MOST_KEPT);
+                new
+            })
+        })
+    }
+
+    fn fastest(len: usize) -> Self {
         let Ok(fourier) = Fourier::new(len, &mut Heap) else { return Self::indirect(len, Edition::Current) };
         let places = (0..len).map(|point| fourier.position(point)).collect();
         Self { len, way: Way::Direct(fourier, places) }
@@ -33,8 +52,8 @@ impl AnyLength {
 
     /// One for an axis that is resampled to a grid's `own` points. A checkpoint knows its start by those bits, so they must
     /// stay as its edition had them.
-    pub fn new(len: usize, own: usize, edition: Edition) -> Self {
-        if len == own || len.is_power_of_two() { Self::of_grid(len) } else { Self::indirect(len, edition) }
+    pub fn new(len: usize, own: usize, edition: Edition) -> Arc<Self> {
+        if len == own || len.is_power_of_two() { Self::of_grid(len) } else { Self::indirect(len, edition).into() }
     }
 
     fn indirect(len: usize, edition: Edition) -> Self {
@@ -59,7 +78,8 @@ impl AnyLength {
 
     /// `Σ_j values_j exp(-2πi jk / len)` at each of the wavenumbers.
     pub fn transform(&self, values: impl Iterator<Item = Z>, wavenumbers: impl Iterator<Item = i32>) -> Vec<Z> {
-        let wavenumbers = wavenumbers.map(|k| k.rem_euclid(self.len as i32) as usize);
+        // No wavenumber is below `-len`.
+        let wavenumbers = wavenumbers.map(|k| if k < 0 { k + self.len as i32 } else { k } as usize);
         match &self.way {
             Way::Direct(fourier, places) => {
                 let mut buffer = vec![ZERO; self.len];
@@ -112,8 +132,9 @@ mod tests {
         for (len, own) in [(5, 16), (17, 17), (100, 128), (100, 100), (255, 256), (360, 360)] {
             let mut random = Random::new(len as u64);
             let rows: Vec<_> = (0..3 * len).map(|_| random.signed()).collect();
-            let [fast, plain] = [AnyLength::new(len, own, Edition::Current), AnyLength::indirect(len, Edition::First)]
-                .map(|way| way.of_rows(&rows, len / 2).concat());
+            let [fast, plain] =
+                [AnyLength::new(len, own, Edition::Current), AnyLength::indirect(len, Edition::First).into()]
+                    .map(|way| way.of_rows(&rows, len / 2).concat());
             assert!(
                 fast.len() == plain.len() && fast.iter().zip(plain).all(|(&a, b)| (a - b).norm_sqr() < 1e-24),
                 "{len}"

@@ -86,7 +86,13 @@ pub fn synthesise(grid: Grid, state: &[f64], finer: usize) -> Vec<f64> {
         let copies = (0..grid.columns()).map(|column| if column == 0 { 1.0 } else { 2.0 }).cycle();
         let mut modes: Vec<_> =
             (0..grid.modes()).zip(copies).map(|(mode, copies)| coefficient(grid, spectrum, 0, mode) * copies).collect();
-        for axis in (1..grid.dims().max(2)).rev() {
+        if grid.dims() < 2 {
+            // Adding zero turns a negative zero positive, as a transform along y does.
+            let points = along[0].transform(modes.iter().map(|&mode| ZERO + mode), (0..nx as i32).map(|point| -point));
+            values.extend(points.iter().map(|point| point.re));
+            continue;
+        }
+        for axis in (1..grid.dims()).rev() {
             modes = turned(&modes, grid.sizes()[axis], (sizes[axis], ZERO), |line, points| {
                 points.copy_from_slice(&points_of(&along[axis], sizes[axis], line));
             });

@@ -35,6 +35,9 @@ pub fn pool(threads: usize, on_start: impl Fn() + Send + Sync + 'static) -> Resu
 /// It starts threads of its own. One of a pool's takes up other jobs while it waits, and those could need a lock that it holds.
 pub fn in_pieces<T: Send>(items: &mut [T], len: usize, work: impl Fn(usize, &mut [T]) + Sync) {
     let threads = ALLOWED.get().min(items.len().div_ceil(len));
+    if threads < 2 {
+        return items.chunks_mut(len).enumerate().for_each(|(index, piece)| work(index, piece));
+    }
     let pieces = Mutex::new(items.chunks_mut(len).enumerate());
     let drain = || std::iter::from_fn(|| lock(&pieces).next()).for_each(|(index, piece)| work(index, piece));
     std::thread::scope(|scope| {

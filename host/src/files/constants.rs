@@ -1,6 +1,7 @@
 //! Files of constants for the window rules. The shipped one is what `parawave window --save` writes.
 
 use std::path::Path;
+use std::sync::LazyLock;
 
 use parawave_core::window::Constants;
 use serde::{Deserialize, Serialize};
@@ -29,10 +30,8 @@ fn parse(text: &str) -> Result<Constants> {
 }
 
 pub fn load(path: Option<&Path>) -> Result<Constants> {
-    path.map_or_else(
-        || parse(include_str!("constants.toml")),
-        |path| parse(&small_text(path)?).map_err(|error| error.of(path)),
-    )
+    static SHIPPED: LazyLock<Result<Constants>> = LazyLock::new(|| parse(include_str!("constants.toml")));
+    path.map_or_else(|| SHIPPED.clone(), |path| parse(&small_text(path)?).map_err(|error| error.of(path)))
 }
 
 pub fn save(path: &Path, constants: Constants) -> Result<()> {
