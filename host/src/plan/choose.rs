@@ -3,7 +3,9 @@
 use parawave_core::coarse::{Average, Coarse};
 use parawave_core::window::nodes_for;
 
-use super::constants::{BLOCK, BLUR, CONTRACTION, ENERGETIC, LEAK, MARGIN, RIPPLES_ADDING_UP, THETA, TRYING, UNTRIED};
+use super::constants::{
+    BLOCK, BLUR, CONTRACTION, ENERGETIC, LEAK, LEAST_COARSE_ERROR, MARGIN, RIPPLES_ADDING_UP, THETA, TRYING, UNTRIED,
+};
 use super::cost::Machine;
 use super::triads::{self, Table};
 use super::{Scales, Trial, Trials, window};
@@ -216,6 +218,29 @@ impl<'a> Weighing<'a> {
         Ok(())
     }
 
+    /// The iterations that a block needs, if its propagator has this error in a slice.
+    fn passes(&self, coarse: Coarse, error: f64, block: u32, tolerance: f64) -> f64 {
+        // An average's error is the ripple, which does not add up. The rates are those of the default case.
+        let start = error * if coarse.average().is_some() { 3.0 } else { f64::from(self.slices(block)) };
+        let rates = [f64::max(1.3e-3, 10.0 * start), f64::max(0.03, 10.0 * start)];
+        iterations(start, rates, self.slices(block).max(1), tolerance)
+    }
+
+    /// Whether a propagator would lose even with the least error that it can have. Where `N` is faster than the waves, its rate
+    /// tells that error, and a trial on a long slice would cost as much as a short run.
+    fn is_hopeless(&self, coarse: Coarse, cost: f64) -> bool {
+        let (&Scales { typical, nonlinear, .. }, slice) = (self.terms.scales, self.trial.span.duration);
+        let change = nonlinear * slice;
+        let least = match coarse {
+            Coarse::Plain { substeps } => LEAST_COARSE_ERROR * change * (change / f64::from(substeps)).powi(2),
+            _ => LEAST_COARSE_ERROR * change.powi(5),
+        };
+        let loses = |&(block, tolerance): &(u32, f64)| {
+            self.cost_of(cost, block, self.passes(coarse, least.min(1.0), block, tolerance), 1.0) >= self.cost
+        };
+        typical < nonlinear && self.blocks.iter().all(loses)
+    }
+
     /// Tries ever dearer propagators on a slice, until the propagator alone would cost more than the best plan.
     fn climb(&mut self, trials: &mut Trials) -> Result<()> {
         let (Trial { at, stepper, span }, fastest) = (*self.trial, self.terms.scales.fastest);
@@ -250,6 +275,9 @@ impl<'a> Weighing<'a> {
             {
                 break;
             }
+            if is_auto && self.is_hopeless(coarse, cost) {
+                continue;
+            }
             let truth = match &truth {
                 Some(truth) => truth,
                 None => truth.insert(trials.fine(stepper, span, at.moment(), at.state)?),
@@ -257,14 +285,7 @@ impl<'a> Weighing<'a> {
             let end = trials.coarse(coarse, span.duration, at.moment(), at.state)?;
             let error = self.terms.caution * trials.distance(truth, &end);
             for (block, tolerance) in self.blocks.clone() {
-                // An average's error is the ripple, which does not add up. The rates are those of the default case.
-                let start = error * if coarse.average().is_some() { 3.0 } else { f64::from(self.slices(block)) };
-                let passes = iterations(
-                    start,
-                    [f64::max(1.3e-3, 10.0 * start), f64::max(0.03, 10.0 * start)],
-                    self.slices(block).max(1),
-                    tolerance,
-                );
+                let passes = self.passes(coarse, error, block, tolerance);
                 self.offer(Plan::new(coarse, block), cost, passes, self.cost_of(cost, block, passes, 1.0));
             }
         }
