@@ -17,6 +17,16 @@ pub enum ErrorKind {
     Interrupted = 130,
 }
 
+impl ErrorKind {
+    /// The kind that has this exit code.
+    pub(crate) fn of_code(code: u8) -> Self {
+        [Self::Input, Self::Diverged, Self::Interrupted]
+            .into_iter()
+            .find(|&kind| kind as u8 == code)
+            .unwrap_or(Self::System)
+    }
+}
+
 /// A failure, with a message that names its cause.
 ///
 /// ```
@@ -131,6 +141,6 @@ macro_rules! ensure {
 pub(crate) use {ensure, input, system};
 
 /// A lock that a panic elsewhere does not spoil.
-pub(crate) fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+pub(crate) fn lock<T: ?Sized>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
 }

@@ -54,6 +54,6 @@ pub use error::{Error, ErrorKind};
 pub use files::read::State;
 pub use library::{Problem, Solution, run};
 pub use observer::{Observer, Variable};
-pub use run::Summary;
 pub use run::application::Application;
+pub use run::{Member, Summary};
 pub use {ndarray, num_complex, parawave_core};

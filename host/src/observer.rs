@@ -46,7 +46,7 @@ pub trait Observer: Send {
     }
     /// The fields at the start and at each slice end, indexed `[field][z][y][x]`.
     ///
-    /// Under a given accuracy the run may start again, so its states wait in a temporary file until it ends.
+    /// Under a given accuracy the run may start again, so its states wait in a temporary file until it ends. An ensemble has no such order, and refuses.
     fn state(&mut self, _time: f64, _values: &[f64]) {}
     /// Whether [`output`](Self::output) should be called.
     fn wants_outputs(&self) -> bool {
@@ -54,7 +54,7 @@ pub trait Observer: Send {
     }
     /// Each output, as soon as its block is accepted. A run that starts again to meet its accuracy shows them again.
     ///
-    /// To break ends the run with this output, as a success.
+    /// To break ends the run with this output, as a success. In an ensemble each output is one member's, and has the number `member`.
     fn output(&mut self, _time: f64, _variables: &[Variable]) -> ControlFlow<()> {
         ControlFlow::Continue(())
     }
@@ -92,6 +92,11 @@ pub(crate) struct Relay<'a> {
 impl<'a> Relay<'a> {
     pub fn new(observer: &'a mut dyn Observer) -> Self {
         Self { observer, warnings: Vec::new(), wording: str::to_string }
+    }
+
+    /// One that only keeps the warnings.
+    pub fn silent(wording: fn(&str) -> String) -> Self {
+        Self { wording, ..Self::new(Box::leak(Box::new(()))) }
     }
 
     pub fn in_keywords(observer: &'a mut dyn Observer) -> Self {

@@ -45,6 +45,7 @@ pub fn check(options: &Options) -> Result<()> {
         ("checkpoint-every", options.checkpoint_every, 0.0, 1e6),
         ("nodes", options.nodes.map(f64::from), 1.0, limits::NODES.into()),
         ("coarse-substeps", options.coarse_substeps.map(f64::from), 1.0, limits::STEPS as f64),
+        ("members", options.members.map(f64::from), 1.0, limits::MEMBERS.into()),
         ("block", options.block.map(f64::from), 1.0, limits::BLOCK.into()),
         ("max-iterations", options.max_iterations.map(f64::from), 1.0, u32::MAX.into()),
         ("threads", options.threads.map(|threads| threads as f64), 1.0, limits::THREADS as f64),

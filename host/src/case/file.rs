@@ -64,7 +64,8 @@ pub fn arguments(path: &Path, grammar: clap::Command) -> Result<Vec<OsString>> {
         let argument = if seen.contains(&name) {
             Err(input!("{name} is set twice"))
         } else if let (Value::Table(entries), "set" | "track") = (&value, &*name) {
-            let entry = |(key, value): (&String, &Value)| format!("{key}={}", spelt(value));
+            let ending = |value: &Value| if value.is_array() && name == "set" { "," } else { "" };
+            let entry = |(key, value): (&String, &Value)| format!("{key}={}{}", spelt(value), ending(value));
             entries.iter().map(|own| argument(&grammar, path, &name, entry(own).into())).collect::<Result<Vec<_>>>()
         } else if let (Value::Array(entries), "track") = (&value, &*name) {
             entries.iter().map(|own| argument(&grammar, path, &name, own.clone())).collect()

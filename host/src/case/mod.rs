@@ -4,9 +4,11 @@ mod cadence;
 mod checks;
 mod contents;
 mod domain;
+mod family;
 pub mod file;
 pub mod hints;
 pub mod limits;
+mod members;
 mod method;
 mod named;
 mod options;
@@ -23,6 +25,7 @@ use std::sync::{Arc, OnceLock};
 
 pub use cadence::Cadence;
 pub use domain::Units;
+pub use members::Roster;
 pub use method::{Method, Steps, default_accuracy};
 pub(crate) use options::name_of;
 pub use options::{CoarseName, Methods, Options};
@@ -60,6 +63,9 @@ pub struct Case {
     /// What each field of a file is multiplied by to give the stored one.
     pub scales: Vec<f64>,
     pub edition: Edition,
+    /// Whether anything in it depends on the seed, and whether it is one member of an ensemble.
+    pub is_random: bool,
+    pub is_member: bool,
     /// The steps in a slice that a checkpoint of format 1 chose for its accuracy.
     pub kept_steps: Option<u32>,
     pub hardware: Hardware,
@@ -114,7 +120,7 @@ impl Case {
     }
 
     /// An upper estimate of the memory that solving takes: a block's three iterates, and each thread's engine.
-    fn bytes(&self) -> f64 {
+    pub fn bytes(&self) -> f64 {
         let (grid, method) = (self.grid(), &self.method);
         let block =
             if method.coarse.is_none() { 1 } else { method.block.or(if method.may_be_serial() { 1 } else { 16 }) };
@@ -169,6 +175,7 @@ impl Case {
             wavenumbers: self.contents.tracks.iter().flat_map(|tracks| tracks.wavenumbers()).copied().collect(),
             is_complex: equation.is_complex(),
             fixed: equation.fixed(),
+            members: None,
             is_shallow_water: equation.is_shallow_water(),
             is_physical: self.units.physical().is_some(),
             settings,

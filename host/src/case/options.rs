@@ -40,7 +40,7 @@ pub struct Options {
     #[command(flatten)]
     #[serde(skip)]
     pub(crate) complex: Complex,
-    /// A constant of the equation or of the model, which may be a formula or complex; repeat it for more
+    /// A constant of the equation or of the model, which may be a formula or complex; repeat it for more. A list of values makes an ensemble
     #[arg(long, value_name = "NAME=VALUE", value_parser = real_constant, help_heading = "Equation")]
     #[serde(serialize_with = "listed")]
     pub set: Vec<(String, f64)>,
@@ -99,6 +99,10 @@ pub struct Options {
     /// The seed of random, noise and --initial turbulence (default: 1)
     #[arg(long, help_heading = "Equation")]
     pub seed: Option<u32>,
+    /// Solve an ensemble of so many members, with the seeds --seed, --seed + 1 and so on, or the states of a stack in --initial
+    #[arg(long, value_name = "N", help_heading = "Equation")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub members: Option<u32>,
 
     /// The clock at the start (default: 0)
     #[arg(long, value_name = "T", allow_hyphen_values = true, value_parser = number, help_heading = "Time")]
@@ -277,6 +281,22 @@ impl Options {
             (name.clone(), given.map_or(Z::new(*value, 0.0), |given| given.1))
         };
         self.set.iter().map(whole).collect()
+    }
+
+    /// The constants whose last `--set` was a list.
+    pub(crate) fn sweeps(&self) -> Vec<(String, Vec<Z>)> {
+        let is_in_force = |(name, values): &&(String, Vec<Z>)| {
+            let last = self.set.iter().rev().find(|given| given.0 == *name);
+            last.is_some_and(|last| values.first().is_none_or(|first| first.re == last.1))
+        };
+        self.complex.1.iter().filter(is_in_force).cloned().collect()
+    }
+
+    /// Gives a constant one value, in place of any that it had.
+    pub(crate) fn set_constant(&mut self, name: &str, value: Z) {
+        self.set.push((name.into(), value.re));
+        self.complex.0.push((name.into(), value));
+        self.complex.1.retain(|sweep| sweep.0 != name);
     }
 
     /// The clock at the end: that which was asked for, or the last of the output times, or 1 after the start.

@@ -6,79 +6,20 @@ use parawave_core::number::Precision;
 use parawave_core::{Grid, Physics, Stepper};
 use serde_json::{Map, Value};
 
+use super::family::Family;
+use super::members::Membership;
 use super::options::spelt_constants;
 use super::source::{self, Source};
 use super::{
-    Cadence, Case, Contents, Files, Method, Options, Schedule, Steps, Timeline, Units, checks, contents, domain,
-    limits, method, named, restart, start, unused,
+    Cadence, Case, Contents, Files, INPUT_GRID, Method, Options, Schedule, Steps, Timeline, Units, checks, contents,
+    domain, limits, method, named, restart, start, unused,
 };
 use crate::equation::typed::{Formulas, Setting, Text, TrackText, Typed};
 use crate::equation::{Compiled, Equation, Hardware, Models, Simd, Transform};
 use crate::error::{Result, ensure, input};
-use crate::fields::{AXES, Edition, Periodic, Z, check_memory, spectrum, spelt, with_threads};
-use crate::files::read::{State, Wanted};
+use crate::fields::{Edition, Periodic, Z, check_memory, spectrum, spelt, with_threads};
+use crate::files::read::State;
 use crate::observer::Relay;
-
-/// An equation before it has a grid.
-enum Family {
-    Model(Compiled),
-    Typed(Text),
-}
-
-impl Family {
-    fn new(models: &Models, options: &Options) -> Result<Self> {
-        match &options.equation {
-            Some(text) => Text::parse(text, &options.set).map(Self::Typed),
-            None => models.find(options.model.as_deref(), options.dims).map(Self::Model),
-        }
-    }
-
-    fn wanted(&self, options: &Options) -> Wanted {
-        match self {
-            Self::Model(model) => Wanted::of_model(model),
-            Self::Typed(text) => {
-                let wanted = Wanted::of_text(text);
-                Wanted { is_box: wanted.is_box || options.dims.or(options.implied_dims()) == Some(3), ..wanted }
-            }
-        }
-    }
-
-    /// Settles the dimensions, from the options, the equation or its initial state. That is a file's, or else any `formulas`.
-    fn dims(
-        &mut self,
-        models: &Models,
-        options: &Options,
-        of_file: Option<usize>,
-        formulas: Option<&Formulas>,
-    ) -> Result<usize> {
-        let of_formulas = formulas.map(|formulas| formulas.least_dims(&options.set)).filter(|&least| least > 1);
-        if let Some((least, dims)) = of_formulas.zip(options.dims).filter(|(least, dims)| dims < least) {
-            return Err(input!("--initial mentions {}, but --dims is {dims}", AXES[least - 1]));
-        }
-        let (stated, implied) = (options.dims.or(of_file), options.implied_dims());
-        match self {
-            Self::Model(model) => {
-                let implied = implied.filter(|_| models.find(Some(model.name), implied).is_ok());
-                *model = models.find(Some(model.name), stated.or(of_formulas).or(implied))?;
-                Ok(model.dims)
-            }
-            Self::Typed(text) => {
-                let is_given = |name: &str| formulas.is_some_and(|formulas| formulas.defines(name));
-                let least = if of_file.is_none() && text.needs_z(is_given) { 3 } else { text.least_dims };
-                let dims = stated.unwrap_or(of_formulas.max(implied).unwrap_or(1).max(least));
-                ensure!((1..=3).contains(&dims), "--dims is {dims}, but must be 1, 2 or 3");
-                let axis = AXES[text.least_dims - 1];
-                ensure!(dims >= text.least_dims, "the equation mentions {axis}, but --dims or --initial is {dims}-D");
-                let mut names = text.fields.iter().chain(options.set.iter().map(|constant| &constant.0));
-                ensure!(
-                    dims < 3 || names.all(|name| name != "z"),
-                    "z is a coordinate in 3-D: give the field or the constant another name"
-                );
-                Ok(dims)
-            }
-        }
-    }
-}
 
 /// Whether the case takes the engine for large grids, which no board has. It leaves `--tables` set where that has an effect.
 fn is_large(is_typed: bool, grid: Grid, options: &mut Options) -> Result<bool> {
@@ -189,19 +130,25 @@ impl Case {
         relay: &mut Relay,
     ) -> Result<Self> {
         checks::check(given)?;
-        with_threads(given.thread_count(), || Self::resolve(models, given, state, edition, relay))
+        ensure!(
+            given.members.is_none() && given.sweeps().is_empty(),
+            "--members and a list in --set make an ensemble, which is for `run` without --board or --plan"
+        );
+        let source = Source::new(given.initial.as_deref(), state)?;
+        with_threads(given.thread_count(), || Self::resolve(models, given, source, None, edition, relay))
     }
 
-    fn resolve(
+    pub(super) fn resolve(
         models: &Models,
         given: &Options,
-        state: Option<&State>,
+        mut source: Source,
+        member: Option<Membership>,
         edition: Edition,
         relay: &mut Relay,
     ) -> Result<Self> {
-        let (mut options, mut source) = (given.clone(), Source::new(given.initial.as_deref(), state)?);
-        let mut taken = Vec::new();
-        if let (Source::Values(input), Edition::Second | Edition::Current) = (&source, edition) {
+        let (mut options, mut taken) = (given.clone(), Vec::new());
+        options.seed = member.and_then(|member| member.seed).or(given.seed);
+        if let (Source::Values(input), Edition::Second | Edition::Current) = (&mut source, edition) {
             let recorded = input.recorded();
             taken = restart::inherit(&mut options, &recorded);
             if edition == Edition::Current {
@@ -263,6 +210,9 @@ impl Case {
         let has_length = options.length.or(values.as_ref().and_then(|file| file.lengths[0])).is_some();
         if units.physical().is_some() && !has_length && values.is_none() {
             relay.note("the length is the default, 2 pi metres: give --length");
+        }
+        if member.is_some() && values.is_some() && dims > 0 {
+            options.grid.get_or_insert(INPUT_GRID);
         }
         let mut physics = domain::physics(wanted.name, dims, &mut options, values.as_ref(), edition)?;
         check_memory(8.0 * 8.0 * physics.grid.state_len(wanted.fields.len()) as f64, "this case", "lower --grid")?;
@@ -345,7 +295,9 @@ impl Case {
                 let is_complex = values
                     .as_ref()
                     .is_some_and(|state| text.fields.iter().chain(&text.open).any(|name| state.is_complex(name)));
-                Equation::of_typed(Typed::new(text, setting, is_complex, &mut |warning| relay.warn(warning))?, physics)
+                let (model, warn) = (member.and_then(|member| member.model), &mut |warning| relay.warn(warning));
+                let twin = model.and_then(|model| model.equation.typed()?.twin(&setting, is_complex, warn));
+                Equation::of_typed(twin.map_or_else(|| Typed::new(text, setting, is_complex, warn), Ok)?, physics)
             }
         };
         let mut scales: Vec<_> =
@@ -368,7 +320,7 @@ impl Case {
         let cadence = Cadence::new(&options, &timeline)?;
         options.output_every = if let Cadence::Every(every) = cadence { Some(every) } else { None };
         let kept = contents::kept(&options, &equation)?;
-        options.initial.get_or_insert(if state.is_some() { "memory" } else { "gaussian" }.into());
+        options.initial.get_or_insert(if matches!(source, Source::Values(_)) { "memory" } else { "gaussian" }.into());
         let mut method = Method::new(&mut options, edition, given.precision.is_some())?;
         timeline.is_timed = equation.is_timed();
         if timeline.is_timed {
@@ -379,8 +331,9 @@ impl Case {
                 relay.warn(format!("the initial state is of t = {time}, but the equation's t starts at 0: give --t-start {time}, or 0 if that is meant"));
             }
         }
-        let is_random =
-            formulas.is_some_and(Formulas::is_random) || equation.typed().is_some_and(|typed| typed.text.is_random());
+        let is_random = formulas.is_some_and(Formulas::is_random)
+            || equation.typed().is_some_and(|typed| typed.text.is_random())
+            || matches!(source, Source::Named("turbulence"));
         let threads = options.thread_count();
         let mut case = Self {
             equation,
@@ -391,6 +344,8 @@ impl Case {
             origin,
             scales,
             edition,
+            is_random,
+            is_member: member.is_some(),
             kept_steps: None,
             has_length,
             start: Default::default(),
@@ -403,7 +358,7 @@ impl Case {
             settings: settings(&options),
         };
         check_memory(case.bytes(), "this case", "lower --grid, --block or --threads")?;
-        unused::warnings(given, &case, is_random).into_iter().for_each(|warning| relay.warn(warning));
+        unused::warnings(given, &case).into_iter().for_each(|warning| relay.warn(warning));
 
         let (size, is_given) = (values.as_ref().map_or(grid.sizes(), |state| state.sizes), values.is_some());
         let values = match (values, source) {

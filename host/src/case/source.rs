@@ -50,6 +50,18 @@ impl<'a> Source<'a> {
     }
 }
 
+/// What to say of a first axis that could as well be an ensemble's members.
+fn note_on_a_stack(snapshot: &Snapshot, wanted: &Wanted, options: &Options) -> Option<String> {
+    let [nx, ny, _] = snapshot.sizes;
+    let is_y_stated = wanted.needs_y || snapshot.axes[1].is_some() || options.dims.or(options.implied_dims()).is_some();
+    let (len, taken) = match snapshot.stacked {
+        Some(times) => (times, "time, so only the last state is solved"),
+        None if snapshot.dims == 2 && nx != ny && wanted.fields.len() == 1 && !is_y_stated => (ny, "y"),
+        None => return None,
+    };
+    Some(format!("its axis of {len} is taken as {taken}: give --members {len} if those are the members of an ensemble"))
+}
+
 /// The last state of a file, in metres and seconds if the case is, with the time that it is of.
 pub fn read(
     input: &mut Input,
@@ -60,6 +72,7 @@ pub fn read(
 ) -> Result<(Periodic, Option<f64>)> {
     let (mut snapshot, path) = (input.last(wanted)?, input.name);
     let (time, mut said) = (snapshot.time, Vec::new());
+    note_on_a_stack(&snapshot, wanted, options).inspect(|note| relay.note(format!("{}: {note}", path.display())));
     if edition != Edition::First && options.coriolis.is_some() {
         units::to_si(&mut snapshot, &mut |note| relay.note(format!("{}: {note}", path.display())))
             .map_err(|error| error.of(path))?;

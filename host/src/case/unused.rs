@@ -2,8 +2,8 @@
 
 use super::{Case, CoarseName, Options, Window};
 
-/// A warning for each. `given` are the user's own options, and `is_random` says whether a formula draws anything.
-pub fn warnings(given: &Options, case: &Case, is_random: bool) -> Vec<String> {
+/// A warning for each. `given` are the user's own options.
+pub fn warnings(given: &Options, case: &Case) -> Vec<String> {
     use CoarseName::{Auto, Averaged, Paper, Plain, Sweep, Triads};
     let (equation, method, dims) = (&case.equation, &case.method, case.grid().dims());
     let under = |names: &[CoarseName]| method.coarse.is_some_and(|coarse| names.contains(&coarse));
@@ -15,7 +15,6 @@ pub fn warnings(given: &Options, case: &Case, is_random: bool) -> Vec<String> {
     };
     let has_speed = equation.typed().is_none() && !["kdv", "klein-gordon", "spring"].contains(&equation.name);
     let has_rule = matches!(method.window, Window::Simple | Window::Full | Window::Hybrid);
-    let is_turbulence = given.initial.as_deref() == Some("turbulence".as_ref());
     let has_choices = method.accuracy().is_some() || under(&[Auto, Sweep, Triads]);
     let table = [
         ("coarse", given.coarse.is_some_and(|coarse| coarse != Auto) && is_serial, propagator),
@@ -32,7 +31,7 @@ pub fn warnings(given: &Options, case: &Case, is_random: bool) -> Vec<String> {
         ("constants", given.constants.is_some() && !has_rule, "without --window simple, full or hybrid"),
         ("fine-order", given.fine_order.is_some() && !case.timeline.stepper.is_adams(), "without --fine adams"),
         ("plan-for", given.plan_for.is_some() && !has_choices, "where nothing is chosen automatically"),
-        ("seed", given.seed.is_some() && !is_turbulence && !is_random, "without random, noise or --initial turbulence"),
+        ("seed", given.seed.is_some() && !case.is_random, "without random, noise or --initial turbulence"),
         ("wave-speed", given.wave_speed.is_some() && !has_speed, "on this equation"),
         (
             "epsilon",

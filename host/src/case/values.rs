@@ -83,26 +83,39 @@ pub fn constant(text: &str) -> Result<(String, Z), &'static str> {
     let parts = text.split_once('=').and_then(|(name, value)| Some((name.trim().to_string(), typed::constant(value)?)));
     parts
         .filter(|(name, value)| !name.is_empty() && value.re.is_finite() && value.im.is_finite())
-        .ok_or("expected a name and a finite number, as in nu=0.01, c=2*pi or b=1+2i")
+        .ok_or("expected a name and a finite number, as in nu=0.01, c=2*pi or b=1+2i, or a list of them")
 }
 
-/// The same without any imaginary part, which [`Complex`] keeps.
+/// The same with its values, and whether those are a list. A list of one value ends in a comma.
+fn constant_or_list(text: &str) -> Result<(String, Vec<Z>, bool), &'static str> {
+    let (name, list) = text.split_once('=').unwrap_or((text, ""));
+    let values = items(list.trim_end().strip_suffix(',').unwrap_or(list));
+    let values = values.map(|value| constant(&format!("{name}={value}")).map(|own| own.1));
+    Ok((name.trim().into(), values.collect::<Result<_, _>>()?, items(list).count() > 1))
+}
+
+/// Its name and the real part of its first value. [`Complex`] keeps the rest.
 pub fn real_constant(text: &str) -> Result<(String, f64), &'static str> {
-    constant(text).map(|(name, value)| (name, value.re))
+    constant_or_list(text).map(|(name, values, _)| (name, values[0].re))
 }
 
-/// The constants as `--set` gave them. The released list of them holds only their real parts.
+/// The constants as `--set` gave them, and the lists among them. The released list holds only the real parts of first values.
 #[derive(Clone, Debug, Default)]
-pub struct Complex(pub Vec<(String, Z)>);
+pub struct Complex(pub Vec<(String, Z)>, pub Vec<(String, Vec<Z>)>);
 
 impl FromArgMatches for Complex {
     fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
-        let given = matches.get_raw("set").into_iter().flatten();
-        Ok(Self(given.filter_map(|text| constant(text.to_str()?).ok()).collect()))
+        let mut constants = Self::default();
+        constants.update_from_arg_matches(matches).map(|()| constants)
     }
 
     fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
-        self.0.extend(Self::from_arg_matches(matches)?.0);
+        let given = matches.get_raw("set").into_iter().flatten();
+        for (name, values, is_list) in given.filter_map(|text| constant_or_list(text.to_str()?).ok()) {
+            self.0.push((name.clone(), values[0]));
+            self.1.retain(|sweep| sweep.0 != name);
+            self.1.extend(is_list.then_some((name, values)));
+        }
         Ok(())
     }
 }

@@ -49,7 +49,12 @@ impl Console {
     }
 
     pub fn report(&self, report: &(impl Serialize + Display)) -> Result<()> {
-        if self.json { self.print(&json!(report)) } else { self.print(report) }
+        match self.json {
+            true => {
+                self.print(&serde_json::to_string(report).map_err(|error| system!("cannot write the report: {error}"))?)
+            }
+            false => self.print(report),
+        }
     }
 
     pub fn usage(&self, usage: &clap::Error) -> u8 {

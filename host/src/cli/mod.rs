@@ -12,6 +12,7 @@ use clap::{Args, CommandFactory, Parser};
 use console::Console;
 use grammar::{CaseArgs, Cli, Command};
 
+use crate::Models;
 use crate::analysis::{figures, scan, triads};
 use crate::case::{Case, Options, file, hints};
 use crate::drivers::World;
@@ -22,7 +23,6 @@ use crate::observer::Relay;
 use crate::run::{Request, history};
 #[cfg(feature = "boards")]
 use crate::run::{application, application::Export, board};
-use crate::{Models, Observer};
 
 /// The whole `parawave` program, offering these models.
 pub fn main(models: &Models) -> ExitCode {
@@ -114,7 +114,7 @@ fn dispatch(command: Command, world: World, models: &Models, console: &mut Conso
         Command::Figures { out } => figures::draw_all(models, &out, &|path| console.print(&path.display())),
         Command::Plot { file, output, model } => {
             let picture = output.unwrap_or_else(|| file.with_extension("png"));
-            history::draw(models, model.as_deref(), &file, &picture)?.iter().for_each(|moved| console.warning(moved));
+            history::draw(models, model.as_deref(), &file, &picture, &mut Relay::new(console))?;
             console.print(&picture.display())
         }
         Command::Check(_) if options.equation.is_some() => {
@@ -122,7 +122,9 @@ fn dispatch(command: Command, world: World, models: &Models, console: &mut Conso
             let text = Text::parse(options.equation.as_deref().unwrap_or_default(), &options.set)?;
             let rest = text.fields.iter().map(|field| format!("{field} = 0")).collect::<Vec<_>>().join("; ");
             let initial = options.initial.clone().or((text.constraints > 0).then(|| rest.into()));
-            let options = Options { initial, ..options.clone() };
+            let mut options = Options { initial, members: None, ..options.clone() };
+            // An ensemble's first member stands for the others.
+            options.complex.1.clear();
             let case: Case = Request { options: &options, ..request }.case(&mut Relay::new(console))?;
             case.equation.typed().map_or(Ok(()), |typed| console.report(&typed.understood()?))
         }

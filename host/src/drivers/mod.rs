@@ -4,6 +4,7 @@
 pub mod board;
 mod head_start;
 mod jobs;
+pub mod members;
 mod mpi;
 mod threads;
 

@@ -227,7 +227,7 @@ impl Build for Typed {
     }
 }
 
-fn setup<L>(order: &Order) -> Setup<L> {
+pub(super) fn setup<L>(order: &Order) -> Setup<L> {
     let mut setup = Setup::new(order.physics, order.nodes);
     setup.estimates = order.estimates;
     setup.pulse = Some(super::stop::pulse);
@@ -243,7 +243,7 @@ fn on<L: HostLane>(equation: &impl Build, order: &Order, lane: L, radix2: Option
 }
 
 #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
-fn usable<L: Lane>(lane: Option<L>, Order { physics, hardware, .. }: &Order) -> Option<L> {
+pub(super) fn usable<L: Lane>(lane: Option<L>, Order { physics, hardware, .. }: &Order) -> Option<L> {
     let grid = physics.grid;
     let fits = match grid.dims() {
         // Up to sixteen rows can be padded to 24, which sixteen lanes do not divide.

@@ -2,6 +2,7 @@
 
 pub mod application;
 pub mod check;
+mod cohorts;
 mod compiled;
 mod controlled;
 mod engines;
@@ -17,6 +18,7 @@ mod worker;
 
 use std::sync::Arc;
 
+pub use cohorts::{Cohorts, Shareable};
 pub use compiled::Compiled;
 pub use controlled::{Controlled, controlled};
 pub use engines::{Hardware, Scalar, Simd, Transform, sharers};

@@ -1,5 +1,5 @@
 /// Fields at one time, just as their source has them.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Snapshot {
     pub dims: usize,
     /// The points along x, y and z. An axis that it lacks has one.
@@ -18,6 +18,8 @@ pub struct Snapshot {
     pub record: u64,
     /// Something that had to be assumed.
     pub assumed: Option<String>,
+    /// The length of an unnamed first axis that was taken as time, though nothing says so.
+    pub stacked: Option<usize>,
 }
 
 pub const AXES: [&str; 3] = ["x", "y", "z"];

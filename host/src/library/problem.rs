@@ -10,7 +10,7 @@ use super::Solution;
 use crate::case::{file, limits};
 use crate::drivers::World;
 use crate::error::{Error, Result, ensure};
-use crate::fields::{Z, pool};
+use crate::fields::{Z, ZERO, pool};
 use crate::observer::Relay;
 use crate::run::{Kept, Request};
 use crate::{CoarseName, Models, Observer, Options, Schedule, State, Summary, analysis};
@@ -102,10 +102,31 @@ impl Problem {
     /// A constant of the equation that may be complex.
     #[must_use]
     pub fn set_complex(self, name: &str, value: Complex64) -> Self {
+        self.configure(|options| options.set_constant(name, Z::new(value.re, value.im)))
+    }
+
+    /// Makes an ensemble with one member for each value of a constant. Several sweeps go together, and are equally long.
+    ///
+    /// ```
+    /// let heat = parawave::Problem::new().equation("dt(u) = nu*dx(u,2)").initial("u = cos(x)");
+    /// let solution = heat.sweep("nu", [1.0, 2.0]).solve()?;
+    /// let u = solution.field("u").unwrap(); // time, member, x
+    /// assert!((u[[10, 1, 0]] - f64::exp(-2.0)).abs() < 1e-9);
+    /// # Ok::<(), parawave::Error>(())
+    /// ```
+    #[must_use]
+    pub fn sweep(self, name: &str, values: impl IntoIterator<Item = impl Into<Complex64>>) -> Self {
+        let values: Vec<_> = values.into_iter().map(Into::into).map(|value| Z::new(value.re, value.im)).collect();
         self.configure(|options| {
-            options.set.push((name.into(), value.re));
-            options.complex.0.push((name.into(), Z::new(value.re, value.im)));
+            options.set_constant(name, values.first().copied().unwrap_or(ZERO));
+            options.complex.1.push((name.into(), values));
         })
+    }
+
+    /// Makes an ensemble of so many members, whose seeds follow one another.
+    #[must_use]
+    pub fn members(self, members: u32) -> Self {
+        self.configure(|options| options.members = Some(members))
     }
 
     /// Uses the fine solver alone.

@@ -6,7 +6,7 @@ use serde_json::{Map, Value, json};
 
 use crate::equation::typed::Extent;
 use crate::fields::{PARTS, slowest_first, spectrum};
-use crate::files::write::Layout;
+use crate::files::write::{Layout, MEMBER};
 use crate::run::Kept;
 use crate::{State, Summary};
 
@@ -39,7 +39,7 @@ pub struct Solution {
     pub z: Array1<f64>,
     /// The real fields that are kept. A complex field is two of them, `NAME_real` and `NAME_imag`.
     pub fields: Vec<String>,
-    /// The outputs, indexed `(time, field, [[z,] y,] x)`.
+    /// The outputs, indexed `(time, field, [[z,] y,] x)`. In an ensemble, this and every other array has `member` after any time.
     pub values: ArrayD<f64>,
     /// The fixed fields, each indexed `([[z,] y,] x)`.
     pub fixed: Vec<(String, ArrayD<f64>)>,
@@ -51,6 +51,8 @@ pub struct Solution {
     /// The output whose last records hold the fields, if [`Problem::attempt`](crate::Problem::attempt) left them there.
     /// `values` then has no times.
     pub file: Option<PathBuf>,
+    /// The coordinates along an ensemble's members: each swept constant, in two parts if it is complex, and any `member_seed`.
+    pub swept: Vec<(String, Array1<f64>)>,
     layout: Layout,
 }
 
@@ -68,23 +70,28 @@ impl Solution {
     pub(super) fn new(mut layout: Layout, summary: Summary, kept: Kept) -> Self {
         let (space, [x, y, z], records) = (layout.space(), layout.axes.clone().map(Array1::from), kept.times.len());
         let shaped = |shape: &[usize], values| ArrayD::from_shape_vec(shape, values).unwrap_or_default();
-        let fixed = layout.fixed.drain(..).map(|(name, values)| (name, shaped(&space, values))).collect();
+        let members = Vec::from_iter(layout.members.as_ref().map(|members| members.count));
+        let fixed_shape = [&members[..], &space].concat();
+        let fixed = layout.fixed.drain(..).map(|(name, values)| (name, shaped(&fixed_shape, values))).collect();
         let held = if kept.file.is_some() { 0 } else { records };
-        let values = shaped(&[&[held, layout.fields.len()][..], &space].concat(), kept.fields);
+        let values = shaped(&[&[held][..], &members, &[layout.fields.len()], &space].concat(), kept.fields);
         let mut columns = vec![Vec::new(); layout.tracked.len()];
-        for record in kept.tracked.chunks((kept.tracked.len() / records.max(1)).max(1)) {
+        for record in kept.tracked.chunks(layout.record_lens()[1].max(1)) {
             columns.iter_mut().zip(layout.split(record)).for_each(|(column, own)| column.extend(own.1));
         }
         let tracked = layout.tracked.iter().zip(columns).map(|(variable, column)| {
             let shape = match variable.extent {
-                Extent::Number => vec![records],
-                Extent::Spectrum => vec![records, variable.len],
-                Extent::Field => [&[records][..], &space].concat(),
+                Extent::Number => Vec::new(),
+                Extent::Spectrum => vec![variable.len],
+                Extent::Field => space.clone(),
             };
-            (variable.name.clone(), shaped(&shape, column))
+            (variable.name.clone(), shaped(&[&[records][..], &members, &shape].concat(), column))
         });
         let (tracked, k, fields) = (tracked.collect(), layout.wavenumbers.clone().into(), layout.fields.clone());
-        Self { summary, times: kept.times.into(), x, y, z, fields, values, fixed, tracked, k, file: kept.file, layout }
+        let swept = layout.members.iter().flat_map(|members| &members.coordinates);
+        let swept = swept.map(|(name, values)| (name.clone(), values.clone().into())).collect();
+        let (times, file) = (kept.times.into(), kept.file);
+        Self { summary, times, x, y, z, fields, values, fixed, tracked, k, file, swept, layout }
     }
 
     /// One tracked formula.
@@ -95,7 +102,8 @@ impl Solution {
     /// The coordinates that a field or a tracked formula lies along, after time.
     pub fn dimensions(&self, name: &str) -> Vec<&'static str> {
         let tracked = self.layout.tracked.iter().find(|variable| variable.name == name);
-        self.layout.dimensions(tracked.map_or(Extent::Field, |variable| variable.extent))
+        let along = self.layout.dimensions(tracked.map_or(Extent::Field, |variable| variable.extent));
+        self.layout.members.iter().map(|_| MEMBER).chain(along).collect()
     }
 
     /// Whether each two of the real fields are the parts of a complex one.
@@ -103,23 +111,32 @@ impl Solution {
         self.layout.is_complex
     }
 
-    /// One real field, indexed `(time, [[z,] y,] x)`.
-    pub fn field(&self, name: &str) -> Option<ArrayViewD<'_, f64>> {
-        Some(self.values.index_axis(Axis(1), self.fields.iter().position(|field| field == name)?))
+    /// The axis of the fields in `values`.
+    fn field_axis(&self) -> Axis {
+        Axis(1 + usize::from(self.layout.members.is_some()))
     }
 
-    /// One complex field, indexed `(time, [[z,] y,] x)`.
+    /// One real field, indexed `(time, [member,] [[z,] y,] x)`.
+    pub fn field(&self, name: &str) -> Option<ArrayViewD<'_, f64>> {
+        Some(self.values.index_axis(self.field_axis(), self.fields.iter().position(|field| field == name)?))
+    }
+
+    /// One complex field, indexed `(time, [member,] [[z,] y,] x)`.
     pub fn complex_field(&self, name: &str) -> Option<ArrayD<Complex64>> {
         let [re, im] = PARTS.map(|part| self.field(&format!("{name}{part}")));
         Some(ndarray::Zip::from(re?).and(im?).map_collect(|&re, &im| Complex64::new(re, im)))
     }
 
-    /// A real field's Fourier coefficients at one output, indexed `([[kz,] ky,] kx)` as [`parawave_core::Grid`] describes.
+    /// A real field's Fourier coefficients at one output, indexed `([member,] [[kz,] ky,] kx)` as [`parawave_core::Grid`] describes.
     pub fn spectrum(&self, name: &str, output: usize) -> Option<ArrayD<Complex64>> {
         let (grid, field) = (self.layout.grid, self.field(name).filter(|_| output < self.values.len_of(Axis(0)))?);
         let state = spectrum::analyse(grid, &field.index_axis(Axis(0), output).iter().copied().collect::<Vec<_>>());
-        let modes = (0..grid.modes()).map(|mode| spectrum::coefficient(grid, &state, 0, mode).into()).collect();
-        ArrayD::from_shape_vec(slowest_first([grid.columns(), grid.rows(), grid.layers()], grid.dims()), modes).ok()
+        let coefficient =
+            |place: usize| spectrum::coefficient(grid, &state, place / grid.modes(), place % grid.modes());
+        let modes = (0..state.len() / 2).map(|place| coefficient(place).into()).collect();
+        let mut shape = Vec::from_iter(self.layout.members.as_ref().map(|members| members.count));
+        shape.extend(slowest_first([grid.columns(), grid.rows(), grid.layers()], grid.dims()));
+        ArrayD::from_shape_vec(shape, modes).ok()
     }
 
     /// The global attributes of a `.nc` output.
@@ -146,11 +163,22 @@ impl Solution {
             state.with(name, points.view())
         });
         let values = self.values.slice_axis(Axis(0), (output..=output).into());
-        let fields = self.fields.iter().zip(values.axis_iter(Axis(1)));
+        let fields = self.fields.iter().zip(values.axis_iter(self.field_axis()));
+        // Only an ensemble's axes need names.
+        let names = |first: &[&'static str]| match self.layout.members {
+            Some(_) => [first, &self.layout.dimensions(Extent::Field)].concat(),
+            None => Vec::new(),
+        };
         let state = fields.fold(
             state.with("t", self.times.slice_axis(Axis(0), (output..=output).into())),
-            |state, (name, values)| state.with(name, values),
+            |state, (name, values)| state.with(name, values).dimensions(&names(&["t", MEMBER])),
         );
-        self.fixed.iter().fold(state, |state, (name, values)| state.with(name, values.view()))
+        let state = self
+            .swept
+            .iter()
+            .fold(state, |state, (name, values)| state.with(name, values.view()).dimensions(&[MEMBER]));
+        self.fixed
+            .iter()
+            .fold(state, |state, (name, values)| state.with(name, values.view()).dimensions(&names(&[MEMBER])))
     }
 }

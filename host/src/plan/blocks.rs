@@ -56,13 +56,14 @@ impl Planner<'_> {
     }
 
     /// Equal slices that are stepped through in turn. Adams starts afresh in each block, so its blocks are long.
-    pub(super) fn given_serial_block(&self, first: u64) -> Proposal {
+    /// It also says whether a later end time would leave the block as it is.
+    pub(super) fn given_serial_block(&self, first: u64) -> (Block, bool) {
         let (timeline, Stepping { stepper, step }) = (&self.case.timeline, self.stepping());
         let wanted = if stepper.is_adams() { ADAMS_BLOCK.div_ceil(whole_steps(timeline.slice, step)) } else { 1 };
         let most = wanted.min(serial::room(self.case)) as u32;
         let mut block = timeline.block(first, timeline.regular(first).clamp(1, most.into()) as u32, stepper, step);
         block.is_mixed = self.must_mix();
-        Proposal::Block { block, is_whole: timeline.is_whole(first, most) }
+        (block, timeline.is_whole(first, most))
     }
 
     /// The slices of a plan's block, after `first` of them.

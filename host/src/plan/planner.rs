@@ -97,6 +97,35 @@ impl<'a> Planner<'a> {
         self.choices.stepping.unwrap_or(Stepping { stepper: timeline.stepper, step: timeline.fine_step })
     }
 
+    /// The strategy after `first` slices. It is chosen afresh where ε has changed.
+    fn strategy(
+        &mut self,
+        at: Situation,
+        first: u64,
+        anticipate: Anticipate,
+        warn: &mut dyn FnMut(String),
+    ) -> Result<Strategy> {
+        if self.choices.epsilon.replace(at.epsilon).is_some_and(|before| before != at.epsilon) {
+            self.choices.strategy = None;
+            self.choices.setbacks = 0;
+            self.choices.trust = Trust::Theory;
+            self.choices.stepping = None;
+        }
+        let strategy = match self.choices.strategy {
+            Some(strategy) => strategy,
+            None => self.choose(at, first, anticipate, warn)?,
+        };
+        self.choices.strategy = Some(strategy);
+        Ok(strategy)
+    }
+
+    /// The block that [`propose`](Self::propose) is about to give, if that is a serial one of given steps.
+    pub fn foresee(&mut self, first: u64, state: &[f64], warn: &mut dyn FnMut(String)) -> Result<Option<Block>> {
+        let is_serial = self.case.method.steppers().is_empty()
+            && self.strategy(Situation::new(self.case, first, state), first, &|_| {}, warn)? == Strategy::Serial;
+        Ok(is_serial.then(|| self.given_serial_block(first).0))
+    }
+
     /// What to solve after `first` slices, from their end.
     pub fn propose(
         &mut self,
@@ -105,21 +134,12 @@ impl<'a> Planner<'a> {
         anticipate: Anticipate,
         warn: &mut dyn FnMut(String),
     ) -> Result<Proposal> {
-        let (case, epsilon) = (self.case, self.case.timeline.epsilon(first));
-        if self.choices.epsilon.replace(epsilon).is_some_and(|before| before != epsilon) {
-            self.choices.strategy = None;
-            self.choices.setbacks = 0;
-            self.choices.trust = Trust::Theory;
-            self.choices.stepping = None;
-        }
-        let at = Situation::new(case, first, state);
-        let strategy = match self.choices.strategy {
-            Some(strategy) => strategy,
-            None => self.choose(at, first, anticipate, warn)?,
-        };
-        self.choices.strategy = Some(strategy);
-        match strategy {
-            Strategy::Serial if case.method.steppers().is_empty() => Ok(self.given_serial_block(first)),
+        let at = Situation::new(self.case, first, state);
+        match self.strategy(at, first, anticipate, warn)? {
+            Strategy::Serial if self.case.method.steppers().is_empty() => {
+                let (block, is_whole) = self.given_serial_block(first);
+                Ok(Proposal::Block { block, is_whole })
+            }
             Strategy::Parareal(plan) => self.parareal_block(at, first, &plan),
             Strategy::CheckedParareal(plan) if self.is_checking() => self.checked_block(at, first, &plan),
             Strategy::CoarseAlone(plan) => Ok(self.coarse_block(first, &plan)),

@@ -66,6 +66,16 @@ impl<'a> Blocks<'a> {
         Progress { choices: self.planner.choices.clone(), ..self.progress.clone() }
     }
 
+    /// The end of the slices so far.
+    pub fn state(&self) -> &[u64] {
+        &self.progress.state
+    }
+
+    /// The next block, if it is a serial one of given steps.
+    pub fn foresee(&mut self, warn: &mut dyn FnMut(String)) -> Result<Option<Block>> {
+        self.planner.foresee(self.progress.slices, &words::view(self.case.precision, &self.progress.state), warn)
+    }
+
     /// Solves the next block, again and again if the planner finds it wanting.
     pub fn solve(&mut self, driver: &mut dyn Driver, warn: &mut dyn FnMut(String)) -> Result<Step> {
         let words = self.progress.state.clone();

@@ -24,10 +24,9 @@ pub struct Kept {
 
 impl Kept {
     /// Makes room for all of a case's outputs.
-    pub fn prepare(&mut self, case: &Case) -> Result<()> {
-        let (layout, records) = (case.layout(), case.files.cadence.count(&case.timeline) as usize);
-        let tracked = records.saturating_mul(layout.tracked.iter().map(|variable| variable.len).sum());
-        let fields = records.saturating_mul(layout.fields.len() * layout.cells());
+    pub fn prepare(&mut self, case: &Case, layout: Layout) -> Result<()> {
+        let records = case.files.cadence.count(&case.timeline) as usize;
+        let [fields, tracked] = layout.record_lens().map(|len| records.saturating_mul(len * layout.member_count()));
         let is_large = self.most_bytes.is_some_and(|most| fields as u64 > most / 8);
         let is_binary = |path: &PathBuf| matches!(Format::of(path), Ok(Format::Netcdf | Format::Npy));
         self.file = case.files.output.clone().filter(|path| is_large && is_binary(path));
@@ -39,8 +38,43 @@ impl Kept {
         )?;
         let reserved = self.fields.try_reserve_exact(fields).and(self.tracked.try_reserve_exact(tracked));
         reserved.map_err(|_| parawave_core::Error::Memory)?;
-        self.layout = Some(layout);
+        let layout = self.layout.insert(layout);
+        // An ensemble's outputs come in any order, and are NaN until they do.
+        if let Some(members) = layout.members.as_ref().map(|members| members.count) {
+            let cells = members * layout.cells();
+            layout.fixed.iter_mut().for_each(|fixed| fixed.1 = vec![f64::NAN; cells]);
+            self.times = (0..records as u64).map(|number| case.files.cadence.time(&case.timeline, number)).collect();
+            self.fields.resize(fields, f64::NAN);
+            self.tracked.resize(tracked, f64::NAN);
+        }
         Ok(())
+    }
+
+    /// Sets one output of one member.
+    pub fn set(&mut self, member: usize, number: u64, record: &Record) {
+        let place = number as usize * self.layout.as_ref().map_or(1, Layout::member_count) + member;
+        for (all, own) in [(&mut self.fields, &record.fields), (&mut self.tracked, &record.tracked)] {
+            if !all.is_empty() {
+                all[place * own.len()..][..own.len()].copy_from_slice(own);
+            }
+        }
+    }
+
+    /// Sets one member's fixed fields.
+    pub fn set_fixed(&mut self, member: usize, values: &[f64]) {
+        let Some(layout) = &mut self.layout else { return };
+        let cells = layout.cells();
+        for ((_, all), own) in layout.fixed.iter_mut().zip(values.chunks(cells)) {
+            all[member * cells..][..cells].copy_from_slice(own);
+        }
+    }
+
+    /// Drops so many of the first outputs.
+    pub fn skip(&mut self, outputs: usize) {
+        let records = self.times.len().max(1);
+        for values in [&mut self.fields, &mut self.tracked, &mut self.times] {
+            values.drain(..values.len() / records * outputs);
+        }
     }
 
     pub fn push(&mut self, record: &Record) {

@@ -7,6 +7,7 @@ mod blocks;
 pub mod board;
 mod checkpoint;
 mod domain;
+mod ensemble;
 mod failure;
 pub mod history;
 mod invariants;
@@ -14,29 +15,30 @@ mod kept;
 mod progress;
 mod recorder;
 mod report;
+mod solving;
 mod spool;
 mod storage;
+mod store;
 mod summary;
 
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
 
+pub use ensemble::Member;
 pub use kept::Kept;
-pub use recorder::interrupt;
+use serde_json::{Map, Value};
+pub use store::interrupt;
 pub use summary::Summary;
 
-use self::blocks::{Blocks, Step};
 use self::checkpoint::Checkpoint;
-use self::recorder::Recorder;
-use crate::case::{Case, Options};
-use crate::drivers::{self, Driver, World};
-use crate::equation::{Models, stop};
+use self::solving::execute;
+use crate::case::{Case, Options, Roster};
+use crate::drivers::World;
+use crate::equation::Models;
 use crate::error::{Result, ensure, input};
-use crate::fields::{Edition, pool, words};
+use crate::fields::Edition;
 use crate::files::paths::{folder, partial_name};
 use crate::files::read::State;
 use crate::observer::Relay;
-use crate::plan::Choices;
 
 /// What a run is asked to do.
 #[derive(Clone, Copy)]
@@ -47,12 +49,24 @@ pub struct Request<'a> {
 }
 
 /// A checkpoint's output, where it was or else beside the checkpoint.
-fn recorded_output(saved: &Checkpoint, checkpoint: &Path) -> Option<PathBuf> {
-    let recorded = Path::new(saved.output_path.as_ref()?);
+fn recorded_output(recorded: Option<&str>, checkpoint: &Path) -> Option<PathBuf> {
+    let recorded = Path::new(recorded?);
     [folder(checkpoint).join(recorded.file_name()?), recorded.into()]
         .into_iter()
         .rev()
         .find(|path| path.exists() || partial_name(path).exists())
+}
+
+/// Refuses ranks that differ in the `identity` of their cases, or in what that leaves free.
+fn check_ranks(case: &Case, mut identity: Map<String, Value>, world: World) -> Result<()> {
+    identity.insert("t_end".into(), case.settings["t_end"].clone());
+    identity.insert("spread_nodes".into(), case.spreads_nodes.into());
+    let texts = world.gather(&Value::from(identity).to_string());
+    let all: Vec<_> = texts.iter().map(|text| serde_json::from_str(text).unwrap_or_default()).collect();
+    match all.iter().enumerate().find_map(|(rank, own)| Some((rank, checkpoint::difference(own, &all[0])?))) {
+        Some((rank, difference)) => Err(input!("rank {rank} was given another case than rank 0: {difference}")),
+        None => Ok(()),
+    }
 }
 
 impl Request<'_> {
@@ -67,7 +81,7 @@ impl Request<'_> {
             .as_ref()
             .zip(path)
             .filter(|_| options.output.is_none())
-            .and_then(|(saved, path)| recorded_output(saved, path))
+            .and_then(|(saved, path)| recorded_output(saved.output_path.as_deref(), path))
         {
             relay.note(format!("the checkpoint's output, {}, is carried on", output.display()));
             options.output = Some(output);
@@ -100,111 +114,15 @@ impl Request<'_> {
             #[cfg(not(feature = "boards"))]
             return Err(input!("--board needs the feature `boards`, which this build leaves out"));
         }
+        if let Some(roster) = world.agree(Roster::find(self.models, self.options, self.state, relay))? {
+            return ensemble::run(roster, world, kept, relay);
+        }
         let case = world.agree(self.case(relay))?;
         if world.size > 1 {
-            let mut identity = checkpoint::identity(&case);
-            identity.extend([
-                ("t_end".into(), case.settings["t_end"].clone()),
-                ("spread_nodes".into(), case.spreads_nodes.into()),
-            ]);
-            let all: Vec<_> = world
-                .gather(&serde_json::Value::from(identity).to_string())
-                .iter()
-                .map(|text| serde_json::from_str(text).unwrap_or_default())
-                .collect();
-            if let Some((rank, difference)) =
-                all.iter().enumerate().find_map(|(rank, own)| Some((rank, checkpoint::difference(own, &all[0])?)))
-            {
-                return Err(input!("rank {rank} was given another case than rank 0: {difference}"));
-            }
+            check_ranks(&case, checkpoint::identity(&case), world)?;
         } else if case.spreads_nodes {
             relay.warn("--spread-nodes has no effect without MPI ranks");
         }
         execute(&case, world, None, kept, relay)
     }
-}
-
-/// Solves the blocks that are left, and adds up the time that goes on `recording` them.
-fn advance(
-    blocks: &mut Blocks,
-    world: World,
-    driver: &mut dyn Driver,
-    recorder: &mut Recorder,
-    recording: &mut Duration,
-    relay: &mut Relay,
-) -> Result<()> {
-    let total = blocks.total();
-    world.agree(recorder.check_stop())?;
-    while blocks.done() < total {
-        let step = blocks.solve(driver, &mut |warning| relay.warn(warning))?;
-        let (mut recorded, mut is_whole) = (Ok(()), false);
-        match step {
-            Step::Restarted => {
-                driver.restart();
-                recorded = recorder.restart(blocks.progress(), relay);
-            }
-            solved => {
-                is_whole = blocks.accept(driver, solved, &mut |slices, crossing, end| {
-                    if recorded.is_ok() {
-                        let began = Instant::now();
-                        recorded = recorder.record(slices, crossing, end, relay);
-                        *recording += began.elapsed();
-                    }
-                })?;
-            }
-        }
-        let began = Instant::now();
-        let recorded = recorded.and(recorder.check_stop());
-        world
-            .agree(recorded.and_then(|()| if is_whole { recorder.pass_block(|| blocks.progress()) } else { Ok(()) }))?;
-        relay.observer.progress(blocks.done(), total);
-        if blocks.done() < total && relay.observer.should_stop() {
-            return Err(stop::interrupted());
-        }
-        *recording += began.elapsed();
-    }
-    Ok(())
-}
-
-/// Solves a case with the given driver, or else with the host's.
-fn execute(
-    case: &Case,
-    world: World,
-    driver: Option<&mut dyn Driver>,
-    kept: Option<&mut Kept>,
-    relay: &mut Relay,
-) -> Result<Summary> {
-    let (mut recorder, progress) = Recorder::start(case, world, kept, relay)?;
-    let (threads, flag, began) = (case.hardware.threads, relay.observer.stop_flag(), Instant::now());
-    let pool = world.agree(pool(threads, move || flag.iter().cloned().for_each(stop::watch)))?;
-    let (mut blocks, mut host) = (Blocks::new(case, progress), drivers::on_host(case, threads, world));
-    let driver = match driver {
-        Some(driver) => driver,
-        None => &mut *host,
-    };
-    let mut recording = Duration::ZERO;
-    let solved =
-        stop::stoppable(|| pool.install(|| advance(&mut blocks, world, driver, &mut recorder, &mut recording, relay)));
-    // An observer that has seen enough ends the run, which has not failed.
-    let solved = solved.or_else(|error| recorder.stopped_at.map(drop).ok_or(error));
-    let tabulating = case.equation.typed().map_or(Duration::ZERO, |typed| typed.tabulating);
-    let seconds = (tabulating + recorder.computing + began.elapsed() - recording).as_secs_f64();
-
-    let (progress, lanes) = (blocks.progress(), driver.lanes());
-    // The engines make room for the last output.
-    drop((blocks, host));
-    case.equation.typed().into_iter().for_each(|typed| typed.shelf.clear());
-    let (last, Choices { ledger, recovery, .. }) = (words::view(case.precision, &progress.state), &progress.choices);
-    if solved.is_ok() {
-        ledger.warnings(case, recovery.phase).into_iter().for_each(|warning| relay.warn(warning));
-        let of_the_mean = || invariants::warning_of_the_mean(case, progress.slices, &last);
-        let of_the_mean = invariants::warning_of_the_mean(case, 0, &case.start).or_else(of_the_mean);
-        let warnings =
-            [invariants::warning_of_a_constraint(case, &last), of_the_mean, failure::warning_of_a_pulse(case)];
-        warnings.into_iter().flatten().for_each(|warning| relay.warn(warning));
-    }
-    let summary = Summary::new(case, &progress, seconds, [world.size, threads, lanes]);
-    let released = recorder.release(relay);
-    let finished = solved.and_then(|()| world.agree(released.and_then(|()| recorder.finish(&last, &summary, relay))));
-    recorder.close(finished, summary, relay)
 }

@@ -1,8 +1,7 @@
 //! Who is shown a run's states: its files, its observer and its caller. Under MPI that is on the first rank alone.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::io::Write;
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use super::between::{Branch, Crossing};
@@ -11,36 +10,24 @@ use super::history::History;
 use super::progress::Progress;
 use super::spool::Spool;
 use super::storage::Storage;
+use super::store::{self, Store};
 use super::{Kept, Summary, failure};
 use crate::case::{Cadence, Case};
 use crate::drivers::World;
 use crate::equation::stop;
 use crate::equation::typed::Sample;
-use crate::error::{Result, lock};
+use crate::error::{Error, Result, lock};
 use crate::fields::words;
 use crate::files::paths::partial_name;
 use crate::files::write::{Layout, Record};
 use crate::observer::Relay;
 use crate::plan::Trials;
 
-/// The latest run's files, for the program's signal handler.
-static ACTIVE: Mutex<Weak<Mutex<Storage>>> = Mutex::new(Weak::new());
-
-/// Saves what the run in progress has finished, and ends the process before it can write more.
-pub fn interrupt() -> ! {
-    let active = lock(&ACTIVE);
-    let storage = active.upgrade();
-    let mut storage = storage.as_deref().map(lock);
-    if let Some(storage) = &mut storage {
-        let notes: String = storage.abandon().iter().flat_map(|note| ["; ", note]).collect();
-        let _ = writeln!(std::io::stderr(), "interrupted{notes}");
-    }
-    std::process::exit(130)
-}
-
 pub struct Recorder<'a> {
     case: &'a Case,
-    storage: Option<Arc<Mutex<Storage>>>,
+    storage: Option<Arc<Mutex<dyn Store + 'a>>>,
+    /// Whether the storage has a use for the outputs.
+    is_stored: bool,
     kept: Option<&'a mut Kept>,
     /// The observer's states, while the run may yet start again.
     held: Spool,
@@ -59,6 +46,18 @@ pub struct Recorder<'a> {
 }
 
 impl<'a> Recorder<'a> {
+    fn new(case: &'a Case, kept: Option<&'a mut Kept>, relay: &Relay) -> Self {
+        let layout = (case.contents.tracks.is_some() || relay.observer.wants_outputs()).then(|| case.layout());
+        let is_stored = case.files.output.is_some() || (case.files.plot.is_some() && !History::is_by_slices(case));
+        let (storage, held, branch, trials, numbers, doubted, stopped_at, computing) = Default::default();
+        Self { case, storage, is_stored, kept, held, layout, branch, trials, numbers, doubted, stopped_at, computing }
+    }
+
+    /// One for a member of an ensemble, whose `storage` may have no use for outputs.
+    pub fn of_member(case: &'a Case, storage: Arc<Mutex<dyn Store + 'a>>, is_stored: bool, relay: &Relay) -> Self {
+        Self { storage: Some(storage), is_stored, ..Self::new(case, None, relay) }
+    }
+
     /// Checks and opens the files, and returns where the run starts.
     pub fn start(
         case: &'a Case,
@@ -66,11 +65,8 @@ impl<'a> Recorder<'a> {
         mut kept: Option<&'a mut Kept>,
         relay: &mut Relay,
     ) -> Result<(Self, Progress)> {
-        kept.iter_mut().try_for_each(|kept| kept.prepare(case))?;
-        let layout = (case.contents.tracks.is_some() || relay.observer.wants_outputs()).then(|| case.layout());
-        let (storage, held, branch, trials, numbers, doubted, stopped_at, computing) = Default::default();
-        let mut recorder =
-            Self { case, storage, kept, held, layout, branch, trials, numbers, doubted, stopped_at, computing };
+        kept.iter_mut().try_for_each(|kept| kept.prepare(case, case.layout()))?;
+        let mut recorder = Self::new(case, kept, relay);
         let mut progress = world.agree(if world.rank == 0 { recorder.open(relay) } else { Ok(Progress::default()) })?;
         if world.size > 1 {
             progress =
@@ -81,12 +77,8 @@ impl<'a> Recorder<'a> {
 
     fn open(&mut self, relay: &mut Relay) -> Result<Progress> {
         let (case, files) = (self.case, &self.case.files);
-        // The handler waits on this lock, so a signal never finds the files half open.
-        let mut active =
-            (files.output.is_some() || files.checkpoint.is_some() || files.plot.is_some()).then(|| lock(&ACTIVE));
-        let (storage, progress) = Storage::open(case, relay)?;
-        let storage = Arc::downgrade(self.storage.insert(Arc::new(Mutex::new(storage))));
-        active.take().into_iter().for_each(|mut active| *active = storage.clone());
+        let (storage, progress) = store::open(files, || Storage::open(case, relay))?;
+        self.storage = Some(storage);
         let (slices, state) = (progress.slices, words::view(case.precision, &progress.state));
         if slices == 0 {
             self.record(0, None, &state, relay)?;
@@ -105,9 +97,7 @@ impl<'a> Recorder<'a> {
     }
 
     fn wants_outputs(&self) -> bool {
-        let files = &self.case.files;
-        let is_drawn = files.plot.is_some() && !History::is_by_slices(self.case);
-        self.storage.is_some() && (files.output.is_some() || self.kept.is_some() || self.layout.is_some() || is_drawn)
+        self.storage.is_some() && (self.is_stored || self.kept.is_some() || self.layout.is_some())
     }
 
     /// The state at the end of so many slices, with its time and the ε that it was reached under.
@@ -137,7 +127,7 @@ impl<'a> Recorder<'a> {
         {
             self.stopped_at = Some(time);
         }
-        self.storage.as_deref().map_or(Ok(()), |storage| lock(storage).push(number, &record, self.stopped_at.is_some()))
+        self.storage.as_deref().map_or(Ok(()), |storage| lock(storage).push(number, record, self.stopped_at.is_some()))
     }
 
     /// Keeps the end of so many slices, if outputs lie within the next.
@@ -179,7 +169,7 @@ impl<'a> Recorder<'a> {
         }
         if case.files.plot.is_some() && History::takes_slice(case, slices) {
             let (time, values) = (case.timeline.time(slices), case.kept_values(state));
-            lock(&storage).history.iter_mut().for_each(|history| history.push(time, &values, &[]));
+            lock(&storage).draw(time, &values);
         }
         if let Some(number) = case.files.cadence.at(&case.timeline, slices).filter(|_| self.wants_outputs()) {
             self.output(number, self.end_of(slices, state), relay)?;
@@ -221,10 +211,12 @@ impl<'a> Recorder<'a> {
             None if self.layout.is_some() && self.numbers.is_none() => _ = self.record_of(end, relay)?,
             None => {}
         }
-        if let Some(storage) =
-            self.storage.as_deref().filter(|_| History::is_by_slices(case) && self.stopped_at.is_none())
+        if let Some(storage) = self
+            .storage
+            .as_deref()
+            .filter(|_| case.files.plot.is_some() && History::is_by_slices(case) && self.stopped_at.is_none())
         {
-            lock(storage).history.iter_mut().for_each(|history| history.push(end.time, &case.kept_values(last), &[]));
+            lock(storage).draw(end.time, &case.kept_values(last));
         }
         Ok(())
     }
@@ -241,7 +233,7 @@ impl<'a> Recorder<'a> {
     }
 
     /// Completes the report. If the run has failed, it keeps what can be kept, and the error says where that is.
-    pub fn close(mut self, ending: Result<()>, mut summary: Summary, relay: &Relay) -> Result<Summary> {
+    pub fn close(mut self, ending: Result<()>, mut summary: Summary, relay: &Relay) -> Ending {
         summary.warnings.clone_from(&relay.warnings);
         summary.tracked = self.numbers.take().unwrap_or_default();
         summary.output_evaluations = self.trials.as_ref().map_or(0, |trials| trials.evaluations);
@@ -256,8 +248,23 @@ impl<'a> Recorder<'a> {
             kept.summary = Some(summary.clone());
             kept.file = kept.file.take().map(|path| if ending.is_ok() { path } else { partial_name(&path) });
         }
-        let Err(error) = ending else { return Ok(summary) };
-        let notes = self.storage.as_deref().map(|storage| lock(storage).abandon()).unwrap_or_default();
-        Err(error.with_notes(&notes).with_report(&summary))
+        let notes = || self.storage.as_deref().map(|storage| lock(storage).abandon()).unwrap_or_default();
+        Ending { summary, failure: ending.err().map(|error| error.with_notes(&notes())) }
+    }
+}
+
+/// A run's report, and its failure if it had one.
+pub struct Ending {
+    pub summary: Summary,
+    pub failure: Option<Error>,
+}
+
+impl Ending {
+    /// The report, which a failure then carries.
+    pub fn result(self) -> Result<Summary> {
+        match self.failure {
+            Some(error) => Err(error.with_report(&self.summary)),
+            None => Ok(self.summary),
+        }
     }
 }

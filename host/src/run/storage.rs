@@ -6,10 +6,12 @@ use std::time::Instant;
 use super::checkpoint::{Checkpoint, untouched};
 use super::history::History;
 use super::progress::Progress;
+use super::store::{Rescue, Store};
 use crate::case::{Case, Files};
 use crate::error::{OnFile, Result, ensure};
 use crate::files::paths::{self, Paths};
 use crate::files::picture;
+use crate::files::read::Input;
 use crate::files::write::{Format, Mark, Output, Record};
 use crate::observer::Relay;
 
@@ -23,8 +25,8 @@ pub fn check(files: &Files) -> Result<()> {
 pub struct Storage {
     case: Case,
     paths: Paths,
-    pub output: Option<Output>,
-    pub history: Option<History>,
+    output: Option<Output>,
+    history: Option<History>,
     /// The last block boundary, and whether it is in the file.
     latest: Option<(Checkpoint, bool)>,
     saved_at: Instant,
@@ -32,14 +34,10 @@ pub struct Storage {
 
 /// Where the run starts, by a checkpoint that it was asked to resume.
 fn resume(case: &Case, path: &Path, saved: Checkpoint, relay: &mut Relay) -> Result<(Progress, Option<Mark>)> {
-    saved.check(case).map_err(|error| untouched(error, path))?;
-    let Some(last) = saved.progress.slices.checked_sub(1) else {
-        // A run that has started again keeps what it has learnt.
-        let choices = saved.progress.choices.restarted(case);
-        return Ok((Progress { choices, work: saved.progress.work, ..Progress::new(case) }, None));
-    };
-    let fits = last < case.timeline.slices() && case.timeline.is_whole(last, 1);
-    ensure!(fits, "{} has {} slices, which is past --t-end", path.display(), last + 1);
+    let progress = saved.resumed(case, path)?;
+    if progress.slices == 0 {
+        return Ok((progress, None));
+    }
     ensure!(
         saved.output.is_some() || case.files.output.is_none(),
         "{} is of a run without --output, so the earlier states are gone",
@@ -54,7 +52,7 @@ fn resume(case: &Case, path: &Path, saved: Checkpoint, relay: &mut Relay) -> Res
             kept.display()
         ));
     }
-    Ok((saved.progress, saved.output))
+    Ok((progress, saved.output))
 }
 
 /// Clears the way for a new run, without losing an unfinished one.
@@ -107,9 +105,11 @@ impl Storage {
             .map(|_| (Checkpoint::new(case, progress.clone(), output.as_ref().and(mark)), true));
         Ok((Self { case: case.clone(), paths, output, history, latest, saved_at: Instant::now() }, progress))
     }
+}
 
+impl Store for Storage {
     /// The output reaches the disk first, so that a checkpoint never counts states that are not there.
-    pub fn save(&mut self) -> Result<()> {
+    fn save(&mut self) -> Result<()> {
         if let (Some(path), Some((checkpoint, is_saved @ false))) = (&self.paths.checkpoint, &mut self.latest) {
             self.output.as_mut().map_or(Ok(()), Output::sync)?;
             paths::write_whole(path, &checkpoint.to_bytes())?;
@@ -118,28 +118,29 @@ impl Storage {
         Ok(())
     }
 
-    /// Notes a block boundary that a run can resume from.
-    pub fn pass_block(&mut self, progress: Progress) -> Result<()> {
+    fn pass_block(&mut self, progress: Progress) -> Result<()> {
         let is_start = progress.slices == 0;
         self.latest = Some((Checkpoint::new(&self.case, progress, self.output.as_ref().map(Output::mark)), false));
         if is_start || self.saved_at.elapsed().as_secs_f64() >= self.case.files.interval { self.save() } else { Ok(()) }
     }
 
-    /// Drops the states so far, once no checkpoint counts them.
-    pub fn rewind(&mut self, progress: Progress) -> Result<()> {
+    /// The states go once no checkpoint counts them.
+    fn rewind(&mut self, progress: Progress) -> Result<()> {
         self.pass_block(progress)?;
         self.history.iter_mut().for_each(History::clear);
         self.output.as_mut().map_or(Ok(()), Output::rewind)
     }
 
-    /// Writes the output of this number, and gives the picture what it takes of it.
-    pub fn push(&mut self, number: u64, record: &Record, is_stopped: bool) -> Result<()> {
-        self.history.iter_mut().for_each(|history| history.push_output(&self.case, number, record, is_stopped));
-        self.output.as_mut().map_or(Ok(()), |output| output.push(record))
+    fn draw(&mut self, time: f64, values: &[f64]) {
+        self.history.iter_mut().for_each(|history| history.push(time, values, &[]));
     }
 
-    /// Ends a run. Unless it `is_whole`, a checkpoint can still carry it on.
-    pub fn finish(&mut self, is_whole: bool, errors: [f64; 3], increments: &[f64], relay: &mut Relay) -> Result<()> {
+    fn push(&mut self, number: u64, record: Record, is_stopped: bool) -> Result<()> {
+        self.history.iter_mut().for_each(|history| history.push_output(&self.case, number, &record, is_stopped));
+        self.output.as_mut().map_or(Ok(()), |output| output.push(&record))
+    }
+
+    fn finish(&mut self, is_whole: bool, errors: [f64; 3], increments: &[f64], relay: &mut Relay) -> Result<()> {
         self.save()?;
         if let (Some(output), Some(path)) = (&mut self.output, &self.paths.output) {
             output.layout.errors = errors;
@@ -155,14 +156,15 @@ impl Storage {
         let (Some(path), Some(mut history)) = (&self.paths.plot, self.history.take()) else { return Ok(()) };
         // The states before the checkpoint are only in the file.
         if let Some(output) = self.paths.output.as_ref().filter(|_| self.case.files.resumes) {
-            history.reload(output, |record| self.case.files.cadence.time(&self.case.timeline, record))?;
+            history.reload(Input::open(output)?, |record| self.case.files.cadence.time(&self.case.timeline, record))?;
         }
         self.paths.spare(path)?.into_iter().for_each(|moved| relay.warn(moved));
         history.save(increments, path)
     }
+}
 
-    /// Keeps what can be kept of a run that failed or was stopped, and says where it is.
-    pub fn abandon(&mut self) -> Vec<String> {
+impl Rescue for Storage {
+    fn abandon(&mut self) -> Vec<String> {
         let _ = self.save();
         let kept = self.output.take().and_then(Output::abandon);
         self.paths.release();

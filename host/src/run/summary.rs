@@ -7,8 +7,8 @@ use parawave_core::number::Precision;
 use serde::Serialize;
 
 use super::application::Application;
-use super::invariants;
 use super::progress::Progress;
+use super::{Member, invariants};
 use crate::case::{Case, CoarseName, Steps, name_of};
 use crate::equation::sharers;
 use crate::fields::words;
@@ -135,6 +135,10 @@ pub struct Summary {
     pub tracked: BTreeMap<String, f64>,
     /// The evaluations that reached outputs between the ends of slices. `evaluations` leaves them out, and `seconds` counts them.
     pub output_evaluations: u64,
+    /// In an ensemble, each member's own report. The errors above are then the worst of any member, `evaluations` is
+    /// their sum, the digest covers all members in order, and the rest is the first member's.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub members: Vec<Member>,
     /// Under `--plan` and `--export`: what the plan needs, and what its run tells of itself. `time_error` is then the true error.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub application: Option<Application>,
@@ -190,6 +194,7 @@ impl Summary {
             plan_for: case.method.cores,
             tracked: BTreeMap::new(),
             output_evaluations: 0,
+            members: Vec::new(),
             application: None,
             has_length: case.has_length,
             converged: progress.unconverged == 0,

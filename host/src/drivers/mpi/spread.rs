@@ -81,7 +81,7 @@ pub fn lead<S: Scalar>(
         job.solve(&block, &mut kernels, &mut propagator, state)?;
         machine.finish(job, state)?;
     }
-    (0..world.size).filter(|&rank| rank != world.rank).for_each(|rank| world.send(rank, &[]));
+    (0..world.size).filter(|&rank| rank != world.rank).for_each(|rank| world.send(rank, &[0u64; 0]));
     Ok(())
 }
 

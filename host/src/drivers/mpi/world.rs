@@ -5,7 +5,10 @@ use std::io::Write;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, system};
+
+/// The most bytes in one message. MPI counts them in 32 bits.
+const PIECE: usize = 1 << 30;
 
 #[derive(Clone, Copy)]
 pub struct World {
@@ -39,6 +42,23 @@ impl World {
         all.iter().filter_map(|bytes| postcard::from_bytes(bytes).ok()).collect()
     }
 
+    /// Sends a value of any size to one rank.
+    pub fn post(self, to: usize, value: &impl Serialize) {
+        let bytes = postcard::to_stdvec(value).unwrap_or_default();
+        // A piece that is not full is the last.
+        (0..=bytes.len()).step_by(PIECE).for_each(|first| self.send(to, &bytes[first..bytes.len().min(first + PIECE)]));
+    }
+
+    /// Waits for a value that a rank has posted.
+    pub fn collect<T: DeserializeOwned>(self, from: usize) -> Result<T> {
+        let (mut bytes, mut pieces) = (self.receive::<u8>(from), 1);
+        while bytes.len() == pieces * PIECE {
+            bytes.extend(self.receive::<u8>(from));
+            pieces += 1;
+        }
+        postcard::from_bytes(&bytes).map_err(|error| system!("rank {from} sent what this one cannot read ({error})"))
+    }
+
     /// A rank's own result, unless any rank failed: then all return the first failure.
     pub fn agree<T>(self, own: Result<T>) -> Result<T> {
         if self.size == 1 {
@@ -50,11 +70,8 @@ impl World {
         else {
             return own;
         };
-        let kind = [ErrorKind::Input, ErrorKind::Diverged, ErrorKind::Interrupted]
-            .into_iter()
-            .find(|&known| known as u8 == kind);
         let message = if rank > 0 { format!("on rank {rank}: {message}") } else { message };
-        Err(Error::new(kind.unwrap_or(ErrorKind::System), message))
+        Err(Error::new(ErrorKind::of_code(kind), message))
     }
 
     /// For a failure in mid-pass, when the other ranks are waiting on this one and cannot be told.
@@ -94,12 +111,17 @@ mod link {
             }
         }
 
-        pub fn send(self, to: usize, words: &[u64]) {
+        pub fn send<T: Equivalence>(self, to: usize, words: &[T]) {
             SimpleCommunicator::world().process_at_rank(to as i32).send(words);
         }
 
-        pub fn receive(self, from: usize) -> Vec<u64> {
+        pub fn receive<T: Equivalence>(self, from: usize) -> Vec<T> {
             SimpleCommunicator::world().process_at_rank(from as i32).receive_vec().0
+        }
+
+        /// A rank whose message is waiting, if one is.
+        pub fn caller(self) -> Option<usize> {
+            SimpleCommunicator::world().any_process().immediate_probe().map(|status| status.source_rank() as usize)
         }
 
         pub fn broadcast<T: Equivalence + Default + Clone>(self, root: usize, mut values: Vec<T>) -> Vec<T> {
@@ -147,9 +169,13 @@ impl World {
         values
     }
 
-    pub fn send(self, _: usize, _: &[u64]) {}
+    pub fn send<T>(self, _: usize, _: &[T]) {}
 
-    pub fn receive(self, _: usize) -> Vec<u64> {
+    pub fn caller(self) -> Option<usize> {
+        None
+    }
+
+    pub fn receive<T>(self, _: usize) -> Vec<T> {
         Vec::new()
     }
 

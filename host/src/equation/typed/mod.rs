@@ -112,12 +112,15 @@ pub struct Typed {
     pub text: Text,
     setting: Setting,
     is_complex: bool,
+    /// Whether its initial state was complex, and the warnings that its text drew.
+    was_given_complex: bool,
+    doubts: Vec<String>,
     /// The latest tables, and their ε.
     latest: Mutex<(f64, Arc<Tables>)>,
     /// For mixed precision: the run's start and the length of a slice, and the latest tables that were scaled for them.
     sizes: OnceLock<(Vec<f64>, f64)>,
     scaled: Mutex<Option<(f64, Arc<Tables>)>>,
-    unkept: Vec<Unkept>,
+    unkept: Arc<Vec<Unkept>>,
     unbalanced: Option<Matrix>,
     /// Whether it has terms in `t`, or noise.
     is_timed: bool,
@@ -146,23 +149,26 @@ fn tabulate(text: &Text, setting: &Setting, epsilon: f64, is_complex: bool) -> R
 }
 
 impl Typed {
-    /// `is_complex` says whether the initial state is.
-    pub fn new(text: Text, setting: Setting, is_complex: bool, warn: &mut dyn FnMut(String)) -> Result<Self> {
+    /// `was_given_complex` says whether the initial state is complex.
+    pub fn new(text: Text, setting: Setting, was_given_complex: bool, warn: &mut dyn FnMut(String)) -> Result<Self> {
         let is_used = |(name, value): &(String, Z)| value.im != 0.0 && text.mentions(name);
-        let is_complex = is_complex || text.mentions("i") || setting.constants.iter().any(is_used);
+        let is_complex = was_given_complex || text.mentions("i") || setting.constants.iter().any(is_used);
         let began = Instant::now();
         let (tables, equations) = tabulate(&text, &setting, setting.epsilon, is_complex)?;
         let (terms, [start, end]) = (tables.shape.terms, setting.times);
-        if terms.has_clock && terms.has_places {
+        let doubts: Vec<_> = if terms.has_clock && terms.has_places {
             let times = [start, start + 0.382 * (end - start), end];
-            times.into_iter().flat_map(|time| doubts_at(&text, &setting, time, is_complex)).take(1).for_each(warn);
+            times.into_iter().flat_map(|time| doubts_at(&text, &setting, time, is_complex)).take(1).collect()
         } else {
-            equations.store.doubts.iter().cloned().for_each(warn);
-        }
+            equations.store.doubts.to_vec()
+        };
+        doubts.iter().cloned().for_each(warn);
         let latest = Mutex::new((setting.epsilon, Arc::new(tables)));
         let (sizes, scaled, shelf) = Default::default();
         Ok(Self {
-            unkept: equations.unkept(),
+            unkept: equations.unkept().into(),
+            doubts,
+            was_given_complex,
             unbalanced: equations.unbalanced(),
             is_timed: terms.has_clock,
             latest,
@@ -173,6 +179,33 @@ impl Typed {
             setting,
             is_complex,
             tabulating: began.elapsed(),
+        })
+    }
+
+    /// The same text for another member of an ensemble, with these very tables. There is none if that member's would differ.
+    pub fn twin(&self, setting: &Setting, was_given_complex: bool, warn: &mut dyn FnMut(String)) -> Option<Self> {
+        let own = &self.setting;
+        let constants = own.constants.iter().zip(&setting.constants);
+        let is_alike = constants.clone().all(|(own, other)| own == other || !self.text.mentions(&own.0))
+            && (own.seed == setting.seed || !self.text.is_random())
+            && (own.physics, own.origin, &own.fixed) == (setting.physics, setting.origin, &setting.fixed)
+            && self.was_given_complex == was_given_complex;
+        if !is_alike {
+            return None;
+        }
+        self.doubts.iter().cloned().for_each(warn);
+        Some(Self {
+            text: self.text.clone(),
+            setting: setting.clone(),
+            doubts: self.doubts.clone(),
+            latest: Mutex::new(lock(&self.latest).clone()),
+            sizes: OnceLock::new(),
+            scaled: Mutex::default(),
+            unkept: self.unkept.clone(),
+            unbalanced: self.unbalanced.clone(),
+            shelf: Shelf::default(),
+            tabulating: Duration::ZERO,
+            ..*self
         })
     }
 

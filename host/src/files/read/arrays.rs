@@ -6,7 +6,7 @@ use super::names::{Role, Wanted, assumption, find_fields, plain_name, role};
 use super::{check_size, spread};
 use crate::error::{Error, Result, ensure, input};
 use crate::fields::{AXES, PARTS, Snapshot};
-use crate::files::write::TRACKED;
+use crate::files::write::{MEMBER, TRACKED};
 
 /// The name of an array that holds all the fields. It is the one that NumPy gives.
 pub const WHOLE: &str = "arr_0";
@@ -25,13 +25,30 @@ pub struct Variable {
     pub fault: Option<Error>,
 }
 
-pub trait Source {
+pub trait Source: Send {
     fn variables(&self) -> Vec<Variable>;
     fn attributes(&self) -> Map<String, Value> {
         Map::new()
     }
     /// For each of the rising `records` along the axis `time`: the real parts in C order, and then any imaginary ones.
-    fn read(&mut self, variable: usize, time: Option<usize>, records: &[usize]) -> Result<Vec<Vec<f64>>>;
+    fn read(&mut self, variable: usize, time: Option<usize>, records: &[usize]) -> Result<Vec<Vec<f64>>> {
+        self.read_of(None, variable, time, records)
+    }
+    /// The same, of any one `member` of an ensemble.
+    fn read_of(
+        &mut self,
+        member: Option<Pick>,
+        variable: usize,
+        time: Option<usize>,
+        records: &[usize],
+    ) -> Result<Vec<Vec<f64>>>;
+}
+
+/// One index along one axis of an array.
+#[derive(Clone, Copy)]
+pub struct Pick {
+    pub axis: usize,
+    pub index: usize,
 }
 
 /// Which of a variable's axes is x, y, z and time.
@@ -78,6 +95,11 @@ impl Arrays<'_> {
         for (axis, (dimension, &len)) in dimensions.iter().zip(shape).enumerate() {
             let role = match of(dimension) {
                 None | Some(Role::Y | Role::Z) if len == 1 => continue,
+                None if plain_name(dimension) == MEMBER => {
+                    return Err(input!(
+                        "{name} has {len} members, and an ensemble is for `run` without --board or --plan: select one member"
+                    ));
+                }
                 None if !has_x && unknown == 1 => Role::X,
                 None if is_box && may_have_z && !has(Role::Z) && unknown == 1 => Role::Z,
                 None if self.wanted.may_be_box && claimed(dimension) == Some(Role::Z) => {
@@ -87,7 +109,7 @@ impl Arrays<'_> {
                     let (z, boxed) =
                         if may_have_z && !is_box { (", z", ", or give --dims 3 if it is z") } else { ("", "") };
                     return Err(input!(
-                        "{name} has a dimension {dimension:?} that is not x, y{z} or time: rename it or select from it{boxed}"
+                        "{name} has a dimension {dimension:?} that is not x, y{z} or time: rename it, to member for an ensemble, or select from it{boxed}"
                     ));
                 }
                 Some(role) => role,
@@ -271,6 +293,7 @@ impl Arrays<'_> {
             axis_units: along.each_ref().map(|own| own.1.clone()),
             time: clock.as_ref().map(|clock| clock[record]),
             assumed: assumed.clone(),
+            stacked: (times > 1 && first.dimensions.is_empty() && clock.is_none()).then_some(times),
             ..Snapshot { dims, sizes, record: record as u64, ..Snapshot::default() }
         };
         let (mut states, mut chosen): (Vec<_>, _) = (stored.iter().map(snapshot).collect(), chosen.into_iter());
@@ -313,7 +336,9 @@ impl Arrays<'_> {
             _ => {
                 let (count, list) = (fields.len(), fields.join(", "));
                 let hint = if count == 1 && shape.len() == 3 && most_dims == 3 {
-                    ": give --dims 3 if it is a box"
+                    ": give --dims 3 if it is a box, or --members if it is an ensemble"
+                } else if shape.len() > 2 {
+                    ": give --members if it is an ensemble"
                 } else {
                     ""
                 };
@@ -334,6 +359,7 @@ impl Arrays<'_> {
             values,
             names: names.clone(),
             record: record as u64,
+            stacked: Some(shape[0]).filter(|&times| is_timed && times > 1),
             ..Snapshot::default()
         };
         Ok(self.source.read(0, is_timed.then_some(0), &records)?.into_iter().zip(&records).map(snapshot).collect())

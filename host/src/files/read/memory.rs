@@ -4,7 +4,7 @@ use ndarray::{ArrayD, ArrayView, Axis, Dimension, IxDyn};
 use num_complex::Complex64;
 use serde_json::{Map, Value};
 
-use super::arrays::{Source, Variable, WHOLE};
+use super::arrays::{Pick, Source, Variable, WHOLE};
 use crate::error::Result;
 
 /// An initial state in memory: named arrays, read by the rules of a netCDF file.
@@ -88,13 +88,25 @@ impl Source for &State {
         self.attributes.clone()
     }
 
-    fn read(&mut self, variable: usize, time: Option<usize>, records: &[usize]) -> Result<Vec<Vec<f64>>> {
-        let record = |&record: &usize| {
-            let parts = self.arrays[variable]
-                .1
-                .iter()
-                .map(|part| time.map_or(part.view(), |time| part.index_axis(Axis(time), record)));
-            parts.flatten().copied().collect()
+    fn read_of(
+        &mut self,
+        member: Option<Pick>,
+        variable: usize,
+        time: Option<usize>,
+        records: &[usize],
+    ) -> Result<Vec<Vec<f64>>> {
+        let record = |&index: &usize| {
+            let mut values = Vec::new();
+            for mut part in self.arrays[variable].1.iter().map(|part| part.view()) {
+                for Pick { axis, index } in member.into_iter().chain(time.map(|axis| Pick { axis, index })) {
+                    part.collapse_axis(Axis(axis), index);
+                }
+                match part.as_slice() {
+                    Some(run) => values.extend(run),
+                    None => values.extend(part),
+                }
+            }
+            values
         };
         Ok(records.iter().map(record).collect())
     }

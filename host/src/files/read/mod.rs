@@ -6,22 +6,25 @@ mod memory;
 mod names;
 mod netcdf;
 mod npy;
+mod stack;
 mod table;
 mod text;
 
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
+use std::sync::Mutex;
 
 pub use curves::Curves;
 pub use memory::State;
 pub use names::Wanted;
 use parawave_core::Grid;
 use serde_json::{Map, Value};
+pub use stack::{Stack, Unnamed};
 pub use text::small_text;
 
 use self::arrays::Source;
-use crate::error::{OnFile, Result, ensure, input};
+use crate::error::{OnFile, Result, ensure, input, lock};
 use crate::fields::{Snapshot, check_memory};
 
 /// Bytes of a table, or of an array in an archive. These are read from end to end.
@@ -35,6 +38,8 @@ pub struct Input<'a> {
     pub name: &'a Path,
     /// `None` for a table.
     source: Option<Box<dyn Source + 'a>>,
+    /// Where its last state is kept, if all members of an ensemble start from that.
+    shared: Option<&'a Mutex<Option<Snapshot>>>,
 }
 
 fn source(path: &Path) -> Result<Option<Box<dyn Source + '_>>> {
@@ -74,20 +79,22 @@ impl<'a> Input<'a> {
         let is_zarr = [".zgroup", "zarr.json"].iter().any(|mark| path.join(mark).exists());
         ensure!(!is_zarr, "{} is a Zarr store, which cannot be read: save it as netCDF", path.display());
         ensure!(kind.is_file(), "{} is not a regular file", path.display());
-        Ok(Self { name: path, source: source(path).map_err(|error| error.of(path))? })
+        Ok(Self { name: path, source: source(path).map_err(|error| error.of(path))?, shared: None })
     }
 
     pub fn of_state(state: &'a State) -> Self {
-        Self { name: "initial".as_ref(), source: Some(Box::new(state)) }
+        Self { name: "initial".as_ref(), source: Some(Box::new(state)), shared: None }
     }
 
     /// The settings of the run that wrote it, if one did.
-    pub fn recorded(&self) -> Map<String, Value> {
-        self.source
-            .as_ref()
-            .map(|source| source.attributes())
-            .filter(|all| all.contains_key("parawave_format"))
-            .unwrap_or_default()
+    pub fn recorded(&mut self) -> Map<String, Value> {
+        let Some(source) = &mut self.source else { return Map::new() };
+        let mut settings = source.attributes();
+        if !settings.contains_key("parawave_format") {
+            return Map::new();
+        }
+        stack::add_own_settings(&mut **source, &mut settings);
+        settings
     }
 
     /// The tracked formulas of the run that wrote it, if it is of a format that names them.
@@ -97,7 +104,12 @@ impl<'a> Input<'a> {
 
     /// The state at the last time.
     pub fn last(&mut self, wanted: &Wanted) -> Result<Snapshot> {
-        self.frames(wanted, 1)?.pop().ok_or_else(|| input!("it holds no time").of(self.name))
+        if let Some(known) = self.shared.and_then(|shared| lock(shared).clone()) {
+            return Ok(known);
+        }
+        let last = self.frames(wanted, 1)?.pop().ok_or_else(|| input!("it holds no time").of(self.name))?;
+        self.shared.inspect(|shared| *lock(shared) = Some(last.clone()));
+        Ok(last)
     }
 
     /// Up to `most` times, evenly spread and ending with the last.

@@ -20,6 +20,8 @@ pub struct Wanted {
     /// Whether the state may be in 3-D, and whether it must.
     pub may_be_box: bool,
     pub is_box: bool,
+    /// Whether it cannot be in 1-D.
+    pub needs_y: bool,
 }
 
 impl Wanted {
@@ -32,6 +34,7 @@ impl Wanted {
             may_be_complex: true,
             may_be_box: true,
             is_box: text.least_dims == 3,
+            needs_y: text.least_dims > 1,
             ..Self::default()
         }
     }

@@ -5,7 +5,7 @@ use std::path::Path;
 use netcdf_reader::{NcFile, NcGroup, NcMetadataMode, NcOpenOptions, NcSliceInfo, NcSliceInfoElem, NcType, NcVariable};
 use serde_json::{Map, Value, json};
 
-use super::arrays::{Source, Variable};
+use super::arrays::{Pick, Source, Variable};
 use crate::error::{Error, Result, input};
 
 pub struct Netcdf {
@@ -86,7 +86,13 @@ impl Source for Netcdf {
         .collect()
     }
 
-    fn read(&mut self, variable: usize, time: Option<usize>, records: &[usize]) -> Result<Vec<Vec<f64>>> {
+    fn read_of(
+        &mut self,
+        member: Option<Pick>,
+        variable: usize,
+        time: Option<usize>,
+        records: &[usize],
+    ) -> Result<Vec<Vec<f64>>> {
         let (path, variable) = &self.variables[variable];
         let number = |key| variable.attribute(key).and_then(|attribute| attribute.value.as_f64());
         let (fill, scale, offset) =
@@ -98,6 +104,8 @@ impl Source for Netcdf {
             let select = |(axis, end)| {
                 if Some(axis) == time {
                     NcSliceInfoElem::Index(record as u64)
+                } else if let Some(member) = member.filter(|member| member.axis == axis) {
+                    NcSliceInfoElem::Index(member.index as u64)
                 } else {
                     NcSliceInfoElem::Slice { start: 0, end, step: 1 }
                 }

@@ -1,5 +1,6 @@
 //! NumPy's `.npy` and `.npz`.
 
+use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{self, BufReader, Read};
 use std::path::Path;
@@ -8,8 +9,12 @@ use ndarray::{ArrayD, IxDyn, ShapeBuilder};
 use zip::ZipArchive;
 
 use super::FILE_BYTES;
-use super::arrays::{Source, Variable, WHOLE};
+use super::arrays::{Pick, Source, Variable, WHOLE};
 use crate::error::{Result, ensure, input};
+
+/// An array is read from end to end, so an ensemble's members are read ahead: in at most so many passes, of at least so many values.
+const MOST_PASSES: usize = 16;
+const LEAST_AHEAD: usize = 1 << 15;
 
 /// An array of plain numbers has a header of three flat entries, so it needs no parser of Python, which nesting would slow.
 struct Header {
@@ -118,6 +123,32 @@ impl Header {
             )
             .collect())
     }
+
+    /// The same, read on to the end, where an archive checks its CRC.
+    fn checked_records(&self, source: &mut dyn Read, is_timed: bool, records: &[usize]) -> Result<Vec<Vec<f64>>> {
+        let values = self.records(source, is_timed, records);
+        let checked = values.and_then(|values| io::copy(source, &mut io::sink()).map(|_| values));
+        checked.map_err(|error| input!("its values are damaged ({error})"))
+    }
+
+    /// The `wanted` pairs of a time and a member, in their rising order. The members lie along `axis`, and any time along the other of the first two.
+    fn members(
+        mut self,
+        source: &mut dyn Read,
+        axis: usize,
+        is_timed: bool,
+        wanted: &[[usize; 2]],
+    ) -> Result<Vec<Vec<f64>>> {
+        // The two axes are stored as one would be.
+        let (members, times) = (self.shape[axis], if is_timed { self.shape.remove(1 - axis) } else { 1 });
+        self.shape[0] = members * times;
+        let are_members_neighbours = (axis == 0) == self.is_fortran;
+        let place = |&[time, member]: &[usize; 2]| match are_members_neighbours {
+            true => time * members + member,
+            false => member * times + time,
+        };
+        self.checked_records(source, true, &wanted.iter().map(place).collect::<Vec<_>>())
+    }
 }
 
 /// One array, or an archive of them.
@@ -125,6 +156,8 @@ pub struct Numpy<'a> {
     path: &'a Path,
     archive: Option<ZipArchive<BufReader<File>>>,
     variables: Vec<Variable>,
+    /// What has been read ahead, by its variable, its time and its member.
+    ahead: BTreeMap<[usize; 3], Vec<f64>>,
 }
 
 impl<'a> Numpy<'a> {
@@ -142,6 +175,7 @@ impl<'a> Numpy<'a> {
         let mut numpy = Self {
             path,
             archive,
+            ahead: BTreeMap::new(),
             variables: names.into_iter().map(|name| Variable { name, ..Variable::default() }).collect(),
         };
         for index in 0..numpy.variables.len() {
@@ -174,13 +208,28 @@ impl Source for Numpy<'_> {
         self.variables.clone()
     }
 
-    fn read(&mut self, variable: usize, time: Option<usize>, records: &[usize]) -> Result<Vec<Vec<f64>>> {
-        self.with_array(variable, &|header, source| {
-            // An archive checks its CRC when the end is reached.
-            let values = header.records(source, time.is_some(), records);
-            values
-                .and_then(|values| io::copy(source, &mut io::sink()).map(|_| values))
-                .map_err(|error| input!("its values are damaged ({error})"))
-        })
+    fn read_of(
+        &mut self,
+        member: Option<Pick>,
+        variable: usize,
+        time: Option<usize>,
+        records: &[usize],
+    ) -> Result<Vec<Vec<f64>>> {
+        let Some(Pick { axis, index }) = member else {
+            return self
+                .with_array(variable, &|header, source| header.checked_records(source, time.is_some(), records));
+        };
+        let shape = &self.variables[variable].shape;
+        let (members, each) = (shape[axis], shape[1 + usize::from(time.is_some())..].iter().product::<usize>());
+        let ahead = if records.len() == 1 { members.div_ceil(MOST_PASSES).max(LEAST_AHEAD / each.max(1)) } else { 1 };
+        if records.iter().any(|&record| !self.ahead.contains_key(&[variable, record, index])) {
+            let of_record = |&record: &usize| (index..members.min(index + ahead)).map(move |member| [record, member]);
+            let wanted: Vec<_> = records.iter().flat_map(of_record).collect();
+            let read =
+                self.with_array(variable, &|header, source| header.members(source, axis, time.is_some(), &wanted))?;
+            self.ahead.retain(|key, _| key[0] != variable);
+            self.ahead.extend(wanted.iter().map(|&[record, member]| [variable, record, member]).zip(read));
+        }
+        Ok(records.iter().filter_map(|&record| self.ahead.remove(&[variable, record, index])).collect())
     }
 }

@@ -7,6 +7,7 @@ use super::names::{Wanted, assumption, find_fields, find_one, plain_name, unit_i
 use super::{check_size, file_points, spread, text};
 use crate::error::{Error, Result, ensure, input};
 use crate::fields::{Snapshot, check_memory};
+use crate::files::write::MEMBER;
 
 type Open<'a> = &'a dyn Fn() -> io::Result<Box<dyn Read + 'a>>;
 
@@ -64,7 +65,7 @@ struct Header {
 
 /// The last line that names the fields before the numbers begin.
 fn find_header(open: Open, wanted: &Wanted) -> Result<Header> {
-    let mut header: Option<Header> = None;
+    let (mut header, mut has_members): (Option<Header>, _) = (None, false);
     let mut nearest: (usize, Error) =
         (1, input!("no header row names its columns: x, [y,] {}", wanted.fields.join(", ")));
     text::lines(open()?, |line, text| {
@@ -95,6 +96,7 @@ fn find_header(open: Open, wanted: &Wanted) -> Result<Header> {
                         && names.iter().any(|name| name.contains(&SEPARATORS[..4]))
                         && column(&["x"]).is_none() => {}
                 Ok(fields) => {
+                    has_members = names.starts_with(&["t".into(), MEMBER.into()]);
                     let space = |name| column(&[name]).filter(|_| !wanted.is_ode);
                     header = Some(Header {
                         line,
@@ -122,6 +124,7 @@ fn find_header(open: Open, wanted: &Wanted) -> Result<Header> {
         }
         Ok(line < HEADER_WITHIN)
     })?;
+    ensure!(!has_members, "it is a table of an ensemble, which starts only from a .nc, .npy or .npz file");
     header.ok_or(nearest.1)
 }
 

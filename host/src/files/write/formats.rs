@@ -7,7 +7,7 @@ use crate::equation::typed::{Extent, Tracked};
 use crate::error::{Result, ensure, input};
 use crate::files::paths::extension;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum Format {
     Npy,
     Csv,
@@ -30,8 +30,9 @@ impl Format {
                 let space: String = layout.space().iter().map(|len| format!(", {len}")).collect();
                 let (kind, fields) =
                     if layout.is_complex { ("c16", layout.fields.len() / 2) } else { ("f8", layout.fields.len()) };
-                let text =
-                    format!("{{'descr': '<{kind}', 'fortran_order': False, 'shape': ({records}, {fields}{space}), }}");
+                let members: String = layout.members.iter().map(|members| format!("{}, ", members.count)).collect();
+                let shape = format!("({records}, {members}{fields}{space})");
+                let text = format!("{{'descr': '<{kind}', 'fortran_order': False, 'shape': {shape}, }}");
                 [b"\x93NUMPY\x01\x00\x76\x00", format!("{text:117}\n").as_bytes()].concat()
             }
             Self::Csv => table::header(layout),
@@ -66,7 +67,7 @@ impl Format {
             Self::Netcdf => {
                 bytes.extend([time].into_iter().chain(fields).chain(tracked).flat_map(|value| value.to_be_bytes()))
             }
-            Self::Csv => table::record(layout, record, bytes),
+            Self::Csv => table::record(layout, record, None, bytes),
         }
     }
 }

@@ -3,6 +3,7 @@
 mod formats;
 mod netcdf;
 mod output;
+mod sheet;
 mod table;
 
 use std::collections::BTreeMap;
@@ -10,7 +11,9 @@ use std::collections::BTreeMap;
 pub use formats::Format;
 pub use output::{Mark, Output};
 use parawave_core::Grid;
+use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
+pub use sheet::Sheet;
 
 use crate::equation::typed::{Extent, Tracked};
 use crate::fields::{AXES, slowest_first, spectrum};
@@ -22,7 +25,21 @@ const VERSION: i32 = 1;
 /// The global attribute that lists the variables of tracked formulas, with commas between.
 pub const TRACKED: &str = "tracked_variables";
 
-/// One time of an output, as its layout describes it.
+/// An ensemble's dimension, the coordinate along it that has the seeds, and the global attribute that lists the constants along it.
+pub const MEMBER: &str = "member";
+pub const SEEDS: &str = "member_seed";
+pub const SWEPT: &str = "swept_constants";
+
+/// What sets an ensemble's members apart.
+#[derive(Clone)]
+pub struct Members {
+    pub count: usize,
+    /// Each swept constant, as two parts if it is complex, and any seeds.
+    pub coordinates: Vec<(String, Vec<f64>)>,
+}
+
+/// One time of an output, as its layout describes it. In an ensemble it is one member's.
+#[derive(Serialize, Deserialize)]
 pub struct Record {
     pub time: f64,
     pub fields: Vec<f64>,
@@ -41,7 +58,9 @@ pub struct Layout {
     pub tracked: Vec<Tracked>,
     /// The coordinate `k` of any spectra.
     pub wavenumbers: Vec<f64>,
+    /// In an ensemble each member has its own values, so they are not here.
     pub fixed: Vec<(String, Vec<f64>)>,
+    pub members: Option<Members>,
     pub is_shallow_water: bool,
     /// Whether it is in metres and seconds.
     pub is_physical: bool,
@@ -77,7 +96,7 @@ impl Layout {
             "x" if is_axis => ("x", "projection_x_coordinate", "m"),
             "y" if is_axis => ("y", "projection_y_coordinate", "m"),
             "k" if !self.wavenumbers.is_empty() => ("wavenumber", "", "m-1"),
-            _ if !self.is_shallow_water => (name, "", ""),
+            _ if !self.is_shallow_water || self.is_along_members(name) => (name, "", ""),
             "v1" => ("velocity in x", "", "m s-1"),
             "v2" => ("velocity in y", "", "m s-1"),
             _ => (if self.is_physical { "surface displacement (eta)" } else { "height" }, "", "m"),
@@ -88,6 +107,26 @@ impl Layout {
         let physical = physical.into_iter().filter(|_| self.is_physical);
         let all = [("long_name", long_name), ("axis", &axis)].into_iter().chain(physical);
         all.filter(|entry| !entry.1.is_empty()).map(|(key, value)| (key.into(), json!(value))).collect()
+    }
+
+    fn is_along_members(&self, name: &str) -> bool {
+        self.members.as_ref().is_some_and(|own| name == MEMBER || own.coordinates.iter().any(|along| along.0 == name))
+    }
+
+    /// The count of members, which is 1 outside an ensemble.
+    pub fn member_count(&self) -> usize {
+        self.members.as_ref().map_or(1, |members| members.count)
+    }
+
+    /// The values in a record's `fields`, and in its `tracked`.
+    pub fn record_lens(&self) -> [usize; 2] {
+        [self.fields.len() * self.cells(), self.tracked.iter().map(|variable| variable.len).sum()]
+    }
+
+    /// The record of a member that has no values at this time.
+    pub fn blank(&self, time: f64) -> Record {
+        let [fields, tracked] = self.record_lens().map(|len| vec![f64::NAN; len]);
+        Record { time, fields, tracked }
     }
 
     pub fn cells(&self) -> usize {

@@ -5,7 +5,7 @@
 
 use serde_json::{Map, Value};
 
-use super::Layout;
+use super::{Layout, MEMBER};
 use crate::equation::typed::Extent;
 
 const DIMENSIONS: u32 = 10;
@@ -66,15 +66,26 @@ impl Header {
     }
 }
 
-/// Everything before the first record: the header proper, the coordinates in space and the fixed fields.
+/// Whether a layout takes the 64-bit data format.
+pub fn is_wide(layout: &Layout) -> bool {
+    let longest = layout.tracked.iter().map(|variable| variable.len).fold(layout.cells(), usize::max);
+    8 * longest as u64 * layout.member_count() as u64 > RECORD_BYTES
+}
+
+/// Everything before the first record: the header proper, the coordinates and the fixed fields. An ensemble's fixed fields follow it.
 pub fn header(layout: &Layout, records: u64) -> Vec<u8> {
-    let (is_wide, cells) = (8 * layout.cells() as u64 > RECORD_BYTES, layout.cells());
+    let (is_wide, cells, count) = (is_wide(layout), layout.cells(), layout.member_count());
     let mut header = Header { bytes: vec![b'C', b'D', b'F', if is_wide { 5 } else { 2 }], is_wide };
     let space = layout.coordinates();
+    // Time is dimension 0, and any members are the last.
+    let mut dimensions = vec![("time", 0)];
+    dimensions.extend(space.iter().map(|(name, points)| (*name, points.len())));
+    let member = layout.members.as_ref().map(|_| dimensions.len());
+    dimensions.extend(member.map(|_| (MEMBER, count)));
     header.count(records as usize);
     header.tag(DIMENSIONS);
-    header.count(1 + space.len());
-    for (name, len) in [("time", 0)].into_iter().chain(space.iter().map(|(name, points)| (*name, points.len()))) {
+    header.count(dimensions.len());
+    for (name, len) in dimensions {
         header.text(name);
         header.count(len);
     }
@@ -82,28 +93,39 @@ pub fn header(layout: &Layout, records: u64) -> Vec<u8> {
     let errors = [("time_error", time_error), ("grid_error", grid_error), ("trusted_until", trusted_until)];
     header.attributes(&layout.attributes(), &errors[..2 + usize::from(layout.settings.contains_key("accuracy"))]);
 
-    // Time is dimension 0.
-    let ids = |extent: Extent| match extent {
-        Extent::Number => vec![0],
-        Extent::Spectrum => vec![0, space.len()],
-        Extent::Field => (0..=layout.grid.dims()).collect(),
+    let ids = |extent: Extent| {
+        let along = match extent {
+            Extent::Number => 0..0,
+            Extent::Spectrum => space.len()..space.len() + 1,
+            Extent::Field => 1..layout.grid.dims() + 1,
+        };
+        [0].into_iter().chain(member).chain(along).collect::<Vec<_>>()
     };
+    let along_members = || layout.members.iter().flat_map(|members| &members.coordinates);
     let mut variables: Vec<_> = (1..).zip(&space).map(|(id, (name, points))| (*name, vec![id], points.len())).collect();
-    variables.extend(layout.fixed.iter().map(|(name, _)| (&**name, ids(Extent::Field).split_off(1), cells)));
-    variables.push(("time", ids(Extent::Number), 1));
-    variables.extend(layout.fields.iter().map(|name| (&**name, ids(Extent::Field), cells)));
-    variables.extend(layout.tracked.iter().map(|variable| (&*variable.name, ids(variable.extent), variable.len)));
+    variables.extend(member.map(|id| (MEMBER, vec![id], count)));
+    variables.extend(along_members().map(|(name, _)| (&**name, Vec::from_iter(member), count)));
+    variables.extend(layout.fixed.iter().map(|(name, _)| (&**name, ids(Extent::Field).split_off(1), count * cells)));
+    variables.push(("time", vec![0], 1));
+    variables.extend(layout.fields.iter().map(|name| (&**name, ids(Extent::Field), count * cells)));
+    variables.extend(layout.tracked.iter().map(|own| (&*own.name, ids(own.extent), count * own.len)));
     header.tag(VARIABLES);
     header.count(variables.len());
     let mut offsets = Vec::new();
     for (name, ids, len) in variables {
+        let (kind, bytes) = if member.is_some() && name == MEMBER { (INT, 4 * len) } else { (DOUBLE, 8 * len) };
         header.text(name);
         header.count(ids.len());
         ids.iter().for_each(|&id| header.count(id));
-        header.attributes(&layout.describe(name), &[]);
-        header.tag(DOUBLE);
-        header.count(8 * len);
-        offsets.push((header.bytes.len(), 8 * len));
+        let mut attributes = layout.describe(name);
+        if member.is_some_and(|id| ids.contains(&id)) && kind == DOUBLE && along_members().all(|own| own.0 != name) {
+            let names: Vec<_> = along_members().map(|own| &*own.0).collect();
+            attributes.extend((!names.is_empty()).then(|| ("coordinates".into(), names.join(" ").into())));
+        }
+        header.attributes(&attributes, &[]);
+        header.tag(kind);
+        header.count(bytes);
+        offsets.push((header.bytes.len(), bytes));
         header.bytes.extend([0; 8]);
     }
     let mut begin = header.bytes.len();
@@ -111,8 +133,11 @@ pub fn header(layout: &Layout, records: u64) -> Vec<u8> {
         header.bytes[slot..][..8].copy_from_slice(&(begin as u64).to_be_bytes());
         begin += bytes;
     }
-    let steady = space.iter().map(|axis| axis.1).chain(layout.fixed.iter().map(|fixed| &fixed.1[..]));
-    header.bytes.extend(steady.flatten().flat_map(|value| value.to_be_bytes()));
+    header.bytes.extend(space.iter().flat_map(|axis| axis.1).flat_map(|value| value.to_be_bytes()));
+    header.bytes.extend(member.iter().flat_map(|_| 0..count as u32).flat_map(u32::to_be_bytes));
+    header
+        .bytes
+        .extend(along_members().chain(&layout.fixed).flat_map(|own| &own.1).flat_map(|value| value.to_be_bytes()));
     header.bytes
 }
 
@@ -139,6 +164,7 @@ mod tests {
                 tracked: Vec::new(),
                 wavenumbers: Vec::new(),
                 fixed: Vec::new(),
+                members: None,
                 is_shallow_water: false,
                 is_physical: false,
                 settings: Map::new(),

@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use super::{Layout, Record};
+use super::{Layout, MEMBER, Record};
 use crate::equation::typed::{Extent, Tracked};
 use crate::fields::AXES;
 
@@ -14,6 +14,10 @@ pub fn is_by_points(layout: &Layout) -> bool {
 
 pub fn header(layout: &Layout) -> Vec<u8> {
     let mut names = vec!["t".to_string()];
+    if let Some(members) = &layout.members {
+        names.push(MEMBER.into());
+        names.extend(members.coordinates.iter().map(|along| along.0.clone()));
+    }
     if is_by_points(layout) {
         names.extend(AXES[..layout.grid.dims()].iter().map(|axis| axis.to_string()));
         names.extend(layout.fields.iter().chain(layout.fixed.iter().map(|fixed| &fixed.0)).cloned());
@@ -31,15 +35,20 @@ pub fn header(layout: &Layout) -> Vec<u8> {
     writer.write_record(names).ok().and_then(|()| writer.into_inner().ok()).unwrap_or_default()
 }
 
-fn row<'a>(time: f64, values: impl Iterator<Item = &'a f64>, bytes: &mut Vec<u8>) {
-    let _ = write!(bytes, "{time:?}");
+fn row<'a>(keys: &str, values: impl Iterator<Item = &'a f64>, bytes: &mut Vec<u8>) {
+    bytes.extend(keys.as_bytes());
     values.for_each(|value| _ = write!(bytes, ",{value:?}"));
     bytes.push(b'\n');
 }
 
-pub fn record(layout: &Layout, record: &Record, bytes: &mut Vec<u8>) {
+pub fn record(layout: &Layout, record: &Record, member: Option<usize>, bytes: &mut Vec<u8>) {
+    let mut keys = format!("{:?}", record.time);
+    if let Some((member, members)) = member.zip(layout.members.as_ref()) {
+        keys += &format!(",{member}");
+        keys.extend(members.coordinates.iter().map(|along| format!(",{:?}", along.1[member])));
+    }
     if !is_by_points(layout) {
-        return row(record.time, record.tracked.iter(), bytes);
+        return row(&keys, record.tracked.iter(), bytes);
     }
     let (cells, [x, y, z]) = (layout.cells(), &layout.axes);
     let tracked: Vec<_> = layout.split(&record.tracked).filter(|own| own.0.extent != Extent::Spectrum).collect();
@@ -48,6 +57,6 @@ pub fn record(layout: &Layout, record: &Record, bytes: &mut Vec<u8>) {
         let fields =
             record.fields.iter().skip(cell).step_by(cells).chain(layout.fixed.iter().map(|fixed| &fixed.1[cell]));
         let tracked = tracked.iter().map(|(_, values)| &values[cell % values.len()]);
-        row(record.time, place[..layout.grid.dims()].iter().chain(fields).chain(tracked), bytes);
+        row(&keys, place[..layout.grid.dims()].iter().chain(fields).chain(tracked), bytes);
     }
 }

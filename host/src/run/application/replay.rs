@@ -251,7 +251,7 @@ impl Unit {
         let (last, released) = (words::decode(case.precision, &progress.state), recorder.release(relay));
         let ending = carried.ending.map_err(|error| failure(error, carried.time, false));
         let finished = ending.and(released).and_then(|()| recorder.finish(&last, &summary, relay));
-        recorder.close(finished, summary, relay)
+        recorder.close(finished, summary, relay).result()
     }
 }
 

@@ -21,7 +21,9 @@ use crate::fields::words::{from_words, to_words};
 use crate::fields::{Edition, check_memory};
 use crate::files::write::Mark;
 
-const MAGIC: &[u8] = b"parawave checkpoint\n";
+pub const MAGIC: &[u8] = b"parawave checkpoint\n";
+/// What an ensemble's checkpoint begins with in its place.
+pub const OF_AN_ENSEMBLE: &[u8] = b"parawave ensemble\n";
 const VERSION: u32 = 3;
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -49,7 +51,7 @@ fn first() -> Edition {
     Edition::First
 }
 
-fn crc(bytes: &[u8]) -> [u8; 4] {
+pub fn crc(bytes: &[u8]) -> [u8; 4] {
     let mut crc = flate2::Crc::new();
     crc.update(bytes);
     crc.sum().to_le_bytes()
@@ -107,6 +109,7 @@ impl Checkpoint {
     }
 
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        ensure!(!bytes.starts_with(OF_AN_ENSEMBLE), "the checkpoint is of an ensemble, and this is a single run");
         ensure!(bytes.starts_with(MAGIC), "it is damaged, or not a checkpoint");
         let damaged = || input!("the checkpoint is damaged");
         let (checked, _) =
@@ -156,6 +159,19 @@ impl Checkpoint {
             file.read_to_end(&mut bytes).on("read", path)?;
         }
         Self::from_bytes(&bytes).map(Some).map_err(|error| untouched(error, path))
+    }
+
+    /// Where a case carries on from, if this checkpoint at `path` suits it.
+    pub fn resumed(&self, case: &Case, path: &Path) -> Result<Progress> {
+        self.check(case).map_err(|error| untouched(error, path))?;
+        let Some(last) = self.progress.slices.checked_sub(1) else {
+            // A run that has started again keeps what it has learnt.
+            let choices = self.progress.choices.restarted(case);
+            return Ok(Progress { choices, work: self.progress.work, ..Progress::new(case) });
+        };
+        let fits = last < case.timeline.slices() && case.timeline.is_whole(last, 1);
+        ensure!(fits, "{} has {} slices, which is past --t-end", path.display(), last + 1);
+        Ok(self.progress.clone())
     }
 
     pub fn check(&self, case: &Case) -> Result<()> {

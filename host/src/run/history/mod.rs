@@ -109,6 +109,7 @@ impl History {
     pub fn is_by_slices(case: &Case) -> bool {
         let mut tracked = case.contents.tracks.iter().flat_map(|tracks| tracks.variables());
         matches!(case.files.cadence, Cadence::Every(_))
+            && !case.is_member
             && !case.files.plot.as_deref().is_some_and(picture::is_movie)
             && tracked.all(|variable| variable.extent != Extent::Field)
     }

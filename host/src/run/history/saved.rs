@@ -14,7 +14,8 @@ use crate::fields::spectrum::{cells, resample, synthesise};
 use crate::fields::{Edition, PARTS, Periodic, Snapshot, Stated};
 use crate::files::paths::Paths;
 use crate::files::picture;
-use crate::files::read::{Input, Wanted};
+use crate::files::read::{Input, Stack, Wanted};
+use crate::observer::Relay;
 
 /// What a file's fields may be.
 struct Candidate {
@@ -44,8 +45,8 @@ impl History {
     }
 
     /// Takes from a file what that holds of the picture. `time` gives that of a record, where the file does not.
-    pub fn reload(&mut self, path: &Path, time: impl Fn(u64) -> f64) -> Result<()> {
-        let mut input = Input::open(path)?;
+    pub fn reload(&mut self, mut input: Input, time: impl Fn(u64) -> f64) -> Result<()> {
+        let path = input.name;
         match input.curves()? {
             Some(curves) => self.curves = curves,
             // The tracked fields are not in it, so the frames that the run has made must do.
@@ -150,13 +151,15 @@ fn recognise(input: &mut Input, candidates: Vec<Candidate>) -> Result<History> {
     Err(refusal.unwrap_or_else(|| input!("no model has its dimensions").of(input.name)))
 }
 
-/// `parawave plot`. It returns what it has to say of an input that it moved aside.
-pub fn draw(models: &Models, model: Option<&str>, file: &Path, picture: &Path) -> Result<Option<String>> {
+/// `parawave plot`. Of an ensemble it draws the first member.
+pub fn draw(models: &Models, model: Option<&str>, file: &Path, picture: &Path, relay: &mut Relay) -> Result<()> {
     picture::check_with_movies(picture)?;
-    let mut input = Input::open(file)?;
+    let stack = Stack::new(Input::open(file)?, None)?;
+    stack.members.inspect(|members| relay.note(format!("the picture is of member 0, of {members}")));
+    let mut input = stack.member(0);
     let candidates = candidates(models, model, &input.recorded())?;
     let mut history = recognise(&mut input, candidates)?.for_picture(picture)?;
-    history.reload(file, |record| record as f64)?;
-    let moved = Paths::new([None; 3], [file.into()]).spare(picture)?;
-    history.save(&[], picture).map(|()| moved)
+    history.reload(input, |record| record as f64)?;
+    Paths::new([None; 3], [file.into()]).spare(picture)?.into_iter().for_each(|moved| relay.warn(moved));
+    history.save(&[], picture)
 }
