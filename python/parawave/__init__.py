@@ -52,6 +52,7 @@ def run(
     initial
         A name, formulas, a file, an array indexed `([time,] field, [y,] x)`, a dict of arrays by field and coordinate,
         or a dataset. A result, or one time of it, brings its equation and constants with it.
+        A dimension named `member` makes an ensemble, as does an array's first axis if `members` is its length.
     progress
         Whether a long run shows a bar. By default it does in a terminal and in a notebook.
     callback
@@ -61,12 +62,12 @@ def run(
         By default they do if they take more than 64 MiB.
     **options
         Such as `equation`, `set` and `track` (dicts), `epsilon` (a number, or a dict by time), `grid`, `t_end`,
-        `output_times` and `keep` (lists), and `accuracy`.
+        `output_times` and `keep` (lists), and `accuracy`. A list in `set` makes an ensemble, as `members` does.
 
     Returns
     -------
     The fields and the tracked formulas against `time`. `attrs` holds the settings and the report: `time_error`,
-    `grid_error`, `digest`, `seconds` and the rest.
+    `grid_error`, `digest`, `seconds` and the rest. In an ensemble `member` comes before `time`.
 
     Raises
     ------

@@ -14,7 +14,11 @@ from . import _native
 Array = tuple[str, NDArray[Any], list[str], str]
 
 
-def _text(value: object) -> str:
+def _is_list(value: object) -> bool:
+    return isinstance(value, list | tuple | range) or (isinstance(value, np.ndarray | xr.DataArray) and value.ndim > 0)
+
+
+def _text(value: Any) -> str:
     if isinstance(value, xr.DataArray):
         value = value.values[()]
     if isinstance(value, bool | np.bool_):
@@ -23,7 +27,7 @@ def _text(value: object) -> str:
         return repr(float(value)).removesuffix(".0")
     if isinstance(value, complex | np.complexfloating):
         return f"{float(value.real)!r}{float(value.imag):+}i"
-    if isinstance(value, list | tuple | range) or (isinstance(value, np.ndarray) and value.ndim > 0):
+    if _is_list(value):
         return ",".join(map(_text, value))
     return os.fsdecode(value) if isinstance(value, os.PathLike) else str(value)
 
@@ -31,7 +35,8 @@ def _text(value: object) -> str:
 def _keywords(options: Mapping[str, object]) -> Iterator[tuple[str, str]]:
     for name, value in options.items():
         if name in ("set", "track") and isinstance(value, Mapping):
-            yield from ((name, f"{key}={_text(entry)}") for key, entry in value.items())
+            # A comma at its end makes a list of one value a list.
+            yield from ((name, f"{key}={_text(entry)}{',' * _is_list(entry)}") for key, entry in value.items())
         elif name == "track" and isinstance(value, list | tuple):
             yield from ((name, _text(entry)) for entry in value)
         elif name == "keep" and value is not None:

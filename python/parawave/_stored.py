@@ -28,19 +28,22 @@ class _Field(BackendArray):
         return values
 
 
-def stored_fields(file: Path, shape: tuple[int, ...], is_complex: bool, tracked: int) -> list[Any]:
-    """Each field of the last records of an output. `shape` is `(time, field, ...)`.
+def stored_fields(file: Path, shape: tuple[int, ...], has_members: bool, is_complex: bool, tracked: int) -> list[Any]:
+    """Each field of the last records of an output, indexed `([member,] time, ...)`. `shape` is `(time, [member,] field, ...)`.
 
-    A record of a `.nc` file is its time, each real field, and then so many `tracked` values.
+    A record of a `.nc` file is its time, each real field of every member, and then so many `tracked` values.
     """
-    times, fields, *space = shape
+    times, members, fields, *space = shape if has_members else (shape[0], 1, *shape[1:])
     is_netcdf = file.suffix.lower() == ".nc"
     parts = 2 if is_complex and is_netcdf else 1
     dtype = np.dtype(">f8" if is_netcdf else "<c16" if is_complex else "<f8")
-    before, length = int(is_netcdf), fields * parts * math.prod(space)
+    before, length = int(is_netcdf), members * fields * parts * math.prod(space)
     record = length + (before + tracked) * is_netcdf
     offset = file.stat().st_size - times * record * dtype.itemsize
-    records = np.asarray(np.memmap(file, dtype, "r", offset, (times, record)))
-    views = records[:, before : before + length].reshape(times, fields, parts, *space)
-    arrays = (_Field([views[:, field, part] for part in range(parts)], is_complex) for field in range(fields))
+    values = np.asarray(np.memmap(file, dtype, "r", offset, (times, record)))[:, before : before + length]
+    if is_netcdf:
+        views = np.moveaxis(values.reshape(times, fields, parts, members, *space), (1, 2, 3), (0, 1, 2))
+    else:
+        views = np.moveaxis(values.reshape(times, members, fields, parts, *space), (2, 3, 1), (0, 1, 2))
+    arrays = (_Field(list(field if has_members else field[:, 0]), is_complex) for field in views)
     return [indexing.LazilyIndexedArray(array) for array in arrays]

@@ -76,7 +76,7 @@ impl Case {
 
     /// A description in JSON, the arrays, any file that holds the fields, and the exception that cut the run short if one did.
     ///
-    /// The arrays are the fields, `time`, `x`, `y`, `z`, `k`, any fixed fields and any tracked formulas.
+    /// The arrays are the fields, `time`, `x`, `y`, `z`, `k`, any fixed fields, any tracked formulas and any coordinates along members.
     fn solve<'py>(&self, listener: &Bound<'py, PyAny>, most_bytes: Option<u64>) -> PyResult<Solved<'py>> {
         let ((solution, failure), heard) = watch::attempt(listener, |observer| {
             let (mut solution, failure) = self.0.attempt(observer, most_bytes)?;
@@ -86,21 +86,25 @@ impl Case {
         let fixed: Vec<_> = solution.fixed.iter().map(|fixed| &*fixed.0).collect();
         let tracked: Vec<_> = solution.tracked.iter().map(|own| (&*own.0, solution.dimensions(&own.0))).collect();
         let names = solution.fields.iter().map(String::as_str).chain(["time", "x", "y", "z", "k"]);
+        let swept: Vec<_> = solution.swept.iter().map(|swept| &*swept.0).collect();
+        let names = names.chain(["member"]).chain(swept.iter().copied());
         let names = names.chain(fixed.iter().copied()).chain(tracked.iter().map(|own| own.0));
         let described: Map<_, _> = names.map(|name| (name.to_string(), solution.describe(name).into())).collect();
         let description = json!({
             "fields": solution.fields,
             "fixed": fixed,
             "tracked": tracked,
+            "swept": swept,
             "is_complex": solution.is_complex(),
             "attributes": solution.attributes(),
             "described": described,
             "summary": solution.summary,
         })
         .to_string();
-        let Solution { values, times, x, y, z, k, fixed, tracked, file, .. } = solution;
+        let Solution { values, times, x, y, z, k, fixed, tracked, swept, file, .. } = solution;
         let arrays = [values].into_iter().chain([times, x, y, z, k].map(|points| points.into_dyn()));
         let arrays = arrays.chain(fixed.into_iter().chain(tracked).map(|named| named.1));
+        let arrays = arrays.chain(swept.into_iter().map(|named| named.1.into_dyn()));
         let failure = heard.or(failure.map(raise)).map(|failure| failure.into_value(listener.py()));
         Ok((description, arrays.map(|array| flat(listener.py(), array)).collect(), file, failure))
     }
