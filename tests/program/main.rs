@@ -8,6 +8,7 @@ mod checkpoints;
 mod constraints;
 mod control;
 mod determinism;
+mod ensembles;
 mod equations;
 mod errors;
 mod export;

@@ -50,6 +50,24 @@ fn ranks_never_change_a_bit() {
 }
 
 #[test]
+fn members_over_ranks_have_one_digest_and_one_file() {
+    let case = "--equation dt(u)+u*dx(u)=0.1*dx(u,2) --initial u=random(exp(-k^2)) --members 23 --fine etdrk4 --fine-step 0.01";
+    let folder = Folder::new();
+    let alone = folder.run(&format!("{case} --t-end 2 --output alone.npy"));
+    for ranks in [2, 3, 5] {
+        let among = run(&folder, ranks, &format!("{case} --t-end 2 --threads 2 --output among.npy"));
+        assert!(among["ranks"] == ranks && among["digest"] == alone["digest"] && among["members"] == alone["members"]);
+        assert!(folder.read("among.npy") == folder.read("alone.npy"));
+    }
+    for (ranks, end) in [(3, 1), (2, 2)] {
+        run(&folder, ranks, &format!("{case} --t-end {end} --output resumed.npy --checkpoint saved --resume"));
+    }
+    assert!(folder.read("resumed.npy") == folder.read("alone.npy"));
+    let failed = launch(&folder, 3, "--equation dt(u)=a*u^2 --initial u=1 --grid 8 --set a=0,0,0,0,0,4");
+    assert!(failed.status.code() == Some(3) && text(&failed.stderr).matches("member 5 failed").count() == 1);
+}
+
+#[test]
 fn a_checkpoint_resumes_on_any_number_of_ranks() {
     let (folder, case) = (Folder::new(), "--epsilon 0.1 --coarse sweep --block 8");
     for (ranks, end) in [(3, 1.0), (1, 2.0), (2, 3.0)] {

@@ -137,7 +137,7 @@ def test_triads_and_verify_return_the_programs_reports():
 
 def test_the_notebook_and_the_manuals_code_run():
     nbclient.execute(nbformat.read(ROOT / "examples/notebook.ipynb", 4), timeout=300)
-    for page in ("README.md", "docs/python.md"):
+    for page in ("README.md", "docs/python.md", "docs/ensembles.md"):
         blocks = re.findall("```python\n(.*?)```", (ROOT / page).read_text(), re.S)
         assert blocks
         subprocess.run([sys.executable, "-c", "".join(blocks)], check=True)
