@@ -5,6 +5,7 @@ import os
 import statistics
 import subprocess
 import tempfile
+import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -45,6 +46,21 @@ def states(options: str) -> NDArray[Any]:
         call(PARAWAVE, "run", *options.split(), "--output", Path(folder) / "out.npy")
         found: NDArray[Any] = np.load(Path(folder) / "out.npy")
         return found
+
+
+def peak_megabytes(options: str) -> float:
+    """The most memory of a run. The figure that `wait` gives would count this script's own, so the run is watched."""
+    command = [PARAWAVE, "run", *options.split()]
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    kilobytes = 0
+    while process.poll() is None:
+        for entry in Path(f"/proc/{process.pid}/status").read_text().splitlines():
+            if entry.startswith("VmHWM:"):
+                kilobytes = int(entry.split()[1])
+        time.sleep(0.002)
+    if process.returncode:
+        raise SystemExit(f"{command} failed")
+    return kilobytes * 1024 / 1e6
 
 
 def distance(run: NDArray[Any], truth: NDArray[Any]) -> float:

@@ -10,22 +10,16 @@ cost of a point on grids that are not powers of two.
 
 import os
 import statistics
-import subprocess
 import sys
 from functools import partial
 
 import numpy as np
-from common import PARAWAVE, ROOT, build, call, head, in_turn, line, ratio, seconds, states
+from common import ROOT, build, call, head, in_turn, line, peak_megabytes, ratio, seconds, states
 from flows import FLOWS, TAYLOR_GREEN, VORTICITY, given_steps
 
 BASELINE = ROOT / "target/flow"
 # Dimensions, points on an axis, and steps.
 CASES = [(2, 512, 200), (2, 1024, 100), (3, 128, 15)]
-
-
-def peak_megabytes(options: str) -> float:
-    process = subprocess.Popen([PARAWAVE, "run", *options.split()], stdout=subprocess.DEVNULL)
-    return os.wait4(process.pid, 0)[2].ru_maxrss * 1024 / 1e6
 
 
 def baseline(dims: int, points: int, steps: int) -> list[float]:
@@ -38,17 +32,16 @@ def against_fftw(source: str) -> None:
     call("cc", "-O3", "-march=native", "-ffast-math", "-fopenmp", source, "-lfftw3", "-lm", "-o", BASELINE)
     os.environ["OMP_NUM_THREADS"] = "2"
     head("Grid, steps", "Baseline, s", "f64, s", "Speed-up", "Mixed, s", "Speed-up", "Peak memory in f64, MB")
-    # A child's peak counts this process's own, so it is taken before any state is loaded.
-    cases = {case: f"{given_steps(*case)} --threads 2" for case in CASES}
-    peaks = {case: peak_megabytes(options) for case, options in cases.items()}
-    for case, options in cases.items():
+    for case in CASES:
+        options = f"{given_steps(*case)} --threads 2"
         dims, points, steps = case
         half_square = 0.5 * np.square(states(options)[-1]).sum(axis=0).mean()
         assert abs(half_square / baseline(*case)[1 if dims == 3 else 2] - 1) < 1e-11, "the two flows differ"
         theirs = partial(lambda own: baseline(*own)[0], case)
         base, *ours = in_turn([theirs, seconds(options), seconds(f"{options} --precision mixed")], 7)
         cells = [f"{value:.2f}" for own in ours for value in (statistics.median(own), ratio(base, own))]
-        line(f"{points}{'²³'[dims - 2]}, {steps}", f"{statistics.median(base):.2f}", *cells, f"{peaks[case]:.0f}")
+        peak = peak_megabytes(options)
+        line(f"{points}{'²³'[dims - 2]}, {steps}", f"{statistics.median(base):.2f}", *cells, f"{peak:.0f}")
 
 
 def taylor_green(table: str) -> None:
