@@ -29,8 +29,9 @@ class _Field(BackendArray):
 
 
 def stored_fields(file: Path, shape: tuple[int, ...], has_members: bool, is_complex: bool, tracked: int) -> list[Any]:
-    """Each field of the last records of an output, indexed `([member,] time, ...)`. `shape` is `(time, [member,] field, ...)`.
+    """Each field of the last records of an output, indexed `([member,] time, ...)`.
 
+    `shape` is `(time, [member,] field, ...)`.
     A record of a `.nc` file is its time, each real field of every member, and then so many `tracked` values.
     """
     times, members, fields, *space = shape if has_members else (shape[0], 1, *shape[1:])

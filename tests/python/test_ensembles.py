@@ -27,7 +27,9 @@ def test_a_sweep_is_a_coordinate_along_the_members_in_the_dataset_and_in_the_fil
     ds.to_netcdf("again.nc")
     digests = {parawave.run(initial=start).attrs["digest"] for start in (ds, ds.isel(time=-1), "run.nc", "again.nc")}
     assert len(digests) == 1
-    xr.testing.assert_equal(parawave.run(initial=ds.isel(member=1)).u, parawave.run(initial=ds).u[1].drop_vars(["member", "nu"]))
+    xr.testing.assert_equal(
+        parawave.run(initial=ds.isel(member=1)).u, parawave.run(initial=ds).u[1].drop_vars(["member", "nu"])
+    )
 
 
 def test_every_form_of_a_stack_gives_each_member_its_start():
@@ -49,7 +51,9 @@ def test_complex_fields_stay_in_their_file(name):
 
 def test_a_callback_sees_each_output_of_each_member():
     seen = []
-    ds = parawave.run(equation="dt(u) = a", initial="u = random(exp(-k))", set={"a": [1, 2]}, members=2, callback=seen.append)
+    ds = parawave.run(
+        equation="dt(u) = a", initial="u = random(exp(-k))", set={"a": [1, 2]}, members=2, callback=seen.append
+    )
     assert len(seen) == 22
     for one in seen:
         xr.testing.assert_equal(one, ds.sel(member=one.member, time=one.time))
