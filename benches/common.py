@@ -50,7 +50,7 @@ def states(options: str) -> NDArray[Any]:
 
 def peak_megabytes(options: str) -> float:
     """The most memory of a run. The figure that `wait` gives would count this script's own, so the run is watched."""
-    command = [PARAWAVE, "run", *options.split()]
+    command = [str(PARAWAVE), "run", *options.split()]
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     kilobytes = 0
     while process.poll() is None:
