@@ -22,8 +22,7 @@ use crate::engine::route::Signals;
 use crate::error::{Error, require};
 use crate::memory::Memory;
 use crate::number::{Complex, Lane};
-use crate::parareal::Block;
-use crate::time::Stepper;
+use crate::time::{Clock, Span, Stepper};
 use crate::transform::Padding;
 
 type Z = Complex<f64>;
@@ -86,10 +85,25 @@ impl Member<'_> {
     }
 }
 
+/// One slice of a serial block.
+#[derive(Clone, Copy)]
+pub struct Crossing {
+    /// The fine stepper.
+    pub stepper: Stepper,
+    /// Its steps.
+    pub span: Span,
+    /// The scale separation ε.
+    pub epsilon: f64,
+    /// The time at the block's start, for an equation with terms in `t`.
+    pub clock: Option<Clock>,
+    /// Whether the slice is the block's first.
+    pub is_first: bool,
+}
+
 /// An engine with a member in each lane.
 pub trait Cohort<S> {
     /// Carries each member's state across one slice of a serial block. Adams keeps its past from one slice to the next.
-    fn cross(&mut self, block: &Block, slice: u32, states: &mut [S]) -> Result<(), Error>;
+    fn cross(&mut self, crossing: Crossing, states: &mut [S]) -> Result<(), Error>;
 }
 
 /// The tables have one *entry* for each lane of each cell. A cell is a mode of the first `L::WIDTH` members, or of the rest.
@@ -192,17 +206,16 @@ impl<L: Lane, A: Memory, P: Arithmetic<L>> Engine<L, A, P> {
 }
 
 impl<L: Lane, A: Memory, P: Arithmetic<L>> Cohort<L::Scalar> for Engine<L, A, P> {
-    fn cross(&mut self, block: &Block, slice: u32, states: &mut [L::Scalar]) -> Result<(), Error> {
-        let (stepper, span) = (block.stepper, block.span(0));
+    fn cross(&mut self, crossing: Crossing, states: &mut [L::Scalar]) -> Result<(), Error> {
+        let Crossing { stepper, span, epsilon, clock, is_first } = crossing;
         require(states.len() == self.entries.members * self.state_len, Error::Length)?;
-        require(block.coarse.is_none() && block.stride == 1, Error::Setting("stride"))?;
-        self.weights.prepare(FINE, Held::Step(stepper, span.step(), block.epsilon))?;
+        self.weights.prepare(FINE, Held::Step(stepper, span.step(), epsilon))?;
         let work = Work { desk: &mut self.desk, shared: &self.shared, stepper, weights: self.weights.table(FINE) };
         let mut work = Together { work, entries: self.entries, seeds: &self.seeds };
-        if let Some(clock) = block.clock.filter(|_| slice == 0) {
+        if let Some(clock) = clock.filter(|_| is_first) {
             work.wind(Running { clock, step: span.step() });
         }
-        if slice == 0 || !stepper.is_adams() {
+        if is_first || !stepper.is_adams() {
             work.load(states);
             work.start_up();
         }

@@ -2,6 +2,7 @@
 
 use std::sync::atomic::AtomicBool;
 
+use parawave_core::modal::cohort::Crossing;
 use parawave_core::number::Precision;
 use parawave_core::parareal::{Block, Outcome};
 
@@ -51,13 +52,16 @@ struct Lanes<'a, S> {
 
 impl<S: Shareable> Together for Lanes<'_, S> {
     fn solve(&mut self, block: &Block, starts: &[Option<&[u64]>]) -> Result<Vec<Option<Ready>>> {
+        let mut answers: Vec<_> = starts.iter().map(|_| None).collect();
+        if block.coarse.is_some() || block.stride != 1 {
+            return Ok(answers);
+        }
         let key = (block.epsilon, block.is_mixed);
         let built = match self.built.take().filter(|built| built.0 == key) {
             Some(built) => built,
             None => (key, Cohorts::new(&self.equations, self.hardware, Stage::from(block))?),
         };
         let len = starts.iter().flatten().next().map_or(0, |start| start.len());
-        let mut answers: Vec<_> = starts.iter().map(|_| None).collect();
         for (places, cohort) in &mut self.built.insert(built).1.0 {
             if places.iter().filter(|&&place| starts[place].is_some()).count() < 2 {
                 continue;
@@ -72,7 +76,9 @@ impl<S: Shareable> Together for Lanes<'_, S> {
             }
             let mut ends = vec![Vec::new(); places.len()];
             for slice in 0..block.slices {
-                cohort.cross(block, slice, &mut self.states)?;
+                let Block { stepper, epsilon, clock, .. } = *block;
+                let crossing = Crossing { stepper, span: block.span(0), epsilon, clock, is_first: slice == 0 };
+                cohort.cross(crossing, &mut self.states)?;
                 ends.iter_mut().zip(self.states.chunks(len)).for_each(|(ends, end)| ends.extend_from_slice(end));
             }
             for (&place, ends) in places.iter().zip(ends).filter(|own| starts[*own.0].is_some()) {

@@ -3,10 +3,9 @@
 use std::sync::Arc;
 
 use parawave_core::engine::{Tables, has_batches};
-use parawave_core::modal::cohort::{self, Cohort, Member};
+use parawave_core::modal::cohort::{self, Cohort, Crossing, Member};
 use parawave_core::modal::suits_frame;
 use parawave_core::number::{Fixed, Lane};
-use parawave_core::parareal::Block;
 
 use super::engines::{Order, setup};
 use super::{Equation, Hardware, Scalar, Simd, Stage, Worker};
@@ -74,13 +73,14 @@ impl Shareable for f32 {
 impl Shareable for Fixed {}
 
 /// An engine that members with one and the same equation share, as the slices of Parareal do.
-struct OneEquation<S>(Worker<S>);
+struct OneEquation<S>(Worker<S>, Stage);
 
 impl<S: Scalar> Cohort<S> for OneEquation<S> {
-    fn cross(&mut self, block: &Block, _: u32, states: &mut [S]) -> Result<(), parawave_core::Error> {
-        let kernels = self.0.kernels(Stage::from(block)).map_err(|_| parawave_core::Error::Memory)?;
+    fn cross(&mut self, crossing: Crossing, states: &mut [S]) -> Result<(), parawave_core::Error> {
+        let Crossing { stepper, span, epsilon, .. } = crossing;
+        let kernels = self.0.kernels(Stage { stepper, ..self.1 }).map_err(|_| parawave_core::Error::Memory)?;
         let mut batches = states.chunks_mut(kernels.width() * kernels.state_len());
-        batches.try_for_each(|batch| kernels.step(Tables::Fine, block.stepper, block.span(0), block.epsilon, batch))
+        batches.try_for_each(|batch| kernels.step(Tables::Fine, stepper, span, epsilon, batch))
     }
 }
 
@@ -128,7 +128,7 @@ impl<S: Shareable> Cohorts<S> {
             let most = if stage.stepper.is_adams() || stage.clock.is_some() { 1 } else { usize::MAX };
             for group in groups(equations.len(), most, is_same) {
                 let worker = Worker::new(equations[group[0]], hardware);
-                cohorts.push((group, Box::new(OneEquation(worker))));
+                cohorts.push((group, Box::new(OneEquation(worker, stage))));
             }
             return Ok(Self(cohorts));
         }
