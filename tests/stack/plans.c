@@ -3,10 +3,17 @@
 #include "parawave.h"
 #include "plans.h"
 
+static void print_stack(void) {
+    char text[] = "stack 0000\n";
+    for (size_t digit = 9, left = deepest_stack(); digit > 5; digit--, left /= 10) text[digit] = (char)('0' + left % 10);
+    print(text);
+}
+
 static void expect(const char *what, int holds) {
     if (holds) return;
     print(what);
-    print(" failed\n");
+    print(" failed, with ");
+    print_stack();
     leave(1);
 }
 
@@ -46,9 +53,7 @@ void application(void) {
     parawave_run *run;
     PLANS(RUN)
 
-    char text[] = "stack 0000\n";
-    for (size_t digit = 9, left = deepest_stack(); digit > 5; digit--, left /= 10) text[digit] = (char)('0' + left % 10);
-    print(text);
+    print_stack();
 
     /* There is no such core. */
     parawave_on_panic(on_panic);

@@ -32,7 +32,10 @@ impl<L: Lane, A: Memory> ColumnFft<L, A> {
     }
 
     /// All of [`up`](Self::up) that comes before the complex transforms.
-    #[inline(always)]
+    ///
+    /// On a board this and `cut` are calls, so that their stack is free again while the transforms run.
+    #[cfg_attr(target_os = "none", inline(never))]
+    #[cfg_attr(not(target_os = "none"), inline(always))]
     pub(super) fn pad(&self, spectrum: &[Complex<L>], target: &mut [Complex<L>]) {
         vectorized!(spectrum[0].re, {
             let (positive, negative) = spectrum[..self.rows].split_at(self.rows.div_ceil(2));
@@ -68,7 +71,8 @@ impl<L: Lane, A: Memory> ColumnFft<L, A> {
     }
 
     /// All of [`down`](Self::down) that comes after the complex transforms.
-    #[inline(always)]
+    #[cfg_attr(target_os = "none", inline(never))]
+    #[cfg_attr(not(target_os = "none"), inline(always))]
     pub(super) fn cut(&self, column: &mut [Complex<L>], spectrum: &mut [Complex<L>]) {
         vectorized!(column[0].re, {
             let (third, scale) = (self.inner.third, column[0].re.splat(self.scale));
