@@ -79,7 +79,7 @@ def test_compressed_and_packed_netcdf():
     [
         (lambda d: d.where((d.x != X[3]) | (d.y != X[7])), "x index 3, y index 7"),
         (lambda d: d.assign_coords(x=X**2), "uneven"),
-        (lambda d: d.expand_dims(member=2), "member"),
+        (lambda d: d.expand_dims(scenario=2), "scenario"),
         (lambda d: d.drop_vars("v2"), "v2 or v"),
     ],
 )
