@@ -41,6 +41,19 @@ def seconds(options: str, *launcher: str) -> Timer:
     return lambda: float(report(f"run {options}", *launcher)["seconds"])
 
 
+def timed(work: Callable[[], object]) -> Timer:
+    def timer() -> float:
+        began = time.perf_counter()
+        work()
+        return time.perf_counter() - began
+
+    return timer
+
+
+def process(arguments: str) -> Timer:
+    return timed(lambda: call(PARAWAVE, *arguments.split()))
+
+
 def states(options: str) -> NDArray[Any]:
     with tempfile.TemporaryDirectory() as folder:
         call(PARAWAVE, "run", *options.split(), "--output", Path(folder) / "out.npy")

@@ -7,11 +7,24 @@ compare.py [TABLE...]    of equal_error, rounding, same_scheme, itself and scali
 import statistics
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
-from common import PARAWAVE, ROOT, Timer, build, call, distance, head, in_turn, line, race, ratio, seconds, states
+from common import (
+    ROOT,
+    Timer,
+    build,
+    call,
+    distance,
+    head,
+    in_turn,
+    line,
+    process,
+    race,
+    ratio,
+    seconds,
+    states,
+)
 
 BASELINE = ROOT / "target/baseline"
 LONG = "--t-end 12.8"
@@ -34,15 +47,6 @@ KDV = "dt(u)+u*dx(u)+dx(u,3)/eps=0"
 
 def baseline(arguments: str) -> Timer:
     return lambda: float(call(BASELINE, *arguments.split()).split()[0])
-
-
-def process(arguments: str) -> Timer:
-    def timer() -> float:
-        start = time.perf_counter()
-        call(PARAWAVE, *arguments.split())
-        return time.perf_counter() - start
-
-    return timer
 
 
 def equal_error() -> None:

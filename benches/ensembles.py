@@ -6,15 +6,13 @@ keeps our modes, and its compile time is left out. Our time is that of the whole
 """
 
 import tempfile
-import time
 import warnings
 from collections.abc import Callable
-from functools import partial
 from importlib import import_module
 from typing import Any
 
 import numpy as np
-from common import PARAWAVE, Timer, build, call, head, line, paired, peak_megabytes, race
+from common import build, head, line, paired, peak_megabytes, process, race, timed
 from numpy.typing import NDArray
 
 import parawave
@@ -29,15 +27,6 @@ def starts(points: int) -> NDArray[Any]:
     waves = np.exp(2j * np.pi * np.outer(np.arange(1, 11), np.arange(points)) / points)
     found: NDArray[Any] = 0.2 * (sizes @ waves).real[:, None]
     return found
-
-
-def timed(work: Callable[[], object]) -> Timer:
-    def timer() -> float:
-        began = time.perf_counter()
-        work()
-        return time.perf_counter() - began
-
-    return timer
 
 
 def theirs(is_double: bool) -> Callable[[], NDArray[Any]]:
@@ -82,7 +71,7 @@ def growth() -> None:
         case = f"--equation {EQUATION} --initial u=random(exp(-k^2)) --length {LENGTH} --grid {POINTS} --t-end 50"
         steps = f"--fine etdrk4 --fine-step {STEP} --coarse-step 5"
         runs = [f"{case} {steps} --members {count} --output {folder}/{count}.nc" for count in (10 * MEMBERS, MEMBERS)]
-        first, second = (timed(partial(call, PARAWAVE, "run", *options.split())) for options in runs)
+        first, second = (process(f"run {options}") for options in runs)
         many, few, gain = paired(first, second, 5)
         large, small = map(peak_megabytes, runs)
     head("Whole process, writing a file", f"{MEMBERS} members", f"{10 * MEMBERS} members", "Ratio")

@@ -5,13 +5,12 @@ A rival is handed its fastest stepper and its longest step, is judged at the end
 and does not dealias by padding. Parawave is given `--accuracy 1e-6`.
 """
 
-import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
-from common import Timer, build, distance, fewest, head, line, paired, seconds, states
+from common import build, distance, fewest, head, line, paired, seconds, states, timed
 from numpy.typing import NDArray
 from rkstiff.etd4 import ETD4
 from rkstiff.etd5 import ETD5
@@ -24,15 +23,6 @@ Array = NDArray[Any]
 # From an effort to the final state.
 Solver = Callable[[int], Array]
 ERROR = 1e-6
-
-
-def timed(solve: Callable[[], Array]) -> Timer:
-    def timer() -> float:
-        start = time.perf_counter()
-        solve()
-        return time.perf_counter() - start
-
-    return timer
 
 
 def is_enough(solver: Solver, truth: Array, effort: int) -> bool:
