@@ -88,7 +88,7 @@ impl Solution {
             (variable.name.clone(), shaped(&[&[records][..], &members, &shape].concat(), column))
         });
         let (tracked, k, fields) = (tracked.collect(), layout.wavenumbers.clone().into(), layout.fields.clone());
-        let swept = layout.members.iter().flat_map(|members| &members.coordinates);
+        let swept = layout.along_members().iter();
         let swept = swept.map(|(name, values)| (name.clone(), values.clone().into())).collect();
         let (times, file) = (kept.times.into(), kept.file);
         Self { summary, times, x, y, z, fields, values, fixed, tracked, k, file, swept, layout }

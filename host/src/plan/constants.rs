@@ -100,10 +100,6 @@ pub const ACROSS_A_JUMP: f64 = 1e-3;
 /// step. That is found at so many times.
 pub const BEFORE_A_PULSE: f64 = 1e-4;
 pub const PULSE_SAMPLES: usize = 32;
-
-/// The constant of a coarse step's error, in powers of the change that `N` makes in it. It is about that of `rk4`, 1/120, and
-/// far below the midpoint rule's 1/6.
-pub const LEAST_COARSE_ERROR: f64 = 0.01;
 /// A step of this share of the time so far is within a few dozen last digits of the clock.
 pub const SINGULAR: f64 = 1e-14;
 /// A stall is judged from this many steps on, by the last few doublings of the work.
@@ -250,6 +246,9 @@ pub const HORIZON: u64 = 256;
 pub const ENERGETIC: f64 = 1e-4;
 /// The blocks for which a measured contraction is trusted.
 pub const TRUSTED_BLOCKS: u32 = 16;
+/// The constant of a coarse step's error, in powers of the change that `N` makes in it. It is about that of `rk4`, 1/120, and
+/// far below the midpoint rule's 1/6.
+pub const LEAST_COARSE_ERROR: f64 = 0.01;
 
 // Triads
 

@@ -6,6 +6,7 @@ use super::Summary;
 use crate::case::Case;
 use crate::error::Result;
 use crate::fields::check_memory;
+use crate::files::paths::partial_name;
 use crate::files::write::{Format, Layout, Record};
 
 #[derive(Default)]
@@ -67,6 +68,12 @@ impl Kept {
         for ((_, all), own) in layout.fixed.iter_mut().zip(values.chunks(cells)) {
             all[member * cells..][..cells].copy_from_slice(own);
         }
+    }
+
+    /// Takes the run's report. Unless the output `is_complete`, any file of the fields has its partial name.
+    pub fn close(&mut self, summary: &Summary, is_complete: bool) {
+        self.summary = Some(summary.clone());
+        self.file = self.file.take().map(|path| if is_complete { path } else { partial_name(&path) });
     }
 
     /// Drops so many of the first outputs.

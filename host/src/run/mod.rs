@@ -48,13 +48,14 @@ pub struct Request<'a> {
     pub state: Option<&'a State>,
 }
 
-/// A checkpoint's output, where it was or else beside the checkpoint.
-fn recorded_output(recorded: Option<&str>, checkpoint: &Path) -> Option<PathBuf> {
+/// A checkpoint's output, where it was or else beside the checkpoint. A note says that it is carried on.
+fn recorded_output(recorded: Option<&str>, checkpoint: &Path, relay: &mut Relay) -> Option<PathBuf> {
     let recorded = Path::new(recorded?);
     [folder(checkpoint).join(recorded.file_name()?), recorded.into()]
         .into_iter()
         .rev()
         .find(|path| path.exists() || partial_name(path).exists())
+        .inspect(|output| relay.note(format!("the checkpoint's output, {}, is carried on", output.display())))
 }
 
 /// Refuses ranks that differ in the `identity` of their cases, or in what that leaves free.
@@ -77,14 +78,8 @@ impl Request<'_> {
         let path = self.options.checkpoint.as_deref().filter(|_| options.resume);
         // A fault in the file is reported once the paths are claimed.
         let saved = path.and_then(|path| Checkpoint::read(path).ok().flatten());
-        if let Some(output) = saved
-            .as_ref()
-            .zip(path)
-            .filter(|_| options.output.is_none())
-            .and_then(|(saved, path)| recorded_output(saved.output_path.as_deref(), path))
-        {
-            relay.note(format!("the checkpoint's output, {}, is carried on", output.display()));
-            options.output = Some(output);
+        if let (Some(saved), Some(path), None) = (&saved, path, &options.output) {
+            options.output = recorded_output(saved.output_path.as_deref(), path, relay);
         }
         let edition = saved.as_ref().map_or(Edition::Current, |saved| saved.edition);
         if edition == Edition::First {

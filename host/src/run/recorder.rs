@@ -18,7 +18,6 @@ use crate::equation::stop;
 use crate::equation::typed::Sample;
 use crate::error::{Error, Result, lock};
 use crate::fields::words;
-use crate::files::paths::partial_name;
 use crate::files::write::{Layout, Record};
 use crate::observer::Relay;
 use crate::plan::Trials;
@@ -228,8 +227,7 @@ impl<'a> Recorder<'a> {
             lock(&storage).save()?;
             self.record_end(last, relay)?;
         }
-        let errors = [summary.time_error, Some(summary.grid_error), summary.trusted_until];
-        lock(&storage).finish(is_whole, errors.map(|error| error.unwrap_or(f64::NAN)), &summary.increments, relay)
+        lock(&storage).finish(is_whole, summary.stored_errors(), &summary.increments, relay)
     }
 
     /// Completes the report. If the run has failed, it keeps what can be kept, and the error says where that is.
@@ -245,8 +243,7 @@ impl<'a> Recorder<'a> {
             summary.trusted_until = summary.trusted_until.map(|trusted| trusted.min(time));
         }
         if let Some(kept) = &mut self.kept {
-            kept.summary = Some(summary.clone());
-            kept.file = kept.file.take().map(|path| if ending.is_ok() { path } else { partial_name(&path) });
+            kept.close(&summary, ending.is_ok());
         }
         let notes = || self.storage.as_deref().map(|storage| lock(storage).abandon()).unwrap_or_default();
         Ending { summary, failure: ending.err().map(|error| error.with_notes(&notes())) }

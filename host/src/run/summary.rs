@@ -147,6 +147,11 @@ pub struct Summary {
 }
 
 impl Summary {
+    /// The errors that an output's header holds. One that is unknown is NaN.
+    pub(super) fn stored_errors(&self) -> [f64; 3] {
+        [self.time_error, Some(self.grid_error), self.trusted_until].map(|error| error.unwrap_or(f64::NAN))
+    }
+
     pub(crate) fn new(case: &Case, progress: &Progress, seconds: f64, [ranks, threads, lanes]: [usize; 3]) -> Self {
         let (grid, slowest, work) = (case.grid(), progress.slowest.as_ref(), progress.work);
         let coarse = slowest.map(|slowest| slowest.coarse);

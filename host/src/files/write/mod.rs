@@ -109,8 +109,13 @@ impl Layout {
         all.filter(|entry| !entry.1.is_empty()).map(|(key, value)| (key.into(), json!(value))).collect()
     }
 
+    /// The coordinates along an ensemble's members. A single run has none.
+    pub fn along_members(&self) -> &[(String, Vec<f64>)] {
+        self.members.as_ref().map_or(&[], |members| &members.coordinates)
+    }
+
     fn is_along_members(&self, name: &str) -> bool {
-        self.members.as_ref().is_some_and(|own| name == MEMBER || own.coordinates.iter().any(|along| along.0 == name))
+        (self.members.is_some() && name == MEMBER) || self.along_members().iter().any(|along| along.0 == name)
     }
 
     /// The count of members, which is 1 outside an ensemble.

@@ -101,7 +101,7 @@ pub fn header(layout: &Layout, records: u64) -> Vec<u8> {
         };
         [0].into_iter().chain(member).chain(along).collect::<Vec<_>>()
     };
-    let along_members = || layout.members.iter().flat_map(|members| &members.coordinates);
+    let along_members = || layout.along_members().iter();
     let mut variables: Vec<_> = (1..).zip(&space).map(|(id, (name, points))| (*name, vec![id], points.len())).collect();
     variables.extend(member.map(|id| (MEMBER, vec![id], count)));
     variables.extend(along_members().map(|(name, _)| (&**name, Vec::from_iter(member), count)));

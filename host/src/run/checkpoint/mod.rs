@@ -51,6 +51,11 @@ fn first() -> Edition {
     Edition::First
 }
 
+/// How a checkpoint names a case's output.
+pub fn output_path(case: &Case) -> Option<String> {
+    Some(std::path::absolute(case.files.output.as_ref()?).ok()?.to_str()?.into())
+}
+
 pub fn crc(bytes: &[u8]) -> [u8; 4] {
     let mut crc = flate2::Crc::new();
     crc.update(bytes);
@@ -83,8 +88,7 @@ pub fn difference(theirs: &Map<String, Value>, ours: &Map<String, Value>) -> Opt
 
 impl Checkpoint {
     pub fn new(case: &Case, progress: Progress, output: Option<Mark>) -> Self {
-        let output_path =
-            case.files.output.as_ref().and_then(|path| Some(std::path::absolute(path).ok()?.to_str()?.into()));
+        let output_path = output_path(case);
         let (control, vectors) = Control::store(&progress.choices);
         Self {
             case: identity(case),

@@ -7,7 +7,6 @@ use super::storage::Storage;
 use super::{Ensemble, Member, report};
 use crate::equation::stop;
 use crate::error::{Error, ErrorKind, Result, lock};
-use crate::files::paths::partial_name;
 use crate::files::write::{MEMBER, Record};
 use crate::observer::{Relay, Variable};
 use crate::run::recorder::Ending;
@@ -116,7 +115,7 @@ impl<'a, 'b, 'e> Collector<'a, 'b, 'e> {
             return;
         }
         let (layout, number) = (&self.ensemble.layout, [member as f64]);
-        let along = layout.members.iter().flat_map(|members| &members.coordinates);
+        let along = layout.along_members().iter();
         let along =
             [(MEMBER, &number[..])].into_iter().chain(along.map(|(name, values)| (&**name, &values[member..=member])));
         let mut variables = layout.variables(record);
@@ -158,8 +157,7 @@ impl<'a, 'b, 'e> Collector<'a, 'b, 'e> {
         let finished = failure.map_or_else(|| storage.finish(&summary, stopped_at.is_none(), ensemble, relay), Err);
         summary.warnings.clone_from(&relay.warnings);
         if let Some(kept) = kept {
-            kept.summary = Some(summary.clone());
-            kept.file = kept.file.take().map(|path| if finished.is_ok() { path } else { partial_name(&path) });
+            kept.close(&summary, finished.is_ok());
         }
         let failure = match finished {
             Ok(()) => report::failure(&summary.members).filter(|_| stopped_at.is_none()),

@@ -97,7 +97,7 @@ impl<'a> Ensemble<'a> {
 
     /// What two ensembles must share for one to carry on from the other. Each member's checkpoint holds the rest.
     fn identity(&self) -> Map<String, Value> {
-        let along = self.layout.members.iter().flat_map(|members| &members.coordinates);
+        let along = self.layout.along_members().iter();
         let lists = along.fold(0, |digest, (_, values)| words::digest(digest, &words::to_words(values)));
         let mut identity = Map::from_iter([("members".into(), self.roster.count.into())]);
         identity.extend(checkpoint::identity(&self.model));

@@ -12,7 +12,7 @@ use crate::error::{OnFile, Result, ensure, input};
 use crate::files::paths::{self, Paths, hidden, partial_name};
 use crate::files::write::{Format, Record, Sheet};
 use crate::observer::Relay;
-use crate::run::checkpoint::{Checkpoint, difference, untouched};
+use crate::run::checkpoint::{Checkpoint, difference, output_path, untouched};
 use crate::run::history::History;
 use crate::run::store::Rescue;
 use crate::run::{Kept, Summary, recorded_output, storage};
@@ -40,11 +40,7 @@ pub struct Storage {
 /// Carries on the output of the checkpoint that is resumed, where none is named.
 pub fn find_output(files: &mut Files, relay: &mut Relay) {
     let Some(path) = files.checkpoint.as_deref().filter(|_| files.resumes && files.output.is_none()) else { return };
-    files.output = Log::head(path).and_then(|head| recorded_output(head.output_path.as_deref(), path));
-    files
-        .output
-        .iter()
-        .for_each(|output| relay.note(format!("the checkpoint's output, {}, is carried on", output.display())));
+    files.output = Log::head(path).and_then(|head| recorded_output(head.output_path.as_deref(), path, relay));
 }
 
 /// The file that holds an output until it is complete, and its format.
@@ -89,10 +85,8 @@ impl Storage {
             filled.inspect_err(|_| drop(fs::remove_file(&draft)))?;
         }
         if let Some(path) = &storage.paths.checkpoint {
-            let output = storage.model.files.output.as_ref();
-            let output_path = output.and_then(|path| Some(std::path::absolute(path).ok()?.to_str()?.into()));
-            storage.log =
-                Some(Log::create(path, Head { case: ensemble.identity(), output_path }, count, earlier.as_ref())?);
+            let head = Head { case: ensemble.identity(), output_path: output_path(&storage.model) };
+            storage.log = Some(Log::create(path, head, count, earlier.as_ref())?);
         }
         Ok(storage)
     }
@@ -216,10 +210,7 @@ impl Storage {
 
     /// Ends an ensemble. Unless it `is_whole`, a checkpoint can still carry it on.
     pub fn finish(&mut self, summary: &Summary, is_whole: bool, ensemble: &Ensemble, relay: &mut Relay) -> Result<()> {
-        let errors = [summary.time_error, Some(summary.grid_error), summary.trusted_until];
-        self.output
-            .iter_mut()
-            .for_each(|output| output.sheet.layout.errors = errors.map(|error| error.unwrap_or(f64::NAN)));
+        self.output.iter_mut().for_each(|output| output.sheet.layout.errors = summary.stored_errors());
         self.save(is_whole)?;
         if let (Some(output), Some(path)) = (&mut self.output, &self.paths.output) {
             let (partial, is_table) = (partial_name(path), Format::of(path)? == Format::Csv);
