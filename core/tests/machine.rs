@@ -28,6 +28,17 @@ fn block() -> Block {
 fn drive<S: Real>(
     physics: Physics,
     block: Block,
+    pick: impl FnMut() -> usize,
+    tamper: impl FnMut(&Job, &mut [S]),
+) -> Result<(Outcome, Vec<u64>), Error> {
+    drive_ahead(physics, block, None, pick, tamper)
+}
+
+/// The same. If it can count them, it also takes the next iteration's jobs `early`.
+fn drive_ahead<S: Real>(
+    physics: Physics,
+    block: Block,
+    mut early: Option<&mut u32>,
     mut pick: impl FnMut() -> usize,
     mut tamper: impl FnMut(&Job, &mut [S]),
 ) -> Result<(Outcome, Vec<u64>), Error> {
@@ -37,6 +48,10 @@ fn drive<S: Real>(
     let mut propagator = Propagator::new(LEN, 1, nodes, memory)?;
     let mut machine = Parareal::new(&block, GRID, &start::<S>(), 0..block.slices, memory)?;
     let mut running = Vec::new();
+    let mut early_job = |machine: &mut Parareal<S, Arena>| {
+        let count = early.as_deref_mut()?;
+        machine.early_job(1).inspect(|_| *count += 1)
+    };
     loop {
         if let Some(outcome) = machine.outcome() {
             return Ok((
@@ -45,7 +60,9 @@ fn drive<S: Real>(
             ));
         } else if let Some(measures) = machine.measures() {
             machine.judge(measures)?;
-        } else if let Some(job) = machine.coarse_job().or_else(|| machine.fine_job(1)) {
+        } else if let Some(job) =
+            machine.coarse_job().or_else(|| machine.fine_job(1)).or_else(|| early_job(&mut machine))
+        {
             let state = machine.load(&job, &mut [S::ZERO; LEN])?.to_vec();
             running.push((job, state));
         } else {
@@ -92,6 +109,17 @@ proptest! {
         let mut order = order.into_iter().cycle();
         let shuffled = drive::<f32>(Physics::new(GRID), block(), || order.next().unwrap(), |_, _| ());
         prop_assert_eq!(shuffled, drive::<f32>(Physics::new(GRID), block(), || 0, |_, _| ()));
+    }
+
+    #[test]
+    fn early_jobs_change_no_bit_and_add_no_work(order: [usize; 32], iterations in 2..=8u32) {
+        let block = if iterations < 8 { block().with_coarse(Coarse::Sweep { nodes: 4 }, Goal::Iterations(iterations)) } else { block() };
+        let (mut order, mut early, mut jobs) = (order.into_iter().cycle(), 0, [0, 0]);
+        let pick = || order.next().unwrap();
+        let overlapped = drive_ahead::<f64>(Physics::new(GRID), block, Some(&mut early), pick, |_, _| jobs[0] += 1);
+        prop_assert_eq!(overlapped, drive::<f64>(Physics::new(GRID), block, || 0, |_, _| jobs[1] += 1));
+        prop_assert_eq!(jobs[0], jobs[1]);
+        prop_assert!(early > 0);
     }
 
     #[test]

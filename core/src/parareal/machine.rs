@@ -81,6 +81,8 @@ pub struct Parareal<S: Real, A: Memory> {
     cursor: u32,
     coarse_out: bool,
     next_fine: u32,
+    /// The next slice to hand out early, for the iteration after this one.
+    next_early: u32,
     awaits_start: bool,
     probes: u32,
     measures: Measures,
@@ -118,6 +120,7 @@ impl<S: Real, A: Memory> Parareal<S, A> {
             cursor: 0,
             coarse_out: false,
             next_fine: owned.start,
+            next_early: 0,
             awaits_start: false,
             probes: 0,
             measures: Measures::default(),
@@ -233,10 +236,33 @@ impl<S: Real, A: Memory> Parareal<S, A> {
             *out = true;
             return Some(Job { kind: Kind::Probe, slices: *slice..*slice + 1 });
         }
-        let first = self.next_fine;
+        let job = self.alike(self.next_fine, count);
+        self.next_fine = job.slices.end;
+        Some(job)
+    }
+
+    /// How many fine slices of the next iteration can start before this one is over.
+    ///
+    /// An increment only grows as more slices are corrected, so the first few can show that there will be another iteration.
+    pub fn early_supply(&self) -> u32 {
+        let is_handed_out = self.phase == Phase::Pass && self.pass > 0 && self.next_fine == self.owned.end;
+        let next =
+            || stopping::after_iteration(&self.block, self.pass, &self.measures, self.increments().last().copied());
+        if is_handed_out && matches!(next(), Next::Iterate) { self.cursor.saturating_sub(self.next_early) } else { 0 }
+    }
+
+    /// A job of at most `most` of those slices, for a core that would be idle. The bits are the same without it.
+    pub fn early_job(&mut self, most: u32) -> Option<Job> {
+        let count = Some(self.early_supply().min(most)).filter(|&count| count > 0)?;
+        let job = self.alike(self.next_early, count);
+        self.next_early = job.slices.end;
+        Some(job)
+    }
+
+    /// A fine job of up to `count` slices, which have the span of the `first`.
+    fn alike(&self, first: u32, count: u32) -> Job {
         let alike = (first..first + count).take_while(|&slice| self.block.span(slice) == self.block.span(first));
-        self.next_fine += alike.count() as u32;
-        Some(Job { kind: Kind::Fine, slices: first..self.next_fine })
+        Job { kind: Kind::Fine, slices: first..first + alike.count() as u32 }
     }
 
     /// Copies a job's starting states to the front of `buffer`, and returns that part.
@@ -377,9 +403,10 @@ impl<S: Real, A: Memory> Parareal<S, A> {
         (self.phase, self.pass, self.cursor) = (Phase::Pass, pass, self.first_open(pass));
         self.awaits_start = !self.owned.is_empty() && self.owned.start >= pass.max(1);
         if pass > 1 {
-            self.next_fine = self.cursor;
+            self.next_fine = self.next_early;
             self.measures = Measures::default();
         }
+        self.next_early = self.first_open(pass + 1);
         self.settle();
     }
 
