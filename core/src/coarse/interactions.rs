@@ -132,7 +132,7 @@ impl<A: Memory> Interactions<A> {
 
     /// The waves with `|k|` up to `cutoff`.
     pub fn new(system: &dyn System, cutoff: u32, memory: &mut A) -> Result<Self, Error> {
-        Self::narrowed(system, cutoff, memory)
+        Self::narrowed(system, cutoff, false, memory)
     }
 }
 
@@ -148,7 +148,8 @@ impl<A: Memory, W: Real> Interactions<A, W> {
         count_within(physics, cutoff).saturating_mul(of_a_mode).saturating_add(places + form + points + padding)
     }
 
-    pub(super) fn narrowed(system: &dyn System, cutoff: u32, memory: &mut A) -> Result<Self, Error> {
+    /// If it `aligns` their phases, the eigenvectors have real factors wherever they can.
+    pub(super) fn narrowed(system: &dyn System, cutoff: u32, aligns: bool, memory: &mut A) -> Result<Self, Error> {
         require(
             Interactions::is_quadratic(system, memory)?,
             Error::Setting("degree of N, which triads need to be quadratic,"),
@@ -165,6 +166,9 @@ impl<A: Memory, W: Real> Interactions<A, W> {
             let mode = grid.mode_with(k);
             (*slot, modes[place]) = (place as u16, mode as u32);
             system.mode(mode, values);
+            if aligns {
+                shape.align_phases(values);
+            }
         }
 
         // Polarisation: twice the form at two factors is what they make together, less what each makes alone.

@@ -199,7 +199,7 @@ impl<A: Memory> Propagator<f64, A> {
         triads: &Triads,
         memory: &mut A,
     ) -> Result<&mut NormalForm<f32, A>, Error> {
-        self.hold_mixed(system, triads, memory, |memory| Table::new(system, triads, memory))
+        self.hold_mixed(system, triads, memory, |memory| Table::aligned(system, triads, memory))
     }
 
     /// As [`load`](Self::load), for mixed precision.
@@ -222,7 +222,9 @@ impl<A: Memory> Propagator<f64, A> {
     ) -> Result<&mut NormalForm<f32, A>, Error> {
         if !matches!(&self.normal_form, Form::Mixed(form) if form.triads().has_table_of(triads)) {
             self.normal_form = Form::None;
-            self.normal_form = Form::Mixed(NormalForm::new(system, triads, table(memory)?, true, memory)?);
+            let mut table = table(memory)?;
+            table.drop_empty_parts();
+            self.normal_form = Form::Mixed(NormalForm::new(system, triads, table, true, memory)?);
         }
         self.by_triads = Some(|form, kernels, triads, dt, epsilon, u| match form {
             Form::Mixed(form) => form.propagate_mixed(kernels, triads, dt, epsilon, u),

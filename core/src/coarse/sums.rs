@@ -7,7 +7,7 @@
 use heapless::Vec;
 
 use crate::engine::Fork;
-use crate::number::{Complex, Lane, Quad, Real};
+use crate::number::{Complex, Lane, Precision, Quad, Real};
 
 pub type Amplitudes<S> = Complex<Quad<S>>;
 
@@ -60,8 +60,32 @@ fn swapped<V: Lane>(vector: V) -> V {
     side_by_side(vector, second, first)
 }
 
+/// The parts of a sum's coefficients that count. Waves of a system that is symmetric under reflection need only one.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Coefficients {
+    Complex,
+    Real,
+    Imaginary,
+}
+
+impl Coefficients {
+    /// The one part of a coefficient that counts.
+    #[inline(always)]
+    fn part<S>(self, coefficient: &Amplitudes<S>) -> &Quad<S> {
+        if self == Self::Real { &coefficient.re } else { &coefficient.im }
+    }
+
+    /// A sum over those parts, from its terms with the held wave's real part and with its imaginary one.
+    #[inline(always)]
+    fn sum<S: Real>(self, by_real: Amplitudes<S>, by_imaginary: Amplitudes<S>) -> Amplitudes<S> {
+        let sum = by_real + by_imaginary.times_i();
+        if self == Self::Real { sum } else { sum.times_i() }
+    }
+}
+
 /// One evaluation of a table's sums, for [`NormalForm::sum_with`](super::NormalForm::sum_with).
 pub struct Summing<'a, S> {
+    pub(super) kind: Coefficients,
     pub(super) coefficients: &'a [Amplitudes<S>],
     pub(super) waves: &'a [[u16; 2]],
     pub(super) spans: &'a [[u32; 2]],
@@ -74,6 +98,10 @@ impl<S: Real> Summing<'_, S> {
     /// Does it, with the instructions that the caller has enabled.
     #[inline(always)]
     pub fn run(self) {
+        // Only mixed precision has sums of one part, and its tables are in f32.
+        if S::PRECISION == Precision::F32 && self.kind != Coefficients::Complex {
+            return self.run_one_part();
+        }
         let ([re, im], lane) = (self.parts, Quad::<S>::ZERO);
         let im = &im[..re.len()];
         for (sum, &[first, end]) in self.sums.iter_mut().zip(self.spans) {
@@ -89,10 +117,30 @@ impl<S: Real> Summing<'_, S> {
         }
     }
 
+    #[inline(always)]
+    fn run_one_part(self) {
+        let ([re, im], lane) = (self.parts, Quad::<S>::ZERO);
+        let im = &im[..re.len()];
+        for (sum, &[first, end]) in self.sums.iter_mut().zip(self.spans) {
+            let (mut by_real, mut by_imaginary, span) = (sum.zero(), sum.zero(), first as usize..end as usize);
+            for (coefficient, &[held, other]) in self.coefficients[span.clone()].iter().zip(&self.waves[span]) {
+                let (held, other) = (usize::from(held), usize::from(other));
+                let others = Complex::new(lane.load(&re[other..other + 4]), lane.load(&im[other..other + 4]));
+                let weighted = others * *self.kind.part(coefficient);
+                by_real = by_real + weighted * lane.splat(re[held]);
+                by_imaginary = by_imaginary + weighted * lane.splat(im[held]);
+            }
+            *sum = self.kind.sum(by_real, by_imaginary) * lane.splat(self.scale);
+        }
+    }
+
     /// The same sums, with a quad's real and imaginary parts side by side in a vector of eight lanes.
     #[inline(always)]
     pub fn run_on_eight<V: Lane<Scalar = S>>(self, lane: V) {
         const { assert!(V::WIDTH == 8, "a quad's two parts fill eight lanes") };
+        if self.kind != Coefficients::Complex {
+            return self.run_one_part_on_eight(lane);
+        }
         let ([re, im], quad) = (self.parts, Quad::<S>::ZERO);
         let im = &im[..re.len()];
         let signs = side_by_side(lane, quad.splat(S::from_f64(-1.0)), quad.splat(S::from_f64(1.0)));
@@ -112,6 +160,24 @@ impl<S: Real> Summing<'_, S> {
         }
     }
 
+    #[inline(always)]
+    fn run_one_part_on_eight<V: Lane<Scalar = S>>(self, lane: V) {
+        let ([re, im], quad) = (self.parts, Quad::<S>::ZERO);
+        let im = &im[..re.len()];
+        for (sum, &[first, end]) in self.sums.iter_mut().zip(self.spans) {
+            let (mut by_real, mut by_imaginary, span) = (lane.zero(), lane.zero(), first as usize..end as usize);
+            for (coefficient, &[held, other]) in self.coefficients[span.clone()].iter().zip(&self.waves[span]) {
+                let (held, other, part) = (usize::from(held), usize::from(other), *self.kind.part(coefficient));
+                let others = side_by_side(lane, quad.load(&re[other..other + 4]), quad.load(&im[other..other + 4]));
+                let weighted = others * side_by_side(lane, part, part);
+                by_real = by_real + weighted * lane.splat(re[held]);
+                by_imaginary = by_imaginary + weighted * lane.splat(im[held]);
+            }
+            let ([a, b], [c, d]) = (halves(by_real), halves(by_imaginary));
+            *sum = self.kind.sum(Complex::new(a, b), Complex::new(c, d)) * quad.splat(self.scale);
+        }
+    }
+
     /// Gives each core about as many terms. One core does the whole of a quad, so the bits are the same.
     pub(super) fn share(self, sum: fn(Summing<S>), fork: Fork, cores: usize) {
         let terms = |span: &[u32; 2]| span[1] - span[0];
@@ -120,7 +186,7 @@ impl<S: Real> Summing<'_, S> {
         if cores < 2 {
             return sum(self);
         }
-        let (Self { coefficients, waves, mut spans, parts, scale, mut sums }, mut tasks) =
+        let (Self { kind, coefficients, waves, mut spans, parts, scale, mut sums }, mut tasks) =
             (self, Vec::<_, CORES>::new());
         for sharers in (1..=cores).rev() {
             let (share, mut taken, mut quads) = (left / sharers, 0, 0);
@@ -130,8 +196,9 @@ impl<S: Real> Summing<'_, S> {
             let (own_spans, own_sums);
             ((own_spans, spans), (own_sums, sums)) = (spans.split_at(quads), sums.split_at_mut(quads));
             left -= taken;
-            let _ = tasks
-                .push(move || sum(Summing { coefficients, waves, spans: own_spans, parts, scale, sums: own_sums }));
+            let _ = tasks.push(move || {
+                sum(Summing { kind, coefficients, waves, spans: own_spans, parts, scale, sums: own_sums })
+            });
         }
         fork(&mut tasks.iter_mut().map(|task| task as &mut (dyn FnMut() + Send)).collect::<Vec<_, CORES>>());
     }

@@ -2,7 +2,7 @@
 
 use super::interactions::{Interactions, Triad, count_within, square};
 use super::kinds::Triads;
-use super::sums::{self, Amplitudes, MARGIN, Summing, set};
+use super::sums::{self, Amplitudes, Coefficients, MARGIN, Summing, set};
 use crate::error::{Error, require};
 use crate::memory::{Arena, Memory};
 use crate::modal::{Part, System};
@@ -10,6 +10,8 @@ use crate::number::{Complex, Precision, Quad, Real};
 
 /// A coefficient this small, against the largest of its target's, is rounding.
 const ROUNDING: f64 = 1e-14;
+/// The same for one part of all of a sum's coefficients in f32, against the other part.
+const EMPTY: f32 = 1e-10;
 const UNSEEN: u32 = u32::MAX;
 
 /// The two sums: the near triads' terms, and the far ones' ripples.
@@ -76,6 +78,8 @@ pub struct Table<S: Real, A: Memory> {
     /// Each term's held wave, and the first of its neighbours.
     pub waves: A::Buffer<[u16; 2]>,
     pub coefficients: A::Buffer<Amplitudes<S>>,
+    /// The parts of each sum's coefficients that count.
+    kinds: [Coefficients; 2],
 }
 
 /// Visits the triads a quad of targets at a time, each with its sum, its target's place, and its term if it has been given one.
@@ -119,22 +123,22 @@ impl<S: Real, A: Memory> Table<S, A> {
     /// One with room for so many terms.
     pub fn empty(modes: Modes<S, A>, spans: A::Buffer<[u32; 2]>, terms: usize, memory: &mut A) -> Result<Self, Error> {
         let coefficients = memory.take(terms, Complex::new(Quad::ZERO, Quad::ZERO))?;
-        Ok(Self { modes, spans, waves: memory.take(terms, [0; 2])?, coefficients })
+        Ok(Self { modes, spans, waves: memory.take(terms, [0; 2])?, coefficients, kinds: [Coefficients::Complex; 2] })
     }
 
     pub fn new(system: &dyn System, triads: &Triads, memory: &mut A) -> Result<Self, Error> {
         // A board that works in f32 does f64 in software.
         match S::PRECISION {
-            Precision::F32 => Self::weighed_in::<f32>(system, triads, memory),
-            _ => Self::weighed_in::<f64>(system, triads, memory),
+            Precision::F32 => Self::weighed_in::<f32>(system, triads, false, memory),
+            _ => Self::weighed_in::<f64>(system, triads, false, memory),
         }
     }
 
-    fn weighed_in<W: Real>(system: &dyn System, triads: &Triads, memory: &mut A) -> Result<Self, Error> {
+    fn weighed_in<W: Real>(system: &dyn System, triads: &Triads, aligns: bool, memory: &mut A) -> Result<Self, Error> {
         let slots = (4 * count_within(system.physics(), triads.cutoff)).saturating_mul(system.shape().fields.pow(3));
         let bytes = Interactions::<Arena, W>::bytes(system, triads.cutoff);
         memory.with_scratch(bytes.saturating_add(slots.saturating_mul(size_of::<u32>())), |memory, scratch| {
-            let all = Interactions::<Arena, W>::narrowed(system, triads.cutoff, scratch)?;
+            let all = Interactions::<Arena, W>::narrowed(system, triads.cutoff, aligns, scratch)?;
             Self::of(&all, triads, scratch.take(slots, UNSEEN)?, memory)
         })
     }
@@ -156,7 +160,7 @@ impl<S: Real, A: Memory> Table<S, A> {
             (*span, total) = ([total; 2], total.checked_add(span[1]).ok_or(Error::Memory)?);
         }
         let mut table = Self::empty(modes, spans, total as usize, memory)?;
-        let Self { modes, spans, waves, coefficients } = &mut table;
+        let Self { modes, spans, waves, coefficients, .. } = &mut table;
         walk((all, modes, triads), true, terms, |triad, sum, target, term| {
             let (Triad { waves: [a, b, _], mismatch, coefficient }, end) =
                 (triad, &mut spans[sum * len + target / 4][1]);
@@ -177,10 +181,13 @@ impl<S: Real, A: Memory> Table<S, A> {
         &self.spans[sum * self.modes.len()..][..self.modes.len()]
     }
 
+    fn terms(&self, sum: usize) -> impl Iterator<Item = &Amplitudes<S>> {
+        self.spans(sum).iter().flat_map(|span| &self.coefficients[span[0] as usize..span[1] as usize])
+    }
+
     /// The coefficients of a sum that are not zero.
     pub fn count(&self, sum: usize) -> usize {
-        let terms = self.spans(sum).iter().flat_map(|span| &self.coefficients[span[0] as usize..span[1] as usize]);
-        let values = terms.flat_map(|term| term.re.0.into_iter().zip(term.im.0));
+        let values = self.terms(sum).flat_map(|term| term.re.0.into_iter().zip(term.im.0));
         values.filter(|(re, im)| re.to_f64() != 0.0 || im.to_f64() != 0.0).count()
     }
 
@@ -192,6 +199,65 @@ impl<S: Real, A: Memory> Table<S, A> {
         scale: S,
         sums: &'a mut [Amplitudes<S>],
     ) -> Summing<'a, S> {
-        Summing { coefficients: &self.coefficients, waves: &self.waves, spans: self.spans(sum), parts, scale, sums }
+        let (kind, spans) = (self.kinds[sum], self.spans(sum));
+        Summing { kind, coefficients: &self.coefficients, waves: &self.waves, spans, parts, scale, sums }
+    }
+}
+
+impl<A: Memory> Table<f32, A> {
+    /// One for mixed precision. Its eigenvectors are turned so that a sum's coefficients have one part, where they can.
+    pub fn aligned(system: &dyn System, triads: &Triads, memory: &mut A) -> Result<Self, Error> {
+        Self::weighed_in::<f32>(system, triads, true, memory)
+    }
+
+    /// Has each sum leave out a part of its coefficients that is only rounding. That changes the order of its operations.
+    pub fn drop_empty_parts(&mut self) {
+        for sum in [NEAR, FAR] {
+            let (mut real, mut imaginary) = (0.0, 0.0);
+            for term in self.terms(sum) {
+                real += term.re.0.iter().map(|part| part.abs()).sum::<f32>();
+                imaginary += term.im.0.iter().map(|part| part.abs()).sum::<f32>();
+            }
+            if imaginary < EMPTY * real {
+                self.kinds[sum] = Coefficients::Real;
+            } else if real < EMPTY * imaginary {
+                self.kinds[sum] = Coefficients::Imaginary;
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::grid::{Grid, Physics};
+    use crate::memory::Storage;
+    use crate::modal::OfModel;
+    use crate::models::ShallowWater;
+
+    #[test]
+    fn aligned_shallow_water_has_one_part_and_the_same_sums_by_it() {
+        let (system, mut storage) =
+            (OfModel::<ShallowWater>::new(Physics::new(Grid::of::<1, 16>())), Storage::<65536>::new());
+        let mut table = Table::aligned(&system, &Triads::new(7, 0.6, 1), &mut storage.arena()).unwrap();
+        let (mut z, mut waves) = ([Complex::new(Quad::ZERO, Quad::ZERO); 6], [0.0; 2 * sums::waves(6)]);
+        (0..24).for_each(|place| set(&mut z, place, Complex::cis(place as f64).narrow()));
+        let parts = sums::spread(&z, &mut waves);
+        let sums_of = |table: &Table<f32, Arena>| {
+            [NEAR, FAR].map(|sum| {
+                let mut sums = z;
+                table.at(sum, parts, 1.0, &mut sums).run();
+                core::array::from_fn::<_, 24, _>(|place| sums::get(&sums, place))
+            })
+        };
+
+        let whole = sums_of(&table);
+        table.drop_empty_parts();
+        assert_eq!(table.kinds, [Coefficients::Imaginary, Coefficients::Real]);
+        for (whole, halved) in whole.into_iter().zip(sums_of(&table)) {
+            let size: f32 = whole.into_iter().map(square).sum();
+            let gap: f32 = whole.into_iter().zip(halved).map(|(whole, halved)| square(whole - halved)).sum();
+            assert!(size > 1.0 && gap < 1e-13 * size, "{gap} of {size}");
+        }
     }
 }

@@ -119,7 +119,7 @@ impl Shape {
     }
 
     /// Turns each eigenvector of a mode so that its largest factor is real. Where that makes them all real, it halves the work.
-    pub(super) fn align_phases(&self, values: &mut [Complex<f64>]) {
+    pub(crate) fn align_phases(&self, values: &mut [Complex<f64>]) {
         for amplitude in 0..self.fields {
             let factors = values[self.place(Part::Lift)].iter().skip(amplitude).step_by(self.fields);
             let largest = factors

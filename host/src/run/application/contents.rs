@@ -28,12 +28,16 @@ fn bytes_of(values: &[Z]) -> Vec<u8> {
 
 fn tables_of_triads<S: Real>(case: &Case, blocks: &[(Block, u64)]) -> Result<Vec<(Triads, Vec<u8>)>> {
     let (mut tables, mut builder) = (Vec::<(Triads, _)>::new(), Propagator::<S, _>::new(0, 0, 0, &mut Heap)?);
-    let is_mixed = case.precision == Precision::Mixed;
+    let (is_mixed, mut mixed_builder) = (case.precision == Precision::Mixed, Propagator::new(0, 0, 0, &mut Heap)?);
     for (block, _) in blocks {
         let Some(Coarse::Triads(triads)) = block.coarse else { continue };
         if !tables.iter().any(|known| known.0.has_table_of(&triads)) {
             let (system, mut bytes) = (case.equation.system_for(block.epsilon, is_mixed)?, Vec::new());
-            builder.prepare(&*system, &triads, &mut Heap)?.write(&mut |part| bytes.extend(part));
+            let put = &mut |part: &[u8]| bytes.extend(part);
+            match is_mixed {
+                true => mixed_builder.prepare_mixed(&*system, &triads, &mut Heap)?.write(put),
+                false => builder.prepare(&*system, &triads, &mut Heap)?.write(put),
+            }
             tables.push((triads, bytes));
         }
     }
@@ -43,8 +47,7 @@ fn tables_of_triads<S: Real>(case: &Case, blocks: &[(Block, u64)]) -> Result<Vec
 impl<'a> Contents<'a> {
     pub fn new(case: &'a Case, blocks: Vec<(Block, u64)>) -> Result<Self> {
         let is_mixed = case.precision == Precision::Mixed;
-        let of_triads = if is_mixed { Precision::F32 } else { case.precision };
-        let triads = with_scalar!(of_triads, tables_of_triads::<S>(case, &blocks))?;
+        let triads = with_scalar!(case.precision, tables_of_triads::<S>(case, &blocks))?;
         // Neither triads nor the frame of the waves have a place for linear terms in `N`, and fixed steps cannot follow a change.
         let allows_rest = triads.is_empty() && !is_mixed && !case.method.steppers().is_empty();
         let epsilon = case.timeline.epsilon(0);
