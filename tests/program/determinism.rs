@@ -35,6 +35,25 @@ fn threads_and_lanes_never_change_a_bit() {
 }
 
 #[test]
+fn work_ahead_leaves_no_trace_in_a_report() {
+    let folder = Folder::new();
+    // One block whose probe passes, one whose first probe fails, and blocks that follow one another.
+    for (case, iterations) in
+        [("--epsilon 0.01", 2), ("--epsilon 0.01 --cutoff 13 --block 128", 3), ("--epsilon 0.01 --block 32", 2)]
+    {
+        let reports = [1, 2, 3].map(|threads| {
+            let mut report = folder.run(&format!("{case} --t-end 12.8 --accuracy 1e-6 --threads {threads}"));
+            for key in ["seconds", "threads"] {
+                report[key].take();
+            }
+            report
+        });
+        assert_eq!(reports[0]["iterations"], iterations, "{case}");
+        assert!(reports.iter().all(|report| *report == reports[0]), "{case}: {reports:?}");
+    }
+}
+
+#[test]
 fn nor_do_they_with_exponential_steppers_triads_an_accuracy_or_a_typed_equation() {
     let folder = Folder::new();
     for (equation, precision) in

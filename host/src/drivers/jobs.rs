@@ -19,21 +19,39 @@ pub struct Jobs<S: Scalar> {
     /// Jobs of the other kind are left for later.
     coarse: bool,
     fine: bool,
+    /// So is every job from the first probe on.
+    pub waits_at_probe: bool,
     iterates: Option<Vec<Iterate>>,
     failure: Option<Error>,
 }
 
 impl<S: Scalar> Jobs<S> {
     pub fn new(machine: Parareal<S, Heap>, keep_iterates: bool) -> Self {
-        Self { machine, busy: 0, coarse: true, fine: true, iterates: keep_iterates.then(Vec::new), failure: None }
+        Self {
+            machine,
+            busy: 0,
+            coarse: true,
+            fine: true,
+            waits_at_probe: false,
+            iterates: keep_iterates.then(Vec::new),
+            failure: None,
+        }
+    }
+
+    /// The slices in a full job. Half a vector is sooner than a whole one, so a block that would leave threads idle is halved.
+    fn full(&self, lanes: u32, threads: usize) -> u32 {
+        if threads > 1 && self.machine.block().slices <= lanes { lanes.div_ceil(2) } else { lanes }
+    }
+
+    /// The slices for an idle thread to take from the next iteration: a full job, or none.
+    fn early_batch(&self, lanes: u32, threads: usize) -> u32 {
+        let full = self.full(lanes, threads);
+        if self.machine.early_supply() >= full { full } else { 0 }
     }
 
     /// How many slices the next fine job should have. Lanes wait to be filled, unless there is a thread for each slice.
     fn batch(&self, lanes: u32, threads: usize) -> u32 {
-        let (ready, left) = self.machine.fine_supply();
-        // Half a vector is sooner than a whole one, so a block that would leave threads idle is halved.
-        let slices = self.machine.block().slices;
-        let lanes = if threads > 1 && slices <= lanes { lanes.div_ceil(2) } else { lanes };
+        let ((ready, left), lanes) = (self.machine.fine_supply(), self.full(lanes, threads));
         let most = if left as usize <= threads + 1 - self.busy || left <= lanes / 4 { 1 } else { lanes };
         if self.fine && ready >= most.min(left) { most.min(ready) } else { 0 }
     }
@@ -123,9 +141,19 @@ impl<S: Scalar> Engines<S> {
         while let Some(measures) = jobs.machine.measures().filter(|_| is_alone) {
             jobs.judge(measures)?;
         }
-        let (coarse, batch) =
-            (if jobs.coarse { jobs.machine.coarse_job() } else { None }, jobs.batch(lanes, self.threads));
-        Ok(coarse.map(|job| (job, true)).or_else(|| Some((jobs.machine.fine_job(batch)?, false))))
+        if jobs.waits_at_probe && jobs.machine.probes() > 0 {
+            return Ok(None);
+        }
+        if let Some(job) = jobs.coarse.then(|| jobs.machine.coarse_job()).flatten() {
+            return Ok(Some((job, true)));
+        }
+        let [batch, early] = self.batches(jobs, lanes, is_alone);
+        Ok(jobs.machine.fine_job(batch).or_else(|| jobs.machine.early_job(early)).map(|job| (job, false)))
+    }
+
+    /// The slices of the next fine job in this iteration, and in the next. A rank starts none early, since its neighbour would wait.
+    fn batches(&self, jobs: &Jobs<S>, lanes: u32, is_alone: bool) -> [u32; 2] {
+        [jobs.batch(lanes, self.threads), if is_alone { jobs.early_batch(lanes, self.threads) } else { 0 }]
     }
 
     fn try_work<'a>(
@@ -141,7 +169,8 @@ impl<S: Scalar> Engines<S> {
         let mut jobs = lock(shared);
         while let Some((job, is_coarse)) = self.next(&mut jobs, lanes, is_alone)? {
             let states = jobs.machine.load(&job, &mut buffer)?;
-            if let Some(scope) = scope.filter(|_| jobs.busy < self.threads && jobs.batch(lanes, self.threads) > 0) {
+            let is_help_wanted = jobs.busy < self.threads && self.batches(&jobs, lanes, is_alone) != [0; 2];
+            if let Some(scope) = scope.filter(|_| is_help_wanted) {
                 jobs.busy += 1;
                 scope.spawn(move |scope| self.work(shared, is_alone, Some(scope)));
             }

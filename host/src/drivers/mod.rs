@@ -44,9 +44,16 @@ pub fn is_handed_over(equation: &Equation, block: &Block) -> bool {
     equation.is_large() && block.coarse.is_none() && block.slices == 1
 }
 
+pub type Meanwhile<'a> = &'a mut (dyn FnMut(&[u64]) + Send);
+
 /// Something that solves blocks: this machine's threads, or a board.
 pub trait Driver: Send {
     fn solve(&mut self, block: &Block, start: &[u64], keep_iterates: bool) -> Result<Solved>;
+
+    /// The same without iterates. A thread that a probe leaves idle may do something `meanwhile`, with the block's likely end.
+    fn solve_beside(&mut self, block: &Block, start: &[u64], _meanwhile: Meanwhile) -> Result<Solved> {
+        self.solve(block, start, false)
+    }
 
     /// Shows the last block's slice ends in order. Under MPI only the first rank sees them.
     fn ends(&mut self, visit: &mut dyn FnMut(u32, Vec<u64>)) -> Result<()>;

@@ -2,12 +2,13 @@
 
 use std::sync::Mutex;
 use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 use parawave_core::parareal::{Block, Parareal};
 
 use super::head_start::HeadStart;
 use super::jobs::{Engines, Jobs};
-use super::{Driver, Iterate, Solved, is_handed_over};
+use super::{Driver, Iterate, Meanwhile, Solved, is_handed_over};
 use crate::case::Case;
 use crate::equation::{Hardware, Scalar, Stage};
 use crate::error::{Result, lock};
@@ -75,6 +76,50 @@ impl<S: Scalar> Threads<S> {
         Ok(head_start)
     }
 
+    /// A machine for a whole block, with the coarse slices that have had a head start.
+    ///
+    /// A long block's memory takes as long to come by as dozens of those, so another thread solves them meanwhile.
+    fn machine(&mut self, block: &Block, start: &[u64]) -> Result<Parareal<S, Heap>> {
+        let (grid, is_over) = (self.engines.equation.physics.grid, AtomicBool::new(false));
+        let build = || {
+            let machine = Parareal::new(block, grid, &from_words(start), 0..block.slices, &mut Heap);
+            is_over.store(true, Relaxed);
+            machine
+        };
+        let has_spare_thread = self.engines.threads > 1 && self.lanes > 1 && rayon::current_thread_index().is_some();
+        let (machine, head_start) = match self.head_start.take() {
+            None if has_spare_thread => rayon::join(build, || self.start_ahead(block, start, &is_over).ok()),
+            head_start => (build(), head_start),
+        };
+        let mut machine = machine?;
+        if let Some(head_start) = head_start {
+            head_start.hand_to(&mut machine, start)?;
+        }
+        Ok(machine)
+    }
+
+    fn iterate(
+        &mut self,
+        block: &Block,
+        start: &[u64],
+        keep_iterates: bool,
+        meanwhile: Option<Meanwhile>,
+    ) -> Result<Solved> {
+        self.jobs = None;
+        self.lanes = self.build_engine(Stage::from(block))?;
+        let mut jobs = Jobs::new(self.machine(block, start)?, keep_iterates);
+        jobs.waits_at_probe = meanwhile.is_some();
+        let jobs = &*self.jobs.insert(Mutex::new(jobs));
+        let drain = || self.engines.drain(jobs, [true; 2], true);
+        drain()?;
+        if let Some(meanwhile) = meanwhile.filter(|_| lock(jobs).machine.outcome().is_none()) {
+            let likely_end = to_words(lock(jobs).machine.end(block.slices - 1).unwrap_or_default());
+            lock(jobs).waits_at_probe = false;
+            rayon::join(drain, || meanwhile(&likely_end)).0?;
+        }
+        lock(jobs).solved()
+    }
+
     fn chain(&mut self, block: &Block, start: &[u64], keep_iterates: bool) -> Result<Solved> {
         let (mut worker, len) = (self.engines.worker(), start.len());
         let kernels = worker.kernels(Stage::from(block))?;
@@ -101,13 +146,14 @@ impl<S: Scalar> Driver for Threads<S> {
         if block.coarse.is_none() {
             return self.chain(block, start, keep_iterates);
         }
-        self.begin(block, start, 0..block.slices, keep_iterates)?;
-        let jobs = self.jobs.as_ref().ok_or(parawave_core::Error::Order)?;
-        if let Some(head_start) = self.head_start.take() {
-            head_start.hand_to(&mut lock(jobs).machine, start)?;
+        self.iterate(block, start, keep_iterates, None)
+    }
+
+    fn solve_beside(&mut self, block: &Block, start: &[u64], meanwhile: Meanwhile) -> Result<Solved> {
+        if block.coarse.is_none() || self.engines.threads < 2 {
+            return self.solve(block, start, false);
         }
-        self.engines.drain(jobs, [true; 2], true)?;
-        lock(jobs).solved()
+        self.iterate(block, start, false, Some(meanwhile))
     }
 
     fn ends(&mut self, visit: &mut dyn FnMut(u32, Vec<u64>)) -> Result<()> {
@@ -141,8 +187,7 @@ impl<S: Scalar> Driver for Threads<S> {
 
     fn follow(&mut self, legs: &mut dyn Iterator<Item = Leg>, start: &[u64]) -> Result<Vec<Vec<u64>>> {
         let mut worker = self.engines.worker();
-        // The march that leaves the legs has a thread of its own.
-        let ends = follow(&mut worker, (self.engines.threads - 1).max(1), legs, &from_words::<S>(start))?;
+        let ends = follow(&mut worker, self.engines.threads, legs, &from_words::<S>(start))?;
         lock(&self.engines.idle).push(worker);
         Ok(ends.into_iter().map(|end| to_words(&end)).collect())
     }

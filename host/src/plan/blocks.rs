@@ -191,9 +191,16 @@ impl Planner<'_> {
         Ok(())
     }
 
+    /// The estimator of a block that ends at this `distance` from serial steps.
+    pub(super) fn samples<'b>(&self, block: &'b Block, distance: Option<f64>) -> Samples<'b> {
+        let is_alone = matches!(self.choices.strategy, Some(Strategy::CoarseAlone(_)));
+        Samples { block, is_alone, distance, amplification: self.choices.amplification.unwrap_or(1.0), measured: None }
+    }
+
     /// Reviews a block that the driver has solved, after `first` slices.
     pub fn review_block(&mut self, first: u64, block: &Block, report: Report) -> Result<Review> {
         let Report { outcome, increments, probes, start, end } = report;
+        let preview = self.preview.take().and_then(|preview| preview.of(end));
         if !matches!(outcome.verdict, Verdict::Converged | Verdict::Stopped) {
             // f32 may have overflowed, or left too much noise to converge.
             let is_for_f64 = self.leave_mixed(block.is_mixed);
@@ -215,8 +222,11 @@ impl Planner<'_> {
             distance = distance.map(|distance| distance.max(0.7 * left_out));
         }
 
-        let is_alone = matches!(self.choices.strategy, Some(Strategy::CoarseAlone(_)));
-        let samples = Samples { block, is_alone, distance, amplification: self.choices.amplification.unwrap_or(1.0) };
+        let mut samples = self.samples(block, distance);
+        if let Some((ledger, tally)) = preview {
+            samples.measured = Some(ledger);
+            self.trials.set_tally(tally);
+        }
         let review = match (self.choices.strategy, self.case.method.accuracy()) {
             (Some(Strategy::CheckedParareal(_)), _) => {
                 self.review_march(first, start, &[end.to_vec()], distance.unwrap_or(0.0))?

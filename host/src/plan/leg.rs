@@ -47,16 +47,19 @@ impl Leg {
 }
 
 /// Takes each leg as it comes, on up to `threads`, and returns the slices' ends.
+///
+/// While there is no telling how many legs will come, one of those threads is left to the march.
 pub fn follow<S: Scalar>(
     worker: &mut Worker<S>,
     threads: usize,
-    legs: impl Iterator<Item = Leg>,
+    mut legs: impl Iterator<Item = Leg>,
     start: &[S],
 ) -> Result<Vec<Vec<S>>> {
     let (mut state, mut ends) = (start.to_vec(), Vec::new());
-    for Leg { block, ends_slice, is_carried_on } in legs {
+    while let Some(Leg { block, ends_slice, is_carried_on }) = legs.next() {
         let kernels = worker.kernels(Stage::from(&block))?;
-        kernels.share(threads);
+        let is_marching = legs.size_hint().1.is_none();
+        kernels.share((threads - usize::from(is_marching)).max(1));
         let mut states = state.repeat(block.slices as usize);
         if is_carried_on {
             kernels.chain_on(block.stepper, block.span(0), block.stride, block.epsilon, &mut states)?;

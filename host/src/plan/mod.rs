@@ -2,7 +2,7 @@
 //!
 //! | Part | Files | Job |
 //! |---|---|---|
-//! | The planner | `planner`, `serial`, `blocks` | Proposes each block, and reviews it |
+//! | The planner | `planner`, `serial`, `blocks`, `preview` | Proposes each block, and reviews it |
 //! | The march | `march`, `leg` | Takes serial steps under the core's controller |
 //! | Estimators | `estimate`, `gauge`, `ledger` | Find the error of the whole, and keep it |
 //! | The budget | `budget` | Turns an accuracy into a tolerance for steps |
@@ -28,6 +28,7 @@ mod leg;
 mod march;
 mod mixing;
 mod planner;
+mod preview;
 mod pulses;
 mod recovery;
 mod sample;

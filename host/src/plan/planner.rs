@@ -7,6 +7,7 @@ use super::estimate::{Estimator, Solved};
 use super::gauge::{Estimate, Gauge};
 use super::ledger::Ledger;
 use super::march::Pace;
+use super::preview::Preview;
 use super::recovery::{Recovery, Tries};
 use super::serial::Marcher;
 use super::strategy::{Strategy, Trust};
@@ -71,6 +72,7 @@ pub struct Planner<'a> {
     pub choices: Choices,
     pub(super) tries: Tries,
     pub(super) marcher: Marcher,
+    pub(super) preview: Option<Preview>,
     /// Whether an accuracy is to be met by `rk4` in the frame of the waves, unless that fails.
     pub(super) keeps_to_frame: bool,
 }
@@ -79,7 +81,16 @@ impl<'a> Planner<'a> {
     pub fn new(case: &'a Case, choices: Choices) -> Self {
         let (gauge, trials) = (Gauge::new(case), Trials::new(case));
         let keeps_to_frame = mixing::keeps_to_frame(case);
-        Self { case, gauge, trials, choices, tries: Tries::default(), marcher: Marcher::default(), keeps_to_frame }
+        Self {
+            case,
+            gauge,
+            trials,
+            choices,
+            tries: Tries::default(),
+            marcher: Marcher::default(),
+            preview: None,
+            keeps_to_frame,
+        }
     }
 
     /// Goes back to the start of the run, with what has been learnt.
@@ -155,11 +166,9 @@ impl<'a> Planner<'a> {
         &mut self,
         estimator: &dyn Estimator,
         (first, slices): (u64, u32),
-        [start, end]: [&[f64]; 2],
+        states: [&[f64]; 2],
     ) -> Result<(Ledger, Estimate)> {
-        let at = Situation::new(self.case, first, start);
-        let end = Situation { epsilon: at.epsilon, ..Situation::new(self.case, first + u64::from(slices), end) };
-        let solved = Solved { gauge: &self.gauge, first, slices, start: at, end };
+        let solved = Solved::new(self.case, &self.gauge, (first, slices), states);
         let mut ledger = self.choices.ledger.clone();
         let estimate = estimator.estimate(&solved, &mut self.trials, &mut ledger)?;
         ledger.enter(first, &estimate, self.case.method.accuracy());

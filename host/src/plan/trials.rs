@@ -38,6 +38,10 @@ pub fn spread(case: &Case) -> f64 {
     (crate::fields::largest(&case.scales) / least).sqrt()
 }
 
+/// All that trials so far have left behind, apart from their engines.
+#[derive(Clone, Copy)]
+pub struct Tally(Stepper, [u64; 2]);
+
 pub struct Trials {
     threads: [Workers; 2],
     mixed: Arc<Mutex<Worker<f64>>>,
@@ -77,6 +81,14 @@ impl Trials {
             evaluations: 0,
             for_precision: 0,
         }
+    }
+
+    pub fn tally(&self) -> Tally {
+        Tally(self.stepper, [self.evaluations, self.for_precision])
+    }
+
+    pub fn set_tally(&mut self, tally: Tally) {
+        Tally(self.stepper, [self.evaluations, self.for_precision]) = tally;
     }
 
     /// Carries each of the states in `start` across a span.

@@ -3,11 +3,12 @@
 use std::sync::Mutex;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::mpsc::{Receiver, TryRecvError, channel};
+use std::sync::mpsc::channel;
 
 use parawave_core::parareal::{Block, Goal, Verdict};
 
 use super::between::Crossing;
+use super::legs::Arriving;
 use super::progress::{Progress, Slowest};
 use super::{domain, failure};
 use crate::case::{Cadence, Case};
@@ -36,18 +37,6 @@ pub enum Step {
 
 /// Is shown the end of so many slices, with how the last was crossed if outputs lie within it.
 pub type Visit<'a> = &'a mut dyn FnMut(u64, Option<&Crossing>, &[f64]);
-
-/// The next leg of a march, unless it has ended. On a small grid one is due in less time than a thread takes to fall asleep
-/// and to be woken, so this looks for it a few hundred times first.
-fn next_leg(receiver: &Receiver<Leg>) -> Option<Leg> {
-    for _ in 0..500 {
-        match receiver.try_recv() {
-            Err(TryRecvError::Empty) => std::thread::yield_now(),
-            received => return received.ok(),
-        }
-    }
-    receiver.recv().ok()
-}
 
 impl<'a> Blocks<'a> {
     pub fn new(case: &'a Case, mut progress: Progress) -> Self {
@@ -127,7 +116,13 @@ impl<'a> Blocks<'a> {
         is_whole: bool,
         start: &[f64],
     ) -> Result<(Review, Step)> {
-        let solved = driver.solve(&block, &self.progress.state, false)?;
+        let (first, precision, state) = (self.progress.slices, self.case.precision, &self.progress.state);
+        let solved = if self.planner.has_preview() {
+            let mut preview = |end: &[u64]| self.planner.preview(first, &block, [start, &words::view(precision, end)]);
+            driver.solve_beside(&block, state, &mut preview)?
+        } else {
+            driver.solve(&block, state, false)?
+        };
         self.progress.work.count(&block, &solved);
         let end = &words::view(self.case.precision, &solved.last);
         let report =
@@ -135,7 +130,7 @@ impl<'a> Blocks<'a> {
         let review = self.review(driver, &block, report, &solved.last)?;
         if review == Review::Fail {
             self.progress.slowest = Slowest::of(&block, &solved);
-            let (case, first) = (self.case, self.progress.slices);
+            let case = self.case;
             let is_lost = matches!(solved.outcome.verdict, Verdict::BlownUp { .. });
             let outside = if is_lost { domain::within(case, first, &block, start)? } else { None };
             return Err(outside.unwrap_or_else(|| failure::of_block(case, first, &block, &solved)));
@@ -167,7 +162,7 @@ impl<'a> Blocks<'a> {
             let march = move || planner.march(first, start, &mut |leg| sender.send(leg).unwrap_or(()));
             let follow = move || {
                 driver.prepare(stage)?;
-                driver.follow(&mut std::iter::from_fn(|| next_leg(&receiver)), state)
+                driver.follow(&mut Arriving::new(receiver), state)
             };
             let (marched, ends) = rayon::join(march, follow);
             marched.and(ends)?

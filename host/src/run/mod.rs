@@ -12,6 +12,7 @@ mod failure;
 pub mod history;
 mod invariants;
 mod kept;
+mod legs;
 mod progress;
 mod recorder;
 mod report;

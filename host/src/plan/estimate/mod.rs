@@ -14,6 +14,7 @@ pub use samples::{Samples, Sums};
 use super::gauge::{Estimate, Gauge};
 use super::ledger::Ledger;
 use super::{Situation, Trials};
+use crate::case::Case;
 use crate::error::Result;
 
 /// A block that has been solved.
@@ -27,7 +28,13 @@ pub struct Solved<'a> {
     pub end: Situation<'a>,
 }
 
-impl Solved<'_> {
+impl<'a> Solved<'a> {
+    pub fn new(case: &'a Case, gauge: &'a Gauge, (first, slices): (u64, u32), [start, end]: [&'a [f64]; 2]) -> Self {
+        let start = Situation::new(case, first, start);
+        let end = Situation { epsilon: start.epsilon, ..Situation::new(case, first + u64::from(slices), end) };
+        Self { gauge, first, slices, start, end }
+    }
+
     pub fn duration(&self) -> f64 {
         let timeline = &self.start.case.timeline;
         timeline.elapsed(self.first + u64::from(self.slices)) - timeline.elapsed(self.first)

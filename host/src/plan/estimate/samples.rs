@@ -67,6 +67,8 @@ pub struct Samples<'a> {
     pub distance: Option<f64>,
     /// What the flow is expected to multiply the block's errors by.
     pub amplification: f64,
+    /// The ledger with the block's samples in it, if they have been taken.
+    pub measured: Option<Ledger>,
 }
 
 impl Samples<'_> {
@@ -197,6 +199,18 @@ impl Samples<'_> {
 
     /// Adds the block to the sums.
     pub fn add(&self, solved: &Solved, trials: &mut Trials, ledger: &mut Ledger) -> Result<()> {
+        match &self.measured {
+            Some(measured) => ledger.clone_from(measured),
+            None => self.measure(solved, trials, ledger)?,
+        }
+        ledger.sums.iterating += self.amplification * trials.spread * self.distance.unwrap_or(0.0);
+        let level = spread_out(ledger.sums.total(), solved, ledger).level();
+        ledger.sums.level = ledger.sums.level.max(level);
+        Ok(())
+    }
+
+    /// Adds the errors of its steps and of its rounding.
+    pub fn measure(&self, solved: &Solved, trials: &mut Trials, ledger: &mut Ledger) -> Result<()> {
         solved.gauge.observe(&mut ledger.sizes, solved.end.state);
         let before = trials.evaluations;
         ledger.sums.credit += self.credit();
@@ -216,13 +230,10 @@ impl Samples<'_> {
 
         let sums = &mut ledger.sums;
         sums.stepping += self.amplification * stepping;
-        sums.iterating += self.amplification * trials.spread * self.distance.unwrap_or(0.0);
         sums.rounding += self.amplification * rounding;
         sums.ripple += ripple;
         sums.first_rate.get_or_insert(first.slope());
         sums.growth = Some(last);
-        let level = spread_out(ledger.sums.total(), solved, ledger).level();
-        ledger.sums.level = ledger.sums.level.max(level);
         Ok(())
     }
 }
