@@ -194,3 +194,11 @@ fn a_start_from_rest_does_not_make_the_rounding_look_large() {
     let report = Folder::new().run(&format!("{case} --precision mixed"));
     assert!(number(&report, "time_error") < 2e-5 && report["warnings"] == serde_json::json!([]), "{report}");
 }
+
+#[test]
+fn a_block_stands_if_the_other_errors_leave_room_for_its_rounding() {
+    let (folder, case) = (Folder::new(), "--grid 128 --epsilon 0.02 --t-end 12.8");
+    let (report, states) = solved(&folder, &format!("{case} --accuracy 1e-6"));
+    assert_eq!(report["mixed_slices"], 128);
+    assert!(distance(&states, &folder.states(&format!("{case} --accuracy 1e-9 --serial"))) < 1e-6);
+}

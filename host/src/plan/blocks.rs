@@ -272,14 +272,17 @@ impl Planner<'_> {
         let slices = samples.block.slices;
         let (ledger, estimate) = self.assess(samples, (first, slices), states)?;
         let (rounding, added) = (ledger.sums.rounding, ledger.sums.rounding - self.choices.ledger.sums.rounding);
-        if samples.block.is_mixed && self.undoes_mixed(rounding, rounding + added, FOR_ROUNDING * accuracy) {
+        let done = (first + u64::from(slices)) as f64 / self.case.timeline.slices() as f64;
+        let is_over_share =
+            samples.block.is_mixed && self.undoes_mixed(rounding, rounding + added, FOR_ROUNDING * accuracy);
+        // The block stands if the other errors have left room for its rounding.
+        if is_over_share && worst(&estimate) > done * accuracy {
             return Ok(Review::Retry);
         }
         let (before, after) = (&self.choices.ledger.sums, &ledger.sums);
         let share = if samples.is_alone { FOR_STEPS + FOR_TOLERANCE } else { FOR_STEPS };
         let spent = before.stepping - if samples.is_alone { 0.0 } else { self.inherited(first) };
         let room = samples.amplification * self.allowance(first, slices.into(), share, spent).unwrap_or(0.0);
-        let done = (first + u64::from(slices)) as f64 / self.case.timeline.slices() as f64;
         let is_over = after.stepping - before.stepping > 1.2 * room
             && after.stepping + after.iterating > accuracy * (0.6 + 0.4 * done);
         let is_holding = self.choices.recovery.phase == Phase::Holding;
