@@ -1,7 +1,5 @@
 //! Trial solves that choices rest on. They have the same bits on every machine, so the choices are the same everywhere.
 
-use std::sync::{Arc, Mutex};
-
 use parawave_core::coarse::Coarse;
 use parawave_core::engine::{Flow, Tables};
 use parawave_core::{Grid, Span, Stepper};
@@ -9,7 +7,7 @@ use parawave_core::{Grid, Span, Stepper};
 use super::{Leg, follow};
 use crate::case::Case;
 use crate::equation::{Coarsener, Hardware, Moment, Simd, Stage, Transform, Worker};
-use crate::error::{Result, lock};
+use crate::error::Result;
 use crate::fields::collect;
 
 /// A worker for each kind of engine, so that taking turns rebuilds neither.
@@ -44,7 +42,7 @@ pub struct Tally(Stepper, [u64; 2]);
 
 pub struct Trials {
     threads: [Workers; 2],
-    mixed: Arc<Mutex<Worker<f64>>>,
+    mixed: Worker<f64>,
     coarsener: Coarsener<f64>,
     grid: Grid,
     len: usize,
@@ -71,7 +69,7 @@ impl Trials {
         let (coarsener, stepper) = (Coarsener::new(&case.equation, hardware.simd), case.timeline.stepper);
         Self {
             threads: [workers(), workers()],
-            mixed: Arc::new(Mutex::new(Worker::new(&case.equation, hardware))),
+            mixed: Worker::new(&case.equation, hardware),
             coarsener,
             grid: case.grid(),
             len: case.start.len(),
@@ -102,20 +100,14 @@ impl Trials {
     pub fn both_ways(&mut self, stepper: Stepper, step: f64, at: Moment, start: &[f64]) -> Result<[Vec<f64>; 2]> {
         let (stage, span) = (Stage { is_mixed: true, ..Stage::at(stepper, at) }, Span::new(step, 1));
         self.for_precision += 2 * stepper.work(1);
-        let mixed = carried(&mut lock(&self.mixed), stage, span, start)?;
+        let mixed = carried(&mut self.mixed, stage, span, start)?;
         Ok([self.threads[0].fine(stepper, span, at, start)?, mixed])
     }
 
     /// The end of a span, in the precision of the stage.
     pub fn like_the_run(&mut self, stage: Stage, span: Span, start: &[f64]) -> Result<Vec<f64>> {
         self.evaluations += stage.stepper.work(span.steps.into());
-        carried(&mut lock(&self.mixed), stage, span, start)
-    }
-
-    /// The work of building the engine for [`both_ways`](Self::both_ways), which another thread can do beside the trials.
-    pub fn anticipation(&self, stage: Stage) -> impl FnOnce() + Send + use<> {
-        let worker = Arc::clone(&self.mixed);
-        move || _ = lock(&worker).kernels(stage)
+        carried(&mut self.mixed, stage, span, start)
     }
 
     /// Two fine solves.

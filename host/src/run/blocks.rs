@@ -90,21 +90,15 @@ impl<'a> Blocks<'a> {
         }
     }
 
-    /// A new plan takes trials. Meanwhile another thread builds the engines that it is likely to need.
+    /// A new plan takes trials. Meanwhile another thread builds the engine that it is likely to need.
     fn propose(&mut self, driver: &mut dyn Driver, start: &[f64], warn: &mut dyn FnMut(String)) -> Result<Proposal> {
         let (first, driver) = (self.progress.slices, Mutex::new(driver));
         let anticipate = |stage: Stage| lock(&driver).anticipate(stage);
         let Some(stage) = self.planner.likely_stage(first, start)? else {
             return self.planner.propose(first, start, &anticipate, warn);
         };
-        let for_review = self.planner.trials.anticipation(stage);
         rayon::in_place_scope(|scope| {
-            scope.spawn(|_| {
-                anticipate(stage);
-                if rayon::current_num_threads() > 1 {
-                    for_review();
-                }
-            });
+            scope.spawn(|_| anticipate(stage));
             self.planner.propose(first, start, &anticipate, warn)
         })
     }
