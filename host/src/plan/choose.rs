@@ -4,9 +4,11 @@ use parawave_core::coarse::{Average, Coarse};
 use parawave_core::window::nodes_for;
 
 use super::constants::{
-    BLOCK, BLUR, CONTRACTION, ENERGETIC, LEAK, LEAST_COARSE_ERROR, MARGIN, RIPPLES_ADDING_UP, THETA, TRYING, UNTRIED,
+    BLOCK, BLUR, CONTRACTION, ENERGETIC, LEAK, LEAST_COARSE_ERROR, MARGIN, MENDED, RIPPLES_ADDING_UP, THETA, TRYING,
+    UNTRIED,
 };
 use super::cost::Machine;
+use super::scales::Tail;
 use super::triads::{self, Table};
 use super::{Scales, Trial, Trials, window};
 use crate::case::{CoarseName, Methods};
@@ -215,7 +217,18 @@ impl<'a> Weighing<'a> {
                 self.offer(plan, table.slice, passes, cost);
             }
         }
+        self.shorten_ripple(&wavenumbers);
         Ok(())
+    }
+
+    /// Where a second iteration comes anyway, it mends what the smallest ripples leave. So the best table can do without those.
+    fn shorten_ripple(&mut self, wavenumbers: &Tail) {
+        let (at, &Terms { scales, caution, .. }) = (self.trial.at, self.terms);
+        let Some(plan @ Plan { coarse: Coarse::Triads(own), expected: Some(2..), .. }) = self.best else { return };
+        let Some(&(_, tolerance)) = self.blocks.iter().find(|size| size.0 == plan.block) else { return };
+        let short = triads::with_short_ripple(own, at, scales, wavenumbers, MENDED * tolerance / caution);
+        let left_out = triads::left_out(wavenumbers, short, scales.nonlinear / scales.typical, self.slices(plan.block));
+        self.best = Some(Plan { coarse: Coarse::Triads(short), left_out, ..plan });
     }
 
     /// The iterations that a block needs, if its propagator has this error in a slice.

@@ -267,6 +267,8 @@ pub const CONTRACTION: f64 = 1.0;
 pub const RIPPLE_LEAK: f64 = 1.0;
 /// What those modes leave after one iteration, in each slice, counts as this many times as much left out. Set.
 pub const RIPPLES_ADDING_UP: f64 = 2.0;
+/// The share of a block's tolerance that those modes may add where it takes two iterations anyway. Set.
+pub const MENDED: f64 = 0.5;
 /// The least contraction, over the squared ratio of the rate of `N` to that of the waves. Measured.
 pub const BLUR: f64 = 0.3;
 /// The contraction to allow for until a block has measured it.

@@ -87,17 +87,9 @@ impl Table {
         Self::of(machine, at, scales, wavenumbers, triads)
     }
 
-    /// The same for Parareal, with a lower cut-off for the far triads where that adds less than `error`.
-    ///
-    /// One iteration mends a ripple that was left out, but for its product with the other ripples.
+    /// The same for Parareal, [`with_short_ripple`].
     pub fn with_short_ripple(self, at: Situation, scales: &Scales, wavenumbers: &Tail, error: f64) -> Self {
-        let left_out = RIPPLE_LEAK * error * scales.typical / scales.nonlinear;
-        let mut triads = self.triads;
-        if at.case.method.cutoff.given().is_none() && left_out.is_finite() {
-            triads.ripple =
-                triads.cutoff.min(wavenumbers.bound(left_out * left_out).ceil().max(triads.cutoff as f64 / 2.0) as u32);
-        }
-        Self::of(self.machine, at, scales, wavenumbers, triads)
+        Self::of(self.machine, at, scales, wavenumbers, with_short_ripple(self.triads, at, scales, wavenumbers, error))
     }
 
     /// The same with the near triads of every mode, if those fit and the user gave no cut-off.
@@ -179,6 +171,18 @@ pub fn residual(at: Situation, trials: &mut Trials, scales: &Scales, triads: Tri
 pub fn left_out(wavenumbers: &Tail, triads: Triads, ratio: f64, slices: u32) -> f64 {
     let of_ripples = if triads.ripple < triads.cutoff { wavenumbers.above(triads.ripple.into()) } else { 0.0 };
     wavenumbers.above(triads.cutoff.into()).max(RIPPLES_ADDING_UP * of_ripples * ratio * f64::from(slices))
+}
+
+/// The same triads, with a lower cut-off for the far ones where that adds less than `error`.
+///
+/// One iteration mends a ripple that was left out, but for its product with the other ripples.
+pub fn with_short_ripple(mut triads: Triads, at: Situation, scales: &Scales, wavenumbers: &Tail, error: f64) -> Triads {
+    let left_out = RIPPLE_LEAK * error * scales.typical / scales.nonlinear;
+    if at.case.method.cutoff.given().is_none() && left_out.is_finite() {
+        let needed = wavenumbers.bound(left_out * left_out).ceil().max(triads.cutoff as f64 / 2.0);
+        triads.ripple = triads.ripple.min(needed as u32);
+    }
+    triads
 }
 
 pub fn with_steps(mut triads: Triads, steps: u32) -> Triads {
