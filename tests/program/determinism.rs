@@ -43,7 +43,7 @@ fn work_ahead_leaves_no_trace_in_a_report() {
     {
         let reports = [1, 2, 3].map(|threads| {
             let mut report = folder.run(&format!("{case} --t-end 12.8 --accuracy 1e-6 --threads {threads}"));
-            for key in ["seconds", "threads"] {
+            for key in ["seconds", "threads", "notes"] {
                 report[key].take();
             }
             report

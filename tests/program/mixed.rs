@@ -197,8 +197,9 @@ fn a_start_from_rest_does_not_make_the_rounding_look_large() {
 
 #[test]
 fn a_block_stands_if_the_other_errors_leave_room_for_its_rounding() {
-    let (folder, case) = (Folder::new(), "--grid 128 --epsilon 0.02 --t-end 12.8");
-    let (report, states) = solved(&folder, &format!("{case} --accuracy 1e-6"));
+    let (folder, case) = (Folder::new(), "--epsilon 0.007 --t-end 12.8");
+    // The rounding of this one block is estimated at 5.2e-8, and its share of the accuracy is 4.9e-8.
+    let (report, states) = solved(&folder, &format!("{case} --accuracy 3.8e-7 --block 128"));
     assert_eq!(report["mixed_slices"], 128);
-    assert!(distance(&states, &folder.states(&format!("{case} --accuracy 1e-9 --serial"))) < 1e-6);
+    assert!(distance(&states, &folder.states(&format!("{case} --accuracy 1e-9 --serial"))) < 3.8e-7);
 }

@@ -11,7 +11,7 @@ use crate::engine::{Flow, Fork, Kernels};
 use crate::error::{Error, require};
 use crate::grid::Grid;
 use crate::memory::Memory;
-use crate::modal::{System, exp_minus_one, narrow};
+use crate::modal::{System, exp_minus_one, make_real, narrow};
 use crate::number::{Complex, Lane, Precision, Quad, Real};
 
 /// Who does a sum.
@@ -259,6 +259,31 @@ impl<A: Memory> NormalForm<f32, A> {
         self.cross(triads, dt, epsilon);
         kernels.flow(Flow::new(dt, dt, epsilon), u)?;
         self.give_fields(&self.added, u, |slot, value| *slot += f64::from(value));
+        make_real(self.grid, u);
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::coarse::{Coarse, Propagator, Triads};
+    use crate::engine::Setup;
+    use crate::grid::{Grid, Physics};
+    use crate::memory::Storage;
+    use crate::modal::{MixedEngine, OfModel, Products};
+    use crate::models::ShallowWater;
+
+    #[test]
+    fn a_mixed_slice_leaves_each_mean_real() {
+        let (physics, mut storage) = (Physics::new(Grid::of::<1, 16>()), Storage::<131072>::new());
+        let (system, memory, triads) =
+            (OfModel::<ShallowWater>::new(physics), &mut storage.arena(), Triads::new(7, 0.6, 2));
+        let (setup, products) = (Setup::new(physics, 0), Products::of::<ShallowWater>());
+        let mut engine = MixedEngine::<f64, f32, _>::new(&setup, &system, products, (0.0, 0.0), memory).unwrap();
+        let mut propagator = Propagator::new(0, 0, 0, memory).unwrap();
+        propagator.prepare_mixed(&system, &triads, memory).unwrap();
+        let mut state: [f64; 48] = core::array::from_fn(|at| if at % 8 == 0 { 0.0 } else { 0.1 / (1 + at % 7) as f64 });
+        propagator.propagate(&mut engine, &Coarse::Triads(triads), 0.1, 0.01, &mut state).unwrap();
+        assert!(state[0] != 0.0 && [state[8], state[24], state[40]] == [0.0; 3]);
     }
 }

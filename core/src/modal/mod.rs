@@ -34,6 +34,7 @@ mod tabulated;
 mod weights;
 
 pub(crate) use arithmetic::narrow;
+pub(crate) use desk::make_real;
 pub use engine::ModalEngine;
 pub use frame::suits_frame;
 pub use functions::{Binary, Function};
