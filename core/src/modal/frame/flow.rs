@@ -1,6 +1,6 @@
-//! The linear flow of one state in f64, shared among cores by its modes.
+//! The work in f64 around the frame: a change of basis, and the linear flow of one state, which cores share by its modes.
 //!
-//! A board does f64 in software, so this is most of a coarse slice there, and no fine slice can start before it.
+//! A board does f64 in software, so that flow is most of a coarse slice there, and no fine slice can start before it.
 
 use heapless::Vec;
 
@@ -72,6 +72,28 @@ fn flow_of_share<L: Lane<Scalar = f64>, A: Memory>(
                 value.im.store(&mut rows[2 * field + 1][at..end]);
             }
             at = end;
+        }
+    });
+}
+
+/// Turns fields into amplitudes or back, in place.
+#[inline(never)]
+pub fn change_basis<L: Lane<Scalar = f64>, A: Memory>(linear: &Linear<L, A>, part: Part, states: &mut [f64]) {
+    let (layout, fields, matrix) = (linear.layout, linear.shared.shape.fields, linear.shared.table(part).from(0));
+    let (lane, modes) = (layout.lane, layout.grid.modes());
+    vectorized!(lane, {
+        for state in states.chunks_exact_mut(2 * modes * fields) {
+            for cell in 0..layout.cells() {
+                let (own, mut values) = (layout.modes_in(cell), [Complex::new(lane, lane); MOST_SIGNALS]);
+                for (value, field) in values.iter_mut().zip(state.chunks_exact(2 * modes)) {
+                    *value = Complex::new(lane.load(&field[own.clone()]), lane.load(&field[modes..][own.clone()]));
+                }
+                for (row, field) in state.chunks_exact_mut(2 * modes).enumerate() {
+                    let value = dot(matrix.run(lane, cell, row * fields, fields), &values[..fields]);
+                    value.re.store(&mut field[own.clone()]);
+                    value.im.store(&mut field[modes..][own.clone()]);
+                }
+            }
         }
     });
 }

@@ -14,6 +14,7 @@ mod flow;
 mod tables;
 mod walk;
 
+use self::flow::change_basis;
 pub(super) use self::flow::flow;
 pub(super) use self::tables::Tables;
 use self::tables::{MOST_SIGNALS, RUN};
@@ -69,7 +70,7 @@ impl<N: Lane<Scalar = f32>, A: Memory> Frame<N, A> {
     }
 
     /// Takes `steps` steps of `rk4` or `strang`, of the length that the tables were filled for.
-    pub fn steps<L: Lane>(
+    pub fn steps<L: Lane<Scalar = f64>>(
         &mut self,
         linear: &Linear<L, A>,
         tables: &Tables<N, A>,
@@ -158,27 +159,5 @@ impl<N: Lane<Scalar = f32>, A: Memory> Frame<N, A> {
                 }
             }
         });
-    }
-}
-
-/// Turns fields into amplitudes or back, in place and in f64.
-#[inline(never)]
-fn change_basis<L: Lane, A: Memory>(linear: &Linear<L, A>, part: Part, states: &mut [f64]) {
-    let (fields, modes, zero) = (linear.shared.shape.fields, linear.layout.grid.modes(), Complex::new(0.0, 0.0));
-    let (mut matrix, mut vector) = ([zero; MOST_SIGNALS * MOST_SIGNALS], [zero; MOST_SIGNALS]);
-    for mode in 0..modes {
-        let at = linear.layout.place_of(mode);
-        for (entry, slot) in matrix[..fields * fields].iter_mut().enumerate() {
-            *slot = linear.shared.entry(part, at, entry);
-        }
-        for state in states.chunks_exact_mut(2 * modes * fields) {
-            for (value, field) in vector.iter_mut().zip(state.chunks_exact(2 * modes)) {
-                *value = Complex::new(field[mode], field[modes + mode]);
-            }
-            for (row, field) in matrix.chunks_exact(fields).zip(state.chunks_exact_mut(2 * modes)) {
-                let sum = row.iter().zip(&vector).fold(zero, |sum, (&entry, &value)| sum + entry * value);
-                Complex { re: field[mode], im: field[modes + mode] } = sum;
-            }
-        }
     }
 }
