@@ -1,5 +1,7 @@
 //! What is known of a run's errors.
 
+use std::cell::LazyCell;
+
 use parawave_core::parareal::Goal;
 
 use super::constants::{DOUBTFUL_GRID, DOUBTFUL_TIME};
@@ -83,10 +85,11 @@ impl Ledger {
         let tops = gauge.gather(state, |_, field| spectrum::top_third(grid, field));
         let noise = Noise::of_the_format(case.precision, 1.0, self.steps);
         self.variations.resize(tops.0.len(), 0.0);
-        let means = gauge.gather(state, |_, field| field[0] * field[0]);
-        let norms =
-            Norms(means.0.iter().zip(&variations.0).map(|(mean, own)| (mean * mean + own * own).sqrt()).collect());
-        for (field, (top, variation)) in tops.0.into_iter().zip(variations.0).enumerate() {
+        let norms = LazyCell::new(|| {
+            let means = gauge.gather(state, |_, field| field[0] * field[0]);
+            Norms(means.0.iter().zip(&variations.0).map(|(mean, own)| (mean * mean + own * own).sqrt()).collect())
+        });
+        for (field, (&top, &variation)) in tops.0.iter().zip(&variations.0).enumerate() {
             self.variations[field] = self.variations[field].max(variation);
             let share = top / self.variations[field];
             if share > self.grid && top > noise.in_field(&self.sizes, &norms, field) {
