@@ -20,8 +20,9 @@ pub struct Layout<L> {
     pub batched: bool,
     /// The lanes that `N` is evaluated on. A row is padded to a multiple of them.
     grain: u8,
-    /// Whether a batch is of an ensemble's members. Each has its own lane of the tables, and they fill the lanes of `N`.
+    /// Whether a batch is of an ensemble's members, which fill the lanes of `N`, and whether each has its own lane of the tables.
     has_members: bool,
+    has_own_tables: bool,
 }
 
 /// A strip, and a cell within it.
@@ -34,19 +35,32 @@ impl<L: Lane> Layout<L> {
 
     /// One whose `N` is evaluated on lanes of another type, which may be twice as many.
     pub fn under<N: Lane>(grid: Grid, lane: L, batched: bool) -> Self {
-        Self { grid, lane, batched: batched && L::WIDTH > 1, grain: N::WIDTH as u8, has_members: false }
+        Self {
+            grid,
+            lane,
+            batched: batched && L::WIDTH > 1,
+            grain: N::WIDTH as u8,
+            has_members: false,
+            has_own_tables: false,
+        }
     }
 
     /// One for as many members as `N` has lanes, in 1-D.
     #[cfg(not(target_os = "none"))]
-    pub fn of_members<N: Lane>(grid: Grid, lane: L) -> Self {
-        Self { has_members: true, ..Self::under::<N>(grid, lane, true) }
+    pub fn of_members<N: Lane>(grid: Grid, lane: L, has_own_tables: bool) -> Self {
+        Self { has_members: true, has_own_tables, ..Self::under::<N>(grid, lane, true) }
     }
 
     /// Whether all lanes read one lane of the tables.
     #[inline(always)]
     pub fn shares_tables(&self) -> bool {
-        self.batched && !(L::WIDTH > 1 && self.has_members)
+        self.batched && !(L::WIDTH > 1 && self.has_own_tables)
+    }
+
+    /// Where in the tables the strip lies that begins at cell `first`.
+    #[inline(always)]
+    pub fn in_tables(&self, first: usize) -> usize {
+        if L::WIDTH > 1 && self.shares_tables() { 0 } else { first }
     }
 
     /// The strips of a batch. Members take two where `N` has twice the lanes.

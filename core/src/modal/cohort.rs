@@ -1,6 +1,7 @@
 //! The engine for members of an ensemble that take the same steps, in 1-D. It serves the `parawave` crate, and is no part of the promised interface.
 //!
-//! Each member has a lane of the state and a lane of every table, so their starts, constants and seeds may all differ.
+//! Each member has a lane of the state and a lane of every table, so their starts, constants and seeds may all differ. Where only
+//! their starts do, one table serves all lanes.
 //! A lane does what [`ModalEngine`](super::ModalEngine) does for that member alone, and has its bits.
 
 use heapless::Vec;
@@ -107,16 +108,21 @@ pub trait Cohort<S> {
 }
 
 /// The tables have one *entry* for each lane of each cell. A cell is a mode of the first `L::WIDTH` members, or of the rest.
+/// Members that are alike have one entry for each mode.
 #[derive(Clone, Copy)]
 struct Entries {
     modes: usize,
     lanes: usize,
     members: usize,
+    are_alike: bool,
 }
 
 impl Entries {
     /// An entry's member and mode. The lanes past the last member repeat it.
     fn place(self, entry: usize) -> (usize, usize) {
+        if self.are_alike {
+            return (0, entry.min(self.modes - 1));
+        }
         let (cell, lane) = (entry / self.lanes, entry % self.lanes);
         ((cell / self.modes * self.lanes + lane).min(self.members - 1), cell % self.modes)
     }
@@ -161,8 +167,11 @@ impl<L: Lane, A: Memory, P: Arithmetic<L>> Engine<L, A, P> {
         let grid = setup.physics.grid;
         require(grid.dims() == 1 && L::WIDTH > 1, Error::Grid)?;
         require((1..=P::Lane::WIDTH).contains(&members.len()), Error::Length)?;
-        let (first, layout) = (members[0], Layout::of_members::<P::Lane>(grid, lane));
-        let (shape, cells) = (first.system.shape(), layout.cells());
+        let (first, shape) = (members[0], members[0].system.shape());
+        let is_like = |member: &Member| core::ptr::addr_eq(member.system, first.system);
+        let are_alike = shape.terms.noises == 0 && members.iter().all(is_like);
+        let layout = Layout::of_members::<P::Lane>(grid, lane, !are_alike);
+        let cells = if are_alike { grid.modes().div_ceil(L::WIDTH) } else { layout.cells() };
         let mut values = memory.take(shape.values(), Z::new(0.0, 0.0))?;
         let Pattern { gain, still, .. } = first.pattern(&mut values);
 
@@ -172,7 +181,7 @@ impl<L: Lane, A: Memory, P: Arithmetic<L>> Engine<L, A, P> {
         for part in PARTS.into_iter().filter(|&part| part != Part::Feed || shape.terms.rounds > 0) {
             let _ = shared.parts.push(Table::new(cells, shape.place(part).len(), memory)?);
         }
-        let entries = Entries { modes: grid.modes(), lanes: L::WIDTH, members: members.len() };
+        let entries = Entries { modes: grid.modes(), lanes: L::WIDTH, members: members.len(), are_alike };
         let fill = &|entry: usize, values: &mut [Z]| {
             let (member, mode) = entries.place(entry);
             members[member].mode(mode, values);

@@ -145,7 +145,7 @@ impl<L: Lane, A: Memory, P: Arithmetic<L>> Work<'_, L, A, P> {
             let other = copy.checked_sub(2).map_or(given, |later| &mut rest[later * amplitudes..]);
             let (input, output) = if part == Part::Inverse { (rate, other) } else { (other, rate) };
             self.shared
-                .matrix(part, index * cells, cells, layout.shares_tables())
+                .matrix(part, layout.in_tables(index * cells), cells, layout.shares_tables())
                 .inspect(|m| m.apply(input, output, false));
         }
     }
@@ -237,7 +237,7 @@ impl<L: Lane, A: Memory, P: Arithmetic<L>> Work<'_, L, A, P> {
             let (given, rest) = strip.split_at_mut(amplitudes);
             let (rate, rest) = rest.split_at_mut(amplitudes);
             let (registers, fed) = rest.split_at_mut(rest.len() - cells * fed_rows(*shape));
-            let matrix = |part| shared.matrix(part, first, cells, batched);
+            let matrix = |part| shared.matrix(part, layout.in_tables(first), cells, batched);
             let add_noises = |part, rows: &mut [Complex<L>]| {
                 if ALL_TERMS && let Some((noises, drawn)) = noises {
                     noises.add(shape, part, drawn, first..first + cells, rows);
@@ -256,7 +256,7 @@ impl<L: Lane, A: Memory, P: Arithmetic<L>> Work<'_, L, A, P> {
                 Strip { given, rate, registers, cells, batched, still: shared.still }.work(
                     stepper,
                     stage,
-                    weights.from(first),
+                    weights.from(layout.in_tables(first)),
                 );
             }
             if gives {
