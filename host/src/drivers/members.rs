@@ -10,14 +10,15 @@ use super::{Driver, Solved, World, on_host};
 use crate::case::Case;
 use crate::equation::{Cohorts, Equation, Hardware, Shareable, Stage};
 use crate::error::Result;
-use crate::fields::words::{to_words, with_scalar};
+use crate::fields::words::with_scalar;
 use crate::plan::Leg;
 
 /// One member's block, solved before it was asked for.
 pub struct Ready {
     block: Block,
     outcome: Outcome,
-    ends: Vec<Vec<u64>>,
+    /// Its slice ends, one after another.
+    ends: Vec<u64>,
 }
 
 /// The engines of some members.
@@ -74,7 +75,7 @@ impl<S: Shareable> Together for Lanes<'_, S> {
                     None => self.states.resize(self.states.len() + len, S::ZERO),
                 }
             }
-            let mut ends = vec![Vec::new(); places.len()];
+            let mut ends = vec![Vec::with_capacity(len * block.slices as usize); places.len()];
             for slice in 0..block.slices {
                 let Block { stepper, epsilon, clock, .. } = *block;
                 let crossing = Crossing { stepper, span: block.span(0), epsilon, clock, is_first: slice == 0 };
@@ -83,7 +84,8 @@ impl<S: Shareable> Together for Lanes<'_, S> {
             }
             for (&place, ends) in places.iter().zip(ends).filter(|own| starts[*own.0].is_some()) {
                 let outcome = Outcome::of_serial_ends(&ends, len);
-                answers[place] = Some(Ready { block: *block, outcome, ends: ends.chunks(len).map(to_words).collect() });
+                answers[place] =
+                    Some(Ready { block: *block, outcome, ends: ends.into_iter().map(S::to_word).collect() });
             }
         }
         Ok(answers)
@@ -94,8 +96,8 @@ impl<S: Shareable> Together for Lanes<'_, S> {
 pub struct OfMember {
     own: Box<dyn Driver>,
     pub ready: Option<Ready>,
-    /// The last block's slice ends, if it was ready.
-    ends: Option<Vec<Vec<u64>>>,
+    /// The last block's slice ends and the length of each, if it was ready.
+    ends: Option<(Vec<u64>, usize)>,
 }
 
 impl OfMember {
@@ -110,13 +112,17 @@ impl Driver for OfMember {
         let Some(Ready { outcome, ends, .. }) = self.ready.take().filter(|ready| ready.block == *block) else {
             return self.own.solve(block, start, keep_iterates);
         };
-        let last = self.ends.insert(ends).last().cloned().unwrap_or_default();
+        let last = ends[ends.len() - start.len()..].to_vec();
+        self.ends = Some((ends, start.len()));
         Ok(Solved { outcome, increments: Vec::new(), probes: 0, iterates: Vec::new(), last })
     }
 
     fn ends(&mut self, visit: &mut dyn FnMut(u32, Vec<u64>)) -> Result<()> {
-        let Some(ends) = self.ends.take() else { return self.own.ends(visit) };
-        (0..).zip(ends).for_each(|(slice, end)| visit(slice, end));
+        match self.ends.take() {
+            None => return self.own.ends(visit),
+            Some((only, len)) if only.len() == len => visit(0, only),
+            Some((ends, len)) => (0..).zip(ends.chunks(len)).for_each(|(slice, end)| visit(slice, end.to_vec())),
+        }
         Ok(())
     }
 
