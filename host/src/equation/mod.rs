@@ -12,6 +12,7 @@ mod models;
 #[cfg(target_arch = "x86_64")]
 mod paired;
 mod shelf;
+mod spares;
 pub mod stop;
 pub mod typed;
 mod worker;

@@ -76,17 +76,21 @@ impl<S: Scalar> Worker<S> {
         Self { estimates: true, ..Self::new(equation, hardware) }
     }
 
+    /// Whether an engine that was built to an order serves a stage.
+    fn is_fit(&self, order: &Order, stage: Stage) -> bool {
+        let has_tables =
+            order.epsilon == stage.epsilon || !self.equation.typed().is_some_and(|typed| typed.has_epsilon());
+        let has_room = order.takes(stage.stepper) && order.nodes >= stage.nodes() && order.estimates >= self.estimates;
+        has_tables && has_room && order.is_mixed == stage.is_mixed && order.hardware.threads >= self.hardware.threads
+    }
+
     pub fn kernels(&mut self, stage: Stage) -> Result<&mut dyn Kernels<S>> {
         let (physics, hardware, Stage { stepper, epsilon, is_mixed, .. }) =
             (self.equation.physics, self.hardware, stage);
-        let is_fit = |order: &Order| {
-            let has_tables =
-                order.epsilon == epsilon || !self.equation.typed().is_some_and(|typed| typed.has_epsilon());
-            let has_room = order.takes(stepper) && order.nodes >= stage.nodes() && order.estimates >= self.estimates;
-            has_tables && has_room && order.is_mixed == is_mixed && order.hardware.threads >= hardware.threads
-        };
+        let own = self.built.take();
+        let is_fit = |order: &Order| self.is_fit(order, stage);
         let shelved = || S::shelf(self.equation.typed()?)?.take(is_mixed, is_fit);
-        let built = match self.built.take().filter(|built| is_fit(&built.0)).or_else(shelved) {
+        let built = match own.filter(|built| is_fit(&built.0)).or_else(shelved) {
             Some(built) => built,
             None => {
                 // On a small grid, room for more nodes is cheaper than building the engine twice.
@@ -116,6 +120,25 @@ impl<S: Scalar> Worker<S> {
         kernels.share(threads);
         let result = work(kernels);
         self.shelve();
+        result
+    }
+}
+
+impl Worker<f64> {
+    /// Works [`briefly`](Self::briefly), at steps of any one length. A member of an ensemble may borrow the engine from its twins.
+    pub fn for_a_trial<R>(
+        &mut self,
+        stage: Stage,
+        step: Option<f64>,
+        work: impl FnOnce(&mut dyn Kernels<f64>) -> Result<R>,
+    ) -> Result<R> {
+        let Some(spares) = self.equation.typed().and_then(|typed| typed.spares(stage.epsilon, stage.is_mixed)) else {
+            return self.briefly(stage, work);
+        };
+        let (engine, last_step) = spares.take(step, |order| self.is_fit(order, stage)).unzip();
+        self.built = engine;
+        let result = self.briefly(stage, work);
+        self.built.take().into_iter().for_each(|engine| spares.put(engine, step.or(last_step.flatten())));
         result
     }
 }

@@ -22,7 +22,7 @@ impl Workers {
 /// Each of the states in `start` at the end of a span.
 fn carried(worker: &mut Worker<f64>, stage: Stage, span: Span, start: &[f64]) -> Result<Vec<f64>> {
     let mut states = collect(start.iter().copied());
-    worker.briefly(stage, |kernels| {
+    worker.for_a_trial(stage, Some(span.step()), |kernels| {
         let mut batches = states.chunks_mut(kernels.width() * kernels.state_len());
         Ok(batches.try_for_each(|batch| kernels.step(Tables::Fine, stage.stepper, span, stage.epsilon, batch))?)
     })?;
@@ -153,7 +153,7 @@ impl Trials {
     pub fn flow(&mut self, waves: f64, damping: f64, epsilon: f64, start: &[f64]) -> Result<Vec<f64>> {
         let (stage, mut state) = (Stage::new(self.stepper, epsilon), start.to_vec());
         self.threads[0].0[usize::from(self.stepper.is_modal())]
-            .briefly(stage, |kernels| Ok(kernels.flow(Flow::new(waves, damping, epsilon), &mut state)?))?;
+            .for_a_trial(stage, None, |kernels| Ok(kernels.flow(Flow::new(waves, damping, epsilon), &mut state)?))?;
         Ok(state)
     }
 

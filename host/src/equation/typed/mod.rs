@@ -59,6 +59,7 @@ use self::keeping::Unkept;
 use self::matrix::Matrix;
 use self::system::{Equations, doubts_at, whole};
 use super::shelf::Shelf;
+use super::spares::Spares;
 use crate::error::{Result, lock};
 use crate::fields::{PARTS, Z, check_memory};
 
@@ -125,6 +126,9 @@ pub struct Typed {
     /// Whether it has terms in `t`, or noise.
     is_timed: bool,
     pub shelf: Shelf<f64>,
+    /// What it shares with its twins, and for a twin the tables that those engines are for.
+    spares: Arc<Spares>,
+    shared: Option<Arc<Tables>>,
     /// The time that its first tables took, which counts in a run's.
     pub tabulating: Duration,
 }
@@ -175,6 +179,8 @@ impl Typed {
             sizes,
             scaled,
             shelf,
+            spares: Arc::default(),
+            shared: None,
             text,
             setting,
             is_complex,
@@ -194,19 +200,29 @@ impl Typed {
             return None;
         }
         self.doubts.iter().cloned().for_each(warn);
+        let latest = lock(&self.latest).clone();
         Some(Self {
             text: self.text.clone(),
             setting: setting.clone(),
             doubts: self.doubts.clone(),
-            latest: Mutex::new(lock(&self.latest).clone()),
+            latest: Mutex::new(latest.clone()),
             sizes: OnceLock::new(),
             scaled: Mutex::default(),
             unkept: self.unkept.clone(),
             unbalanced: self.unbalanced.clone(),
             shelf: Shelf::default(),
+            spares: self.spares.clone(),
+            shared: Some(latest.1.clone())
+                .filter(|_| own.physics.grid.dims() == 1 && !own.is_large && latest.0 == own.epsilon),
             tabulating: Duration::ZERO,
             ..*self
         })
+    }
+
+    /// The engines that it shares with its twins, if it has their tables at this ε and in this precision.
+    pub(super) fn spares(&self, epsilon: f64, is_mixed: bool) -> Option<Arc<Spares>> {
+        let shared = self.shared.as_ref()?;
+        Arc::ptr_eq(shared, &self.tables_for(epsilon, is_mixed).ok()?).then(|| self.spares.clone())
     }
 
     pub fn is_complex(&self) -> bool {
