@@ -142,7 +142,7 @@ def main() -> None:
     races: dict[str, Callable[[], Race]] = {
         "plane": lambda: with_fluidsim(2, 256, 8),
         "box": lambda: with_fluidsim(3, 64, 2),
-        "kolmogorov": lambda: with_exponax(256, 4),
+        "kolmogorov": lambda: with_exponax(384, 4),
     }
     head("Case", "Rival", "Rival, s", "Handed steps, s", "Speed-up", "`--accuracy`, s", "Speed-up", "Its true error")
     with tempfile.TemporaryDirectory() as folder:

@@ -145,6 +145,29 @@ fn energy_that_passes_the_cut_off_within_a_block_is_noticed() {
     assert!(distance(&folder.states(&format!("{case} --accuracy 3.7e-4")), &exact) < 3.7e-4);
 }
 
+/// Each state leads to a near-resonant triad that ends just above the cut-off.
+#[test]
+fn energy_that_a_resonance_sends_past_the_cut_off_counts_against_the_coarse_solution() {
+    let folder = Folder::new();
+    let late = "--grid 15 --grid-y 11 --initial u=0.00324*cos(4*x+y+5.7);v=0.0143*cos(x+4.9)+0.0125;\
+                h=0.0024*cos(5*x-2*y+2.6)+0.0164*cos(x+y+5.9)";
+    let at_once = "--grid 16 --initial u=0;v=0;h=0.02*cos(x+y)+0.005*cos(5*x+2*y)+0.01";
+    for (state, accuracy, options) in [(late, 1e-6, ""), (at_once, 1e-3, "--precision mixed")] {
+        let case = format!("--dims 2 --epsilon 0.001 --t-end 1.5 {state}");
+        let (report, states) = solved(&folder, &format!("{case} --accuracy {accuracy} {options}"));
+        let error = distance(&states, &folder.states(&format!("{case} --serial --accuracy 1e-8")));
+        assert!(error < accuracy && error < 2.0 * number(&report, "time_error"), "{state}: {error:e}, {report}");
+    }
+}
+
+#[test]
+fn the_rounding_of_triads_under_a_mean_flow_is_not_taken_on_trust() {
+    let folder = Folder::new();
+    let case = "--model kdv --initial u=0.402*cos(2*x)+0.45 --epsilon 0.005 --grid 32 --t-end 6 --coarse-step 0.37";
+    let states = folder.states(&format!("{case} --accuracy 3e-7 --precision mixed"));
+    assert!(distance(&states, &folder.states(&format!("{case} --serial --fine rk4 --fine-step 5e-6"))) < 3e-7);
+}
+
 #[test]
 fn what_cannot_be_tabulated_is_refused_and_auto_does_without() {
     let folder = Folder::new();

@@ -6,16 +6,13 @@
 
 use std::f64::consts::{PI, TAU};
 
-use parawave_core::coarse::{Interactions, Wave};
-use parawave_core::modal::{Part, System};
-use parawave_core::number::Complex;
 use parawave_core::{Stepper, whole_steps};
 
 use super::constants::{ALIASING, FOR_ALIASING, NEARLY_A_CIRCLE, QUARTETS, SHIFTING, TABULATING};
 use super::cost::Machine;
+use super::forcing::{self, Term};
 use super::{Scales, Situation, Stepping, triads};
 use crate::error::Result;
-use crate::fields::{Heap, spectrum};
 
 /// The error that aliasing may make. Without an accuracy there is no limit.
 pub fn limit(at: Situation) -> f64 {
@@ -52,13 +49,6 @@ pub struct Aliasing<'a> {
     stepper: Stepper,
     /// For each amplitude, the triads that drive it. There is no list where the rough measure serves.
     terms: Option<Vec<Vec<Term>>>,
-}
-
-/// A triad's mismatch in radians, and the relative change that it makes, both in a unit of time.
-#[derive(Clone, Copy)]
-struct Term {
-    frequency: f64,
-    rate: f64,
 }
 
 impl<'a> Aliasing<'a> {
@@ -113,63 +103,9 @@ impl<'a> Aliasing<'a> {
     }
 }
 
-/// One of a mode's eigenvectors in a state.
-#[derive(Clone, Copy)]
-struct Branch {
-    /// The largest amplitude among those of its frequency, since resonant triads pass energy between them.
-    amplitude: f64,
-    /// The L2 norm of a unit amplitude, its mirror image included.
-    norm: f64,
-}
-
-fn branches(at: Situation, system: &dyn System, mode: usize) -> Vec<Branch> {
-    let (shape, grid, zero) = (system.shape(), at.case.grid(), Complex::new(0.0, 0.0));
-    let mut values = vec![zero; shape.values()];
-    system.mode(mode, &mut values);
-    let [rates, basis, inverse] = [Part::Rates, Part::Basis, Part::Inverse].map(|part| &values[shape.place(part)]);
-    let amplitude = |row: &[Complex<f64>]| {
-        let terms =
-            row.iter().enumerate().map(|(field, &entry)| entry * spectrum::coefficient(grid, at.state, field, mode));
-        terms.fold(zero, |sum, term| sum + term).norm_sqr().sqrt()
-    };
-    let amplitudes: Vec<_> = inverse.chunks(shape.fields).map(amplitude).collect();
-    let copies = if grid.wavenumbers(mode).0 == 0 { 1.0 } else { 2.0 };
-    let branch = |(index, own): (usize, &Complex<f64>)| {
-        let is_alike = |other: &Complex<f64>| (other.im.abs() - own.im.abs()).abs() <= 1e-9 * own.im.abs();
-        let alike = rates.iter().zip(&amplitudes).filter(|(other, _)| is_alike(other));
-        let square: f64 = basis.iter().skip(index).step_by(shape.fields).map(|entry| entry.norm_sqr()).sum();
-        Branch { amplitude: alike.map(|(_, &size)| size).fold(0.0, f64::max), norm: (copies * square).sqrt() }
-    };
-    rates.iter().enumerate().map(branch).collect()
-}
-
 /// For each amplitude, the triads whose mismatch is at least `slowest`, but for those that could not matter even in resonance.
 fn list(at: Situation, slowest: f64) -> Result<Vec<Vec<Term>>> {
-    let (system, grid) = (&*at.case.equation.system(at.epsilon)?, at.case.grid());
-    let modes: Vec<_> = (0..grid.modes()).map(|mode| branches(at, system, mode)).collect();
-    let of_wave = |wave: Wave| modes[spectrum::stored(grid, wave.waves()).0][wave.branch];
-    let energy: f64 = (0..grid.modes()).map(|mode| spectrum::energy(grid, at.state, mode)).sum();
-    let scale = super::trials::spread(at.case) * system.gain().abs() / energy.sqrt();
     let least = 0.01 * limit(at) / at.case.timeline.duration;
     let is_fast = |mismatch: f64| mismatch.abs() >= slowest * at.epsilon.abs();
-
-    let interactions = Interactions::new(system, u32::MAX, &mut Heap)?;
-    let mut all = Vec::new();
-    for k in (0..grid.modes()).map(|mode| grid.waves(mode)) {
-        let mut terms = vec![Vec::new(); system.shape().fields];
-        interactions.each_in_box(k, u32::MAX, is_fast, |triad| {
-            if !is_fast(triad.mismatch) {
-                return;
-            }
-            let [one, other, made] = triad.waves;
-            let orders = if one.index == other.index { 1.0 } else { 2.0 };
-            let product = orders * of_wave(one).amplitude * of_wave(other).amplitude;
-            let rate = scale * triad.coefficient.norm_sqr().sqrt() * product * of_wave(made).norm;
-            if rate > least {
-                terms[made.branch].push(Term { frequency: (triad.mismatch / at.epsilon).abs(), rate });
-            }
-        });
-        all.extend(terms);
-    }
-    Ok(all)
+    forcing::terms(at, u32::MAX, 0..at.case.grid().modes(), is_fast, least)
 }

@@ -214,12 +214,13 @@ impl Planner<'_> {
         {
             let at = Situation::new(self.case, first, end);
             let left_out = self.left_out(at, triads, block.slices)?;
+            let noise = if block.is_mixed { self.noise_of_triads(block, triads, [start, end])? } else { 0.0 };
             let leeway = if self.choices.trust == Trust::Theory { 0.8 } else { 2.0 };
-            if block.slices > 1 && left_out > leeway * tolerance {
+            if block.slices > 1 && left_out.max(noise) > leeway * tolerance {
                 self.set_back(1, Trust::Withdrawn);
                 return Ok(Review::Retry);
             }
-            distance = distance.map(|distance| distance.max(0.7 * left_out));
+            distance = distance.map(|distance| libm::hypot(distance.max(0.7 * left_out), noise));
         }
 
         let mut samples = self.samples(block, distance);

@@ -208,6 +208,8 @@ pub const SMALL_GAP: [f64; 2] = [1e-4, 1e-5];
 
 /// The rounding of `N` in f32, over its size, where no terms cancel. Counted once.
 pub const MIXED_NOISE: f64 = 1e-7;
+/// The same for what the triads add to a slice in one of their steps, which rounds it six times. Counted once.
+pub const COARSE_NOISE: f64 = 1e-7;
 /// The share of that rounding which adds up from step to step. Counted once.
 pub const SYSTEMATIC: f64 = 0.1;
 /// The share of an accuracy that rounding may take, and the share of a step tolerance. The differences of Adams magnify it.
@@ -269,6 +271,8 @@ pub const RIPPLE_LEAK: f64 = 1.0;
 pub const RIPPLES_ADDING_UP: f64 = 2.0;
 /// The share of a block's tolerance that those modes may add where it takes two iterations anyway. Set.
 pub const MENDED: f64 = 0.5;
+/// Without fine steps, a flow of energy past the cut-off is not looked into below this share of the other errors' rate.
+pub const SLIGHT_LEAK: f64 = 0.1;
 /// The least contraction, over the squared ratio of the rate of `N` to that of the waves. Measured.
 pub const BLUR: f64 = 0.3;
 /// The contraction to allow for until a block has measured it.

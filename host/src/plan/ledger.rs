@@ -126,13 +126,15 @@ impl Ledger {
         let has_grown = sums.first_rate.zip(sums.growth).is_some_and(|(first, last)| last.rate > 1e3 * first);
         let is_magnified = self.time_error().zip(self.step_error).is_some_and(|(whole, own)| whole > 10.0 * own);
         let (ask_less, step_less) = ("ask for less, or for a shorter run", "give --accuracy, or a smaller --fine-step");
+        let magnified = "the flow magnifies errors faster than shorter steps can make up for";
         match case.method.accuracy() {
             _ if is_rounding && precision == "f64" => format!("rounding adds up over so many steps: {ask_less}"),
             _ if is_rounding => format!("rounding in {precision} adds up over this run: use --precision f64"),
             _ if iterating > stepping => {
                 "Parareal's errors add up over the blocks: lower --tolerance, or allow more iterations".into()
             }
-            Some(_) => format!("the flow magnifies errors faster than shorter steps can make up for: {ask_less}"),
+            Some(_) if precision == "f64" => format!("{magnified}: {ask_less}"),
+            Some(_) => format!("{magnified}: use --precision f64, or {ask_less}"),
             None if sums.misses_waves => format!("the step misses the fast waves: {step_less}"),
             None if is_magnified => format!("the flow magnifies the steps' errors: {step_less}"),
             None if has_grown => format!("the step is unstable, or too long for what the flow has become: {step_less}"),

@@ -1,12 +1,16 @@
 //! Mixed precision: where it is chosen, what its rounding comes to, and when a run goes back to f64.
 
+use std::f64::consts::PI;
+
 use parawave_core::Stepper;
+use parawave_core::coarse::Triads;
 use parawave_core::modal::suits_frame;
 use parawave_core::number::Precision;
+use parawave_core::parareal::Block;
 
 use super::constants::{
-    DOUBTFUL_TIME, FOR_ROUNDING, LEAST_MIXED_POINTS, LOST, MIXED_NOISE, ROUNDING_IN_A_STEP, STIFF_DAMPING, SYSTEMATIC,
-    TRANSFORM_BOUND,
+    COARSE_NOISE, DOUBTFUL_TIME, FOR_ROUNDING, LEAST_MIXED_POINTS, LOST, MIXED_NOISE, ROUNDING_IN_A_STEP,
+    STIFF_DAMPING, SYSTEMATIC, TRANSFORM_BOUND,
 };
 use super::gauge::{Gauge, Noise, Sizes, moved};
 use super::recovery::Phase;
@@ -182,6 +186,20 @@ impl Planner<'_> {
         let is_in_frame = !stepping.stepper.is_modal() && self.may_use_frame(epsilon)?;
         let pays = is_in_frame || (self.may_mix() && self.pays_with_n_alone(epsilon)?);
         Ok(pays && self.is_rounding_likely_to_fit(first, scales, stepping.step))
+    }
+
+    /// The rounding that a block's first corrections leave in it. Each is the difference of two coarse slices in f32, so it errs by
+    /// a share of all that the triads add to a slice, however small it is. A second iteration would mend that.
+    pub(super) fn noise_of_triads(&mut self, block: &Block, triads: Triads, [start, end]: [&[f64]; 2]) -> Result<f64> {
+        let slices = f64::from(block.slices);
+        let duration: f64 = (0..block.slices).map(|slice| block.span(slice).duration).sum();
+        let mut change = self.choices.nonlinear * duration;
+        // Unless it could have gone round a circle, the block itself shows how much of `N` lasts.
+        if change < PI {
+            let flowed = self.trials.flow(duration, duration, block.epsilon, start)?;
+            change = change.min(self.trials.distance(end, &flowed));
+        }
+        Ok(COARSE_NOISE * change / slices * (f64::from(triads.steps) * (slices - 1.0)).sqrt())
     }
 
     /// Goes back to f64 for good, if a block that `is_mixed` was so by choice. It returns whether it was.

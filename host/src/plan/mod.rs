@@ -22,6 +22,7 @@ mod constants;
 mod cost;
 mod drift;
 mod estimate;
+mod forcing;
 mod gauge;
 mod ledger;
 mod leg;

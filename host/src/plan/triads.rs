@@ -1,10 +1,15 @@
 //! The cut-offs and the steps of `triads`, and what to expect of them.
 
+use std::f64::consts::PI;
+
 use parawave_core::coarse::{Coarse, Interactions, Triads};
 use parawave_core::{Span, Stepper};
 
-use super::constants::{DRIFT, LOST, RIPPLE_LEAK, RIPPLES_ADDING_UP, TABLE_BYTES, TABULATING, TERM_BYTES, THETA};
+use super::constants::{
+    DRIFT, LOST, RIPPLE_LEAK, RIPPLES_ADDING_UP, SHIFTING, SLIGHT_LEAK, TABLE_BYTES, TABULATING, TERM_BYTES, THETA,
+};
 use super::cost::Machine;
+use super::forcing::{self, Term};
 use super::sample::Growth;
 use super::scales::Tail;
 use super::{Scales, Situation, Trials};
@@ -149,7 +154,7 @@ pub fn residual(at: Situation, trials: &mut Trials, scales: &Scales, triads: Tri
         [through(slice, triads.steps)?, through(slice, 2 * triads.steps)?, through(time, triads.steps)?];
     let steps = (time * scales.fastest / 0.18).clamp(8.0, 4000.0) as u32;
     let fine = trials.fine(Stepper::Adams8, Span::new(time, steps), at.moment(), at.state)?;
-    // Above the cut-off the difference is the ripple itself, which does not add up with time.
+    // Above the cut-off the difference is taken for a ripple, which does not add up with time. What does is found apart.
     let (physics, mut held) = (&at.case.equation.physics, brief.clone());
     let is_above =
         |mode: usize| physics.stored(mode).magnitude() > (f64::from(triads.cutoff) + 1e-6) * physics.fundamental();
@@ -161,7 +166,24 @@ pub fn residual(at: Situation, trials: &mut Trials, scales: &Scales, triads: Tri
     let (stepping, averaging) = (trials.distance(&finer, &own) / slice, trials.distance(&fine, &held) / time);
     let left_out = at.wavenumbers().above(triads.cutoff.into()).max(trials.distance(&held, &brief)).min(1.0);
     let rate = stepping + left_out * scales.nonlinear + (2.0 * averaging).max(drift(at, scales, theta));
-    Ok(Growth::new(left_out, rate.min(LOST)))
+    // The triads' list is dear, and is needless if all that the trial has seen there could add up without harm.
+    let most = trials.distance(&held, &brief) / time;
+    let leak =
+        if most <= SLIGHT_LEAK * rate { most } else { most.min(leak(at, scales, triads.cutoff, is_above, time)?) };
+    Ok(Growth::new(left_out, (rate + leak).min(LOST)))
+}
+
+/// The relative rate at which modes above a cut-off are filled, on average over the run, by triads too slow to turn in a trial of this `time`.
+fn leak(at: Situation, scales: &Scales, cutoff: u32, is_above: impl Fn(usize) -> bool, time: f64) -> Result<f64> {
+    let targets = (0..at.case.grid().modes()).filter(|&mode| is_above(mode));
+    let is_slow = |mismatch: f64| (mismatch / at.epsilon).abs() * time < PI;
+    // A triad gathers for the whole run, or until it has turned half a circle.
+    let lasting = |term: &Term| {
+        let frequency = (term.frequency - SHIFTING * scales.nonlinear).max(0.0);
+        term.rate * (2.0 / (frequency * at.case.timeline.duration)).min(1.0)
+    };
+    let terms = forcing::terms(at, cutoff.saturating_mul(2), targets, is_slow, 0.0)?;
+    Ok(terms.iter().map(|terms| terms.iter().map(lasting).sum::<f64>().powi(2)).sum::<f64>().sqrt())
 }
 
 /// The size of what triads leave out of a state, as far as it bears on the error of one iteration over so many slices.
