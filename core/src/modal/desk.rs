@@ -119,10 +119,12 @@ pub fn make_real<S: Real>(grid: Grid, states: &mut [S]) {
     let (modes, columns, half) = (grid.modes(), grid.columns(), S::from_f64(0.5));
     for field in states.chunks_exact_mut(2 * modes) {
         field[modes] = S::ZERO;
-        for up in (columns..modes / 2).step_by(columns) {
-            let down = modes - up;
-            let (re, im) = ((field[up] + field[down]) * half, (field[modes + up] - field[modes + down]) * half);
-            (field[up], field[down], field[modes + up], field[modes + down]) = (re, re, im, -im);
+        for up in (columns..modes).step_by(columns) {
+            let down = if grid.layers() > 1 { grid.mode_with(grid.waves(up).map(|waves| -waves)) } else { modes - up };
+            if up < down {
+                let (re, im) = ((field[up] + field[down]) * half, (field[modes + up] - field[modes + down]) * half);
+                (field[up], field[down], field[modes + up], field[modes + down]) = (re, re, im, -im);
+            }
         }
     }
 }
@@ -291,6 +293,26 @@ pub fn keep_fed<L: Lane>(program: &[Op], round: u8, products: &mut [Complex<L>],
     for (product, row) in products.chunks_exact_mut(cells).enumerate() {
         if !Op::feeds(program, product, round) {
             row.fill(row[0].zero());
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_mode_without_a_wave_in_x_is_paired_with_its_opposite() {
+        for grid in [Grid::rectangle(8, 9), Grid::cuboid([8, 8, 9]), Grid::cuboid([8, 9, 8])].map(Result::unwrap) {
+            let mut numbers: [f64; 576] = core::array::from_fn(|at| (at * at % 17) as f64);
+            let state = &mut numbers[..grid.state_len(1)];
+            make_real(grid, state);
+            let (re, im) = state.split_at(grid.modes());
+            let reach = (grid.layers() as i32 - 1) / 2;
+            for (j, l) in (-3..=3).flat_map(|j| (-reach..=reach).map(move |l| (j, l))) {
+                let [own, opposite] = [1, -1].map(|sign| grid.mode_with([0, sign * j, sign * l]));
+                assert_eq!((re[own], im[own]), (re[opposite], -im[opposite]), "{grid:?} at {j}, {l}");
+            }
         }
     }
 }

@@ -3,7 +3,7 @@
 use heapless::Vec;
 
 use super::super::arithmetic::Arithmetic;
-use super::super::desk::keep_fed;
+use super::super::desk::{keep_fed, make_real};
 use super::super::noise::{Drawn, Owner};
 use super::super::passes::{Passes, Running};
 use super::super::schemes::{Stage, Strip, registers};
@@ -14,8 +14,7 @@ use super::sector::{Sector, Shared};
 use super::terms::Map;
 use super::tiling::{CHUNK, Row};
 use super::{Lender, MOST_SHARES, each};
-use crate::grid::Grid;
-use crate::number::{Complex, Lane, Real, vectorized};
+use crate::number::{Complex, Lane, vectorized};
 use crate::time::Stepper;
 use crate::transform::ahead::{Ahead, Extent};
 
@@ -196,23 +195,6 @@ fn give<'a, L: Lane, P: Arithmetic<L>>(
             }
         }
     });
-}
-
-/// `N` never sees the part of the modes with kx = 0 that would make a field complex, so growth could feed it for ever.
-fn make_real<S: Real>(grid: Grid, state: &mut [S]) {
-    let (modes, half) = (grid.modes(), S::from_f64(0.5));
-    for field in state.chunks_exact_mut(2 * modes) {
-        let (re, im) = field.split_at_mut(modes);
-        for own in (0..modes).step_by(grid.columns()) {
-            let [_, j, l] = grid.waves(own);
-            let mirror = grid.mode_with([0, -j, -l]);
-            if own <= mirror {
-                let mean = Complex::new((re[own] + re[mirror]) * half, (im[own] - im[mirror]) * half);
-                (re[mirror], im[mirror]) = (mean.re, -mean.im);
-                (re[own], im[own]) = (mean.re, mean.im);
-            }
-        }
-    }
 }
 
 impl<L: Lane, A: Lender, P: Arithmetic<L>> Work<'_, L, A, P> {
