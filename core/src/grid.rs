@@ -44,7 +44,12 @@ pub struct Grid {
     layers: u16,
     points: usize,
     rows: usize,
+    /// Where ranks share the grid: this one's number, their count, and its first column and count of columns. Otherwise all are zero.
+    slab: [u16; SLAB],
 }
+
+/// A microcontroller never shares a grid, so its grids have no room for that.
+const SLAB: usize = if BOXES { 4 } else { 0 };
 
 impl Grid {
     /// The fewest points on an axis.
@@ -69,14 +74,16 @@ impl Grid {
     pub const fn of<const DIMS: usize, const POINTS: usize>() -> Self {
         const { assert!(Self::new(DIMS, POINTS).is_ok(), "unsupported grid") };
         let (rows, layers) = (if DIMS >= 2 { POINTS } else { 1 }, if DIMS == 3 { POINTS as u16 } else { 1 });
-        Self { dims: DIMS as u16, points: POINTS, rows, layers }
+        Self { dims: DIMS as u16, points: POINTS, rows, layers, slab: [0; SLAB] }
     }
 
     /// A grid of `points` on each of `dims` axes. An ODE has no axes and one point.
     pub const fn new(dims: usize, points: usize) -> Result<Self, Error> {
         match (dims, points) {
-            (0, 1) => Ok(Self { dims: 0, points, rows: 1, layers: 1 }),
-            (1, _) if is_allowed(points, Self::most_points(1)) => Ok(Self { dims: 1, points, rows: 1, layers: 1 }),
+            (0, 1) => Ok(Self { dims: 0, points, rows: 1, layers: 1, slab: [0; SLAB] }),
+            (1, _) if is_allowed(points, Self::most_points(1)) => {
+                Ok(Self { dims: 1, points, rows: 1, layers: 1, slab: [0; SLAB] })
+            }
             (2, _) => Self::rectangle(points, points),
             (3, _) if BOXES => Self::cuboid([points; 3]),
             _ => Err(Error::Grid),
@@ -86,7 +93,7 @@ impl Grid {
     /// A 2-D grid of `points` along x and `rows` along y.
     pub const fn rectangle(points: usize, rows: usize) -> Result<Self, Error> {
         match is_allowed(points, Self::most_points(2)) && is_allowed(rows, Self::most_points(2)) {
-            true => Ok(Self { dims: 2, points, rows, layers: 1 }),
+            true => Ok(Self { dims: 2, points, rows, layers: 1, slab: [0; SLAB] }),
             false => Err(Error::Grid),
         }
     }
@@ -95,7 +102,7 @@ impl Grid {
     pub const fn cuboid([points, rows, layers]: [usize; 3]) -> Result<Self, Error> {
         let most = Self::most_points(3);
         match is_allowed(points, most) && is_allowed(rows, most) && is_allowed(layers, most) {
-            true => Ok(Self { dims: 3, points, rows, layers: layers as u16 }),
+            true => Ok(Self { dims: 3, points, rows, layers: layers as u16, slab: [0; SLAB] }),
             false => Err(Error::Grid),
         }
     }
@@ -121,7 +128,10 @@ impl Grid {
     /// Columns of the spectrum.
     #[inline]
     pub const fn columns(self) -> usize {
-        self.points.div_ceil(2)
+        match *self.slab.as_slice() {
+            [.., columns] if columns > 0 => columns as usize,
+            _ => self.points.div_ceil(2),
+        }
     }
 
     /// Rows of the spectrum, and of the grid.
@@ -158,7 +168,7 @@ impl Grid {
     pub const fn wavenumbers(self, mode: usize) -> (i32, i32) {
         let row = (mode / self.columns() % self.rows()) as i32;
         let rows = self.rows() as i32;
-        ((mode % self.columns()) as i32, if 2 * row >= rows { row - rows } else { row })
+        ((self.first_column() + mode % self.columns()) as i32, if 2 * row >= rows { row - rows } else { row })
     }
 
     /// The signed wavenumbers `[kx, ky, kz]` of a stored mode.
@@ -175,7 +185,7 @@ impl Grid {
     pub const fn mode_with(self, [i, j, l]: [i32; 3]) -> usize {
         let row = if j < 0 { j + self.rows as i32 } else { j };
         let layer = if l < 0 { l + self.layers() as i32 } else { l };
-        (layer as usize * self.rows + row as usize) * self.columns() + i as usize
+        (layer as usize * self.rows + row as usize) * self.columns() + (i as usize - self.first_column())
     }
 
     /// The column of each number in a state, without end.
@@ -218,6 +228,52 @@ impl Grid {
             }
         }
         single + 2.0 * mirrored
+    }
+}
+
+/// A *slab* is the part of a grid that one of several ranks holds: some neighbouring columns of the spectrum. It has the sizes of
+/// the whole, but its `columns`, its `modes` and its states are only its own. This serves the `parawave` crate, and is no part of the
+/// promised interface.
+#[doc(hidden)]
+impl Grid {
+    /// One rank's slab. There must be no more ranks than columns.
+    pub fn slab(self, rank: usize, ranks: usize) -> Self {
+        let (mut slab, columns) = (self.whole(), self.whole().columns());
+        let [first, end] = [rank, rank + 1].map(|edge| edge * columns / ranks);
+        for (slot, value) in slab.slab.iter_mut().zip([rank, ranks, first, end - first]).filter(|_| ranks > 1) {
+            *slot = value as u16;
+        }
+        slab
+    }
+
+    #[inline]
+    pub const fn whole(self) -> Self {
+        Self { slab: [0; SLAB], ..self }
+    }
+
+    /// The rank that holds it, and the count of those that share the whole.
+    #[inline]
+    pub const fn rank(self) -> (usize, usize) {
+        match *self.slab.as_slice() {
+            [rank, ranks, ..] if ranks > 0 => (rank as usize, ranks as usize),
+            _ => (0, 1),
+        }
+    }
+
+    #[inline]
+    pub const fn is_slab(self) -> bool {
+        self.rank().1 > 1
+    }
+
+    #[inline]
+    pub const fn first_column(self) -> usize {
+        if let [_, _, first, _] = *self.slab.as_slice() { first as usize } else { 0 }
+    }
+
+    /// Every rank's slab, in order.
+    pub fn slabs(self) -> impl DoubleEndedIterator<Item = Self> + Clone {
+        let ranks = self.rank().1;
+        (0..ranks).map(move |rank| self.slab(rank, ranks))
     }
 }
 

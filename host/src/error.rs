@@ -55,6 +55,15 @@ impl Error {
         self.kind
     }
 
+    /// Its exit code and its message, as they travel between ranks.
+    pub(crate) fn packed(&self) -> (u8, String) {
+        (self.kind as u8, self.message.clone())
+    }
+
+    pub(crate) fn unpacked((code, message): (u8, String)) -> Self {
+        Self::new(ErrorKind::of_code(code), message)
+    }
+
     pub(crate) fn report(&self) -> Option<Value> {
         self.report.as_deref().cloned()
     }

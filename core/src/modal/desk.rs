@@ -117,6 +117,9 @@ fn fed_rows(shape: Shape) -> usize {
 /// `N` never sees the part of the column kx = 0 that would make a field complex, so growth could feed it for ever.
 pub fn make_real<S: Real>(grid: Grid, states: &mut [S]) {
     let (modes, columns, half) = (grid.modes(), grid.columns(), S::from_f64(0.5));
+    if grid.first_column() > 0 {
+        return;
+    }
     for field in states.chunks_exact_mut(2 * modes) {
         field[modes] = S::ZERO;
         for up in (columns..modes).step_by(columns) {

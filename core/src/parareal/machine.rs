@@ -7,7 +7,7 @@ use super::stopping::{self, Measures, Next};
 use crate::coarse::Propagator;
 use crate::engine::{Kernels, Tables};
 use crate::error::{Error, require};
-use crate::grid::{Grid, relative};
+use crate::grid::{BOXES, Grid, relative};
 use crate::memory::Memory;
 use crate::number::{Precision, Real};
 
@@ -86,7 +86,11 @@ pub struct Parareal<S: Real, A: Memory> {
     awaits_start: bool,
     probes: u32,
     measures: Measures,
+    /// What stands in for [`Grid::distance`], if anything does.
+    distance: Option<Distance<S>>,
 }
+
+type Distance<S> = fn(Grid, &[S], &[S]) -> f64;
 
 /// Whether no square overflows, by the test that is cheapest in `S`. It spares a board a distance in software f64.
 fn is_plainly_finite<S: Real>(state: &[S]) -> bool {
@@ -124,10 +128,21 @@ impl<S: Real, A: Memory> Parareal<S, A> {
             awaits_start: false,
             probes: 0,
             measures: Measures::default(),
+            distance: None,
             owned,
         };
         machine.open(start);
         Ok(machine)
+    }
+
+    /// Has it take every distance from a function, as the machines of a grid's slabs must. No microcontroller heeds it.
+    #[doc(hidden)]
+    pub fn measure_with(&mut self, distance: Distance<S>) {
+        self.distance = Some(distance);
+    }
+
+    fn given_distance(&self) -> Option<Distance<S>> {
+        self.distance.filter(|_| BOXES)
     }
 
     /// Takes up the whole of another block in the same buffers, which must have room for its slices.
@@ -290,7 +305,8 @@ impl<S: Real, A: Memory> Parareal<S, A> {
             }
             Kind::Probe => {
                 require(self.phase == Phase::Probe(slice, true, None), Error::Order)?;
-                let defect = self.grid.distance(states, &self.iterate[self.place(slice + 1)]);
+                let distance = self.given_distance().unwrap_or(Grid::distance);
+                let defect = distance(self.grid, states, &self.iterate[self.place(slice + 1)]);
                 self.phase = Phase::Probe(slice, true, Some(if defect.is_nan() { f64::INFINITY } else { defect }));
             }
         }
@@ -421,14 +437,15 @@ impl<S: Real, A: Memory> Parareal<S, A> {
     /// `U ← F + (G - G_old)` at the cursor.
     fn correct(&mut self, coarse: Option<&[S]>) {
         let (slice, grid, place) = (self.cursor, self.grid, self.place(self.cursor));
+        let given = self.given_distance();
         let (start, end) = self.iterate[place.start..][..2 * self.len].split_at_mut(self.len);
         let (fine, old_coarse) = (&mut self.fine[place.clone()], &mut self.coarse[place]);
         // In mixed precision these sums are much of a board's software f64, so its distances are over one size.
         // The others must not, since a host compares their measures with those of any released image.
-        let shared_size = (self.block.is_mixed && self.pass > 0).then(|| grid.squared_size(fine));
+        let shared_size = (self.block.is_mixed && self.pass > 0 && given.is_none()).then(|| grid.squared_size(fine));
         let distance = |state: &[S], other: &[S]| match shared_size {
             Some(size) => relative(grid.squared_gap(state, other), size),
-            None => grid.distance(state, other),
+            None => given.unwrap_or(Grid::distance)(grid, state, other),
         };
         let defect = if self.pass == 0 { 0.0 } else { distance(fine, end) };
         match coarse {
@@ -440,7 +457,7 @@ impl<S: Real, A: Memory> Parareal<S, A> {
             }
             None => {}
         }
-        let increment = if self.pass == 0 && is_plainly_finite(fine) {
+        let increment = if self.pass == 0 && given.is_none() && is_plainly_finite(fine) {
             0.0
         } else {
             distance(fine, if self.pass == 0 { fine } else { end })

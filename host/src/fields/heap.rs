@@ -1,11 +1,14 @@
 //! Memory: the core's storage on a desktop, and how much there is.
 
+use std::ops::Range;
 use std::path::Path;
 
 use parawave_core::Error;
 use parawave_core::memory::Memory;
-use parawave_core::number::Item;
+use parawave_core::modal::large::{Lender, Parts};
+use parawave_core::number::{Complex, Item, Lane};
 
+use super::Group;
 use crate::error::ensure;
 
 #[derive(Clone)]
@@ -20,6 +23,28 @@ impl Memory for Heap {
         ask_for_huge_pages(&mut buffer);
         buffer.resize(len, fill);
         Ok(buffer)
+    }
+}
+
+impl Lender for Heap {
+    fn meet(&self) {
+        Group::launched().meet(0);
+    }
+
+    #[allow(unsafe_code)]
+    fn trade<N: Lane>(&self, (sent, to): Parts<&[Complex<N>]>, (taken, from): Parts<&mut [Complex<N>]>) {
+        let each = size_of::<Complex<N>>() / 4;
+        let is_plain = size_of::<N>() == N::WIDTH * size_of::<N::Scalar>() && align_of::<N>() >= 4;
+        assert!(is_plain, "a lane holds its numbers and nothing else");
+        // SAFETY: each value is a run of numbers with no padding, as was just checked, and any bits are a valid number.
+        let (sent, taken) = unsafe {
+            (
+                std::slice::from_raw_parts(sent.as_ptr().cast(), each * sent.len()),
+                std::slice::from_raw_parts_mut(taken.as_mut_ptr().cast(), each * taken.len()),
+            )
+        };
+        let in_numbers = |part: Range<usize>| each * part.start..each * part.end;
+        Group::launched().trade((sent, |rank| in_numbers(to(rank))), (taken, |rank| in_numbers(from(rank))));
     }
 }
 

@@ -1,6 +1,7 @@
 //! Values on a grid, with their coordinates and units, and the way between them and spectra.
 
 mod fourier;
+pub mod group;
 mod heap;
 mod periodic;
 pub mod random;
@@ -8,10 +9,12 @@ mod resample;
 mod ruler;
 mod snapshot;
 pub mod spectrum;
+pub mod sums;
 mod threads;
 pub mod units;
 pub mod words;
 
+pub use group::Group;
 pub use heap::{Heap, check_memory, collect};
 pub use periodic::{Periodic, Stated, usual_points};
 pub use snapshot::{AXES, Snapshot, place, slowest_first, spelt};

@@ -40,7 +40,7 @@ const MOST_AMPLITUDES: usize = 1024;
 pub fn suits_frame(grid: Grid, shape: Shape) -> bool {
     let [_, _, has_rest] = shape.extras;
     let is_small = shape.fields.max(shape.factors).max(shape.products) <= MOST_SIGNALS;
-    is_small && !has_rest && shape.is_plain() && shape.fields * grid.modes() <= MOST_AMPLITUDES
+    is_small && !has_rest && shape.is_plain() && shape.fields * grid.whole().modes() <= MOST_AMPLITUDES
 }
 
 /// One core's states in the frame: one state, or one in each lane.

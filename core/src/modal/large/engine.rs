@@ -89,7 +89,7 @@ impl<L: Lane, A: Lender, P: Arithmetic<L>> LargeEngine<L, A, P> {
             scratch: for_each_share((None, memory), tiling.shares, &|_, memory| {
                 memory.take(shared.scratch_rows(), zeros)
             })?,
-            route: Route::new(tiling, shape, equation.program, of_n, (join, memory))?,
+            route: Route::new(tiling, shape, equation.program, (of_n, threads), (join, memory))?,
             drawn: shared.noises.as_ref().map(|noises| noises.room(lane, memory)).transpose()?,
             running: Running::at(Clock::UNSET),
             start: Clock::UNSET,

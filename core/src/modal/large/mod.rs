@@ -5,24 +5,37 @@
 
 mod engine;
 mod products;
+mod ranks;
 mod route;
 mod sector;
 mod terms;
 mod tiling;
+mod transforms;
 mod work;
 
 pub use engine::{in_mixed_precision, uniform};
 pub use terms::{Factored, Map, Term};
+
+use core::ops::Range;
 
 use heapless::Vec;
 
 use crate::engine::Join;
 use crate::error::Error;
 use crate::memory::Memory;
+use crate::number::{Complex, Lane};
 
-/// Memory that any thread can take more of at any time, as of a heap.
-pub trait Lender: Memory + Clone + Send + Sync {}
-impl<A: Memory + Clone + Send + Sync> Lender for A {}
+/// Some values, and the part of them that concerns each rank.
+pub type Parts<'a, T> = (T, &'a dyn Fn(usize) -> Range<usize>);
+
+/// Memory that any thread can take more of at any time, as of a heap. Where the grid is a slab, it also reaches the other ranks.
+pub trait Lender: Memory + Clone + Send + Sync {
+    /// Waits for the other ranks, which have all come to the same evaluation of `N`.
+    fn meet(&self);
+
+    /// Gives each rank its part of what is `sent`, and fills each one's part of what is `taken`. All ranks call it together.
+    fn trade<N: Lane>(&self, sent: Parts<&[Complex<N>]>, taken: Parts<&mut [Complex<N>]>);
+}
 
 /// The most shares that a grid is cut into, and so the most threads that work on one step.
 const MOST_SHARES: usize = 64;

@@ -49,7 +49,7 @@ impl<L: Lane, A: Memory> Shared<L, A> {
         classes.copy_from_slice(equation.classes);
 
         let mut kx = memory.take(tiling.tiles() * tiling.halves, lane)?;
-        for (first, vector) in (0..).step_by(L::WIDTH).zip(kx.iter_mut()) {
+        for (first, vector) in (grid.first_column()..).step_by(L::WIDTH).zip(kx.iter_mut()) {
             let of_lane = |lane: usize| Real::from_f64(physics.mode(((first + lane) as i32, 0)).kx);
             *vector = lane.load(&core::array::from_fn::<_, 16, _>(of_lane));
         }
