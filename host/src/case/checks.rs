@@ -49,6 +49,7 @@ pub fn check(options: &Options) -> Result<()> {
         ("block", options.block.map(f64::from), 1.0, limits::BLOCK.into()),
         ("max-iterations", options.max_iterations.map(f64::from), 1.0, u32::MAX.into()),
         ("threads", options.threads.map(|threads| threads as f64), 1.0, limits::THREADS as f64),
+        ("space-ranks", options.space_ranks.map(f64::from), 1.0, limits::SPACE_RANKS.into()),
         ("output-every", options.output_every.map(|every| every as f64), 1.0, limits::SLICES as f64),
     ] {
         let value = value.unwrap_or(least);

@@ -7,7 +7,7 @@ use crate::equation::Equation;
 use crate::equation::typed::{Direct, Extent, Sample, Setting, TrackText, Tracked, Tracks};
 use crate::error::{Result, ensure, input};
 use crate::fields::random::Random;
-use crate::fields::{AXES, PARTS, largest, spectrum};
+use crate::fields::{AXES, Group, PARTS, spectrum};
 
 /// What a probe adds to the start, over the size of that.
 const NUDGE: f64 = 1e-3;
@@ -37,13 +37,18 @@ pub fn kept(options: &Options, equation: &Equation) -> Result<Vec<usize>> {
 /// A state near this one, with something in each of the longest waves of each field.
 fn probe(case: &Case, state: &[f64]) -> Vec<f64> {
     let (grid, mut random) = (case.grid(), Random::new(1));
-    let size = Some(largest(state)).filter(|&size| size > 0.0).unwrap_or(1.0);
-    let is_long = |mode: usize| grid.waves(mode).iter().all(|waves| waves.abs() <= 2);
+    let size = Some(Group::of(grid).largest(state)).filter(|&size| size > 0.0).unwrap_or(1.0);
+    let along =
+        |axis: usize| if axis >= grid.dims() { &[0][..] } else { &[0, 1, 2, -2, -1][..if axis == 0 { 3 } else { 5 }] };
+    let rows = || along(2).iter().flat_map(|&l| along(1).iter().map(move |&j| (j, l)));
     let mut probe = state.to_vec();
     for field in probe.chunks_mut(grid.state_len(1)) {
-        for mode in (0..grid.modes()).filter(|&mode| is_long(mode)) {
-            field[mode] += NUDGE * size * random.signed();
-            field[grid.modes() + mode] += NUDGE * size * random.signed();
+        for waves in rows().flat_map(|(j, l)| along(0).iter().map(move |&i| [i, j, l])) {
+            let [re, im] = [(); 2].map(|()| NUDGE * size * random.signed());
+            if let Some(mode) = spectrum::held(grid, waves) {
+                field[mode] += re;
+                field[grid.modes() + mode] += im;
+            }
         }
         spectrum::make_real(grid, field);
     }

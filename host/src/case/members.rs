@@ -8,7 +8,7 @@ use super::source::Source;
 use super::{Case, Options, checks, limits};
 use crate::equation::Models;
 use crate::error::{Result, ensure, input};
-use crate::fields::{Edition, PARTS, Z, with_threads};
+use crate::fields::{Edition, Group, PARTS, Z, with_threads};
 use crate::files::read::{Stack, State, Unnamed};
 use crate::files::write::{Layout, MEMBER, Members, SEEDS, SWEPT};
 use crate::observer::Relay;
@@ -134,7 +134,8 @@ impl<'a> Roster<'a> {
             None => Source::new(self.options.initial.as_deref(), None)?,
         };
         let membership = Some(Membership { seed: self.seed(member), model });
-        with_threads(threads, || Case::resolve(self.models, &options, source, membership, Edition::Current, relay))
+        let resolve = || Case::resolve(self.models, &options, source, membership, Edition::Current, relay);
+        Group::launched().together(|| with_threads(threads, resolve))
     }
 
     /// A warning, if nothing sets the members of this `model` apart.

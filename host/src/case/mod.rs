@@ -14,6 +14,7 @@ mod named;
 mod options;
 mod resolve;
 mod restart;
+mod slabs;
 mod source;
 mod start;
 mod timeline;
@@ -56,6 +57,8 @@ pub struct Case {
     pub has_length: bool,
     /// The initial spectrum, as the core stores it.
     pub start: Arc<Vec<f64>>,
+    /// Where the grid is a slab: the hash of the whole start, which takes every rank to find.
+    pub shared_digest: Option<u64>,
     /// The least size of each real field, once the planner has found it.
     pub least_sizes: OnceLock<Vec<f64>>,
     /// Under `--plan`: the initial values on the grid, as an application has them.
@@ -115,8 +118,23 @@ impl Case {
         !matches!(self.precision, Precision::F64 | Precision::Mixed)
     }
 
+    /// Under `--space-ranks` it is this rank's slab.
     pub fn grid(&self) -> Grid {
         self.equation.physics.grid
+    }
+
+    /// The numbers in a whole state.
+    pub fn state_len(&self) -> usize {
+        self.grid().whole().state_len(self.scales.len())
+    }
+
+    /// Adds the words of a slice's end to a run's digest.
+    pub fn digest(&self, so_far: u64, end: &[u64]) -> u64 {
+        if self.equation.is_large() {
+            words::digest_by_columns(self.grid(), so_far, end)
+        } else {
+            words::digest(so_far, end)
+        }
     }
 
     /// An upper estimate of the memory that solving takes: a block's three iterates, and each thread's engine.
@@ -157,8 +175,12 @@ impl Case {
 
     /// A hash of the initial state and the fixed fields.
     pub fn start_digest(&self) -> String {
-        let fixed: Vec<_> = self.equation.fixed().into_iter().flat_map(|field| field.1).collect();
-        format!("{:016x}", words::digest(0, &words::to_words(&[&self.start[..], &self.scales, &fixed].concat())))
+        let whole = || {
+            let fixed = self.equation.fixed();
+            let parts = [&*self.start, &self.scales].into_iter().chain(fixed.iter().map(|field| &field.1));
+            parts.fold(0, |digest, part| words::digest(digest, bytemuck::cast_slice(part)))
+        };
+        format!("{:016x}", self.shared_digest.unwrap_or_else(whole))
     }
 
     pub fn layout(&self) -> Layout {

@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use super::Case;
 use crate::error::{Result, ensure};
 use crate::fields::random::Random;
-use crate::fields::spectrum::{analyse, filtered, synthesise};
+use crate::fields::spectrum::{analyse, filtered, own_corner, own_sizes, synthesise};
 use crate::fields::{Edition, Z, largest};
 
 pub const NAMES: [&str; 4] = ["gaussian", "vortex", "jet", "turbulence"];
@@ -16,8 +16,11 @@ pub fn values(case: &Case, name: &str, seed: u32) -> Result<Vec<f64>> {
     // `shape` takes the offset from the centre, over the domain's length.
     let sample = |shape: &mut dyn FnMut([f64; 3]) -> f64| -> Vec<f64> {
         let offset = |index: usize, len: usize| if len > 1 { index as f64 / len as f64 - 0.5 } else { 0.0 };
-        let [nx, ny, nz] = grid.sizes();
-        let offsets = |cell: usize| [offset(cell % nx, nx), offset(cell / nx % ny, ny), offset(cell / (nx * ny), nz)];
+        let ([nx, ny, nz], corner) = (own_sizes(grid), own_corner(grid));
+        let offsets = |cell: usize| {
+            let point = [cell % nx, cell / nx % ny, cell / (nx * ny)];
+            [0, 1, 2].map(|axis| offset(corner[axis] + point[axis], grid.sizes()[axis]))
+        };
         (0..nx * ny * nz).map(|cell| shape(offsets(cell))).collect()
     };
     if name == "gaussian" {

@@ -198,6 +198,10 @@ pub struct Options {
     #[arg(long, help_heading = "Machine")]
     #[serde(skip)]
     pub spread_nodes: bool,
+    /// Under MPI, how many ranks share one grid. Those groups then share the slices or the members (default: 1)
+    #[arg(long, value_name = "R", help_heading = "Machine")]
+    #[serde(skip)]
+    pub space_ranks: Option<u32>,
     /// Solve on a board; `parawave boards` lists them
     #[arg(long, value_name = "NAME", help_heading = "Board")]
     #[serde(skip)]

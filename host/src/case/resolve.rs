@@ -12,13 +12,13 @@ use super::options::spelt_constants;
 use super::source::{self, Source};
 use super::{
     Cadence, Case, Contents, Files, INPUT_GRID, Method, Options, Schedule, Steps, Timeline, Units, checks, contents,
-    domain, limits, method, named, restart, start, unused,
+    domain, method, named, restart, slabs, start, unused,
 };
 use crate::equation::typed::{Formulas, Setting, Text, TrackText, Typed};
 use crate::equation::{Compiled, Equation, Hardware, Models, Simd, Transform};
 use crate::error::{Result, ensure, input};
-use crate::fields::{Edition, Periodic, Z, check_memory, spectrum, spelt, with_threads};
-use crate::files::read::State;
+use crate::fields::{Edition, Group, Periodic, Z, check_memory, spectrum, spelt, sums, with_threads};
+use crate::files::read::{State, Wanted};
 use crate::observer::Relay;
 
 /// Whether the case takes the engine for large grids, which no board has. It leaves `--tables` set where that has an effect.
@@ -33,7 +33,7 @@ fn is_large(is_typed: bool, grid: Grid, options: &mut Options) -> Result<bool> {
         grid.dims() < 3 || !has_tables,
         "a board, an exported plan and --tables cannot solve in 3-D: a microcontroller has no room for a table for each mode of a box"
     );
-    let is_wide = is_typed && grid.dims() == 2 && grid.modes() > limits::SMALL_MODES && !is_for_boards;
+    let is_wide = is_typed && grid.dims() == 2 && sums::is_large(grid) && !is_for_boards;
     options.tables = is_wide && has_tables;
     Ok(grid.dims() == 3 || (is_wide && !has_tables))
 }
@@ -165,7 +165,8 @@ impl Case {
             "--coriolis, --gravity and --depth apply to shallow-water alone"
         );
         if let Source::Values(input) = &mut source {
-            let (file, time) = source::read(input, &wanted, &options, edition, relay)?;
+            let group = if matches!(family, Family::Typed(_)) { Group::launched() } else { Group::ALONE };
+            let (file, time) = source::read(input, &Wanted { group, ..wanted.clone() }, &options, edition, relay)?;
             if let Some(schedule) =
                 options.epsilon.as_mut().filter(|_| taken.contains(&"epsilon") && given.t_start.is_none())
             {
@@ -215,6 +216,9 @@ impl Case {
             options.grid.get_or_insert(INPUT_GRID);
         }
         let mut physics = domain::physics(wanted.name, dims, &mut options, values.as_ref(), edition)?;
+        let is_large = is_large(matches!(family, Family::Typed(_)), physics.grid, &mut options)?;
+        physics.grid = slabs::own(physics.grid, is_large, &options, relay)?;
+        values = values.map(|file| file.among(Group::of(physics.grid))).transpose()?;
         check_memory(8.0 * 8.0 * physics.grid.state_len(wanted.fields.len()) as f64, "this case", "lower --grid")?;
 
         let model = if let Family::Model(model) = &family { Some(*model) } else { None };
@@ -249,7 +253,6 @@ impl Case {
         let mut timeline = timeline(&mut options, &schedule, own.map(|physical| physical.slice_and_step(&physics)))?;
 
         let origin = domain::origin(dims, &options, values.as_ref())?;
-        let is_large = is_large(model.is_none(), physics.grid, &mut options)?;
         if options.tables && !given.tables {
             relay.note("this case holds a table for each mode, as a board does: give --tables for the same digest on a desktop");
         }
@@ -349,9 +352,11 @@ impl Case {
             kept_steps: None,
             has_length,
             start: Default::default(),
+            shared_digest: None,
             least_sizes: Default::default(),
             samples: Vec::new(),
-            hardware: Hardware { simd: options.simd.unwrap_or(Simd::Auto), transform, threads },
+            hardware: Hardware { simd: options.simd.unwrap_or(Simd::Auto), transform, threads }
+                .common_to(Group::of(grid)),
             spreads_nodes: options.spread_nodes,
             files: Files::new(given, cadence, matches!(source, Source::Values(_))),
             contents: Contents { kept, tracks: None },
@@ -372,6 +377,7 @@ impl Case {
             case.samples = values.iter().map(|&value| value as f32).collect();
         }
         start::fill(&mut case, values, size, is_given, relay)?;
+        case.shared_digest = grid.is_slab().then(|| slabs::start_digest(&case)).transpose()?;
         if let Some(text) = tracks {
             let doubts = text.doubts(case.equation.typed().map(|typed| &typed.text), &for_tracks.constants);
             doubts.into_iter().for_each(|doubt| relay.warn(doubt));

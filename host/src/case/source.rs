@@ -8,7 +8,7 @@ use parawave_core::Physics;
 use super::{Options, named};
 use crate::equation::typed::{Formulas, Sampled, Setting};
 use crate::error::{Result, ensure};
-use crate::fields::{Edition, Periodic, Snapshot, Stated, Z, slowest_first, units};
+use crate::fields::{Edition, Group, Periodic, Snapshot, Stated, Z, slowest_first, spectrum, units};
 use crate::files::read::{Input, State, Wanted};
 use crate::observer::Relay;
 
@@ -99,7 +99,8 @@ pub fn read(
 /// Formulas at the grid's points. Their names are matched to the fields as a file's are.
 pub fn sample(formulas: &Formulas, wanted: &Wanted, setting: &Setting, relay: &mut Relay) -> Result<Periodic> {
     let Physics { grid, .. } = setting.physics;
-    let (shape, mut state) = (slowest_first(grid.sizes(), grid.dims()), State::new());
+    let (shape, mut state) = (slowest_first(spectrum::own_sizes(grid), grid.dims()), State::new());
+    let group = Group::of(grid);
     let is_known = |name: &str| {
         let usual: &[_] = if wanted.is_shallow_water { &["u", "v", "eta"] } else { &[] };
         usual.contains(&name) || wanted.fields.iter().chain(&wanted.fixed).any(|known| known.eq_ignore_ascii_case(name))
@@ -108,14 +109,14 @@ pub fn sample(formulas: &Formulas, wanted: &Wanted, setting: &Setting, relay: &m
         flaw.filter(|_| is_known(&name)).into_iter().for_each(|flaw| relay.warn(format!("the initial {name} {flaw}")));
         let Ok(view) = ArrayView::from_shape(&shape[..], &values) else { continue };
         let parts: &[fn(&Z) -> f64] = &[|value| value.re, |value| value.im];
-        let count = 1 + usize::from(values.iter().any(|value| value.im != 0.0));
+        let count = 1 + usize::from(group.any(values.iter().any(|value| value.im != 0.0)));
         state = state.with_parts(&name, parts[..count].iter().map(|part| view.map(part)).collect());
     }
     let wanted = &Wanted { is_box: grid.dims() == 3, ..wanted.clone() };
-    let Snapshot { dims, sizes, names, values, assumed, .. } = Input::of_state(&state).last(wanted)?;
+    let Snapshot { dims, names, values, assumed, .. } = Input::of_state(&state).last(wanted)?;
     for name in formulas.unread().filter(|name| !is_known(name)) {
         relay.warn(format!("{name} in --initial has no effect: the equation has no such field"));
     }
     assumed.into_iter().for_each(|assumed| relay.note(format!("--initial: {assumed}")));
-    Ok(Periodic { dims, sizes, names, values, lengths: [None; 3], origin: setting.origin })
+    Ok(Periodic { dims, sizes: grid.sizes(), names, values, group, lengths: [None; 3], origin: setting.origin })
 }

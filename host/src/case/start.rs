@@ -4,12 +4,12 @@ use parawave_core::number::Precision;
 
 use super::{Case, name_of};
 use crate::error::{Result, ensure};
-use crate::fields::{largest, place, spectrum, spelt, words};
+use crate::fields::{Group, place, spectrum, spelt, sums, words};
 use crate::observer::Relay;
 
 /// Sets the case's start from values at the points of a grid of these `sizes`, and the amplitude that keeps it of order one.
 pub fn fill(case: &mut Case, mut values: Vec<f64>, sizes: [usize; 3], is_given: bool, relay: &mut Relay) -> Result<()> {
-    let (grid, cells) = (case.grid(), sizes.iter().product());
+    let (grid, group, cells) = (case.grid(), Group::of(case.grid()), values.len() / case.scales.len());
     if case.equation.is_shallow_water() {
         check_depth(case, &values[case.equation.height * cells..], sizes, relay)?;
     }
@@ -19,7 +19,7 @@ pub fn fill(case: &mut Case, mut values: Vec<f64>, sizes: [usize; 3], is_given: 
         }
     };
     in_units(&mut values, &case.scales);
-    let largest = largest(&values);
+    let largest = group.largest(&values);
     ensure!(largest < 1e100, "the initial state reaches {largest:e}, which is too large to compute with");
     if largest > 1e-100 && case.equation.gain().is_some() {
         // A power of two, so that scaling changes no digit.
@@ -30,7 +30,9 @@ pub fn fill(case: &mut Case, mut values: Vec<f64>, sizes: [usize; 3], is_given: 
     }
     let mut start = spectrum::resample(grid, &values, sizes, case.edition);
 
-    let given = values.iter().map(|value| value * value).sum::<f64>() / cells as f64;
+    let add =
+        |sum: f64, field: &[f64]| group.in_turn(sum, |sum| field.iter().fold(sum, |sum, value| sum + value * value));
+    let given = values.chunks(cells).fold(0.0, add) / sizes.iter().product::<usize>() as f64;
     drop(values);
     let kept: f64 = start.chunks(grid.state_len(1)).map(|field| spectrum::mean_square(grid, field)).sum();
     let lost = (1.0 - kept / given).max(0.0);
@@ -62,9 +64,9 @@ pub fn fill(case: &mut Case, mut values: Vec<f64>, sizes: [usize; 3], is_given: 
 fn check_digits(case: &Case, relay: &mut Relay) {
     let (held, len) = (words::rounded(case.precision, &case.start), case.grid().state_len(1));
     for ((name, field), held) in case.equation.fields.iter().zip(case.start.chunks(len)).zip(held.chunks(len)) {
-        let lost = case.grid().distance(field, held);
+        let (lost, group) = (sums::distance(case.grid(), field, held), Group::of(case.grid()));
         // A field that is only the rounding of another has no digits to lose.
-        if lost > 1e-3 && largest(field) > 1e-14 * largest(&case.start) {
+        if lost > 1e-3 && group.largest(field) > 1e-14 * group.largest(&case.start) {
             let precision = name_of(&case.precision);
             relay.warn(format!(
                 "--precision {precision} loses {lost:.1e} of the initial {name}, which is too small for it: \

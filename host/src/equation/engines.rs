@@ -18,7 +18,7 @@ use super::lanes;
 use super::shelf::Shelf;
 use super::typed::Typed;
 use crate::error::Result;
-use crate::fields::{Heap, spectrum};
+use crate::fields::{Group, Heap, spectrum};
 
 /// Which vector lanes to use.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
@@ -30,6 +30,21 @@ pub enum Simd {
     Narrow,
     /// Scalars
     Off,
+}
+
+impl Simd {
+    /// The lanes of f64 that it gives on this processor.
+    fn width(self) -> usize {
+        #[cfg(target_arch = "x86_64")]
+        if self == Self::Auto && lanes::WideF64::detect().is_some() {
+            return lanes::WideF64::WIDTH;
+        }
+        #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+        if self != Self::Off && lanes::NarrowF64::detect().is_some() {
+            return lanes::NarrowF64::WIDTH;
+        }
+        1
+    }
 }
 
 /// Which implementation of the Fourier transform to use.
@@ -59,6 +74,21 @@ impl Hardware {
         let threads =
             Some(self.threads.min(sharers(grid))).filter(|&many| many > 1).map_or(1, |many| many.min(cores()));
         Self { threads, ..self }
+    }
+
+    /// The same, with what every rank of a group has. They send one another whole vectors, a sheet for each thread.
+    pub fn common_to(self, group: Group) -> Self {
+        if group.is_alone() {
+            return self;
+        }
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        let widths = group.gather(self.simd.width());
+        let simd = match widths.iter().min() {
+            Some(least) if widths.iter().all(|width| width == least) => self.simd,
+            Some(4..) => Simd::Narrow,
+            _ => Simd::Off,
+        };
+        Self { threads: group.combine(self.threads.min(cores), usize::min), simd, ..self }
     }
 }
 

@@ -8,6 +8,7 @@ mod controlled;
 mod engines;
 #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 mod lanes;
+mod low_modes;
 mod models;
 #[cfg(target_arch = "x86_64")]
 mod paired;
@@ -23,6 +24,7 @@ pub use cohorts::{Cohorts, Shareable};
 pub use compiled::Compiled;
 pub use controlled::{Controlled, controlled};
 pub use engines::{Hardware, Scalar, Simd, Transform, sharers};
+pub use low_modes::LowModes;
 pub use models::Models;
 use parawave_core::Physics;
 use parawave_core::modal::{Shape, System};
@@ -33,6 +35,7 @@ pub use worker::{Coarsener, Moment, Stage, Worker};
 use self::engines::Engines;
 use self::typed::{Pulses, Typed};
 use crate::error::Result;
+use crate::fields::Group;
 
 /// An equation on its grid, with its constants.
 #[derive(Clone)]
@@ -161,7 +164,8 @@ impl Equation {
     /// The highest rate at which the linear part makes a mode grow, or zero.
     pub fn growth(&self, epsilon: f64) -> Result<f64> {
         let Some(typed) = self.typed() else { return Ok(0.0) };
-        Ok(typed.tables(epsilon)?.all_rates().fold(0.0, |most, rate| most.max(rate.re)))
+        Ok(Group::of(self.physics.grid)
+            .most(typed.tables(epsilon)?.all_rates().fold(0.0, |most, rate| most.max(rate.re))))
     }
 
     /// Whether it has terms in `t`, or noise.

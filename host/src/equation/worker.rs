@@ -2,12 +2,13 @@
 
 use parawave_core::coarse::{Coarse, Propagator};
 use parawave_core::engine::Kernels;
+use parawave_core::modal::System;
 use parawave_core::parareal::Block;
-use parawave_core::{Clock, Span, Stepper};
+use parawave_core::{Clock, Error, Span, Stepper};
 
 use super::engines::{Order, TableOrder};
 use super::shelf::Stocked;
-use super::{Equation, Hardware, Scalar, Simd};
+use super::{Equation, Hardware, LowModes, Scalar, Simd};
 use crate::error::Result;
 use crate::fields::Heap;
 
@@ -149,11 +150,13 @@ pub struct Coarsener<S: Scalar> {
     simd: Simd,
     /// With the width, the nodes and the ε that it has room and tables for.
     built: Option<(Propagator<S, Heap>, usize, u32, f64)>,
+    /// Where the grid is a slab: the modes of the latest triads, with their cut-off, their ε and whether they are for mixed precision.
+    low: Option<(LowModes, (u32, f64, bool))>,
 }
 
 impl<S: Scalar> Coarsener<S> {
     pub fn new(equation: &Equation, simd: Simd) -> Self {
-        Self { equation: equation.clone(), simd, built: None }
+        Self { equation: equation.clone(), simd, built: None, low: None }
     }
 
     pub fn propagator(&mut self, kernels: &dyn Kernels<S>, stage: Stage) -> Result<&mut Propagator<S, Heap>> {
@@ -164,9 +167,32 @@ impl<S: Scalar> Coarsener<S> {
         };
         let propagator = &mut self.built.insert(built).0;
         if let Some(Coarse::Triads(triads)) = &stage.coarse {
-            let system = &*self.equation.system_for(epsilon, stage.is_mixed)?;
+            let (whole, wanted) =
+                (self.equation.system_for(epsilon, stage.is_mixed)?, (triads.cutoff, epsilon, stage.is_mixed));
+            if self.low.as_ref().is_none_or(|low| low.1 != wanted) {
+                self.low = LowModes::new(&whole, triads.cutoff)?.map(|low| (low, wanted));
+            }
+            let system = self.low.as_ref().map_or::<&dyn System, _>(&*whole, |low| &low.0);
             S::tabulate(propagator, TableOrder { system, triads, simd: self.simd, is_mixed: stage.is_mixed })?;
         }
         Ok(propagator)
+    }
+
+    /// Has `solve` carry a state across a slice with the stage's propagator.
+    pub fn propagate(
+        &mut self,
+        (kernels, stage): (&mut dyn Kernels<S>, Stage),
+        state: &mut [S],
+        solve: impl FnOnce(&mut dyn Kernels<S>, &mut Propagator<S, Heap>, &mut [S]) -> Result<(), Error>,
+    ) -> Result<()> {
+        self.propagator(kernels, stage)?;
+        let propagator = &mut self.built.as_mut().ok_or(Error::Order)?.0;
+        match (&self.low, stage.coarse) {
+            (Some((low, _)), Some(Coarse::Triads(_))) => {
+                low.propagate(kernels, state, |kernels, small| solve(kernels, propagator, small))?
+            }
+            _ => solve(kernels, propagator, state)?,
+        }
+        Ok(())
     }
 }

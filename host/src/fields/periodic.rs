@@ -3,7 +3,8 @@
 use parawave_core::Grid;
 
 use super::ruler::Ruler;
-use super::{AXES, Edition, PARTS, Snapshot, largest, place, spelt};
+use super::spectrum::own_points;
+use super::{AXES, Edition, Group, PARTS, Snapshot, place, spelt};
 use crate::error::{Result, ensure, input};
 
 /// Fields on an even grid whose end point is not repeated.
@@ -11,7 +12,9 @@ pub struct Periodic {
     pub dims: usize,
     pub sizes: [usize; 3],
     pub names: Vec<String>,
+    /// Each rank of a `group` has only its own points.
     pub values: Vec<f64>,
+    pub group: Group,
     /// The domain's sides, where the coordinates tell them.
     pub lengths: [Option<f64>; 3],
     pub origin: [f64; 3],
@@ -36,17 +39,17 @@ pub struct Stated {
 
 impl Periodic {
     pub fn new(file: Snapshot, stated: [Stated; 3], edition: Edition, warn: &mut dyn FnMut(String)) -> Result<Self> {
-        let Snapshot { dims, sizes, names, values, axes, assumed, .. } = file;
-        let cells: usize = sizes.iter().product();
-        if let Some(index) = values.iter().position(|value| !value.is_finite()) {
-            let (field, place) = (&names[index / cells], place(index % cells, sizes));
+        let Snapshot { dims, sizes, names, values, group, axes, assumed, .. } = file;
+        let mut state = Self { dims, sizes, names, values, group, lengths: [None; 3], origin: [0.0; 3] };
+        if let Some(index) = state.values.iter().position(|value| !value.is_finite()) {
+            let before = if group.is_alone() { 0 } else { state.layer_len() * group.points(sizes[dims - 1]).start };
+            let (field, place) = (&state.names[index / state.cells()], place(before + index % state.cells(), sizes));
             return Err(input!(
                 "{field} is {} at {place}: a missing or fill value, where a number is needed",
-                values[index]
+                state.values[index]
             ));
         }
         assumed.into_iter().for_each(&mut *warn);
-        let mut state = Self { dims, sizes, names, values, lengths: [None; 3], origin: [0.0; 3] };
         for (axis, name) in AXES.into_iter().enumerate().take(dims) {
             let mut len = sizes[axis];
             ensure!(
@@ -100,7 +103,7 @@ impl Periodic {
         let (shorter, longer) = ruler.map_or((false, false), |ruler| (is_whole(ruler, len - 1), is_whole(ruler, len)));
         let by_count = (len - 1).is_power_of_two() || (len % 2 == 1 && !longer);
         let (kept, dropped, noise) =
-            (self.roughness(axis, len), self.roughness(axis, len - 1), 1e-9 * largest(&self.values));
+            (self.roughness(axis, len), self.roughness(axis, len - 1), 1e-9 * self.group.largest(&self.values));
         if edition == Edition::First || (length.is_some() && shorter != longer) {
             return (shorter && !longer) || (by_count && edition == Edition::First);
         } else if kept.max(dropped) > noise + 8.0 * kept.min(dropped) {
@@ -122,19 +125,79 @@ impl Periodic {
         (self.sizes[axis], self.sizes[..axis].iter().product())
     }
 
+    /// This rank's points.
     fn cells(&self) -> usize {
-        self.sizes.iter().product()
+        own_points(self.group, self.dims, self.sizes).iter().map(|points| points.len()).product()
+    }
+
+    /// Whether each rank has only a part of an axis.
+    fn is_shared(&self, axis: usize) -> bool {
+        !self.group.is_alone() && axis + 1 == self.dims
+    }
+
+    /// The points of a *layer*: all that have one index on the slowest axis.
+    fn layer_len(&self) -> usize {
+        self.along(self.dims - 1).1
+    }
+
+    /// The fields on the layers that each rank is `wanting`, from whichever ranks have those. They are this rank's alone.
+    fn layers(&self, wanting: impl Fn(Group) -> Vec<usize>) -> Self {
+        let (group, len, layer) = (self.group, self.sizes[self.dims - 1], self.layer_len());
+        let (own, wanted) = (group.points(len), wanting(group));
+        let taken = group.deal(|other, sent| {
+            for point in wanting(other).into_iter().filter(|point| own.contains(point)) {
+                self.values
+                    .chunks(self.cells())
+                    .for_each(|field| sent.extend(&field[(point - own.start) * layer..][..layer]));
+            }
+        });
+        let (mut values, mut taken) = (vec![0.0; taken.len()], taken.chunks(layer));
+        for owner in group.each().map(|owner| owner.points(len)) {
+            for place in (0..wanted.len()).filter(|&place| owner.contains(&wanted[place])) {
+                for (field, taken) in values.chunks_mut(wanted.len() * layer).zip(&mut taken) {
+                    field[place * layer..][..layer].copy_from_slice(taken);
+                }
+            }
+        }
+        let mut sizes = self.sizes;
+        sizes[self.dims - 1] = wanted.len();
+        Self { sizes, values, group: Group::ALONE, names: self.names.clone(), ..*self }
+    }
+
+    /// The same with only this rank's points among those of a `group`, which is its own or has one rank.
+    pub fn among(mut self, group: Group) -> Result<Self> {
+        if group == self.group {
+            return Ok(self);
+        }
+        let (len, layer, ranks) = (self.sizes[self.dims - 1], self.layer_len(), group.ranks);
+        if group.is_alone() {
+            self.values = self.layers(|_| (0..len).collect()).values;
+        } else {
+            let (own, name) = (group.points(len), AXES[self.dims - 1]);
+            ensure!(
+                2 * ranks <= len,
+                "--space-ranks is {ranks}, but the {len} points of --initial along {name} are enough for {}",
+                len / 2
+            );
+            let fields = self.values.chunks(len * layer);
+            self.values = fields.flat_map(|field| &field[own.start * layer..own.end * layer]).copied().collect();
+        }
+        Ok(Self { group, ..self })
     }
 
     /// The largest fourth difference across the boundary, if an axis ended after `len` points.
     fn roughness(&self, axis: usize, len: usize) -> f64 {
+        if self.is_shared(axis) {
+            return self.layers(|_| (0..3).chain(len - 3..len).collect()).roughness(axis, 6);
+        }
         let (all, stride) = self.along(axis);
         let starts = (0..self.values.len()).step_by(all * stride).flat_map(|first| first..first + stride);
         let difference = |(start, shift): (usize, usize)| -> f64 {
             let points = (2 * len - shift..).map(|point| self.values[start + point % len * stride]);
             points.zip([1.0, -4.0, 6.0, -4.0, 1.0]).map(|(value, weight)| value * weight).sum()
         };
-        starts.flat_map(|start| [(start, 2), (start, 3)]).map(difference).fold(0.0, |most, next| most.max(next.abs()))
+        let differences = starts.flat_map(|start| [(start, 2), (start, 3)]).map(difference);
+        self.group.most(differences.fold(0.0, |most, next| most.max(next.abs())))
     }
 
     /// The points on each axis of its default grid.
@@ -144,6 +207,11 @@ impl Periodic {
 
     /// Keeps these points of an axis, in this order.
     fn select(&mut self, axis: usize, points: Vec<usize>) {
+        if self.is_shared(axis) {
+            self.values = self.layers(|group| points[group.points(points.len())].into()).values;
+            self.sizes[axis] = points.len();
+            return;
+        }
         let (len, inner) = self.along(axis);
         let runs = self
             .values
@@ -154,9 +222,14 @@ impl Periodic {
     }
 
     /// For each field, the largest change from each point of an axis to the next. The last is across the boundary.
-    fn steps(&self, axis: usize) -> impl Iterator<Item = Vec<f64>> {
+    fn steps(&self, axis: usize) -> Vec<Vec<f64>> {
         let (len, stride) = self.along(axis);
-        self.values.chunks(self.cells()).map(move |field| {
+        if self.is_shared(axis) {
+            let with_next = |group: Group| group.points(len).chain([group.points(len).end % len]).collect();
+            let joined = |steps: Vec<f64>| self.group.gather(steps[..steps.len() - 1].to_vec()).concat();
+            return self.layers(with_next).steps(axis).into_iter().map(joined).collect();
+        }
+        let of_field = |field: &[f64]| {
             let mut steps = vec![0.0; len];
             for line in field.chunks(len * stride) {
                 let runs = line.chunks(stride);
@@ -164,19 +237,22 @@ impl Periodic {
                     *step = run.iter().zip(next).fold(*step, |step: f64, (a, b)| step.max((b - a).abs()));
                 }
             }
-            steps
-        })
+            self.group.most_of_each(steps)
+        };
+        self.values.chunks(self.cells()).map(of_field).collect()
     }
 
     /// Whether every field's last point equals its first, to rounding.
     fn ends_meet(&self, axis: usize) -> bool {
-        let noise = 1e-14 * largest(&self.values);
-        self.steps(axis).all(|steps| steps[steps.len() - 1] <= noise + 1e-3 * steps[0].max(steps[steps.len() - 2]))
+        let noise = 1e-14 * self.group.largest(&self.values);
+        self.steps(axis)
+            .iter()
+            .all(|steps| steps[steps.len() - 1] <= noise + 1e-3 * steps[0].max(steps[steps.len() - 2]))
     }
 
     fn warn_of_jumps(&self, axis: usize, warn: &mut dyn FnMut(String)) {
-        let noise = 1e-9 * largest(&self.values);
-        for (mut steps, field) in self.steps(axis).zip(&self.names) {
+        let noise = 1e-9 * self.group.largest(&self.values);
+        for (mut steps, field) in self.steps(axis).into_iter().zip(&self.names) {
             let jump = steps.pop().unwrap_or(0.0);
             if jump > noise + 3.0 * steps.into_iter().fold(0.0, f64::max) {
                 let name = AXES[axis];

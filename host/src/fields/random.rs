@@ -1,13 +1,20 @@
 /// SplitMix64. It is written out because a seed must give the same state in every release.
 pub struct Random(u64);
 
+const STRIDE: u64 = 0x9e37_79b9_7f4a_7c15;
+
 impl Random {
     pub fn new(seed: u64) -> Self {
         Self(seed)
     }
 
+    /// Passes over so many words.
+    pub fn skip(&mut self, words: usize) {
+        self.0 = self.0.wrapping_add(STRIDE.wrapping_mul(words as u64));
+    }
+
     pub fn word(&mut self) -> u64 {
-        self.0 = self.0.wrapping_add(0x9e37_79b9_7f4a_7c15);
+        self.skip(1);
         let mixed = (self.0 ^ (self.0 >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
         let mixed = (mixed ^ (mixed >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
         mixed ^ (mixed >> 31)

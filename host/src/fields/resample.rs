@@ -1,10 +1,12 @@
 //! Between values on a grid and the core's spectra. Like the core, it takes its sines from `libm`.
 
+use std::ops::Range;
+
 use parawave_core::Grid;
 
 use super::fourier::AnyLength;
-use super::spectrum::coefficient;
-use super::{Edition, Z, ZERO, in_pieces};
+use super::spectrum::{coefficient, copies, own_points};
+use super::{Edition, Group, Z, ZERO, in_pieces};
 
 /// The lines that a thread takes at a time. The count is even, since two rows can share a transform.
 const LINES: usize = 64;
@@ -33,6 +35,19 @@ fn turned<T: Copy + Send>(
     output
 }
 
+/// Sends each rank its `part` of each line of `len` values, and returns the parts that all have sent this one.
+fn dealt(group: Group, lines: Vec<Z>, len: usize, part: impl Fn(Group) -> Range<usize>) -> Vec<Z> {
+    if group.is_alone() {
+        return lines;
+    }
+    let numbers = group.deal(|other, sent| {
+        let part = part(other);
+        sent.extend(lines.chunks(len).flat_map(|line| &line[part.clone()]).flat_map(|value| [value.re, value.im]));
+    });
+    drop(lines);
+    numbers.as_chunks().0.iter().map(|&[re, im]| Z::new(re, im)).collect()
+}
+
 /// The spectrum of fields sampled on `grid` itself.
 pub fn analyse(grid: Grid, values: &[f64]) -> Vec<f64> {
     resample(grid, values, grid.sizes(), Edition::Current)
@@ -43,13 +58,23 @@ pub fn resample(grid: Grid, values: &[f64], sizes @ [nx, ny, nz]: [usize; 3], ed
     let along = [0, 1, 2].map(|axis| AnyLength::new(sizes[axis], grid.sizes()[axis], edition));
     let reach = [0, 1, 2].map(|axis| sizes[axis].min(grid.sizes()[axis]).div_ceil(2) as i32 - 1);
     let (cells, columns) = (nx * ny * nz, reach[0] as usize + 1);
-    let mut state = vec![0.0; grid.state_len(values.len() / cells)];
-    for (field, spectrum) in values.chunks(cells).zip(state.chunks_mut(grid.state_len(1))) {
-        let mut modes = vec![ZERO; ny * nz * columns];
+    let group = Group::of(grid);
+    let own_cells: usize = own_points(group, grid.dims(), sizes).iter().map(Range::len).product();
+    let columns_of = |other: Group| {
+        let slab = grid.slab(other.rank, other.ranks);
+        slab.first_column().min(columns)..(slab.first_column() + slab.columns()).min(columns)
+    };
+    let mut state = vec![0.0; grid.state_len(values.len() / own_cells)];
+    for (field, spectrum) in values.chunks(own_cells).zip(state.chunks_mut(grid.state_len(1))) {
+        let mut modes = vec![ZERO; own_cells / nx * columns];
         in_pieces(&mut modes, LINES * columns, |piece, modes| {
             let rows = &field[piece * LINES * nx..][..modes.len() / columns * nx];
             modes.copy_from_slice(&along[0].of_rows(rows, columns).concat());
         });
+        modes = dealt(group, modes, columns, columns_of);
+        if modes.is_empty() {
+            continue;
+        }
         for axis in (1..grid.dims().max(2)).rev() {
             let waves = || -reach[axis]..=reach[axis];
             modes = turned(&modes, sizes[axis], (waves().count(), ZERO), |line, modes| {
@@ -58,9 +83,11 @@ pub fn resample(grid: Grid, values: &[f64], sizes @ [nx, ny, nz]: [usize; 3], ed
         }
         // The modes are now indexed `[kx][kz][ky]`.
         let (re, im) = spectrum.split_at_mut(grid.modes());
-        let rows = (-reach[2]..=reach[2]).flat_map(|l| (-reach[1]..=reach[1]).map(move |j| grid.mode_with([0, j, l])));
+        let first = |j: i32, l: i32| grid.mode_with([grid.first_column() as i32, j, l]);
+        let rows = (-reach[2]..=reach[2]).flat_map(|l| (-reach[1]..=reach[1]).map(move |j| first(j, l)));
+        let stride = modes.len() / columns_of(group).len();
         for (row, first) in rows.enumerate() {
-            for (mode, value) in (first..).zip(modes[row..].iter().step_by(modes.len() / columns)) {
+            for (mode, value) in (first..).zip(modes[row..].iter().step_by(stride)) {
                 // Adding zero turns a negative zero positive, so that equal states have equal bits.
                 re[mode] = value.re / cells as f64 + 0.0;
                 im[mode] = value.im / cells as f64 + 0.0;
@@ -81,9 +108,15 @@ fn points_of(along: &AnyLength, len: usize, modes: &[Z]) -> Vec<Z> {
 pub fn synthesise(grid: Grid, state: &[f64], finer: usize) -> Vec<f64> {
     let sizes @ [nx, ..] = [0, 1, 2].map(|axis| if axis < grid.dims() { finer * grid.sizes()[axis] } else { 1 });
     let along = sizes.map(AnyLength::of_grid);
-    let mut values = Vec::with_capacity(state.len() / grid.state_len(1) * sizes.iter().product::<usize>());
+    let (group, lines) = (Group::of(grid), sizes[1] * sizes[2]);
+    // The lines along x that a rank has the points of.
+    let lines_of = |other: Group| match own_points(other, grid.dims(), sizes) {
+        [_, _, layers] if grid.dims() == 3 => layers.start * sizes[1]..layers.end * sizes[1],
+        [_, rows, _] => rows,
+    };
+    let mut values = Vec::with_capacity(state.len() / grid.state_len(1) * nx * lines_of(group).len());
     for spectrum in state.chunks(grid.state_len(1)) {
-        let copies = (0..grid.columns()).map(|column| if column == 0 { 1.0 } else { 2.0 }).cycle();
+        let copies = (0..grid.columns()).map(|column| copies(grid, column)).collect::<Vec<_>>().into_iter().cycle();
         let mut modes: Vec<_> =
             (0..grid.modes()).zip(copies).map(|(mode, copies)| coefficient(grid, spectrum, 0, mode) * copies).collect();
         if grid.dims() < 2 {
@@ -97,7 +130,8 @@ pub fn synthesise(grid: Grid, state: &[f64], finer: usize) -> Vec<f64> {
                 points.copy_from_slice(&points_of(&along[axis], sizes[axis], line));
             });
         }
-        values.extend(turned(&modes, grid.columns(), (nx, 0.0), |line, row| {
+        modes = dealt(group, modes, lines, lines_of);
+        values.extend(turned(&modes, grid.whole().columns(), (nx, 0.0), |line, row| {
             let points = along[0].transform(line.iter().copied(), (0..nx as i32).map(|point| -point));
             row.iter_mut().zip(points).for_each(|(slot, point)| *slot = point.re);
         }));

@@ -1,3 +1,5 @@
+use super::Group;
+
 /// Fields at one time, just as their source has them.
 #[derive(Clone, Debug, Default)]
 pub struct Snapshot {
@@ -6,8 +8,9 @@ pub struct Snapshot {
     pub sizes: [usize; 3],
     /// The fields, in the equation's names.
     pub names: Vec<String>,
-    /// Indexed `[field][z][y][x]`.
+    /// Indexed `[field][z][y][x]`. Each rank of a `group` has only its own points.
     pub values: Vec<f64>,
+    pub group: Group,
     /// Each field's units, or nothing.
     pub units: Vec<String>,
     /// The coordinates in x, y and z.

@@ -2,9 +2,10 @@
 
 use std::borrow::Cow;
 
+use parawave_core::Grid;
 use parawave_core::number::{Precision, Real};
 
-use super::collect;
+use super::{Group, collect};
 
 /// Evaluates an expression with `S` standing for a precision's number type.
 macro_rules! with_scalar {
@@ -54,6 +55,15 @@ pub fn view(precision: Precision, words: &[u64]) -> Cow<'_, [f64]> {
 /// The values as a number format holds them.
 pub fn rounded(precision: Precision, values: &[f64]) -> Vec<f64> {
     decode(precision, &encode(precision, values))
+}
+
+/// The digest of a large grid's state. Each column has its own first, so that ranks can share the work.
+pub fn digest_by_columns(grid: Grid, so_far: u64, words: &[u64]) -> u64 {
+    let mut columns = vec![0; grid.columns()];
+    for row in words.chunks_exact(grid.columns()) {
+        columns.iter_mut().zip(row).for_each(|(own, &word)| *own = parawave_core::digest(*own, [word]));
+    }
+    digest(so_far, &Group::of(grid).gather(columns).concat())
 }
 
 pub fn digest(so_far: u64, words: &[u64]) -> u64 {

@@ -31,7 +31,7 @@ fn rough(at: Situation, phases: &[Scales], Stepping { stepper, step }: Stepping)
 /// Whether a list of the triads exists, and costs no more than one serial slice. A plan for a board must suit other states.
 fn is_worth_listing(at: Situation, stepping: Stepping) -> Result<bool> {
     let (machine, fields) = (Machine::new(at.case), at.case.scales.len() as f64);
-    let count = 0.75 * fields * (fields * at.case.grid().modes() as f64).powi(2);
+    let count = 0.75 * fields * (fields * at.case.grid().whole().modes() as f64).powi(2);
     let is_cheap = machine.terms(TABULATING * count) <= stepping.evaluations(at.case.timeline.slice);
     Ok(machine.is_desktop && is_cheap && triads::is_possible(at)?)
 }
@@ -107,5 +107,5 @@ impl<'a> Aliasing<'a> {
 fn list(at: Situation, slowest: f64) -> Result<Vec<Vec<Term>>> {
     let least = 0.01 * limit(at) / at.case.timeline.duration;
     let is_fast = |mismatch: f64| mismatch.abs() >= slowest * at.epsilon.abs();
-    forcing::terms(at, u32::MAX, 0..at.case.grid().modes(), is_fast, least)
+    forcing::terms(at, u32::MAX, |_| true, is_fast, least)
 }

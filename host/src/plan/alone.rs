@@ -58,7 +58,7 @@ impl Planner<'_> {
                     self.choices.amplification = Some(factor);
                     self.choices.ledger.sums.growth = Some(growth);
                     self.choices.stepping = Some(Stepping { stepper, step: 0.25 / scales.fastest });
-                    let block = method.block.or(machine.block_alone(at.state.len()));
+                    let block = method.block.or(machine.block_alone(case.state_len()));
                     return Ok(Some(Plan { left_out: table.left_out, ..Plan::new(Coarse::Triads(triads), block) }));
                 }
             }

@@ -101,7 +101,7 @@ struct Weighing<'a> {
 impl<'a> Weighing<'a> {
     fn new(trial: &'a Trial, terms: &'a Terms) -> Self {
         let (machine, method) = (Machine::new(trial.at.case).with_mixing(terms.is_mixed), &trial.at.case.method);
-        let sizes = method.block.given().map_or_else(|| machine.blocks(trial.at.state.len()), |block| vec![block]);
+        let sizes = method.block.given().map_or_else(|| machine.blocks(trial.at.case.state_len()), |block| vec![block]);
         let tolerance = |block| (terms.tolerance)(block).or((!method.may_be_serial()).then_some(1e-14));
         let blocks = sizes.into_iter().filter_map(|block| Some((block, tolerance(block)?))).collect();
         let serial = if method.may_be_serial() {

@@ -36,7 +36,7 @@ pub struct Machine {
 
 impl Machine {
     pub fn new(case: &Case) -> Self {
-        let grid = case.grid();
+        let grid = case.grid().whole();
         let is_desktop = match case.precision {
             Precision::Mixed => grid.modes() > BOARD_MODES,
             precision => precision == Precision::F64,

@@ -4,11 +4,13 @@ use std::cell::OnceCell;
 
 use parawave_core::coarse::{Interactions, Wave};
 use parawave_core::modal::{Part, System};
+use parawave_core::model::Mode;
 use parawave_core::number::Complex;
 
 use super::Situation;
+use crate::equation::LowModes;
 use crate::error::Result;
-use crate::fields::{Heap, spectrum};
+use crate::fields::{Heap, spectrum, sums};
 
 /// A triad's mismatch in radians, and the relative change that it makes, both in a unit of time.
 #[derive(Clone, Copy)]
@@ -26,14 +28,14 @@ struct Branch {
     norm: f64,
 }
 
-fn branches(at: Situation, system: &dyn System, mode: usize) -> Vec<Branch> {
-    let (shape, grid, zero) = (system.shape(), at.case.grid(), Complex::new(0.0, 0.0));
+fn branches(state: &[f64], system: &dyn System, mode: usize) -> Vec<Branch> {
+    let (shape, grid, zero) = (system.shape(), system.physics().grid, Complex::new(0.0, 0.0));
     let mut values = vec![zero; shape.values()];
     system.mode(mode, &mut values);
     let [rates, basis, inverse] = [Part::Rates, Part::Basis, Part::Inverse].map(|part| &values[shape.place(part)]);
     let amplitude = |row: &[Complex<f64>]| {
         let terms =
-            row.iter().enumerate().map(|(field, &entry)| entry * spectrum::coefficient(grid, at.state, field, mode));
+            row.iter().enumerate().map(|(field, &entry)| entry * spectrum::coefficient(grid, state, field, mode));
         terms.fold(zero, |sum, term| sum + term).norm_sqr().sqrt()
     };
     let amplitudes: Vec<_> = inverse.chunks(shape.fields).map(amplitude).collect();
@@ -47,26 +49,30 @@ fn branches(at: Situation, system: &dyn System, mode: usize) -> Vec<Branch> {
     rates.iter().enumerate().map(branch).collect()
 }
 
-/// For each amplitude of the `targets`, the triads within a cut-off whose mismatch at ε = 1 `is_wanted`, and whose rate is above the `least`.
+/// For each amplitude of each mode that `is_target`, the triads within a cut-off whose mismatch at ε = 1 `is_wanted`, and whose rate is above the `least`.
 pub fn terms(
     at: Situation,
     cutoff: u32,
-    targets: impl Iterator<Item = usize>,
+    is_target: impl Fn(Mode) -> bool,
     is_wanted: impl Fn(f64) -> bool,
     least: f64,
 ) -> Result<Vec<Vec<Term>>> {
-    let (system, grid) = (&*at.case.equation.system(at.epsilon)?, at.case.grid());
+    let whole = at.case.equation.system(at.epsilon)?;
+    let low = LowModes::new(&whole, cutoff)?.map(|low| (low.gather(at.state), low));
+    let (state, system) = low.as_ref().map_or::<(_, &dyn System), _>((at.state, &*whole), |low| (&low.0, &low.1));
+    let (physics, grid) = (system.physics(), system.physics().grid);
     let modes: Vec<_> = (0..grid.modes()).map(|_| OnceCell::new()).collect();
     let of_wave = |wave: Wave| {
         let mode = spectrum::stored(grid, wave.waves()).0;
-        modes[mode].get_or_init(|| branches(at, system, mode))[wave.branch]
+        modes[mode].get_or_init(|| branches(state, system, mode))[wave.branch]
     };
-    let energy: f64 = (0..grid.modes()).map(|mode| spectrum::energy(grid, at.state, mode)).sum();
+    let own = at.case.grid();
+    let energy = sums::total(own, (0..own.modes()).map(|mode| spectrum::energy(own, at.state, mode)));
     let scale = super::trials::spread(at.case) * system.gain().abs() / energy.sqrt();
 
     let interactions = Interactions::new(system, cutoff, &mut Heap)?;
     let mut all = Vec::new();
-    for k in targets.map(|mode| grid.waves(mode)) {
+    for k in (0..grid.modes()).filter(|&mode| is_target(physics.stored(mode))).map(|mode| grid.waves(mode)) {
         let mut terms = vec![Vec::new(); system.shape().fields];
         interactions.each_in_box(k, u32::MAX, &is_wanted, |triad| {
             if !is_wanted(triad.mismatch) {

@@ -7,7 +7,6 @@ use super::constants::{FIELD_SLACK, LOST, RUN_NOISE, STEP_NOISE, WALK_NOISE};
 use super::{Situation, Trials, pulses};
 use crate::case::Case;
 use crate::error::Result;
-use crate::fields::random::Random;
 use crate::fields::{largest, spectrum};
 
 /// The L2 norm of each field of a state or of an error. A complex field is one field.
@@ -133,7 +132,7 @@ impl Gauge {
             parts,
             least: least.chunks(parts).map(largest).collect(),
             units: case.scales.iter().map(|scale| scale.abs().recip()).collect(),
-            means: case.start.iter().step_by(grid.state_len(1)).copied().collect(),
+            means: case.start.chunks(grid.state_len(1)).map(|field| spectrum::mean(grid, field)).collect(),
         }
     }
 
@@ -158,15 +157,16 @@ impl Gauge {
 
     /// Counts a state in the sizes, and returns its norms.
     pub fn observe(&self, sizes: &mut Sizes, state: &[f64]) -> Norms {
-        let variances: Vec<_> =
-            state.chunks(self.grid.state_len(1)).map(|field| spectrum::variance(self.grid, field)).collect();
-        let distances = self.gather(state, |index, field| (field[0] - self.means[index]).powi(2) + variances[index]);
+        let moments = |field| (spectrum::mean(self.grid, field), spectrum::variance(self.grid, field));
+        let moments: Vec<_> = state.chunks(self.grid.state_len(1)).map(moments).collect();
+        let distances =
+            self.gather(state, |index, _| (moments[index].0 - self.means[index]).powi(2) + moments[index].1);
         sizes.largest.resize(distances.0.len(), 0.0);
         sizes.least.clone_from(&self.least);
         for (size, distance) in sizes.largest.iter_mut().zip(distances.0) {
             *size = size.max(distance.min(f64::MAX));
         }
-        self.gather(state, |index, field| field[0] * field[0] + variances[index])
+        self.gather(state, |index, _| moments[index].0.powi(2) + moments[index].1)
     }
 
     /// Measures how much rounding reaches each field, if one is so small that the whole state's would hide its error.
@@ -207,8 +207,7 @@ impl Gauge {
 
     /// White noise that is as large, in each field, as the state is.
     pub fn random_like(&self, state: &[f64]) -> Vec<f64> {
-        let (mut random, len) = (Random::new(1), self.grid.state_len(1));
-        let mut noise: Vec<_> = state.iter().map(|_| random.signed()).collect();
+        let (mut noise, len) = (spectrum::white(self.grid, self.units.len()), self.grid.state_len(1));
         noise.chunks_mut(len).for_each(|field| spectrum::make_real(self.grid, field));
         let (wanted, found) = (self.norms(state), self.norms(&noise));
         for (index, field) in noise.chunks_mut(len * self.parts).enumerate() {

@@ -86,7 +86,7 @@ impl Ledger {
         let noise = Noise::of_the_format(case.precision, 1.0, self.steps);
         self.variations.resize(tops.0.len(), 0.0);
         let norms = LazyCell::new(|| {
-            let means = gauge.gather(state, |_, field| field[0] * field[0]);
+            let means = gauge.gather(state, |_, field| spectrum::mean(grid, field).powi(2));
             Norms(means.0.iter().zip(&variations.0).map(|(mean, own)| (mean * mean + own * own).sqrt()).collect())
         });
         for (field, (&top, &variation)) in tops.0.iter().zip(&variations.0).enumerate() {

@@ -17,7 +17,7 @@ use super::recovery::Phase;
 use super::{Planner, Scales, Situation, Trials};
 use crate::case::{Case, Steps};
 use crate::error::Result;
-use crate::fields::largest;
+use crate::fields::Group;
 
 /// A step's relative rounding over its length: all of it, and the part that the damping leaves by the end of the run.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -102,9 +102,9 @@ impl Probe<'_> {
 pub fn keeps_to_frame(case: &Case) -> bool {
     let (equation, epsilon) = (&case.equation, case.timeline.epsilon(0));
     let suits = || -> Result<bool> {
-        let fastest = largest(&equation.frequencies(epsilon)?) / epsilon.abs();
-        let is_of_waves = largest(&equation.dampings(epsilon)?) <= STIFF_DAMPING * fastest;
-        Ok(is_of_waves && suits_frame(case.grid(), equation.shape(epsilon)?))
+        let fastest = Group::of(case.grid()).largest(&equation.frequencies(epsilon)?) / epsilon.abs();
+        let is_of_waves = Group::of(case.grid()).largest(&equation.dampings(epsilon)?) <= STIFF_DAMPING * fastest;
+        Ok(is_of_waves && suits_frame(case.grid().whole(), equation.shape(epsilon)?))
     };
     let is_open = case.method.accuracy().is_some() && case.method.steppers().contains(&Stepper::Rk4);
     // An equation that has no tables is refused when its first engine is built.

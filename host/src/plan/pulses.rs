@@ -11,7 +11,7 @@ use super::march::Linear;
 use crate::case::Case;
 use crate::equation::{Hardware, Moment, Transform, controlled};
 use crate::error::Result;
-use crate::fields::{largest, spectrum};
+use crate::fields::{Group, largest, spectrum};
 
 /// The most plain steps that are listed.
 const MOST_STEPS: usize = 1 << 14;
@@ -42,8 +42,9 @@ pub fn least_sizes(case: &Case) -> Result<Vec<f64>> {
     let mut peak = (0.0, timeline.start, timeline.duration);
     for &(time, step) in steps.iter().step_by(steps.len().div_ceil(PULSE_SAMPLES)) {
         let mut change = moved(&rate(time + 0.5 * step)?, -1.0, &first);
-        if largest(&change) > peak.0 {
-            peak = (largest(&change), time + 0.5 * step, step);
+        let size = Group::of(grid).largest(&change);
+        if size > peak.0 {
+            peak = (size, time + 0.5 * step, step);
         }
         let step = step.min(timeline.slice);
         linear.weaken(&mut change, step);
@@ -55,7 +56,7 @@ pub fn least_sizes(case: &Case) -> Result<Vec<f64>> {
     // Of a force that a pressure balances, or that the grid cannot hold, only the rounding is left. That changes in an instant,
     // and the force's own size is then the measure.
     let (change, time, step) = peak;
-    if largest(&moved(&rate(time + 1e-7 * step)?, -1.0, &rate(time)?)) > 1e-3 * change {
+    if Group::of(grid).largest(&moved(&rate(time + 1e-7 * step)?, -1.0, &rate(time)?)) > 1e-3 * change {
         sizes = vec![largest(&sizes) / f64::EPSILON; sizes.len()];
     }
     Ok(sizes)

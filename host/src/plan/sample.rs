@@ -9,6 +9,7 @@ use super::constants::{LOST, STEP_NOISE, UNMEASURED_DRIFT};
 use super::gauge::{Gauge, Norms, last_digit};
 use super::{Scales, Situation, Trials, triads};
 use crate::error::Result;
+use crate::fields::sums;
 
 /// An error of `offset + rate t` after a time `t`.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -49,15 +50,15 @@ pub fn misses_the_waves(scales: &Scales, step: f64) -> bool {
 
 /// The share of a steady error that the damping leaves by the end of the run.
 pub fn lasting(at: Situation, own: &[f64], finer: &[f64]) -> Result<f64> {
-    let (dampings, mut kept, mut all) = (at.case.equation.dampings(at.epsilon)?, 0.0, 0.0);
+    let (grid, dampings) = (at.case.grid(), at.case.equation.dampings(at.epsilon)?);
     // What is damped still feeds other modes on its way, so some of it always counts.
     let shares: Vec<_> = dampings
         .iter()
         .map(|damping| f64::max(0.05, (1.0 + 0.5 * damping * at.case.timeline.duration).recip()))
         .collect();
-    for ((own, finer), share) in own.iter().zip(finer).zip(shares.iter().cycle()) {
-        (kept, all) = (kept + ((own - finer) * share).powi(2), all + (own - finer).powi(2));
-    }
+    let gaps = || own.iter().zip(finer).map(|(own, finer)| own - finer);
+    let kept = sums::total(grid, gaps().zip(shares.iter().cycle()).map(|(gap, share)| (gap * share).powi(2)));
+    let all = sums::total(grid, gaps().map(|gap| gap.powi(2)));
     Ok(if all.is_normal() { (kept / all).sqrt() } else { 1.0 })
 }
 

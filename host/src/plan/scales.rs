@@ -7,7 +7,8 @@ use super::constants::{ENERGETIC, PHASE_TURN, PHASES, STEP_NOISE};
 use crate::case::Case;
 use crate::equation::Moment;
 use crate::error::Result;
-use crate::fields::spectrum;
+use crate::fields::sums::{self, Rung};
+use crate::fields::{Group, spectrum};
 
 /// A state at one ε, from which choices are made.
 #[derive(Clone, Copy)]
@@ -26,30 +27,29 @@ pub struct Trial<'a> {
     pub span: Span,
 }
 
-/// A value for each mode, from the highest down, with the share of the energy in that mode and those before it.
+/// A value for each mode, from the highest down. Each rung's weight is the share of the energy in it and those before it.
 #[derive(Clone)]
-pub struct Tail(Vec<(f64, f64)>);
+pub struct Tail(Vec<Rung>);
 
 impl Tail {
     fn new(at: Situation, values: Vec<f64>) -> Self {
-        let energy = |mode| spectrum::energy(at.case.grid(), at.state, mode);
-        let mut modes: Vec<_> = values.into_iter().enumerate().map(|(mode, value)| (value, energy(mode))).collect();
-        modes.sort_by(|a, b| b.0.total_cmp(&a.0));
-        let (all, mut sum) = (modes.iter().map(|mode| mode.1).sum::<f64>().max(f64::MIN_POSITIVE), 0.0);
-        for mode in &mut modes {
-            sum += mode.1;
-            mode.1 = sum / all;
+        let grid = at.case.grid();
+        let mut rungs = sums::ladder(grid, &values, |mode| spectrum::energy(grid, at.state, mode));
+        let (all, mut sum) = (rungs.iter().map(|rung| rung.weight).sum::<f64>().max(f64::MIN_POSITIVE), 0.0);
+        for rung in &mut rungs {
+            sum += rung.weight;
+            rung.weight = sum / all;
         }
-        Self(modes)
+        Self(rungs)
     }
 
     /// The value that bounds all but `share` of the energy.
     pub fn bound(&self, share: f64) -> f64 {
-        self.0.iter().find(|mode| mode.1 > share).map_or(0.0, |mode| mode.0)
+        self.0.iter().find(|rung| rung.weight > share).map_or(0.0, |rung| rung.value)
     }
 
     pub fn highest(&self) -> f64 {
-        self.0.first().map_or(0.0, |mode| mode.0)
+        self.0.first().map_or(0.0, |rung| rung.value)
     }
 
     /// The value that bounds half of the energy, unless a tenth of it lies far higher.
@@ -59,11 +59,11 @@ impl Tail {
 
     /// The relative L2 size of the modes above a value.
     pub fn above(&self, value: f64) -> f64 {
-        self.0.iter().take_while(|mode| mode.0 > value).last().map_or(0.0, |mode| mode.1.sqrt())
+        self.0.iter().take_while(|rung| rung.value > value).last().map_or(0.0, |rung| rung.weight.sqrt())
     }
 
     pub fn count_within(&self, value: f64) -> usize {
-        self.0.iter().filter(|mode| mode.0 <= value).count()
+        self.0.iter().filter(|rung| rung.value <= value).map(|rung| rung.count).sum()
     }
 }
 
@@ -99,14 +99,14 @@ impl Instant {
     /// The error in a unit of time from changes by `N` that are too small for the last digit of a mode, and are dropped.
     pub fn swamped(&self, grid: Grid, step: f64, digit: f64) -> f64 {
         let energies: Vec<_> = (0..grid.modes()).map(|mode| spectrum::energy(grid, &self.state, mode)).collect();
-        let all = energies.iter().sum::<f64>().max(f64::MIN_POSITIVE);
+        let all = sums::total(grid, energies.iter().copied()).max(f64::MIN_POSITIVE);
         let dropped = |(mode, energy): (usize, &f64)| {
             let size = (energy / all).sqrt();
             let rate = (spectrum::energy(grid, &self.change, mode) / all).sqrt() / self.duration;
             let digits = step * rate / (digit * size).max(f64::MIN_POSITIVE);
             rate / (1.0 + digits * digits)
         };
-        energies.iter().enumerate().map(dropped).map(|rate| rate * rate).sum::<f64>().sqrt()
+        sums::total(grid, energies.iter().enumerate().map(dropped).map(|rate| rate * rate)).sqrt()
     }
 }
 
@@ -145,11 +145,14 @@ impl<'a> Situation<'a> {
         let (equation, magnitudes) = (&self.case.equation, self.magnitudes());
         let (frequencies, waves) = (equation.frequencies(self.epsilon)?, equation.shape(self.epsilon)?.degree as f64);
         // The highest frequency up to each whole wavenumber. A long thin domain has more of those than modes.
-        let shell = |magnitude: f64| ((magnitude - 1e-9).ceil() as usize).min(magnitudes.len());
-        let mut highest = vec![0.0f64; magnitudes.len() + 1];
+        let group = Group::of(self.case.grid());
+        let last = (group.largest(&magnitudes).ceil() as usize).min(self.case.grid().whole().modes());
+        let shell = |magnitude: f64| ((magnitude - 1e-9).ceil() as usize).min(last);
+        let mut highest = vec![0.0f64; last + 1];
         for (&magnitude, &frequency) in magnitudes.iter().zip(&frequencies) {
             highest[shell(magnitude)] = highest[shell(magnitude)].max(frequency);
         }
+        highest = group.most_of_each(highest);
         for shell in 1..highest.len() {
             highest[shell] = highest[shell].max(highest[shell - 1]);
         }

@@ -48,7 +48,7 @@ impl Marcher {
 /// The most slices in a serial block.
 pub fn room(case: &Case) -> u64 {
     let numbers = if Machine::new(case).is_desktop { BLOCK_NUMBERS } else { BOARD_NUMBERS };
-    ((numbers / case.start.len()) as u64).clamp(4, limits::BLOCK.into())
+    ((numbers / case.state_len()) as u64).clamp(4, limits::BLOCK.into())
 }
 
 impl Planner<'_> {
@@ -167,9 +167,10 @@ impl Planner<'_> {
         let is_result = !self.is_followed();
         let (marcher, kind) = (&mut self.marcher, (course.arithmetic, is_result));
         let build = || {
-            // Beside a run that follows it, a march has one thread.
+            // Beside a run that follows it, a march has one thread. Ranks that share a grid take the two in turn.
             let beside = Hardware { threads: 1, transform: Transform::Native, ..case.hardware };
-            let hardware = if is_result { case.hardware.for_one_step(case.grid()) } else { beside };
+            let hardware =
+                if is_result || case.grid().is_slab() { case.hardware.for_one_step(case.grid()) } else { beside };
             (controlled(&case.equation, hardware, course.arithmetic), kind)
         };
         let engine = marcher.engine.take().filter(|engine| engine.1 == kind).unwrap_or_else(build);

@@ -1,11 +1,13 @@
 //! Λ: the stiffness that is left after averaging.
 
+use std::collections::{HashMap, HashSet};
+
 use parawave_core::coarse::Kernel;
 use parawave_core::window::Constants;
 
 use crate::case::Case;
 use crate::error::Result;
-use crate::fields::{Z, ZERO, spectrum};
+use crate::fields::{Group, Z, ZERO, spectrum};
 
 const PANELS: usize = 128;
 
@@ -37,29 +39,27 @@ fn sample(case: &Case, mismatches: &mut Mismatches) -> Result<()> {
     let sampled = |top: i32| {
         (-top..=top).filter(move |k| k.abs() <= each_side / 2 || (top - k.abs()) % (top / each_side).max(1) == 0)
     };
-    let (mut known, mut values) = (std::collections::HashMap::new(), vec![ZERO; system.shape().values()]);
-    let mut omegas = |k: [i32; 3]| -> Vec<f64> {
-        let compute = || {
-            let (mode, is_mirror) = spectrum::stored(grid, k);
-            system.mode(mode, &mut values);
-            values[..case.scales.len()]
-                .iter()
-                .map(|rate| if is_mirror { -rate.im } else { rate.im })
-                .collect::<Vec<_>>()
-        };
-        let is_on_grid = k.iter().zip(tops).all(|(k, top)| k.abs() <= top);
-        if is_on_grid { known.entry(k).or_insert_with(compute).clone() } else { Vec::new() }
-    };
     let rows = sampled(tops[2]).flat_map(|l| sampled(tops[1]).map(move |j| (j, l)));
-    let waves: Vec<_> =
-        rows.flat_map(|(j, l)| sampled(tops[0]).map(move |i| [i, j, l])).map(|k| (k, omegas(k))).collect();
-    for (place, (first, first_omegas)) in waves.iter().enumerate() {
-        for (second, second_omegas) in &waves[place..] {
-            for third in omegas([0, 1, 2].map(|axis| first[axis] + second[axis])) {
-                first_omegas
-                    .iter()
-                    .for_each(|a| second_omegas.iter().for_each(|b| mismatches.add((a + b - third).abs())));
-            }
+    let waves: Vec<_> = rows.flat_map(|(j, l)| sampled(tops[0]).map(move |i| [i, j, l])).collect();
+    let pairs =
+        || waves.iter().enumerate().flat_map(|(place, first)| waves[place..].iter().map(move |second| (first, second)));
+    let sum = |(first, second): (&[i32; 3], &[i32; 3])| [0, 1, 2].map(|axis| first[axis] + second[axis]);
+
+    let is_on_grid = |k: &[i32; 3]| k.iter().zip(tops).all(|(k, top)| k.abs() <= top);
+    let wanted: HashSet<_> = pairs().map(sum).filter(is_on_grid).chain(waves.iter().copied()).collect();
+    let mut values = vec![ZERO; system.shape().values()];
+    let omegas = |k: [i32; 3]| {
+        let sign = if k[0] < 0 { -1 } else { 1 };
+        system.mode(spectrum::held(grid, k.map(|waves| sign * waves))?, &mut values);
+        Some((k, values[..case.scales.len()].iter().map(|rate| f64::from(sign) * rate.im).collect::<Vec<_>>()))
+    };
+    let own: Vec<_> = wanted.into_iter().filter_map(omegas).collect();
+    let omegas: HashMap<_, _> = Group::of(grid).gather(own).into_iter().flatten().collect();
+    for pair @ (first, second) in pairs() {
+        for third in omegas.get(&sum(pair)).into_iter().flatten() {
+            omegas[first]
+                .iter()
+                .for_each(|a| omegas[second].iter().for_each(|b| mismatches.add((a + b - third).abs())));
         }
     }
     Ok(())

@@ -129,7 +129,7 @@ impl Planner<'_> {
     fn could_parareal_pay(&self, at: Situation, first: u64, accuracy: f64) -> Result<bool> {
         let work = self.work_of_adams(at, accuracy)?;
         // A board does not pay for the host's trials, and on a small grid a desktop hardly notices them.
-        let are_trials_free = !Machine::new(self.case).is_desktop && self.case.grid().modes() <= BOARD_MODES;
+        let are_trials_free = !Machine::new(self.case).is_desktop && self.case.grid().whole().modes() <= BOARD_MODES;
         let pays_for_trials = are_trials_free || work * self.case.timeline.left(first) as f64 >= LEAST_RUN_WORK;
         Ok(pays_for_trials && work * f64::from(self.case.method.cores) >= LEAST_SLICE_WORK)
     }

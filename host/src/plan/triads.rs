@@ -3,6 +3,7 @@
 use std::f64::consts::PI;
 
 use parawave_core::coarse::{Coarse, Interactions, Triads};
+use parawave_core::model::Mode;
 use parawave_core::{Span, Stepper};
 
 use super::constants::{
@@ -156,12 +157,11 @@ pub fn residual(at: Situation, trials: &mut Trials, scales: &Scales, triads: Tri
     let fine = trials.fine(Stepper::Adams8, Span::new(time, steps), at.moment(), at.state)?;
     // Above the cut-off the difference is taken for a ripple, which does not add up with time. What does is found apart.
     let (physics, mut held) = (&at.case.equation.physics, brief.clone());
-    let is_above =
-        |mode: usize| physics.stored(mode).magnitude() > (f64::from(triads.cutoff) + 1e-6) * physics.fundamental();
+    let is_above = |mode: Mode| mode.magnitude() > (f64::from(triads.cutoff) + 1e-6) * physics.fundamental();
     held.iter_mut()
         .zip(&fine)
         .enumerate()
-        .filter(|value| is_above(value.0 % physics.grid.modes()))
+        .filter(|value| is_above(physics.stored(value.0 % physics.grid.modes())))
         .for_each(|(_, (held, fine))| *held = *fine);
     let (stepping, averaging) = (trials.distance(&finer, &own) / slice, trials.distance(&fine, &held) / time);
     let left_out = at.wavenumbers().above(triads.cutoff.into()).max(trials.distance(&held, &brief)).min(1.0);
@@ -174,15 +174,14 @@ pub fn residual(at: Situation, trials: &mut Trials, scales: &Scales, triads: Tri
 }
 
 /// The relative rate at which modes above a cut-off are filled, on average over the run, by triads too slow to turn in a trial of this `time`.
-fn leak(at: Situation, scales: &Scales, cutoff: u32, is_above: impl Fn(usize) -> bool, time: f64) -> Result<f64> {
-    let targets = (0..at.case.grid().modes()).filter(|&mode| is_above(mode));
+fn leak(at: Situation, scales: &Scales, cutoff: u32, is_above: impl Fn(Mode) -> bool, time: f64) -> Result<f64> {
     let is_slow = |mismatch: f64| (mismatch / at.epsilon).abs() * time < PI;
     // A triad gathers for the whole run, or until it has turned half a circle.
     let lasting = |term: &Term| {
         let frequency = (term.frequency - SHIFTING * scales.nonlinear).max(0.0);
         term.rate * (2.0 / (frequency * at.case.timeline.duration)).min(1.0)
     };
-    let terms = forcing::terms(at, cutoff.saturating_mul(2), targets, is_slow, 0.0)?;
+    let terms = forcing::terms(at, cutoff.saturating_mul(2), is_above, is_slow, 0.0)?;
     Ok(terms.iter().map(|terms| terms.iter().map(lasting).sum::<f64>().powi(2)).sum::<f64>().sqrt())
 }
 

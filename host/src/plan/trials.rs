@@ -8,7 +8,7 @@ use super::{Leg, follow};
 use crate::case::Case;
 use crate::equation::{Coarsener, Hardware, Moment, Simd, Stage, Transform, Worker};
 use crate::error::Result;
-use crate::fields::collect;
+use crate::fields::{collect, sums};
 
 /// A worker for each kind of engine, so that taking turns rebuilds neither.
 pub(super) struct Workers([Worker<f64>; 2]);
@@ -46,7 +46,7 @@ pub struct Trials {
     coarsener: Coarsener<f64>,
     grid: Grid,
     len: usize,
-    /// Whether each trial has several threads.
+    /// Whether each trial has several threads or ranks.
     is_shared: bool,
     /// The case's [`spread`].
     pub spread: f64,
@@ -73,7 +73,7 @@ impl Trials {
             coarsener,
             grid: case.grid(),
             len: case.start.len(),
-            is_shared: hardware.threads > 1,
+            is_shared: hardware.threads > 1 || case.grid().is_slab(),
             spread: spread(case),
             stepper,
             evaluations: 0,
@@ -143,7 +143,9 @@ impl Trials {
     pub fn coarse(&mut self, coarse: Coarse, slice: f64, at: Moment, start: &[f64]) -> Result<Vec<f64>> {
         let (stage, mut state) = (Stage { coarse: Some(coarse), ..Stage::at(self.stepper, at) }, start.to_vec());
         self.threads[0].0[usize::from(self.stepper.is_modal())].briefly(stage, |kernels| {
-            Ok(self.coarsener.propagator(kernels, stage)?.propagate(kernels, &coarse, slice, at.epsilon, &mut state)?)
+            self.coarsener.propagate((kernels, stage), &mut state, |kernels, propagator, state| {
+                propagator.propagate(kernels, &coarse, slice, at.epsilon, state)
+            })
         })?;
         self.evaluations += coarse.evaluations();
         Ok(state)
@@ -159,7 +161,7 @@ impl Trials {
 
     /// The relative distance as outputs show it, which is infinite if either state is lost.
     pub fn distance(&self, truth: &[f64], trial: &[f64]) -> f64 {
-        let distance = self.spread * self.grid.distance(truth, trial);
+        let distance = self.spread * sums::distance(self.grid, truth, trial);
         if distance.is_nan() { f64::INFINITY } else { distance }
     }
 }

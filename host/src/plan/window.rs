@@ -8,6 +8,7 @@ use super::stiffness::{Stiffness, minimiser};
 use super::{Situation, Trials};
 use crate::case::{Case, Window};
 use crate::error::Result;
+use crate::fields::sums;
 
 /// Default nodes resolve much weaker waves too, which the state will feed as it steepens.
 const RESOLVED: f64 = 1e-12;
@@ -93,7 +94,8 @@ pub fn measured(trial: &Trial, trials: &mut Trials, kind: fn(Average) -> Coarse)
         errors.push(next);
     }
     let size = |slice: usize, candidate: usize| {
-        errors[slice][candidate * start.len()..][..start.len()].iter().map(|error| error * error).sum::<f64>().sqrt()
+        let error = &errors[slice][candidate * start.len()..][..start.len()];
+        sums::total(trial.at.case.grid(), error.iter().map(|error| error * error)).sqrt()
     };
     // Where one iteration all but converges, the later errors are rounding and tell nothing.
     let quickest = (0..FACTORS.len()).min_by(|&a, &b| size(1, a).total_cmp(&size(1, b)));

@@ -37,10 +37,12 @@ impl Store {
                 has_turned || (!is_finite(value) && argument(index) == ZERO)
             };
             let outside = values.values.iter().enumerate().filter(|&own| is_outside(own)).map(|own| own.0);
-            if let Some(index) = outside.min_by(|&a, &b| argument(a).re.total_cmp(&argument(b).re)) {
+            let lowest = outside.min_by(|&a, &b| argument(a).re.total_cmp(&argument(b).re));
+            let all = self.group().gather(lowest.map(|index| (argument(index).re, self.place(&values, index))));
+            if let Some((value, place)) = all.into_iter().flatten().min_by(|a, b| a.0.total_cmp(&b.0)) {
                 self.is_outside = true;
-                let (value, place) = (rounded(argument(index).re), self.place(&values, index));
                 let top = (0..values.values.len()).map(|index| argument(index).re).fold(0.0, f64::max);
+                let (value, top) = (rounded(value), self.group().most(top));
                 let is_ripple = value < 0.0 && -value < RIPPLE * top;
                 let advice = if is_ripple {
                     " (if that is only rounding, or the grid's ripple about zero, put abs around it)"
@@ -72,7 +74,8 @@ impl Store {
         let mut parts = [Polynomial::default(), Polynomial::default()];
         for (part, spectrum) in spectra.into_iter().enumerate() {
             let Some(spectrum) = spectrum else { continue };
-            let number = self.known.iter().position(|known| *known == spectrum).unwrap_or(self.known.len());
+            let number =
+                self.known.iter().position(|known| self.group().all(*known == spectrum)).unwrap_or(self.known.len());
             if number == MOST_KNOWN {
                 return Err(format!("this needs more than the limit of {MOST_KNOWN} fixed fields"));
             }
@@ -152,8 +155,10 @@ impl Store {
         }
         let ((a, of_a), (b, of_b)) = self.operand(first).zip(self.operand(second)).ok_or("this has no values")?;
         let restricted = match pair {
-            Pair::Atan2 if !a.is_real() || !b.is_real() => return Err(real_only("atan2")),
-            Pair::Power if b.is_real() => Some(("the base of this power", &a)),
+            Pair::Atan2 if !a.is_real(self.physics.grid) || !b.is_real(self.physics.grid) => {
+                return Err(real_only("atan2"));
+            }
+            Pair::Power if b.is_real(self.physics.grid) => Some(("the base of this power", &a)),
             Pair::Divide => Some((DIVISOR, &b)),
             _ => None,
         };
@@ -231,7 +236,7 @@ impl Store {
         }
         let (values, formula) = self.operand(of).ok_or("this has no values")?;
         let restricted = match function {
-            Unary::Of(Function::Erf) if !values.is_real() => return Err(real_only("erf")),
+            Unary::Of(Function::Erf) if !values.is_real(self.physics.grid) => return Err(real_only("erf")),
             Unary::Of(Function::Sqrt) => Some(("the argument of sqrt", &values)),
             Unary::Of(Function::Log) => Some(("the argument of log", &values)),
             _ => None,

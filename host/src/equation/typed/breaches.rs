@@ -8,7 +8,7 @@ use super::direct::{Direct, Sample};
 use super::matrix::Matrix;
 use super::numbers::real;
 use crate::error::Error;
-use crate::fields::{Z, spectrum};
+use crate::fields::{Group, Z, spectrum};
 
 /// The most points on which a state is looked at between those of its grid.
 const MOST_CELLS: usize = 1 << 23;
@@ -42,7 +42,8 @@ impl Typed {
         };
         let doubled = doubled.ok().filter(|&doubled| spectrum::cells(doubled) <= MOST_CELLS);
         let finer = 1 + usize::from(doubled.is_some());
-        setting.physics.grid = doubled.unwrap_or(grid);
+        let Group { rank, ranks } = Group::of(grid);
+        setting.physics.grid = doubled.map_or(grid, |doubled| doubled.slab(rank, ranks));
         for (_, values) in &mut setting.fixed {
             let (re, im): (Vec<_>, Vec<_>) = values.iter().map(|value| (value.re, value.im)).unzip();
             let [re, im] = [re, im].map(|part| spectrum::synthesise(grid, &spectrum::analyse(grid, &part), finer));
@@ -55,10 +56,11 @@ impl Typed {
     pub fn warning_of_the_mean(&self, sample: Sample) -> Option<String> {
         let (projection, grid) = (self.unbalanced.as_ref()?, self.setting.physics.grid);
         let terms = self.direct().terms(sample).ok()?;
-        let left = projection.times(&Matrix::rectangle(terms.len(), 1, |row, _| real(terms[row].spectrum[0])));
+        let means: Vec<_> = terms.iter().map(|own| real(spectrum::mean(grid, &own.spectrum))).collect();
+        let left = projection.times(&Matrix::rectangle(terms.len(), 1, |row, _| means[row]));
         let size = terms.iter().map(|own| spectrum::mean_square(grid, &own.spectrum)).sum::<f64>().sqrt();
         // The terms of a steady state cancel, and leave only their rounding.
-        let rounding = 1e-10 * crate::fields::largest(sample.state);
+        let rounding = 1e-10 * Group::of(grid).largest(sample.state);
         (left.norm() > (UNBALANCED * size).max(rounding)).then(|| {
             format!(
                 "the equation has no solution: what stands under dt has no mean, but the other terms have one of {:.1e} at t = {}, \

@@ -122,7 +122,11 @@ impl Solving {
         let of_mode = |mode| equations.solving(mode).unwrap_or_else(|| none.clone()).entries;
         let matrices: Vec<_> = (0..setting.physics.grid.modes()).flat_map(of_mode).collect();
         let needs_terms = matrices.chunks(2 * n + 1).any(|row| row[n..2 * n].iter().any(|&entry| entry != ZERO));
-        Ok(Self { names: solved_names(text, setting)?, matrices, needs_terms })
+        Ok(Self {
+            names: solved_names(text, setting)?,
+            matrices,
+            needs_terms: equations.store.group().any(needs_terms),
+        })
     }
 
     /// Gives the names their values, from the fields and then any `terms`.

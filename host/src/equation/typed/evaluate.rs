@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::f64::consts::PI;
 use std::sync::Arc;
 
+use parawave_core::Grid;
 use parawave_core::modal::draws::Stream;
 use parawave_core::modal::{Function, Op};
 
@@ -20,7 +21,7 @@ use super::symbol::Step;
 use super::text::{Script, TRACK};
 use super::value::{Noise, Store, Value};
 use crate::error::Result;
-use crate::fields::ZERO;
+use crate::fields::{Group, ZERO, spectrum};
 
 /// Shorthands and brackets together.
 const MOST_DEPTH: usize = 200;
@@ -111,7 +112,7 @@ impl<'a> Evaluator<'a> {
             },
             ("x" | "y", ..) if grid.dims() > 0 => self.store.coordinate(axis_of(name)),
             (_, Some(constant), _) => constant,
-            (.., Some(fixed)) => Value::sampled(Known::new(grid.sizes(), fixed.1.clone())),
+            (.., Some(fixed)) => Value::sampled(Known::new(spectrum::own_sizes(grid), fixed.1.clone())),
             ("z", ..) if grid.dims() == 3 => self.store.coordinate(2),
             _ => return Err(fault(self.unknown(name))),
         })
@@ -217,7 +218,7 @@ impl<'a> Evaluator<'a> {
             ("J", _) => store.jacobian(&of, &second),
             ("atan2", _) => store.pair(Pair::Atan2, &of, &second),
             ("mean", _) => store.mean(&of),
-            ("max" | "min", _) => extreme(store.values(&of), name == "max"),
+            ("max" | "min", _) => extreme(store.physics.grid, store.values(&of), name == "max"),
             _ => match second.whole() {
                 Some(0) => Ok(of),
                 Some(order @ 1..=32) => store.apply(&Operator::along(axis_of(name), order as u32), &of),
@@ -337,8 +338,11 @@ impl<'a> Evaluator<'a> {
 }
 
 /// The largest or the least of some values.
-fn extreme(values: Option<Known>, is_largest: bool) -> Refused<Value> {
-    let values = values.filter(Known::is_real).ok_or("complex values have no order: take abs, real or imag of them")?;
-    let values = values.values.iter().map(|value| value.re);
-    Ok(Value::Number(real(values.reduce(if is_largest { f64::max } else { f64::min }).unwrap_or(0.0))))
+fn extreme(grid: Grid, values: Option<Known>, is_largest: bool) -> Refused<Value> {
+    let values = values
+        .filter(|values| values.is_real(grid))
+        .ok_or("complex values have no order: take abs, real or imag of them")?;
+    let further = if is_largest { f64::max } else { f64::min };
+    let own = values.values.iter().map(|value| value.re).reduce(further).unwrap_or(0.0);
+    Ok(Value::Number(real(Group::of(grid).combine(own, further))))
 }

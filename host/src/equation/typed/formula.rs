@@ -7,7 +7,7 @@ use parawave_core::{Grid, Physics};
 
 use super::known::Known;
 use super::numbers::{Pair, Unary, is_finite, modulus, real};
-use crate::fields::{AXES, Z, spectrum};
+use crate::fields::{AXES, Group, Z, spectrum};
 
 /// A longer formula is known by its values alone.
 const MOST_NODES: usize = 2048;
@@ -128,7 +128,7 @@ impl Formula {
             Node::Sampled(known) => {
                 let at =
                     |point| [0, 1, 2].map(|axis| if axis == line.axis { point } else { line.through[axis] as usize });
-                interpolated(&points.map(|point| known.at(at(point))).collect::<Vec<_>>(), line.shift).0
+                interpolated(&known.at_points(line.physics.grid, points.map(at)), line.shift).0
             }
             Node::Unary(function, inner) => inner.on(line).into_iter().map(|value| function.of(value)).collect(),
             Node::Binary(pair, first, second) => {
@@ -171,13 +171,11 @@ impl Formula {
         let Some((index, &peak)) = values.values.iter().enumerate().max_by(larger).filter(|_| self.nodes > 0) else {
             return Misfit::default();
         };
-        let line = |axis| Line {
-            physics,
-            origin,
-            axis,
-            through: values.point_of(index).map(|point| point as f64),
-            shift: 0.0,
-        };
+        let own = (values.point_on(physics.grid, index), [peak.re, peak.im]);
+        let size = |[re, im]: [f64; 2]| re * re + im * im;
+        let (point, [re, im]) = Group::of(physics.grid).combine(own, |a, b| if size(a.1) > size(b.1) { a } else { b });
+        let peak = Z::new(re, im);
+        let line = |axis| Line { physics, origin, axis, through: point.map(|point| point as f64), shift: 0.0 };
         let misfits = (0..3).filter(|&axis| values.sizes[axis] > 1).map(|axis| self.misfit_along(line(axis), peak));
         misfits.max_by(|a, b| a.error.total_cmp(&b.error)).unwrap_or_default()
     }

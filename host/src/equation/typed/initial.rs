@@ -7,7 +7,7 @@ use super::evaluate::Evaluator;
 use super::text::Script;
 use super::value::Value;
 use crate::error::Result;
-use crate::fields::{Z, check_memory};
+use crate::fields::{Z, check_memory, spectrum};
 
 pub struct Formulas {
     script: Script,
@@ -57,7 +57,7 @@ impl Formulas {
     pub fn sample(&self, setting: &Setting, warn: &mut dyn FnMut(String)) -> Result<Vec<Sampled>> {
         self.script.check_definitions(&setting.constants)?;
         let mut evaluator = Evaluator::new(&self.script, setting, setting.epsilon, Some(setting.times[0]));
-        let sizes = setting.physics.grid.sizes();
+        let sizes = spectrum::own_sizes(setting.physics.grid);
         let cells = sizes.iter().product::<usize>();
         check_memory(48.0 * (cells * self.script.statements.len()) as f64, "--initial", "lower --grid")?;
         let mut all = Vec::new();

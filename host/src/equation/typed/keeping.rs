@@ -6,7 +6,7 @@ use super::Typed;
 use super::matrix::Matrix;
 use super::text::MOST_FIELDS;
 use crate::error::Result;
-use crate::fields::{Z, ZERO, spectrum};
+use crate::fields::{Group, Z, ZERO, spectrum, sums};
 
 /// A state that breaks a constraint by this share of its size meets it to rounding.
 const ROUNDING: f64 = 1e-11;
@@ -28,7 +28,7 @@ impl Typed {
     /// The relative size of some changes to a state, given as a squared size for each of some modes.
     fn share_of(&self, state: &[f64], changes: impl Iterator<Item = (usize, f64)>) -> f64 {
         let grid = self.setting.physics.grid;
-        let change: f64 = changes.map(|(mode, square)| spectrum::copies(grid, mode) * square).sum();
+        let change = sums::of_modes(grid, changes.map(|(mode, square)| (mode, spectrum::copies(grid, mode) * square)));
         let size: f64 = state.chunks(grid.state_len(1)).map(|field| spectrum::mean_square(grid, field)).sum();
         if change > 0.0 { (change / size.max(change)).sqrt() } else { 0.0 }
     }
@@ -77,6 +77,10 @@ impl Typed {
                 (0..unkept.offset.size).map(|field| spectrum::coefficient(grid, state, field, unkept.mode)).collect();
             (unkept.mode, unkept.excess(&fields).entries.iter().map(|excess| excess.norm_sqr()).sum())
         };
-        if self.unkept.is_empty() { 0.0 } else { self.share_of(state, self.unkept.iter().map(of_mode)) }
+        if Group::of(grid).all(self.unkept.is_empty()) {
+            0.0
+        } else {
+            self.share_of(state, self.unkept.iter().map(of_mode))
+        }
     }
 }

@@ -2,14 +2,16 @@
 
 use std::sync::Arc;
 
-use crate::fields::{Z, ZERO, in_pieces};
+use parawave_core::Grid;
+
+use crate::fields::{Group, Z, ZERO, in_pieces, spectrum};
 
 /// The rows that a thread takes at a time.
 const ROWS: usize = 64;
 
 #[derive(Clone)]
 pub struct Known {
-    /// Along x, y and z: the grid's points, or 1.
+    /// Along x, y and z: this rank's points of the grid, or 1.
     pub sizes: [usize; 3],
     /// Indexed `[z][y][x]`.
     pub values: Arc<Vec<Z>>,
@@ -36,8 +38,38 @@ impl Known {
         [index % nx, index / nx % ny, index / (nx * ny)]
     }
 
-    pub fn is_real(&self) -> bool {
-        self.values.iter().all(|value| value.im == 0.0)
+    /// The same, among the points of all ranks.
+    pub fn point_on(&self, grid: Grid, index: usize) -> [usize; 3] {
+        let (point, corner) = (self.point_of(index), spectrum::own_corner(grid));
+        [0, 1, 2].map(|axis| if self.sizes[axis] > 1 { corner[axis] + point[axis] } else { 0 })
+    }
+
+    /// Its values at some points of the whole grid, whichever ranks have those.
+    pub fn at_points(&self, grid: Grid, points: impl Iterator<Item = [usize; 3]>) -> Vec<Z> {
+        let (corner, sizes) = (spectrum::own_corner(grid), spectrum::own_sizes(grid));
+        let own = |point: [usize; 3]| {
+            let point = [0, 1, 2].map(|axis| point[axis].wrapping_sub(corner[axis]));
+            let Z { re, im } = (0..3).all(|axis| point[axis] < sizes[axis]).then(|| self.at(point))?;
+            Some([re, im])
+        };
+        let either =
+            |all: Vec<_>, own: Vec<_>| all.into_iter().zip(own).map(|(all, own)| Option::or(all, own)).collect();
+        let all = Group::of(grid).combine(points.map(own).collect::<Vec<_>>(), either);
+        all.into_iter().flatten().map(|[re, im]| Z::new(re, im)).collect()
+    }
+
+    pub fn is_real(&self, grid: Grid) -> bool {
+        Group::of(grid).all(self.values.iter().all(|value| value.im == 0.0))
+    }
+
+    pub fn mean(&self, grid: Grid) -> Z {
+        let is_shared = grid.is_slab() && self.sizes[grid.dims() - 1] > 1;
+        let add = |(re, im, count): (f64, f64, usize)| {
+            let sum = self.values.iter().fold(Z::new(re, im), |sum, &value| sum + value);
+            (sum.re, sum.im, count + self.values.len())
+        };
+        let (re, im, count) = if is_shared { Group::of(grid) } else { Group::ALONE }.in_turn((0.0, 0.0, 0), add);
+        Z::new(re, im) * (count as f64).recip()
     }
 
     pub fn at(&self, point: [usize; 3]) -> Z {

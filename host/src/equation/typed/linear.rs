@@ -120,7 +120,7 @@ impl Equations {
     /// The terms without a field in each of so many statements.
     fn known_terms(&self, known: &Fixed, mode: usize, k: Wavenumbers, symbols: &[[Z; 2]]) -> Matrix {
         let mut terms = Matrix::rectangle(known.constants.len(), 1, |row, _| {
-            real(if mode == 0 { known.constants[row] } else { 0.0 })
+            real(if k == [0.0; 3] { known.constants[row] } else { 0.0 })
         });
         for (row, number, operator, coefficient) in &known.fields {
             let value = spectrum::coefficient(self.store.physics.grid, &self.store.known[*number], 0, mode);

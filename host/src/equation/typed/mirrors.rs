@@ -13,22 +13,22 @@ use crate::fields::{Z, collect, in_pieces};
 const SAMPLES: usize = 16;
 
 /// Writes a stored mode's complex values, which are as many for each mode.
-pub type Values<'a> = &'a (dyn Fn(usize, &mut Vec<Z>) -> Refused<()> + Sync);
+pub type Values<'a, Mode = usize> = &'a (dyn Fn(Mode, &mut Vec<Z>) -> Refused<()> + Sync);
 
 /// What each real and imaginary part is multiplied by in a reflection. It is zero for a part that the sample never shows.
 type Signs = Vec<f64>;
 
 pub struct Mirrors {
-    grid: Grid,
+    pub grid: Grid,
     /// For y and z, where the reflection holds.
     signs: [Option<Signs>; 2],
 }
 
-fn signs(grid: Grid, axis: usize, of_mode: Values) -> Option<Signs> {
+fn signs(grid: Grid, axis: usize, of_waves: Values<[i32; 3]>) -> Option<Signs> {
     let (mut random, mut signs) = (Random::new(1), Signs::new());
     let parts = |waves: [i32; 3]| {
         let mut values = Vec::new();
-        of_mode(grid.mode_with(waves), &mut values).ok()?;
+        of_waves(waves, &mut values).ok()?;
         Some(values.into_iter().flat_map(|value| [value.re, value.im]).collect::<Vec<_>>())
     };
     for _ in 0..SAMPLES {
@@ -53,8 +53,8 @@ impl Mirrors {
         Self { grid, signs: [None, None] }
     }
 
-    pub fn find(grid: Grid, of_mode: Values) -> Self {
-        Self { grid, signs: [1, 2].map(|axis| (axis < grid.dims()).then(|| signs(grid, axis, of_mode)).flatten()) }
+    pub fn find(grid: Grid, of_waves: Values<[i32; 3]>) -> Self {
+        Self { grid, signs: [1, 2].map(|axis| (axis < grid.dims()).then(|| signs(grid, axis, of_waves)).flatten()) }
     }
 
     /// The columns, rows and layers of the modes that must be worked out. They are the first of each.

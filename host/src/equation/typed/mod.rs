@@ -116,6 +116,8 @@ pub struct Typed {
     /// Whether its initial state was complex, and the warnings that its text drew.
     was_given_complex: bool,
     doubts: Vec<String>,
+    /// Whether each fixed field is real.
+    real_fixed: Vec<bool>,
     /// The latest tables, and their ε.
     latest: Mutex<(f64, Arc<Tables>)>,
     /// For mixed precision: the run's start and the length of a slice, and the latest tables that were scaled for them.
@@ -169,7 +171,10 @@ impl Typed {
         doubts.iter().cloned().for_each(warn);
         let latest = Mutex::new((setting.epsilon, Arc::new(tables)));
         let (sizes, scaled, shelf) = Default::default();
+        let is_real =
+            |fixed: &(String, Vec<Z>)| equations.store.group().all(fixed.1.iter().all(|value| value.im == 0.0));
         Ok(Self {
+            real_fixed: setting.fixed.iter().map(is_real).collect(),
             unkept: equations.unkept().into(),
             doubts,
             was_given_complex,
@@ -205,6 +210,7 @@ impl Typed {
             text: self.text.clone(),
             setting: setting.clone(),
             doubts: self.doubts.clone(),
+            real_fixed: self.real_fixed.clone(),
             latest: Mutex::new(latest.clone()),
             sizes: OnceLock::new(),
             scaled: Mutex::default(),
@@ -273,15 +279,14 @@ impl Typed {
 
     /// The fixed fields, as real ones.
     pub fn fixed(&self) -> Vec<(String, Vec<f64>)> {
-        let parts = |(name, values): &(String, Vec<Z>)| match values
-            .iter()
-            .map(|value| (value.re, value.im))
-            .unzip::<_, _, Vec<_>, Vec<_>>()
-        {
-            (re, im) if im.iter().all(|&value| value == 0.0) => vec![(name.clone(), re)],
-            (re, im) => PARTS.map(|part| format!("{name}{part}")).into_iter().zip([re, im]).collect(),
+        let parts = |((name, values), &is_real): (&(String, Vec<Z>), &bool)| {
+            let (re, im) = values.iter().map(|value| (value.re, value.im)).unzip();
+            match is_real {
+                true => vec![(name.clone(), re)],
+                false => PARTS.map(|part| format!("{name}{part}")).into_iter().zip([re, im]).collect(),
+            }
         };
-        self.setting.fixed.iter().flat_map(parts).collect()
+        self.setting.fixed.iter().zip(&self.real_fixed).flat_map(parts).collect()
     }
 
     /// Gives mixed precision the sizes that it scales by.

@@ -23,10 +23,11 @@ const MOST_SYMBOLS: usize = 64;
 impl Store {
     /// The spectra of the real and the imaginary parts, unless those are zero, and whether the grid resolves their formula.
     pub fn spectra(&mut self, known: &Known, formula: &Formula) -> ([Option<Vec<f64>>; 2], bool) {
-        let (grid, values) = (self.physics.grid, known.everywhere(self.physics.grid.sizes()));
+        let (grid, values) = (self.physics.grid, known.everywhere(spectrum::own_sizes(self.physics.grid)));
         let parts: [Vec<_>; 2] =
             [values.iter().map(|value| value.re).collect(), values.iter().map(|value| value.im).collect()];
-        let spectra = parts.map(|part| part.iter().any(|&value| value != 0.0).then(|| spectrum::analyse(grid, &part)));
+        let has_values = |part: &[f64]| self.group().any(part.iter().any(|&value| value != 0.0));
+        let spectra = parts.map(|part| has_values(&part).then(|| spectrum::analyse(grid, &part)));
         if self.is_direct {
             return (spectra, true);
         }
@@ -115,14 +116,17 @@ impl Store {
         if self.symbols.len() == MOST_SYMBOLS {
             return Err(format!("there are more than {MOST_SYMBOLS} symbols"));
         }
-        let mut largest = [0.0f64; 2];
+        let (mut largest, mut fault) = ([0.0f64; 2], None);
         for k in (0..self.physics.grid.modes()).map(|mode| self.wavenumbers(self.physics.grid.waves(mode))) {
             let parts = symbol.parts(k);
             if !parts.into_iter().all(is_finite) {
-                return Err(format!("this symbol is not finite at {}", self.shown(k)));
+                fault = Some(format!("this symbol is not finite at {}", self.shown(k)));
+                break;
             }
             largest = [0, 1].map(|part| largest[part].max(modulus(parts[part])));
         }
+        self.group().combine(fault, Option::or).map_or(Ok(()), Err)?;
+        let largest = self.group().most_of_each(largest.into());
         self.symbols.push(symbol);
         Ok((self.symbols.len() - 1, [0, 1].map(|part| largest[part] > 1e-14 * largest[1 - part])))
     }
@@ -149,10 +153,7 @@ impl Store {
     pub fn mean(&mut self, of: &Value) -> Refused<Value> {
         match of {
             Value::Number(_) => Ok(of.clone()),
-            Value::Known(known, _) => {
-                let sum = known.values.iter().fold(ZERO, |sum, &value| sum + value);
-                Ok(Value::Number(sum * (known.values.len() as f64).recip()))
-            }
+            Value::Known(known, _) => Ok(Value::Number(known.mean(self.physics.grid))),
             Value::Spectral(spectral) => Ok(Value::Number(spectral.mean(self.physics.grid))),
             Value::Fields(_) => self.filter(("mean", 0), vec![Step::Mean], of),
         }

@@ -2,7 +2,7 @@
 
 use super::algebra::Refused;
 use super::mirrors::{Mirrors, Values};
-use crate::fields::in_pieces;
+use crate::fields::{Group, in_pieces};
 
 /// The pieces that the modes are cut into for threads.
 const PIECES: usize = 64;
@@ -52,8 +52,9 @@ fn runs(modes: std::ops::Range<usize>, of_mode: Values) -> Refused<Vec<Run>> {
         of_mode(mode, &mut values)?;
         runs.resize(2 * values.len(), Run::default());
         for ([re, im], value) in runs.as_chunks_mut().0.iter_mut().zip(&values) {
-            re.push(before, len, value.re);
-            im.push(before, len, value.im);
+            // Adding zero turns a negative zero positive, so that a table has the same bits wherever its runs begin.
+            re.push(before, len, value.re + 0.0);
+            im.push(before, len, value.im + 0.0);
         }
     }
     Ok(runs)
@@ -70,9 +71,9 @@ pub type Tabulated = (Vec<Vec<f64>>, Vec<[Plane; 2]>);
 
 /// `None` if a part that the sample of the `mirrors` never showed is not zero everywhere.
 pub fn tabulate(mirrors: &Mirrors, of_mode: Values) -> Refused<Option<Tabulated>> {
-    let count = mirrors.count();
-    let range = |piece: usize| piece * count / PIECES..(piece + 1) * count / PIECES;
-    let mut pieces = vec![Ok(Vec::new()); PIECES];
+    let (count, group) = (mirrors.count(), Group::of(mirrors.grid));
+    let range = |piece: usize| piece * count / PIECES.min(count)..(piece + 1) * count / PIECES.min(count);
+    let mut pieces = vec![Ok(Vec::new()); PIECES.min(count)];
     in_pieces(&mut pieces, 1, |piece, slot| {
         slot[0] = runs(range(piece), &|index, values| of_mode(mirrors.stored(index), values))
     });
@@ -81,8 +82,9 @@ pub fn tabulate(mirrors: &Mirrors, of_mode: Values) -> Refused<Option<Tabulated>
     let (mut tables, mut planes) = (Vec::new(), Vec::new());
     for part in 0..pieces[0].len() {
         let runs: Vec<_> = pieces.iter_mut().map(|piece| std::mem::take(&mut piece[part])).collect();
-        let (first, signs) = (runs[0].first, mirrors.of_part(part));
-        if runs.iter().all(|run| run.values.is_empty() && run.first == first) && (first == 0.0 || signs == [1.0; 2]) {
+        let (first, signs) = (group.first(runs[0].first), mirrors.of_part(part));
+        let is_constant = group.all(runs.iter().all(|run| run.values.is_empty() && run.first == first));
+        if is_constant && (first == 0.0 || signs == [1.0; 2]) {
             planes.push(Plane { scale: first, table: None });
             continue;
         } else if signs.contains(&0.0) {
@@ -93,7 +95,7 @@ pub fn tabulate(mirrors: &Mirrors, of_mode: Values) -> Refused<Option<Tabulated>
             table.extend(run.values);
             table.resize(range(piece).end, run.first);
         }
-        planes.push(shared(&mut tables, (table, signs)));
+        planes.push(shared(group, &mut tables, (table, signs)));
     }
     let tables = tables.into_iter().map(|(table, signs)| mirrors.unfolded(table, signs)).collect();
     Ok(Some((tables, planes.as_chunks().0.to_vec())))
@@ -103,10 +105,11 @@ pub fn tabulate(mirrors: &Mirrors, of_mode: Values) -> Refused<Option<Tabulated>
 type Folded = (Vec<f64>, [f64; 2]);
 
 /// The plane of a table, which joins the others unless it is one of them or its opposite.
-fn shared(tables: &mut Vec<Folded>, table: Folded) -> Plane {
+fn shared(group: Group, tables: &mut Vec<Folded>, table: Folded) -> Plane {
     for (index, known) in (0..).zip(&*tables).filter(|known| known.1.1 == table.1) {
         for scale in [1.0, -1.0] {
-            if known.0.iter().zip(&table.0).all(|(known, own)| (scale * known - own).abs() <= ROUNDING * own.abs()) {
+            let is_alike = |(known, own): (&f64, &f64)| (scale * known - own).abs() <= ROUNDING * own.abs();
+            if group.all(known.0.iter().zip(&table.0).all(is_alike)) {
                 return Plane { scale, table: Some(index) };
             }
         }

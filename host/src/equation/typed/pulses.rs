@@ -153,7 +153,9 @@ impl Pulses {
                 let spectrum = &store.known[*number];
                 // One without a mean, as the wave in cos(x)*t is, still has a size.
                 let size = spectrum::mean_square(store.physics.grid, spectrum).sqrt();
-                if spectrum[0].abs() > 0.5 * size { spectrum[0] } else { size }
+                Some(spectrum::mean(store.physics.grid, spectrum))
+                    .filter(|mean| mean.abs() > 0.5 * size)
+                    .unwrap_or(size)
             }
             _ => 1.0,
         };

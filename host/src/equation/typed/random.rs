@@ -6,7 +6,7 @@ use parawave_core::modal::draws::{self, Stream};
 use super::algebra::Refused;
 use super::numbers::modulus;
 use super::symbol::Symbol;
-use crate::fields::{Z, ZERO, largest, spectrum};
+use crate::fields::{Group, Z, ZERO, spectrum, sums};
 
 /// An amplitude below this share of the largest is none.
 const NEGLIGIBLE: f64 = 1e-16;
@@ -30,11 +30,16 @@ impl Amplitudes {
             libm::hypot(own, opposite)
         };
         let is_nyquist = |waves: [i32; 3]| (0..3).any(|axis| 2 * waves[axis] == -(grid.sizes()[axis] as i32));
-        let of_mode =
-            |mode: usize| if mode == 0 || is_nyquist(grid.waves(mode)) { 0.0 } else { amplitude(grid.waves(mode)) };
+        let of_mode = |mode: usize| {
+            if mode < spectrum::first_wave(grid) || is_nyquist(grid.waves(mode)) {
+                0.0
+            } else {
+                amplitude(grid.waves(mode))
+            }
+        };
         let all: Vec<_> = (0..grid.modes()).map(of_mode).collect();
-        let most = largest(&all);
-        if !all.iter().all(|own| own.is_finite()) || !most.is_normal() {
+        let most = Group::of(grid).largest(&all);
+        if !Group::of(grid).is_finite(&all) || !most.is_normal() {
             return Err(
                 "this shape must be finite in every mode of the grid, and above zero in some mode besides the mean"
                     .into(),
@@ -42,7 +47,9 @@ impl Amplitudes {
         }
         let mut modes: Vec<_> =
             all.into_iter().map(|own| own / most).enumerate().filter(|own| own.1 > NEGLIGIBLE).collect();
-        let size = modes.iter().map(|&(mode, own)| spectrum::copies(grid, mode) * own * own).sum::<f64>().sqrt();
+        let size =
+            sums::of_modes(grid, modes.iter().map(|&(mode, own)| (mode, spectrum::copies(grid, mode) * own * own)))
+                .sqrt();
         modes.iter_mut().for_each(|own| own.1 /= size);
 
         let beyond = |axis: usize| {

@@ -3,10 +3,10 @@
 //! Every scale is a power of two, which changes no digit. Each amplitude and each row of the grid holds its value over its scale.
 
 use parawave_core::modal::large::Map;
-use parawave_core::modal::{Function, Op, Part, Shape};
+use parawave_core::modal::{Function, Op, Part, Shape, System};
 
 use super::tables::Tables;
-use crate::fields::{Z, ZERO};
+use crate::fields::{Group, Z, ZERO, spectrum};
 
 /// Where every row is within this many powers of two of one, nothing is scaled.
 const HARMLESS: i32 = 16;
@@ -35,9 +35,15 @@ fn dot(row: &[Z], vector: &[Z]) -> Z {
 fn telling_modes(tables: &Tables, start: &[f64]) -> Vec<usize> {
     let modes = start.len() / (2 * tables.shape.fields);
     let Some(sparse) = &tables.sparse else { return (0..modes).collect() };
-    let largest = |values: &[f64]| (1..modes).max_by(|&a, &b| values[a].abs().total_cmp(&values[b].abs()));
-    let peaks = start.chunks(modes).chain(sparse.fixed_tables()).filter_map(largest);
-    peaks.chain((0..SPREAD).map(|index| index * (modes - 1) / (SPREAD - 1))).collect()
+    let (grid, whole) = (tables.physics().grid, tables.physics().grid.whole());
+    let largest = |values: &[f64]| {
+        let size = |mode: usize| values[mode].abs().to_bits();
+        let own = (spectrum::first_wave(grid)..modes).max_by_key(|&mode| size(mode));
+        Group::of(grid).combine(own.map(|mode| (size(mode), whole.mode_with(grid.waves(mode)))), Ord::max)
+    };
+    let peaks = start.chunks(modes).chain(sparse.fixed_tables()).filter_map(largest).map(|peak| peak.1);
+    let spread = (0..SPREAD).map(|index| index * (whole.modes() - 1) / (SPREAD - 1));
+    peaks.chain(spread).filter_map(|mode| spectrum::held(grid, whole.waves(mode))).collect()
 }
 
 /// The sizes that a run begins with: the largest value of each amplitude and of each factor, once the forcing has acted for a
@@ -69,7 +75,10 @@ impl Sizes {
                 sizes.weights[factor] = row.iter().copied().map(size).fold(sizes.weights[factor], f64::max);
             }
         }
-        sizes
+        let group = Group::of(tables.physics().grid);
+        let [amplitudes, factors, weights] =
+            [sizes.amplitudes, sizes.factors, sizes.weights].map(|own| group.most_of_each(own));
+        Self { amplitudes, factors, weights }
     }
 
     /// The exponent of the amplitudes: midway between those of the largest and the smallest.

@@ -1,9 +1,9 @@
 //! The shells of wavenumbers that a spectrum is summed over.
 
-use parawave_core::Physics;
+use parawave_core::{Grid, Physics};
 
 use crate::error::{Result, ensure};
-use crate::fields::spectrum;
+use crate::fields::{Group, spectrum, sums};
 
 const MOST_SHELLS: f64 = 4_194_304.0;
 
@@ -25,7 +25,7 @@ impl Shells {
             let wave = physics.stored(mode);
             ((wave.kx * wave.kx + wave.ky * wave.ky + wave.kz * wave.kz).sqrt() / width).round()
         };
-        let last = (0..grid.modes()).map(shell).fold(0.0, f64::max);
+        let last = Group::of(grid).most((0..grid.modes()).map(shell).fold(0.0, f64::max));
         ensure!(
             last < MOST_SHELLS,
             "--track: the domain's sides are so unequal that a spectrum would have {last:e} shells"
@@ -37,10 +37,15 @@ impl Shells {
     }
 
     /// Adds a multiple of one real field's mean square to the `sums`, shell by shell.
-    pub fn add(&self, factor: f64, field: &[f64], sums: &mut [f64]) {
+    pub fn add(&self, grid: Grid, factor: f64, field: &[f64], sums: &mut [f64]) {
         let (re, im) = field.split_at(self.modes.len());
-        for ((re, im), &(shell, copies)) in re.iter().zip(im).zip(&self.modes) {
-            sums[shell as usize] += factor * f64::from(copies) * (re * re + im * im);
+        let terms = (re.iter().zip(im).zip(&self.modes))
+            .map(|((re, im), &(shell, copies))| (shell as usize, factor * f64::from(copies) * (re * re + im * im)));
+        if sums::is_large(grid) {
+            let shells = sums::in_bins(Group::of(grid), sums.len(), terms);
+            sums.iter_mut().zip(shells).for_each(|(sum, own)| *sum += own);
+        } else {
+            terms.for_each(|(shell, term)| sums[shell] += term);
         }
     }
 }

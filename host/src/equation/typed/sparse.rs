@@ -133,10 +133,10 @@ impl<'a> Plan<'a> {
         self.slots.push(Slot { map, to, from, coefficient, derivatives: operator.derivatives, value });
     }
 
-    fn fill(&self, mode: usize, epsilon: f64, values: &mut Vec<Z>) -> Refused<()> {
+    /// A `mode` matters only for fixed fields. Without those, the `waves` may be any rank's.
+    fn fill(&self, (mode, waves): (usize, [i32; 3]), epsilon: f64, values: &mut Vec<Z>) -> Refused<()> {
         let (store, grid) = (&self.equations.store, self.equations.store.physics.grid);
         // A Nyquist mode holds nothing. It takes the matrices of another, so that an entry which is constant stays so.
-        let waves = grid.waves(mode);
         let held = [0, 1, 2].map(|axis| if 2 * waves[axis] == -(grid.sizes()[axis] as i32) { 1 } else { waves[axis] });
         let Linear { k, symbols, rates, basis, inverse, shares, names, offsets, forcing, rest } =
             &self.equations.linear(mode, held, epsilon)?;
@@ -179,12 +179,13 @@ impl Sparse {
         let (physics, n) = (equations.store.physics, equations.size);
         let sources = if equations.names_in_products.is_empty() { n } else { n + equations.solved };
         let (plan, modes) = (Plan::new(equations, sources), physics.grid.modes());
-        let of_mode = |mode: usize, values: &mut Vec<Z>| plan.fill(mode, epsilon, values);
+        let of_mode = |mode: usize, values: &mut Vec<Z>| plan.fill((mode, physics.grid.waves(mode)), epsilon, values);
+        let of_waves = |waves: [i32; 3], values: &mut Vec<Z>| plan.fill((0, waves), epsilon, values);
         check((8 * planes::varying(modes, &of_mode)? * modes) as f64)?;
         let (grid, store) = (physics.grid, &equations.store);
         let is_algebraic = store.symbols.is_empty() && store.known.is_empty();
         let mut tabulated =
-            if is_algebraic { planes::tabulate(&Mirrors::find(grid, &of_mode), &of_mode)? } else { None };
+            if is_algebraic { planes::tabulate(&Mirrors::find(grid, &of_waves), &of_mode)? } else { None };
         if tabulated.is_none() {
             tabulated = planes::tabulate(&Mirrors::none(grid), &of_mode)?;
         }

@@ -70,7 +70,7 @@ impl Spectral {
             terms => {
                 let mut sum = vec![0.0; grid.state_len(1)];
                 for (coefficient, fields) in terms {
-                    let own = fields.first().map_or(&[1.0][..], |field| &field.spectrum);
+                    let own = fields.first().map_or(&[1.0][..spectrum::first_wave(grid)], |field| &field.spectrum);
                     sum.iter_mut().zip(own).for_each(|(sum, own)| *sum += coefficient.re * own);
                 }
                 Some((1.0, Modes::new(sum)))
@@ -92,20 +92,20 @@ impl Spectral {
     pub fn mean(&self, grid: Grid) -> Z {
         let of_fields = |fields: &[Arc<Modes>]| match fields {
             [] => 1.0,
-            [field] => field.spectrum[0],
+            [field] => spectrum::mean(grid, &field.spectrum),
             [first, second, ..] => spectrum::mean_product(grid, &first.spectrum, &second.spectrum),
         };
         self.0.iter().fold(ZERO, |sum, (coefficient, fields)| sum + *coefficient * of_fields(fields))
     }
 
     pub fn values(&self, grid: Grid) -> Known {
-        let mut sum = vec![ZERO; spectrum::cells(grid)];
+        let mut sum = vec![ZERO; spectrum::own_cells(grid)];
         for (coefficient, fields) in &self.0 {
             let fields: Vec<_> = fields.iter().map(|field| field.values(grid)).collect();
             for (cell, sum) in sum.iter_mut().enumerate() {
                 *sum = *sum + *coefficient * fields.iter().map(|field| field[cell]).product::<f64>();
             }
         }
-        Known::new(grid.sizes(), sum)
+        Known::new(spectrum::own_sizes(grid), sum)
     }
 }

@@ -222,7 +222,7 @@ impl Equations {
         };
         let names_in_products = products.factors.iter().flat_map(|factor| factor.0.keys()).filter_map(name).collect();
         let has_unit_mass = mass.iter().cloned().eq((0..size).map(|row| (row, row, Operator::default(), 1.0)));
-        let sizes = given.fields.iter().map(|entry| entry.3 * largest(&store.known[entry.1]));
+        let sizes = given.fields.iter().map(|entry| entry.3 * store.group().largest(&store.known[entry.1]));
         let given_size = largest(&sizes.chain(given.constants.iter().copied()).collect::<Vec<_>>());
         Ok(Self {
             store,

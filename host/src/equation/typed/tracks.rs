@@ -10,7 +10,7 @@ use super::shells::Shells;
 use super::text::{Script, TRACK, Text};
 use super::value::Value;
 use crate::error::{Result, ensure, lock};
-use crate::fields::{PARTS, Z, largest, spectrum};
+use crate::fields::{Group, PARTS, Z, largest, spectrum};
 
 /// An imaginary part below this share of a value is rounding.
 const ROUNDING: f64 = 1e-10;
@@ -120,14 +120,14 @@ impl Found {
         }
     }
 
-    fn is_complex(&self) -> bool {
+    fn is_complex(&self, group: Group) -> bool {
         let values = match self {
             Self::Number(number) => std::slice::from_ref(number),
             Self::Spectrum(_) => &[],
             Self::Field(values) => values,
         };
-        let imaginary = values.iter().fold(0.0, |most: f64, value| most.max(value.im.abs()));
-        imaginary > 0.0 && values.iter().all(|&value| imaginary > ROUNDING * modulus(value))
+        let imaginary = group.most(values.iter().fold(0.0, |most: f64, value| most.max(value.im.abs())));
+        imaginary > 0.0 && group.all(values.iter().all(|&value| imaginary > ROUNDING * modulus(value)))
     }
 }
 
@@ -154,11 +154,12 @@ impl Tracks {
         for (name, statement) in tracks.script.definitions() {
             let find = |sample| lock(&tracks.direct).with(&tracks.script, sample, |own| tracks.find(own, statement));
             let found = find(probe).or_else(|_| find(start))?;
-            let (parts, extent): (&[_], _) = (if found.is_complex() { &PARTS } else { &[""] }, found.extent());
+            let (parts, extent): (&[_], _) =
+                (if found.is_complex(Group::of(physics.grid)) { &PARTS } else { &[""] }, found.extent());
             let len = match extent {
                 Extent::Number => 1,
                 Extent::Spectrum => tracks.shells.wavenumbers.len(),
-                Extent::Field => spectrum::cells(physics.grid),
+                Extent::Field => spectrum::own_cells(physics.grid),
             };
             let formula = &tracks.script.source[statement.right.place.clone()];
             let variable = |part| Tracked { name: format!("{name}{part}"), formula: formula.into(), extent, len };
@@ -187,7 +188,7 @@ impl Tracks {
         if let Value::Number(number) = value {
             return Ok(Found::Number(number));
         }
-        let values = evaluator.store.values(&value).map(|known| known.everywhere(grid.sizes()).to_vec());
+        let values = evaluator.store.values(&value).map(|known| known.everywhere(spectrum::own_sizes(grid)).to_vec());
         Ok(match values.unwrap_or_default() {
             values if grid.dims() == 0 => Found::Number(values[0]),
             values => Found::Field(values),
@@ -202,7 +203,7 @@ impl Tracks {
                 for argument in arguments {
                     let value = evaluator.value(argument)?;
                     for (size, modes) in evaluator.store.modes_of(&value).into_iter().flatten() {
-                        self.shells.add(size * size, &modes.spectrum, &mut sum);
+                        self.shells.add(evaluator.setting.physics.grid, size * size, &modes.spectrum, &mut sum);
                     }
                 }
             }
@@ -241,7 +242,7 @@ impl Tracks {
             for ((name, statement), variables) in self.script.definitions().zip(&self.variables) {
                 let parts = match evaluator.within(evaluator.script, |own| self.find(own, statement)) {
                     Ok(found) => {
-                        if variables.len() == 1 && found.is_complex() {
+                        if variables.len() == 1 && found.is_complex(evaluator.store.group()) {
                             doubt(
                                 name,
                                 "has become complex, and only its real part is kept: track real and imag of it".into(),

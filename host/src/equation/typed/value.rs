@@ -13,7 +13,7 @@ use super::numbers::{Wavenumbers, is_finite, real};
 use super::random::Amplitudes;
 use super::spectral::Spectral;
 use super::symbol::Symbol;
-use crate::fields::{AXES, Z, spectrum};
+use crate::fields::{AXES, Group, Z, spectrum};
 
 #[derive(Clone)]
 pub enum Value {
@@ -105,6 +105,10 @@ impl Store {
         }
     }
 
+    pub fn group(&self) -> Group {
+        Group::of(self.physics.grid)
+    }
+
     pub fn wavenumbers(&self, waves: [i32; 3]) -> Wavenumbers {
         let mode = self.physics.mode_with(waves);
         [mode.kx, mode.ky, mode.kz]
@@ -118,7 +122,7 @@ impl Store {
 
     /// Where one of some values lies, for a message. It is empty if they are the same everywhere.
     pub fn place(&self, known: &Known, index: usize) -> String {
-        let (point, axes) = (known.point_of(index), spectrum::axes(&self.physics, self.origin));
+        let (point, axes) = (known.point_on(self.physics.grid, index), spectrum::axes(&self.physics, self.origin));
         let along = |axis: usize| format!("{} = {:?}", AXES[axis], rounded(axes[axis][point[axis]]));
         let coordinates: Vec<_> = (0..3).filter(|&axis| known.sizes[axis] > 1).map(along).collect();
         if coordinates.is_empty() { String::new() } else { format!(" at {}", coordinates.join(", ")) }
@@ -129,7 +133,9 @@ impl Store {
     }
 
     pub fn coordinate(&self, axis: usize) -> Value {
-        let points = &spectrum::axes(&self.physics, self.origin)[axis];
+        let (first, len) =
+            (spectrum::own_corner(self.physics.grid)[axis], spectrum::own_sizes(self.physics.grid)[axis]);
+        let points = &spectrum::axes(&self.physics, self.origin)[axis][first..][..len];
         let values = Known::along(axis, points.iter().copied().map(real).collect());
         Value::Known(values, Formula::new(Node::Coordinate(axis)))
     }
@@ -147,10 +153,13 @@ impl Store {
     pub fn checked(&self, value: Value) -> Refused<Value> {
         match &value {
             Value::Number(number) if !is_finite(*number) => Err("this is not a finite number".into()),
-            Value::Known(known, _) => match known.values.iter().position(|&value| !is_finite(value)) {
-                Some(index) => Err(format!("this is not finite{}", self.place(known, index))),
-                None => Ok(value),
-            },
+            Value::Known(known, _) => {
+                let own =
+                    known.values.iter().position(|&value| !is_finite(value)).map(|index| self.place(known, index));
+                self.group()
+                    .combine(own, Option::or)
+                    .map_or(Ok(value), |place| Err(format!("this is not finite{place}")))
+            }
             _ => Ok(value),
         }
     }

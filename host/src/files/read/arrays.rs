@@ -1,11 +1,14 @@
 //! A state from named arrays, whether they are in netCDF, HDF5, NumPy's files or memory.
 
+use std::ops::Range;
+
 use serde_json::{Map, Value};
 
 use super::names::{Role, Wanted, assumption, find_fields, plain_name, role};
 use super::{check_size, spread};
 use crate::error::{Error, Result, ensure, input};
-use crate::fields::{AXES, PARTS, Snapshot};
+use crate::fields::spectrum::own_points;
+use crate::fields::{AXES, Group, PARTS, Snapshot};
 use crate::files::write::{MEMBER, TRACKED};
 
 /// The name of an array that holds all the fields. It is the one that NumPy gives.
@@ -32,16 +35,11 @@ pub trait Source: Send {
     }
     /// For each of the rising `records` along the axis `time`: the real parts in C order, and then any imaginary ones.
     fn read(&mut self, variable: usize, time: Option<usize>, records: &[usize]) -> Result<Vec<Vec<f64>>> {
-        self.read_of(None, variable, time, records)
+        self.read_of(Part::default(), variable, time, records)
     }
-    /// The same, of any one `member` of an ensemble.
-    fn read_of(
-        &mut self,
-        member: Option<Pick>,
-        variable: usize,
-        time: Option<usize>,
-        records: &[usize],
-    ) -> Result<Vec<Vec<f64>>>;
+    /// The same, of only a `part` of each record.
+    fn read_of(&mut self, part: Part, variable: usize, time: Option<usize>, records: &[usize])
+    -> Result<Vec<Vec<f64>>>;
 }
 
 /// One index along one axis of an array.
@@ -49,6 +47,14 @@ pub trait Source: Send {
 pub struct Pick {
     pub axis: usize,
     pub index: usize,
+}
+
+#[derive(Clone, Default)]
+pub struct Part {
+    /// One member of an ensemble.
+    pub member: Option<Pick>,
+    /// An axis in space, and one rank's points along it.
+    pub slab: Option<(usize, Range<usize>)>,
 }
 
 /// Which of a variable's axes is x, y, z and time.
@@ -62,6 +68,19 @@ fn sizes_of(variable: &Variable, axes: Axes) -> [usize; 3] {
 fn last_axes(rank: usize, space: usize, time: Option<usize>) -> Axes {
     let [x, y, z] = [1, 2, 3].map(|from_end| (space >= from_end).then(|| rank - from_end));
     [x, y, z, time]
+}
+
+/// The ranks that share a state of these sizes. Each needs two points of the slowest axis, though the last may be a repeat.
+fn sharers(wanted: &Wanted, dims: usize, sizes: [usize; 3]) -> Group {
+    if dims >= 2 && sizes[dims - 1] > 2 * wanted.group.ranks { wanted.group } else { Group::ALONE }
+}
+
+/// This rank's part of a variable that has these axes, and its sizes.
+fn own_part(group: Group, variable: &Variable, axes: Axes) -> (Part, [usize; 3]) {
+    let dims = axes[..3].iter().flatten().count();
+    let points = own_points(group, dims, sizes_of(variable, axes));
+    let slab = (!group.is_alone()).then(|| Some((axes[dims - 1]?, points[dims - 1].clone()))).flatten();
+    (Part { member: None, slab }, points.map(|points| points.len()))
 }
 
 struct Arrays<'a> {
@@ -160,9 +179,15 @@ impl Arrays<'_> {
     }
 
     /// Records of a variable, each indexed `[part][z][y][x]`.
-    fn planes(&mut self, index: usize, axes @ [.., time]: Axes, records: &[usize]) -> Result<Vec<Vec<f64>>> {
-        let mut planes = self.source.read(index, time, if time.is_some() { records } else { &[0] })?;
-        let sizes @ [nx, ny, nz] = sizes_of(&self.variables[index], axes);
+    fn planes(
+        &mut self,
+        group: Group,
+        index: usize,
+        axes @ [.., time]: Axes,
+        records: &[usize],
+    ) -> Result<Vec<Vec<f64>>> {
+        let (part, sizes @ [nx, ny, nz]) = own_part(group, &self.variables[index], axes);
+        let mut planes = self.source.read_of(part, index, time, if time.is_some() { records } else { &[0] })?;
         if !axes[..3].iter().flatten().is_sorted_by(|earlier, later| earlier > later) {
             let faster = |axis: usize| (0..3).filter(move |&other| axes[other] > axes[axis]);
             let [x, y, z] = [0, 1, 2].map(|axis| faster(axis).map(|other| sizes[other]).product::<usize>());
@@ -210,11 +235,14 @@ impl Arrays<'_> {
             let mut own =
                 if variable.dimensions.is_empty() { last_axes(rank, rank, None) } else { self.axes(&variable)? };
             own[Role::Time as usize] = None;
-            check_size(rank, sizes_of(&variable, last_axes(rank, rank, None)), 1)?;
-            let (sizes, axis) = (sizes_of(&variable, own), (of as usize).min(2));
+            let (space, axis) = (own[..3].iter().flatten().count(), (of as usize).min(2));
+            let group = sharers(self.wanted, space, sizes_of(&variable, own));
+            check_size(group, rank, sizes_of(&variable, last_axes(rank, rank, None)), 1)?;
+            let sizes = own_part(group, &variable, own).1;
             let (step, len) = (sizes[..axis].iter().product(), sizes[axis]);
-            let mesh = self.planes(index, own, &[0])?.swap_remove(0);
-            return Ok((Some(mesh.into_iter().step_by(step).take(len).collect()), units));
+            let mesh = self.planes(group, index, own, &[0])?.swap_remove(0);
+            let lines: Vec<Vec<_>> = group.gather(mesh.into_iter().step_by(step).take(len).collect());
+            return Ok((Some(lines[..if axis + 1 == space { lines.len() } else { 1 }].concat()), units));
         }
         ensure!(variable.shape == [len], "{} has {} values for {len} points", variable.name, variable.shape[0]);
         Ok((self.source.read(index, None, &[0])?.pop(), units))
@@ -274,8 +302,9 @@ impl Arrays<'_> {
         }
         let (sizes, times) = (sizes_of(&first, axes), axes[Role::Time as usize].map_or(1, |axis| first.shape[axis]));
         let dims = axes[..3].iter().flatten().count();
-        check_size(dims, sizes, found.len() * times.min(most))?;
-        let cells: usize = sizes.iter().product();
+        let group = sharers(self.wanted, dims, sizes);
+        check_size(group, dims, sizes, found.len() * times.min(most))?;
+        let cells: usize = own_part(group, &first, axes).1.iter().product();
         ensure!(times <= 1 << 27, "it claims {times} times, and the limit is {}", 1 << 27);
 
         let [x, y, z] = [Role::X, Role::Y, Role::Z].map(|role| self.coordinates(&first, axes, role));
@@ -294,12 +323,14 @@ impl Arrays<'_> {
             time: clock.as_ref().map(|clock| clock[record]),
             assumed: assumed.clone(),
             stacked: (times > 1 && first.dimensions.is_empty() && clock.is_none()).then_some(times),
-            ..Snapshot { dims, sizes, record: record as u64, ..Snapshot::default() }
+            ..Snapshot { dims, sizes, group, record: record as u64, ..Snapshot::default() }
         };
         let (mut states, mut chosen): (Vec<_>, _) = (stored.iter().map(snapshot).collect(), chosen.into_iter());
         for (_, place) in &found {
             let (planes, part, units) = match place.and_then(|place| Some((places[place], chosen.next()?))) {
-                Some(((index, part), (variable, axes))) => (self.planes(index, axes, &stored)?, part, variable.units),
+                Some(((index, part), (variable, axes))) => {
+                    (self.planes(group, index, axes, &stored)?, part, variable.units)
+                }
                 None => (vec![vec![0.0; cells]; stored.len()], 0, String::new()),
             };
             for (state, plane) in states.iter_mut().zip(planes) {
@@ -347,22 +378,32 @@ impl Arrays<'_> {
                 ));
             }
         };
-        let (dims, sizes) = (space.len(), sizes_of(&self.variables[0], last_axes(shape.len(), space.len(), None)));
+        let (dims, axes) = (space.len(), last_axes(shape.len(), space.len(), None));
+        let sizes = sizes_of(&self.variables[0], axes);
+        let group = sharers(self.wanted, dims, sizes);
         let records: Vec<_> = spread(if is_timed { shape[0] } else { 1 }, most).collect();
         let parts: &[_] = if *is_complex { &PARTS } else { &[""] };
         let names: Vec<_> =
             parts.iter().flat_map(|part| fields.iter().map(move |field| format!("{field}{part}"))).collect();
-        check_size(dims, sizes, names.len() * records.len())?;
+        check_size(group, dims, sizes, names.len() * records.len())?;
         let snapshot = |(values, &record): (Vec<f64>, &usize)| Snapshot {
             dims,
             sizes,
             values,
+            group,
             names: names.clone(),
             record: record as u64,
             stacked: Some(shape[0]).filter(|&times| is_timed && times > 1),
             ..Snapshot::default()
         };
-        Ok(self.source.read(0, is_timed.then_some(0), &records)?.into_iter().zip(&records).map(snapshot).collect())
+        let part = own_part(group, &self.variables[0], axes).0;
+        Ok(self
+            .source
+            .read_of(part, 0, is_timed.then_some(0), &records)?
+            .into_iter()
+            .zip(&records)
+            .map(snapshot)
+            .collect())
     }
 }
 

@@ -4,7 +4,7 @@ use ndarray::{ArrayD, ArrayView, Axis, Dimension, IxDyn};
 use num_complex::Complex64;
 use serde_json::{Map, Value};
 
-use super::arrays::{Pick, Source, Variable, WHOLE};
+use super::arrays::{Part, Pick, Source, Variable, WHOLE};
 use crate::error::Result;
 
 /// An initial state in memory: named arrays, read by the rules of a netCDF file.
@@ -90,7 +90,7 @@ impl Source for &State {
 
     fn read_of(
         &mut self,
-        member: Option<Pick>,
+        Part { member, slab }: Part,
         variable: usize,
         time: Option<usize>,
         records: &[usize],
@@ -101,6 +101,7 @@ impl Source for &State {
                 for Pick { axis, index } in member.into_iter().chain(time.map(|axis| Pick { axis, index })) {
                     part.collapse_axis(Axis(axis), index);
                 }
+                slab.iter().for_each(|(axis, points)| part.slice_axis_inplace(Axis(*axis), points.clone().into()));
                 match part.as_slice() {
                     Some(run) => values.extend(run),
                     None => values.extend(part),

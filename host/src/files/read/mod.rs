@@ -25,7 +25,7 @@ pub use text::small_text;
 
 use self::arrays::Source;
 use crate::error::{OnFile, Result, ensure, input, lock};
-use crate::fields::{Snapshot, check_memory};
+use crate::fields::{Group, Snapshot, check_memory};
 
 /// Bytes of a table, or of an array in an archive. These are read from end to end.
 const FILE_BYTES: u64 = 8 << 30;
@@ -132,14 +132,14 @@ fn file_points(dims: usize) -> usize {
     Grid::most_points(dims) + usize::from(dims > 0)
 }
 
-/// Checks a grid, and the memory for `planes` fields on it, before they are read.
-fn check_size(dims: usize, sizes: [usize; 3], planes: usize) -> Result<()> {
+/// Checks a grid, and the memory for this rank's part of `planes` fields on it, before they are read.
+fn check_size(group: Group, dims: usize, sizes: [usize; 3], planes: usize) -> Result<()> {
     let (most, longest) = (file_points(dims), sizes.into_iter().max().unwrap_or(0));
     ensure!(longest <= most, "its grid has {longest} points on an axis, and the limit in {dims}-D is {most}");
     ensure!(!sizes.contains(&0), "its grid has no points");
     // As stored, as numbers, and rearranged.
     check_memory(
-        3.0 * 8.0 * sizes.iter().product::<usize>() as f64 * planes as f64,
+        3.0 * 8.0 * sizes.iter().product::<usize>() as f64 * planes as f64 / group.ranks as f64,
         "reading it",
         "save it on a coarser grid",
     )

@@ -3,7 +3,7 @@
 use crate::equation::Compiled;
 use crate::equation::typed::{self, Text};
 use crate::error::{Result, input};
-use crate::fields::PARTS;
+use crate::fields::{Group, PARTS};
 
 /// The fields that an equation wants of a file.
 #[derive(Clone, Default)]
@@ -22,6 +22,8 @@ pub struct Wanted {
     pub is_box: bool,
     /// Whether it cannot be in 1-D.
     pub needs_y: bool,
+    /// The ranks that are each to read their own points, where the file allows.
+    pub group: Group,
 }
 
 impl Wanted {

@@ -5,7 +5,7 @@ use std::path::Path;
 use netcdf_reader::{NcFile, NcGroup, NcMetadataMode, NcOpenOptions, NcSliceInfo, NcSliceInfoElem, NcType, NcVariable};
 use serde_json::{Map, Value, json};
 
-use super::arrays::{Pick, Source, Variable};
+use super::arrays::{Part, Source, Variable};
 use crate::error::{Error, Result, input};
 
 pub struct Netcdf {
@@ -88,7 +88,7 @@ impl Source for Netcdf {
 
     fn read_of(
         &mut self,
-        member: Option<Pick>,
+        Part { member, slab }: Part,
         variable: usize,
         time: Option<usize>,
         records: &[usize],
@@ -106,6 +106,8 @@ impl Source for Netcdf {
                     NcSliceInfoElem::Index(record as u64)
                 } else if let Some(member) = member.filter(|member| member.axis == axis) {
                     NcSliceInfoElem::Index(member.index as u64)
+                } else if let Some((_, points)) = slab.as_ref().filter(|slab| slab.0 == axis) {
+                    NcSliceInfoElem::Slice { start: points.start as u64, end: points.end as u64, step: 1 }
                 } else {
                     NcSliceInfoElem::Slice { start: 0, end, step: 1 }
                 }

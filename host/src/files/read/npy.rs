@@ -3,13 +3,14 @@
 use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{self, BufReader, Read};
+use std::ops::Range;
 use std::path::Path;
 
 use ndarray::{ArrayD, IxDyn, ShapeBuilder};
 use zip::ZipArchive;
 
 use super::FILE_BYTES;
-use super::arrays::{Pick, Source, Variable, WHOLE};
+use super::arrays::{Part, Pick, Source, Variable, WHOLE};
 use crate::error::{Result, ensure, input};
 
 /// An array is read from end to end, so an ensemble's members are read ahead: in at most so many passes, of at least so many values.
@@ -24,6 +25,8 @@ struct Header {
     kind: u8,
     /// Bytes in one real number.
     size: usize,
+    /// The only points that are wanted along one axis, which is counted back from the last.
+    slab: Option<(usize, Range<usize>)>,
 }
 
 impl Header {
@@ -60,7 +63,7 @@ impl Header {
         let claimed: f64 = shape.iter().map(|&len| len.max(1) as f64).product();
         ensure!(claimed < 1e15, "its header claims {claimed:e} values, which no file can hold");
         let is_fortran = entry("fortran_order").ok_or_else(damaged)?.starts_with("True");
-        let header = Self { shape, is_fortran, is_big_endian: order == b'>', kind, size: size.into() };
+        let header = Self { shape, is_fortran, is_big_endian: order == b'>', kind, size: size.into(), slab: None };
         let needed = (header.shape.iter().product::<usize>() * header.item() + 8 + wide + length) as u64;
         ensure!(
             needed <= bytes,
@@ -85,19 +88,46 @@ impl Header {
         }
     }
 
+    /// The same, of which only a `slab` is wanted.
+    fn within(self, slab: &Option<(usize, Range<usize>)>) -> Self {
+        Self { slab: slab.clone().map(|(axis, points)| (self.shape.len() - 1 - axis, points)), ..self }
+    }
+
+    /// The shape of what is wanted of a record of this `shape`, and the runs of its values that hold that.
+    fn runs(&self, shape: &[usize]) -> (Vec<usize>, Vec<Range<usize>>) {
+        let (len, mut wanted) = (shape.iter().product(), shape.to_vec());
+        let Some((from_last, points)) = &self.slab else { return (wanted, std::iter::once(0..len).collect()) };
+        let axis = shape.len() - 1 - from_last;
+        let stride: usize = if self.is_fortran { &shape[..axis] } else { &shape[axis + 1..] }.iter().product();
+        wanted[axis] = points.len();
+        let run = |first: usize| first + points.start * stride..first + points.end * stride;
+        (wanted, (0..len).step_by(shape[axis] * stride).map(run).collect())
+    }
+
     /// The chosen records of the first axis, or the whole array as one.
     fn records(&self, source: &mut dyn Read, is_timed: bool, records: &[usize]) -> io::Result<Vec<Vec<f64>>> {
         let (times, inner) = if is_timed { (self.shape[0], &self.shape[1..]) } else { (1, &self.shape[..]) };
-        let (len, item) = (inner.iter().product::<usize>(), self.item());
-        // In Fortran's order the records are interleaved, a value at a time.
-        let (rounds, run) = if self.is_fortran && times > 1 { (len, item) } else { (1, len * item) };
-        let (mut stored, mut position) = (vec![vec![0; len * item]; records.len()], 0);
-        for round in 0..rounds {
+        let (len, item, (inner, runs)) = (inner.iter().product::<usize>(), self.item(), self.runs(inner));
+        let room = |_| Vec::with_capacity(inner.iter().product::<usize>() * item);
+        let (mut stored, mut position): (Vec<Vec<u8>>, _) = (records.iter().map(room).collect(), 0);
+        let mut read = |first: usize, count: usize, bytes: &mut Vec<u8>| {
+            io::copy(&mut source.take(((first - position) * item) as u64), &mut io::sink())?;
+            position = first + count;
+            let end = bytes.len();
+            bytes.resize(end + count * item, 0);
+            source.read_exact(&mut bytes[end..])
+        };
+        if self.is_fortran && times > 1 {
+            // In Fortran's order the records are interleaved, a value at a time.
+            for value in runs.into_iter().flatten() {
+                stored
+                    .iter_mut()
+                    .zip(records)
+                    .try_for_each(|(bytes, record)| read(value * times + record, 1, bytes))?;
+            }
+        } else {
             for (bytes, record) in stored.iter_mut().zip(records) {
-                let at = (round * times + record) * run;
-                io::copy(&mut source.take((at - position) as u64), &mut io::sink())?;
-                source.read_exact(&mut bytes[round * run..][..run])?;
-                position = at + run;
+                runs.iter().try_for_each(|run| read(record * len + run.start, run.len(), bytes))?;
             }
         }
         let part = |bytes: &[u8], offset: usize| -> Vec<f64> {
@@ -106,7 +136,7 @@ impl Header {
             if !self.is_fortran {
                 return values;
             }
-            ArrayD::from_shape_vec(IxDyn(inner).f(), values)
+            ArrayD::from_shape_vec(IxDyn(&inner).f(), values)
                 .map(|array| array.into_iter().collect())
                 .unwrap_or_default()
         };
@@ -210,14 +240,15 @@ impl Source for Numpy<'_> {
 
     fn read_of(
         &mut self,
-        member: Option<Pick>,
+        Part { member, slab }: Part,
         variable: usize,
         time: Option<usize>,
         records: &[usize],
     ) -> Result<Vec<Vec<f64>>> {
         let Some(Pick { axis, index }) = member else {
-            return self
-                .with_array(variable, &|header, source| header.checked_records(source, time.is_some(), records));
+            return self.with_array(variable, &|header, source| {
+                header.within(&slab).checked_records(source, time.is_some(), records)
+            });
         };
         let shape = &self.variables[variable].shape;
         let (members, each) = (shape[axis], shape[1 + usize::from(time.is_some())..].iter().product::<usize>());
@@ -225,8 +256,9 @@ impl Source for Numpy<'_> {
         if records.iter().any(|&record| !self.ahead.contains_key(&[variable, record, index])) {
             let of_record = |&record: &usize| (index..members.min(index + ahead)).map(move |member| [record, member]);
             let wanted: Vec<_> = records.iter().flat_map(of_record).collect();
-            let read =
-                self.with_array(variable, &|header, source| header.members(source, axis, time.is_some(), &wanted))?;
+            let read = self.with_array(variable, &|header, source| {
+                header.within(&slab).members(source, axis, time.is_some(), &wanted)
+            })?;
             self.ahead.retain(|key, _| key[0] != variable);
             self.ahead.extend(wanted.iter().map(|&[record, member]| [variable, record, member]).zip(read));
         }

@@ -7,7 +7,7 @@ use std::sync::Mutex;
 use serde_json::{Map, Value};
 
 use super::Input;
-use super::arrays::{Pick, Source, Variable, WHOLE};
+use super::arrays::{Part, Pick, Source, Variable, WHOLE};
 use super::names::{Role, plain_name, role};
 use crate::error::{Result, ensure, lock};
 use crate::fields::{PARTS, Snapshot, Z};
@@ -182,14 +182,15 @@ impl Source for One<'_, '_> {
 
     fn read_of(
         &mut self,
-        _: Option<Pick>,
+        Part { slab, .. }: Part,
         variable: usize,
         time: Option<usize>,
         records: &[usize],
     ) -> Result<Vec<Vec<f64>>> {
         let member = self.stack.axes[variable].map(|axis| Pick { axis, index: self.member });
-        let time = time.map(|time| time + usize::from(member.is_some_and(|member| member.axis <= time)));
+        let stored = |axis: usize| axis + usize::from(member.is_some_and(|member| member.axis <= axis));
+        let part = Part { member, slab: slab.map(|(axis, points)| (stored(axis), points)) };
         let source = self.stack.source.as_ref().ok_or(parawave_core::Error::Order)?;
-        lock(source).read_of(member, variable, time, records)
+        lock(source).read_of(part, variable, time.map(stored), records)
     }
 }

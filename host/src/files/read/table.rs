@@ -6,7 +6,7 @@ use std::io::{self, Read};
 use super::names::{Wanted, assumption, find_fields, find_one, plain_name, unit_in};
 use super::{check_size, file_points, spread, text};
 use crate::error::{Error, Result, ensure, input};
-use crate::fields::{Snapshot, check_memory};
+use crate::fields::{Group, Snapshot, check_memory};
 use crate::files::write::MEMBER;
 
 type Open<'a> = &'a dyn Fn() -> io::Result<Box<dyn Read + 'a>>;
@@ -273,7 +273,7 @@ fn arrange(header: &Header, wanted: &Wanted, mut rows: Vec<Row>) -> Result<Snaps
         ensure!(header.keys[2].is_none(), "it has a column y but no x");
         state.assumed = Some("there is no column x, so the rows are taken in order along one axis".into());
     }
-    check_size(state.dims, state.sizes, header.fields.len())?;
+    check_size(Group::ALONE, state.dims, state.sizes, header.fields.len())?;
     state.values = (0..header.fields.len()).flat_map(|field| rows.iter().map(move |row| row.2[field])).collect();
     Ok(state)
 }

@@ -17,6 +17,7 @@ use super::super::{Situation, Trials};
 use super::samples::{Samples, spread_out};
 use super::{Estimate, Estimator, Solved};
 use crate::error::Result;
+use crate::fields::Group;
 
 /// What follows the growth of errors.
 #[derive(Clone, Default, PartialEq)]
@@ -153,7 +154,7 @@ impl Estimator for GivenSteps<'_> {
         }
         let so_far = ledger.time_error().unwrap_or(0.0);
         // A start from rest has nothing to nudge, so the block's end stands in for it.
-        let is_at_rest = solved.start.state.iter().all(|&value| value == 0.0);
+        let is_at_rest = Group::of(solved.start.case.grid()).all(solved.start.state.iter().all(|&value| value == 0.0));
         let from = if is_at_rest { Situation { state: solved.end.state, ..solved.start } } else { solved.start };
         let mut tracker = match (std::mem::take(&mut ledger.tracker), self.is_nudge_cheaper()) {
             (kept @ Tracker::Nudged(..), true) | (kept @ Tracker::Companion(_), _) => kept,

@@ -11,7 +11,7 @@ use crate::case::Case;
 use crate::equation::typed::Pulses;
 use crate::equation::{Controlled, Moment};
 use crate::error::Result;
-use crate::fields::{largest, spectrum};
+use crate::fields::{Group, spectrum, sums};
 
 /// Each mode's highest frequency and least damping, at one ε.
 pub struct Linear {
@@ -33,7 +33,12 @@ impl Linear {
         let dampings = case.equation.dampings(epsilon)?;
         let growth = case.equation.growth(epsilon)?;
         let pulses = case.equation.pulses(epsilon)?;
-        Ok(Self { grid: case.grid(), epsilon, fastest: largest(&frequencies), frequencies, dampings, growth, pulses })
+        let fastest = Group::of(case.grid()).largest(&frequencies);
+        Ok(Self { grid: case.grid(), epsilon, fastest, frequencies, dampings, growth, pulses })
+    }
+
+    pub fn group(&self) -> Group {
+        Group::of(self.grid)
     }
 
     /// What a step's error comes to over a time `horizon`, in the modes whose waves turn too far in the step.
@@ -53,8 +58,9 @@ impl Linear {
             if frequency * step > most_turn { share * rate * horizon / (1.0 + damping * horizon) } else { 0.0 }
         };
         let weights: Vec<_> = self.frequencies.iter().zip(&self.dampings).map(weight).collect();
-        let square =
-            |part: &[f64]| part.iter().zip(&weights).map(|(value, weight)| (value * weight).powi(2)).sum::<f64>();
+        let square = |part: &[f64]| {
+            sums::total(self.grid, part.iter().zip(&weights).map(|(value, weight)| (value * weight).powi(2)))
+        };
         Some(gauge.gather(error, |_, field| 2.0 * field.chunks(self.grid.modes()).map(square).sum::<f64>()))
     }
 
@@ -65,11 +71,9 @@ impl Linear {
 
     /// The root mean square of a state's frequencies, by energy.
     pub fn mean_frequency(&self, state: &[f64]) -> f64 {
-        let energies = (0..self.grid.modes()).map(|mode| spectrum::energy(self.grid, state, mode));
-        let add = |(all, turning): (f64, f64), (energy, frequency): (f64, &f64)| {
-            (all + energy, turning + energy * frequency * frequency)
-        };
-        let (all, turning) = energies.zip(&self.frequencies).fold((0.0, 0.0), add);
+        let energies: Vec<_> = (0..self.grid.modes()).map(|mode| spectrum::energy(self.grid, state, mode)).collect();
+        let turning = energies.iter().zip(&self.frequencies).map(|(energy, frequency)| energy * frequency * frequency);
+        let (all, turning) = (sums::total(self.grid, energies.iter().copied()), sums::total(self.grid, turning));
         if all.is_normal() { (turning / all).sqrt().min(self.fastest) } else { 0.0 }
     }
 
@@ -91,11 +95,14 @@ impl Linear {
         allowed: f64,
     ) -> Result<f64> {
         // The mean is no wave, and would hide those that ride on it. A point has nothing but its means.
-        let modes = usize::from(self.grid.dims() > 0)..self.grid.modes();
+        let first = if self.grid.dims() > 0 { spectrum::first_wave(self.grid) } else { 0 };
+        let of_waves = |term: &dyn Fn(usize) -> f64| {
+            sums::total(self.grid, (0..self.grid.modes()).map(|mode| if mode < first { 0.0 } else { term(mode) }))
+        };
         let size = |state: &[f64], mode: usize| spectrum::energy(self.grid, state, mode).sqrt();
-        let square = |state: &[f64]| modes.clone().map(|mode| spectrum::energy(self.grid, state, mode)).sum::<f64>();
+        let square = |state: &[f64]| of_waves(&|mode| spectrum::energy(self.grid, state, mode));
         let whole = square(state);
-        let turning: f64 = modes.clone().map(|mode| (self.frequencies[mode] * size(state, mode)).powi(2)).sum();
+        let turning = of_waves(&|mode| (self.frequencies[mode] * size(state, mode)).powi(2));
         if !turning.is_normal() {
             return Ok(f64::INFINITY);
         }
@@ -104,14 +111,15 @@ impl Linear {
         let turned = engine.turn((whole / turning).sqrt(), self.epsilon, state)?;
         let change = (square(&rate).max(square(&engine.rate(at, &turned)?)) / whole).sqrt();
 
-        let mut fastest_first: Vec<_> = (0..self.grid.modes()).filter(|&mode| self.frequencies[mode] > 0.0).collect();
-        fastest_first.sort_by(|&a, &b| self.frequencies[b].total_cmp(&self.frequencies[a]));
-        let mut lost = 0.0;
-        for mode in fastest_first {
+        let loss = |mode: usize| {
             let free = (size(state, mode) - 2.0 * size(&rate, mode) / self.frequencies[mode]).max(0.0);
-            lost += (free * change * horizon / (1.0 + self.dampings[mode] * horizon)).powi(2);
+            (free * change * horizon / (1.0 + self.dampings[mode] * horizon)).powi(2)
+        };
+        let mut lost = 0.0;
+        for rung in sums::ladder(self.grid, &self.frequencies, loss).into_iter().filter(|rung| rung.value > 0.0) {
+            lost += rung.weight;
             if lost > allowed * allowed * whole {
-                return Ok(TAU / self.frequencies[mode]);
+                return Ok(TAU / rung.value);
             }
         }
         Ok(f64::INFINITY)

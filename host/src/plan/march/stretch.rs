@@ -9,7 +9,6 @@ use super::super::gauge::{last_digit, too_large};
 use super::round::{Ahead, Round, warm_up};
 use super::{Halt, March, StepError};
 use crate::error::Result;
-use crate::fields::largest;
 
 /// The steps since the engine was last begun.
 struct Stretch {
@@ -213,7 +212,7 @@ impl March<'_> {
     }
 
     fn is_too_large(&self) -> bool {
-        largest(&self.state) > too_large(self.course.precision)
+        self.linear.group().largest(&self.state) > too_large(self.course.precision)
     }
 
     /// Whether the state is at the edge of its format: a step was rejected, and the one that led to `next` changed nothing.
