@@ -89,6 +89,8 @@ pub struct Engines<S: Scalar> {
     pub equation: Equation,
     hardware: Hardware,
     pub threads: usize,
+    /// The jobs that may run at once. The ranks that share a grid must take theirs in one order, so there it is one.
+    pub at_once: usize,
     pub idle: Mutex<Vec<Worker<S>>>,
     pub coarsener: Mutex<Coarsener<S>>,
 }
@@ -99,6 +101,7 @@ impl<S: Scalar> Engines<S> {
             equation: equation.clone(),
             hardware,
             threads,
+            at_once: if equation.physics.grid.is_slab() { 1 } else { threads },
             idle: Mutex::default(),
             coarsener: Mutex::new(Coarsener::new(equation, hardware.simd)),
         }
@@ -114,7 +117,7 @@ impl<S: Scalar> Engines<S> {
             let mut jobs = lock(jobs);
             (jobs.coarse, jobs.fine, jobs.busy) = (coarse, fine, 1);
         }
-        match self.threads {
+        match self.at_once {
             1 => self.work(jobs, is_alone, None),
             _ => rayon::in_place_scope(|scope| {
                 // A second thread builds its engine while this one makes the first coarse slices.
@@ -153,7 +156,7 @@ impl<S: Scalar> Engines<S> {
 
     /// The slices of the next fine job in this iteration, and in the next. A rank starts none early, since its neighbour would wait.
     fn batches(&self, jobs: &Jobs<S>, lanes: u32, is_alone: bool) -> [u32; 2] {
-        [jobs.batch(lanes, self.threads), if is_alone { jobs.early_batch(lanes, self.threads) } else { 0 }]
+        [jobs.batch(lanes, self.at_once), if is_alone { jobs.early_batch(lanes, self.at_once) } else { 0 }]
     }
 
     fn try_work<'a>(
@@ -169,19 +172,17 @@ impl<S: Scalar> Engines<S> {
         let mut jobs = lock(shared);
         while let Some((job, is_coarse)) = self.next(&mut jobs, lanes, is_alone)? {
             let states = jobs.machine.load(&job, &mut buffer)?;
-            let is_help_wanted = jobs.busy < self.threads && self.batches(&jobs, lanes, is_alone) != [0; 2];
+            let is_help_wanted = jobs.busy < self.at_once && self.batches(&jobs, lanes, is_alone) != [0; 2];
             if let Some(scope) = scope.filter(|_| is_help_wanted) {
                 jobs.busy += 1;
                 scope.spawn(move |scope| self.work(shared, is_alone, Some(scope)));
             }
-            kernels.share(self.threads / (jobs.busy + jobs.machine.fine_supply().0 as usize));
+            kernels.share(self.threads / self.at_once.min(jobs.busy + jobs.machine.fine_supply().0 as usize));
             drop(jobs);
             match is_coarse {
-                true => {
-                    let mut coarsener = lock(&self.coarsener);
-                    let propagator = coarsener.propagator(kernels, stage)?;
-                    job.solve(&block, kernels, propagator, states)?;
-                }
+                true => lock(&self.coarsener).propagate((kernels, stage), states, |kernels, propagator, state| {
+                    job.solve(&block, kernels, propagator, state)
+                })?,
                 false => {
                     block.set_clock(job.slices().start, kernels);
                     kernels.step(Tables::Fine, block.stepper, block.span(job.slices().start), block.epsilon, states)?

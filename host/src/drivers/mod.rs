@@ -108,6 +108,7 @@ pub fn block_by_block(
 
 /// The driver for up to `threads` of the thread pool that it is called in, on each rank.
 pub fn on_host(case: &Case, threads: usize, world: World) -> Box<dyn Driver> {
+    let world = world.alike_in(case.grid());
     with_scalar!(case.precision, {
         let threads = threads::Threads::<S>::new(case, threads);
         if world.size > 1 { Box::new(mpi::Ranks::new(threads, world, case.spreads_nodes)) } else { Box::new(threads) }

@@ -1,10 +1,11 @@
 //! The driver for this machine's threads.
 
+use std::ops::Range;
 use std::sync::Mutex;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
-use parawave_core::parareal::{Block, Parareal};
+use parawave_core::parareal::{Block, Outcome, Parareal, Verdict};
 
 use super::head_start::HeadStart;
 use super::jobs::{Engines, Jobs};
@@ -13,7 +14,7 @@ use crate::case::Case;
 use crate::equation::{Hardware, Scalar, Stage};
 use crate::error::{Result, lock};
 use crate::fields::words::{from_words, to_words};
-use crate::fields::{Heap, collect};
+use crate::fields::{Group, Heap, collect, sums};
 use crate::plan::{Leg, follow};
 
 pub struct Threads<S: Scalar> {
@@ -48,17 +49,20 @@ impl<S: Scalar> Threads<S> {
         Ok(())
     }
 
+    fn new_machine(&self, block: &Block, start: &[u64], owned: Range<u32>) -> Result<Parareal<S, Heap>> {
+        let equation = &self.engines.equation;
+        let mut machine = Parareal::new(block, equation.physics.grid, &from_words(start), owned, &mut Heap)?;
+        if equation.is_large() {
+            machine.measure_with(sums::distance);
+        }
+        Ok(machine)
+    }
+
     /// Sets up a machine for some of a block's slices.
-    pub(super) fn begin(
-        &mut self,
-        block: &Block,
-        start: &[u64],
-        owned: std::ops::Range<u32>,
-        keep_iterates: bool,
-    ) -> Result<()> {
+    pub(super) fn begin(&mut self, block: &Block, start: &[u64], owned: Range<u32>, keep_iterates: bool) -> Result<()> {
         self.jobs = None;
         self.lanes = self.build_engine(Stage::from(block))?;
-        let machine = Parareal::new(block, self.engines.equation.physics.grid, &from_words(start), owned, &mut Heap)?;
+        let machine = self.new_machine(block, start, owned)?;
         self.jobs = Some(Mutex::new(Jobs::new(machine, keep_iterates)));
         Ok(())
     }
@@ -80,14 +84,14 @@ impl<S: Scalar> Threads<S> {
     ///
     /// A long block's memory takes as long to come by as dozens of those, so another thread solves them meanwhile.
     fn machine(&mut self, block: &Block, start: &[u64]) -> Result<Parareal<S, Heap>> {
-        let (grid, is_over) = (self.engines.equation.physics.grid, AtomicBool::new(false));
+        let (head_start, is_over) = (self.head_start.take(), AtomicBool::new(false));
         let build = || {
-            let machine = Parareal::new(block, grid, &from_words(start), 0..block.slices, &mut Heap);
+            let machine = self.new_machine(block, start, 0..block.slices);
             is_over.store(true, Relaxed);
             machine
         };
-        let has_spare_thread = self.engines.threads > 1 && self.lanes > 1 && rayon::current_thread_index().is_some();
-        let (machine, head_start) = match self.head_start.take() {
+        let has_spare_thread = self.engines.at_once > 1 && self.lanes > 1 && rayon::current_thread_index().is_some();
+        let (machine, head_start) = match head_start {
             None if has_spare_thread => rayon::join(build, || self.start_ahead(block, start, &is_over).ok()),
             head_start => (build(), head_start),
         };
@@ -128,7 +132,10 @@ impl<S: Scalar> Threads<S> {
             (0..len * block.slices as usize).map(|index| start.get(index).map_or(S::ZERO, |&word| S::from_word(word)));
         self.ends = collect(starts);
         kernels.share(self.engines.threads);
-        let outcome = block.chain(kernels, &mut self.ends)?;
+        let own = block.chain(kernels, &mut self.ends)?;
+        let lost_at = |own: Outcome| if let Verdict::BlownUp { slice, .. } = own.verdict { slice } else { u32::MAX };
+        let group = Group::of(self.engines.equation.physics.grid);
+        let outcome = group.combine(own, |first, own| if lost_at(own) < lost_at(first) { own } else { first });
         worker.shelve();
         lock(&self.engines.idle).push(worker);
         let ends = (0..).zip(self.ends.chunks(len)).take_while(|_| keep_iterates);
@@ -150,7 +157,7 @@ impl<S: Scalar> Driver for Threads<S> {
     }
 
     fn solve_beside(&mut self, block: &Block, start: &[u64], meanwhile: Meanwhile) -> Result<Solved> {
-        if block.coarse.is_none() || self.engines.threads < 2 {
+        if block.coarse.is_none() || self.engines.at_once < 2 {
             return self.solve(block, start, false);
         }
         self.iterate(block, start, false, Some(meanwhile))
@@ -174,13 +181,13 @@ impl<S: Scalar> Driver for Threads<S> {
     }
 
     fn anticipate(&mut self, stage: Stage) {
-        if self.engines.threads > 1 {
+        if self.engines.at_once > 1 {
             _ = self.build_propagator(stage);
         }
     }
 
     fn look_ahead(&mut self, block: &Block, start: &[u64], is_over: &AtomicBool) {
-        if self.engines.threads > 1 {
+        if self.engines.at_once > 1 {
             self.head_start = self.start_ahead(block, start, is_over).ok();
         }
     }

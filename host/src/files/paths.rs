@@ -75,9 +75,14 @@ pub fn rename(from: &Path, to: &Path) -> io::Result<()> {
 
 /// Replaces a file in one step.
 pub fn write_whole(path: &Path, bytes: &[u8]) -> Result<()> {
+    write_whole_by(path, |file| file.write_all(bytes))
+}
+
+/// The same for what `write` puts into a file.
+pub fn write_whole_by(path: &Path, write: impl FnOnce(&mut File) -> io::Result<()>) -> Result<()> {
     let path = &target(path);
     let draft = hidden(path, ".new");
-    let written = File::create(&draft).and_then(|mut file| file.write_all(bytes).and_then(|()| file.sync_all()));
+    let written = File::create(&draft).and_then(|mut file| write(&mut file).and_then(|()| file.sync_all()));
     written.and_then(|()| rename(&draft, path)).inspect_err(|_| drop(fs::remove_file(&draft))).on("write", path)
 }
 

@@ -16,7 +16,7 @@ use crate::drivers::{Driver, Solved, is_handed_over};
 use crate::equation::Stage;
 use crate::equation::typed::Sample;
 use crate::error::{Result, lock};
-use crate::fields::words;
+use crate::fields::{Group, words};
 use crate::plan::{Leg, Planner, Proposal, Report, Review};
 
 pub struct Blocks<'a> {
@@ -153,12 +153,13 @@ impl<'a> Blocks<'a> {
         let ends = if is_followed || !driver.is_this_machine() {
             let ((sender, receiver), state) = (channel(), &self.progress.state);
             let stage = planner.first_stage(first);
-            let march = move || planner.march(first, start, &mut |leg| sender.send(leg).unwrap_or(()));
+            let march = move || planner.march(first, start, &mut move |leg| sender.send(leg).unwrap_or(()));
             let follow = move || {
                 driver.prepare(stage)?;
                 driver.follow(&mut Arriving::new(receiver), state)
             };
-            let (marched, ends) = rayon::join(march, follow);
+            // The ranks that share a grid can be in only one engine at a time.
+            let (marched, ends) = if case.grid().is_slab() { (march(), follow()) } else { rayon::join(march, follow) };
             marched.and(ends)?
         } else {
             planner.march(first, start, &mut |_| {})?;
@@ -185,7 +186,7 @@ impl<'a> Blocks<'a> {
             };
         }
         let states: Vec<_> = ends.iter().map(|end| words::decode(case.precision, end)).collect();
-        let lost = states.iter().position(|state| !state.iter().all(|value| value.is_finite()));
+        let lost = states.iter().position(|state| !Group::of(case.grid()).is_finite(state));
         let review = self.planner.review_march(first, start, &states, 0.0)?;
         match lost.filter(|_| review == Review::Accept) {
             Some(slice) => Err(failure::of_fine_steps(case, first + slice as u64)),
@@ -210,7 +211,7 @@ impl<'a> Blocks<'a> {
                 planner.choices.ledger.watch_grid(case, &planner.gauge, &state);
             }
             visit(slices, crossing, &state);
-            progress.digest = words::digest(progress.digest, end);
+            progress.digest = case.digest(progress.digest, end);
         };
         match step {
             Step::Solved { block, solved, is_whole } => {

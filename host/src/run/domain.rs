@@ -11,14 +11,11 @@ use crate::case::Case;
 use crate::equation::typed::Sample;
 use crate::equation::{Hardware, Moment, Transform, controlled};
 use crate::error::{Error, ErrorKind, Result};
+use crate::fields::Group;
 use crate::plan::Trials;
 
 /// The tries, each of which reaches twice as far as the last.
 const TRIES: i32 = 30;
-
-fn is_finite(state: &[f64]) -> bool {
-    state.iter().all(|value| value.is_finite())
-}
 
 /// Whether the equation has a term that could leave its domain.
 fn has_domains(case: &Case, epsilon: f64) -> Result<bool> {
@@ -34,7 +31,7 @@ pub fn beyond(case: &Case, sample: Sample, reach: f64, advice: &str) -> Result<O
     let hardware = Hardware { transform: Transform::Native, threads: 1, ..case.hardware };
     let moment = Moment { epsilon, clock: Some(Clock::new(sample.time)) };
     let mut rate = controlled(&case.equation, hardware, Precision::F64).rate(moment, sample.state)?;
-    if !is_finite(&rate) {
+    if !Group::of(case.grid()).is_finite(&rate) {
         rate.fill(0.0);
     }
     let (mut inspector, mut trials) = (typed.inspector(), Trials::new(case));
@@ -65,7 +62,7 @@ pub fn within(case: &Case, first: u64, block: &Block, start: &[f64]) -> Result<O
     let spans = (0..block.slices).map(|slice| block.span(slice));
     for step in spans.flat_map(|span| std::iter::repeat_n(span.step(), span.steps as usize)) {
         let next = trials.fine(stepper, Span::new(step, 1), Moment { epsilon, clock: Some(clock) }, &state)?;
-        if !is_finite(&next) {
+        if !Group::of(case.grid()).is_finite(&next) {
             let advice = ", unless the steps are too long and --accuracy would keep it inside";
             return beyond(case, Sample { state: &state, time: clock.time(), epsilon }, 2.0 * step, advice);
         }

@@ -7,8 +7,7 @@ use crate::case::Case;
 use crate::equation::typed::Sample;
 use crate::equation::{Hardware, Stage, Transform, Worker};
 use crate::error::Result;
-use crate::fields::random::Random;
-use crate::fields::{largest, spectrum};
+use crate::fields::{Group, spectrum, sums};
 
 /// Whether the equation has the energy that [`measure`] gives. A model declares its own.
 pub fn has_energy(case: &Case) -> bool {
@@ -35,11 +34,11 @@ pub fn warning_of_the_mean(case: &Case, slices: u64, state: &[f64]) -> Option<St
 /// Tries a random state. The linear flow must keep its length, and `N` must be at right angles to it.
 fn conserves_the_mean_square(case: &Case) -> Result<bool> {
     let (grid, timeline, epsilon) = (case.grid(), &case.timeline, case.timeline.epsilon(0));
-    if timeline.is_timed || largest(&case.equation.dampings(epsilon)?) * timeline.duration > 1e-9 {
+    if timeline.is_timed || Group::of(grid).largest(&case.equation.dampings(epsilon)?) * timeline.duration > 1e-9 {
         return Ok(false);
     }
-    let (mut random, size) = (Random::new(1), (case.start.len() as f64).sqrt().recip());
-    let mut state: Vec<_> = case.start.iter().map(|_| size * random.signed()).collect();
+    let (mut state, size) = (spectrum::white(grid, case.scales.len()), (case.state_len() as f64).sqrt().recip());
+    state.iter_mut().for_each(|value| *value *= size);
     state.chunks_mut(grid.state_len(1)).for_each(|field| spectrum::make_real(grid, field));
     let product = |a: &[f64], b: &[f64]| spectrum::mean_product(grid, a, b);
 
@@ -59,13 +58,15 @@ fn conserves_the_mean_square(case: &Case) -> Result<bool> {
 pub fn measure(case: &Case, state: &[f64], epsilon: f64) -> [f64; 3] {
     let (equation, physics, grid) = (case.equation.model(), &case.equation.physics, case.grid());
     let state: Vec<_> = state.iter().map(|value| value * physics.amplitude).collect();
-    let (mut quadratic, mut square) = (0.0, 0.0);
-    for (field, mode) in (0..case.scales.len()).flat_map(|field| (0..grid.modes()).map(move |mode| (field, mode))) {
-        let power = spectrum::power(grid, &state, field, mode);
-        quadratic += 0.5 * power * equation.map_or(1.0, |model| (model.energy_weight)(&physics.stored(mode), field));
-        square += power;
-    }
-    let Some(equation) = equation else { return [quadratic, 0.0, square.sqrt()] };
+    let square: f64 = state.chunks(grid.state_len(1)).map(|field| spectrum::mean_square(grid, field)).sum();
+    let Some(equation) = equation else { return [0.5 * square, 0.0, square.sqrt()] };
+    let energy = |field: usize, mode: usize| {
+        0.5 * spectrum::power(grid, &state, field, mode) * (equation.energy_weight)(&physics.stored(mode), field)
+    };
+    let quadratic = sums::total(
+        grid,
+        (0..case.scales.len()).flat_map(|field| (0..grid.modes()).map(move |mode| energy(field, mode))),
+    );
     // On twice the points, the mean of a cubic is exact.
     let values = spectrum::synthesise(grid, &state, 2);
     let (cells, mut point) = (values.len() / equation.fields.len(), Vec::new());

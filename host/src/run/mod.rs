@@ -36,7 +36,7 @@ use crate::case::{Case, Options, Roster};
 use crate::drivers::World;
 use crate::equation::Models;
 use crate::error::{Result, ensure, input};
-use crate::fields::Edition;
+use crate::fields::{Edition, Group};
 use crate::files::paths::{folder, partial_name};
 use crate::files::read::State;
 use crate::observer::Relay;
@@ -78,7 +78,8 @@ impl Request<'_> {
         let mut options = self.options.clone();
         let path = self.options.checkpoint.as_deref().filter(|_| options.resume);
         // A fault in the file is reported once the paths are claimed.
-        let saved = path.and_then(|path| Checkpoint::read(path).ok().flatten());
+        let read = if Group::launched().is_alone() { Checkpoint::read } else { Checkpoint::read_without_states };
+        let saved = path.and_then(|path| read(path).ok().flatten());
         if let (Some(saved), Some(path), None) = (&saved, path, &options.output) {
             options.output = recorded_output(saved.output_path.as_deref(), path, relay);
         }
@@ -95,6 +96,7 @@ impl Request<'_> {
 
     /// Solves it on this machine's threads, on MPI ranks, or on the board that it names. Its outputs go into any `kept`, even if it fails.
     pub fn run(self, world: World, kept: Option<&mut Kept>, relay: &mut Relay) -> Result<Summary> {
+        world.form_groups(self.options.space_ranks.unwrap_or(1) as usize)?;
         if let Some(path) = &self.options.plan {
             ensure!(world.size == 1, "--plan cannot be used under MPI");
             ensure!(
@@ -113,7 +115,7 @@ impl Request<'_> {
         if let Some(roster) = world.agree(Roster::find(self.models, self.options, self.state, relay))? {
             return ensemble::run(roster, world, kept, relay);
         }
-        let case = world.agree(self.case(relay))?;
+        let case = world.together(|| self.case(relay))?;
         if world.size > 1 {
             check_ranks(&case, checkpoint::identity(&case), world)?;
         } else if case.spreads_nodes {

@@ -1,4 +1,5 @@
-//! Who is shown a run's states: its files, its observer and its caller. Under MPI that is on the first rank alone.
+//! Who is shown a run's states: its files, its observer and its caller. Under MPI that is on the first rank alone, which
+//! the others of its group send their points to.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex};
@@ -17,7 +18,7 @@ use crate::drivers::World;
 use crate::equation::stop;
 use crate::equation::typed::Sample;
 use crate::error::{Error, Result, lock};
-use crate::fields::words;
+use crate::fields::{Group, words};
 use crate::files::write::{Layout, Record};
 use crate::observer::Relay;
 use crate::plan::Trials;
@@ -66,10 +67,12 @@ impl<'a> Recorder<'a> {
     ) -> Result<(Self, Progress)> {
         kept.iter_mut().try_for_each(|kept| kept.prepare(case, case.layout()))?;
         let mut recorder = Self::new(case, kept, relay);
-        let mut progress = world.agree(if world.rank == 0 { recorder.open(relay) } else { Ok(Progress::default()) })?;
-        if world.size > 1 {
+        let alike = world.alike_in(case.grid());
+        let mut progress =
+            world.together(|| if alike.rank == 0 { recorder.open(relay) } else { Ok(Progress::default()) })?;
+        if alike.size > 1 {
             progress =
-                Checkpoint::from_bytes(&world.broadcast(0, Checkpoint::new(case, progress, None).to_bytes()))?.progress;
+                Checkpoint::from_bytes(&alike.broadcast(0, Checkpoint::new(case, progress, None).to_bytes()))?.progress;
         }
         Ok((recorder, progress))
     }
@@ -141,7 +144,7 @@ impl<'a> Recorder<'a> {
             let (trials, began) = (self.trials.get_or_insert_with(|| Box::new(Trials::new(case))), Instant::now());
             let state = branch.reach(case, trials, crossing, case.files.cadence.elapsed(&case.timeline, number))?;
             self.computing += began.elapsed();
-            if !state.iter().all(|value| value.is_finite()) {
+            if !Group::of(case.grid()).is_finite(&state) {
                 return Err(failure::of_fine_steps(case, slice));
             }
             self.output(number, self.end_of(slice + 1, &state), relay)?;

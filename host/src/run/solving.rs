@@ -36,7 +36,18 @@ impl<'a> Run<'a> {
 
     /// Solves and records the next block.
     pub fn step(&mut self, driver: &mut dyn Driver, relay: &mut Relay) -> Result<()> {
-        let Self { world, blocks, recorder, recording, .. } = self;
+        self.world.together(|| self.solve_and_record(driver, relay))?;
+        let (blocks, began) = (&self.blocks, Instant::now());
+        relay.observer.progress(blocks.done(), blocks.total());
+        if blocks.done() < blocks.total() && relay.observer.should_stop() {
+            return Err(stop::interrupted());
+        }
+        self.recording += began.elapsed();
+        Ok(())
+    }
+
+    fn solve_and_record(&mut self, driver: &mut dyn Driver, relay: &mut Relay) -> Result<()> {
+        let Self { blocks, recorder, recording, .. } = self;
         let (mut recorded, mut is_whole) = (Ok(()), false);
         match blocks.solve(driver, &mut |warning| relay.warn(warning))? {
             Step::Restarted => {
@@ -53,15 +64,12 @@ impl<'a> Run<'a> {
                 })?;
             }
         }
-        let began = Instant::now();
-        let recorded = recorded.and(recorder.check_stop());
-        world
-            .agree(recorded.and_then(|()| if is_whole { recorder.pass_block(|| blocks.progress()) } else { Ok(()) }))?;
-        relay.observer.progress(blocks.done(), blocks.total());
-        if blocks.done() < blocks.total() && relay.observer.should_stop() {
-            return Err(stop::interrupted());
+        recorded.and(recorder.check_stop())?;
+        if is_whole {
+            let began = Instant::now();
+            recorder.pass_block(|| blocks.progress())?;
+            *recording += began.elapsed();
         }
-        *recording += began.elapsed();
         Ok(())
     }
 
@@ -99,7 +107,7 @@ impl<'a> Run<'a> {
         let summary = Summary::new(case, &progress, seconds, [world.size, case.hardware.threads, lanes]);
         let released = recorder.release(relay);
         let finished =
-            solved.and_then(|()| world.agree(released.and_then(|()| recorder.finish(&last, &summary, relay))));
+            solved.and_then(|()| world.together(|| released.and_then(|()| recorder.finish(&last, &summary, relay))));
         recorder.close(finished, summary, relay)
     }
 }

@@ -1,5 +1,8 @@
 //! A run's output, checkpoint and plot, from opening them to leaving them whole.
+//!
+//! Each rank that shares a grid has its own storage. Only the first has any paths, and the others send it their points.
 
+use std::fs::File;
 use std::path::Path;
 use std::time::Instant;
 
@@ -9,10 +12,11 @@ use super::progress::Progress;
 use super::store::{Rescue, Store};
 use crate::case::{Case, Files};
 use crate::error::{OnFile, Result, ensure};
+use crate::fields::Group;
 use crate::files::paths::{self, Paths};
 use crate::files::picture;
 use crate::files::read::Input;
-use crate::files::write::{Format, Mark, Output, Record};
+use crate::files::write::{Format, Mark, Output, Record, Sender};
 use crate::observer::Relay;
 
 /// Refuses files that could not be written, and changes nothing.
@@ -26,6 +30,7 @@ pub struct Storage {
     case: Case,
     paths: Paths,
     output: Option<Output>,
+    sender: Option<Sender>,
     history: Option<History>,
     /// The last block boundary, and whether it is in the file.
     latest: Option<(Checkpoint, bool)>,
@@ -35,7 +40,7 @@ pub struct Storage {
 /// Where the run starts, by a checkpoint that it was asked to resume.
 fn resume(case: &Case, path: &Path, saved: Checkpoint, relay: &mut Relay) -> Result<(Progress, Option<Mark>)> {
     let progress = saved.resumed(case, path)?;
-    if progress.slices == 0 {
+    if progress.slices == 0 || !Group::of(case.grid()).is_first() {
         return Ok((progress, None));
     }
     ensure!(
@@ -45,7 +50,8 @@ fn resume(case: &Case, path: &Path, saved: Checkpoint, relay: &mut Relay) -> Res
     );
     if saved.output.is_some() && case.files.output.is_none() {
         let kept = paths::free_names(&[path]).swap_remove(0);
-        paths::write_whole(&kept, &std::fs::read(path).on("read", path)?)?;
+        let mut source = File::open(path).on("read", path)?;
+        paths::write_whole_by(&kept, |file| std::io::copy(&mut source, file).map(drop))?;
         relay.warn(format!(
             "{} is of a run with --output, which is not given now: {} can still carry that output on",
             path.display(),
@@ -77,21 +83,26 @@ fn start_afresh(case: &Case, paths: &Paths, path: &Path, saved: &Checkpoint, rel
 impl Storage {
     /// Claims and opens the files, and returns where the run starts.
     pub fn open(case: &Case, relay: &mut Relay) -> Result<(Self, Progress)> {
-        check(&case.files)?;
-        if let Some(path) = &case.files.output {
-            Format::of(path)?.check(&case.layout())?.into_iter().for_each(|warning| relay.warn(warning));
+        let (grid, is_first) = (case.grid(), Group::of(case.grid()).is_first());
+        if is_first {
+            check(&case.files)?;
+        }
+        let format = case.files.output.as_deref().map(Format::of).transpose()?;
+        if let Some(format) = format {
+            format.check(&case.layout())?.into_iter().for_each(|warning| relay.warn(warning));
         }
         let history = case.files.plot.as_deref().map(|path| History::of_run(case).for_picture(path)).transpose()?;
-        let (mut paths, mut progress, mut mark) = (case.files.paths(), Progress::new(case), None);
+        let mut paths = if is_first { case.files.paths() } else { Paths::new([None; 3], Vec::new()) };
+        let (mut progress, mut mark) = (Progress::new(case), None);
         paths.claim()?;
-        if let Some(path) = &paths.checkpoint {
-            match Checkpoint::read(path)? {
+        if let Some(path) = paths.checkpoint.as_ref().or(case.files.checkpoint.as_ref()) {
+            match Checkpoint::load(grid, path)? {
                 Some(saved) if case.files.resumes => (progress, mark) = resume(case, path, saved, relay)?,
-                Some(saved) => start_afresh(case, &paths, path, &saved, relay)?,
-                None => {}
+                Some(saved) if is_first => start_afresh(case, &paths, path, &saved, relay)?,
+                _ => {}
             }
             if progress.slices == 0 {
-                paths::write_whole(path, &Checkpoint::new(case, progress.clone(), None).to_bytes())?;
+                Checkpoint::new(case, progress.clone(), None).save(grid, path)?;
             }
         }
         let output = paths
@@ -99,20 +110,23 @@ impl Storage {
             .as_ref()
             .map(|path| Output::open(case.layout(), path, mark, &mut |note| relay.warn(note)))
             .transpose()?;
-        let latest = paths
+        let sender = format.filter(|_| !is_first).map(|format| Sender::open(case.layout(), format)).transpose()?;
+        let latest = case
+            .files
             .checkpoint
             .as_ref()
             .map(|_| (Checkpoint::new(case, progress.clone(), output.as_ref().and(mark)), true));
-        Ok((Self { case: case.clone(), paths, output, history, latest, saved_at: Instant::now() }, progress))
+        Ok((Self { case: case.clone(), paths, output, sender, history, latest, saved_at: Instant::now() }, progress))
     }
 }
 
 impl Store for Storage {
     /// The output reaches the disk first, so that a checkpoint never counts states that are not there.
     fn save(&mut self) -> Result<()> {
-        if let (Some(path), Some((checkpoint, is_saved @ false))) = (&self.paths.checkpoint, &mut self.latest) {
+        let path = self.paths.checkpoint.as_ref().or(self.case.files.checkpoint.as_ref());
+        if let (Some(path), Some((checkpoint, is_saved @ false))) = (path, &mut self.latest) {
             self.output.as_mut().map_or(Ok(()), Output::sync)?;
-            paths::write_whole(path, &checkpoint.to_bytes())?;
+            checkpoint.save(self.case.grid(), path)?;
             (*is_saved, self.saved_at) = (true, Instant::now());
         }
         Ok(())
@@ -121,7 +135,8 @@ impl Store for Storage {
     fn pass_block(&mut self, progress: Progress) -> Result<()> {
         let is_start = progress.slices == 0;
         self.latest = Some((Checkpoint::new(&self.case, progress, self.output.as_ref().map(Output::mark)), false));
-        if is_start || self.saved_at.elapsed().as_secs_f64() >= self.case.files.interval { self.save() } else { Ok(()) }
+        let is_due = is_start || self.saved_at.elapsed().as_secs_f64() >= self.case.files.interval;
+        if Group::of(self.case.grid()).first(is_due) { self.save() } else { Ok(()) }
     }
 
     /// The states go once no checkpoint counts them.
@@ -137,6 +152,7 @@ impl Store for Storage {
 
     fn push(&mut self, number: u64, record: Record, is_stopped: bool) -> Result<()> {
         self.history.iter_mut().for_each(|history| history.push_output(&self.case, number, &record, is_stopped));
+        self.sender.iter().try_for_each(|sender| sender.push(&record))?;
         self.output.as_mut().map_or(Ok(()), |output| output.push(&record))
     }
 
@@ -165,7 +181,10 @@ impl Store for Storage {
 
 impl Rescue for Storage {
     fn abandon(&mut self) -> Vec<String> {
-        let _ = self.save();
+        // A slab's checkpoint takes every rank, and some may be gone. The last that was saved stands.
+        if !self.case.grid().is_slab() {
+            let _ = self.save();
+        }
         let kept = self.output.take().and_then(Output::abandon);
         self.paths.release();
         self.latest = None;

@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex, Weak};
 use super::progress::Progress;
 use crate::case::Files;
 use crate::error::{Result, lock};
+use crate::fields::Group;
 use crate::files::write::Record;
 use crate::observer::Relay;
 
@@ -39,7 +40,8 @@ pub fn open<S: Rescue + 'static, T>(
     open: impl FnOnce() -> Result<(S, T)>,
 ) -> Result<(Arc<Mutex<S>>, T)> {
     // The handler waits on this lock, so a signal never finds the files half open.
-    let active = (files.output.is_some() || files.checkpoint.is_some() || files.plot.is_some()).then(|| lock(&ACTIVE));
+    let has_files = files.output.is_some() || files.checkpoint.is_some() || files.plot.is_some();
+    let active = (has_files && Group::launched().is_first()).then(|| lock(&ACTIVE));
     let (storage, rest) = open()?;
     let storage = Arc::new(Mutex::new(storage));
     if let Some(mut active) = active {

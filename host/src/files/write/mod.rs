@@ -4,6 +4,7 @@ mod formats;
 mod netcdf;
 mod output;
 mod sheet;
+mod slabs;
 mod table;
 
 use std::collections::BTreeMap;
@@ -14,6 +15,7 @@ use parawave_core::Grid;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 pub use sheet::Sheet;
+pub use slabs::Sender;
 
 use crate::equation::typed::{Extent, Tracked};
 use crate::fields::{AXES, slowest_first, spectrum};
@@ -134,8 +136,30 @@ impl Layout {
         Record { time, fields, tracked }
     }
 
+    /// The values of a field in a record. Where ranks share the grid, each one's records have only its own points.
     pub fn cells(&self) -> usize {
-        spectrum::cells(self.grid)
+        spectrum::own_cells(self.grid)
+    }
+
+    /// The same for each rank that shares its grid.
+    pub fn slabs(&self) -> Vec<Self> {
+        let of_slab = |grid: Grid| {
+            let len = |own: &Tracked| if own.extent == Extent::Field { spectrum::own_cells(grid) } else { own.len };
+            let tracked = self.tracked.iter().map(|own| Tracked { len: len(own), ..own.clone() }).collect();
+            Self { grid, tracked, ..self.clone() }
+        };
+        self.grid.slabs().map(of_slab).collect()
+    }
+
+    /// The points before this rank's own, in the order of a file.
+    fn cells_before(&self) -> usize {
+        let ([_, row, layer], [nx, ny, _]) = (spectrum::own_corner(self.grid), self.grid.sizes());
+        (layer * ny + row) * nx
+    }
+
+    /// The values of a tracked variable in a file.
+    fn whole_len(&self, variable: &Tracked) -> usize {
+        if variable.extent == Extent::Field { spectrum::cells(self.grid) } else { variable.len }
     }
 
     /// Each coordinate but time, with its points: z before y before x, and then any k.

@@ -7,6 +7,7 @@ use serde_json::{Map, Value};
 
 use super::{Layout, MEMBER};
 use crate::equation::typed::Extent;
+use crate::fields::spectrum;
 
 const DIMENSIONS: u32 = 10;
 const VARIABLES: u32 = 11;
@@ -68,13 +69,13 @@ impl Header {
 
 /// Whether a layout takes the 64-bit data format.
 pub fn is_wide(layout: &Layout) -> bool {
-    let longest = layout.tracked.iter().map(|variable| variable.len).fold(layout.cells(), usize::max);
+    let longest = layout.tracked.iter().map(|own| layout.whole_len(own)).fold(spectrum::cells(layout.grid), usize::max);
     8 * longest as u64 * layout.member_count() as u64 > RECORD_BYTES
 }
 
-/// Everything before the first record: the header proper, the coordinates and the fixed fields. An ensemble's fixed fields follow it.
+/// Everything before the first record: the header proper, the coordinates and the fixed fields. Those of an ensemble or of a slab follow it.
 pub fn header(layout: &Layout, records: u64) -> Vec<u8> {
-    let (is_wide, cells, count) = (is_wide(layout), layout.cells(), layout.member_count());
+    let (is_wide, cells, count) = (is_wide(layout), spectrum::cells(layout.grid), layout.member_count());
     let mut header = Header { bytes: vec![b'C', b'D', b'F', if is_wide { 5 } else { 2 }], is_wide };
     let space = layout.coordinates();
     // Time is dimension 0, and any members are the last.
@@ -108,7 +109,7 @@ pub fn header(layout: &Layout, records: u64) -> Vec<u8> {
     variables.extend(layout.fixed.iter().map(|(name, _)| (&**name, ids(Extent::Field).split_off(1), count * cells)));
     variables.push(("time", vec![0], 1));
     variables.extend(layout.fields.iter().map(|name| (&**name, ids(Extent::Field), count * cells)));
-    variables.extend(layout.tracked.iter().map(|own| (&*own.name, ids(own.extent), count * own.len)));
+    variables.extend(layout.tracked.iter().map(|own| (&*own.name, ids(own.extent), count * layout.whole_len(own))));
     header.tag(VARIABLES);
     header.count(variables.len());
     let mut offsets = Vec::new();
@@ -135,9 +136,8 @@ pub fn header(layout: &Layout, records: u64) -> Vec<u8> {
     }
     header.bytes.extend(space.iter().flat_map(|axis| axis.1).flat_map(|value| value.to_be_bytes()));
     header.bytes.extend(member.iter().flat_map(|_| 0..count as u32).flat_map(u32::to_be_bytes));
-    header
-        .bytes
-        .extend(along_members().chain(&layout.fixed).flat_map(|own| &own.1).flat_map(|value| value.to_be_bytes()));
+    let fixed = layout.fixed.iter().filter(|_| !layout.grid.is_slab());
+    header.bytes.extend(along_members().chain(fixed).flat_map(|own| &own.1).flat_map(|value| value.to_be_bytes()));
     header.bytes
 }
 
@@ -149,7 +149,6 @@ mod tests {
     use parawave_core::{Grid, Physics};
 
     use super::*;
-    use crate::fields::spectrum;
 
     /// The file is sparse, so it takes no room.
     #[test]

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use flate2::{Crc, CrcWriter};
 use serde::{Deserialize, Serialize};
 
-use super::{Format, Layout, Record};
+use super::{Format, Layout, Record, slabs};
 use crate::error::{OnFile, Result, input};
 use crate::files::paths::{self, hidden, partial_name};
 
@@ -47,7 +47,8 @@ impl Output {
     /// Starts an output, with the records up to `resumed` if a checkpoint has them. Its path must have been claimed.
     pub fn open(layout: Layout, path: &Path, resumed: Option<Mark>, note: &mut dyn FnMut(String)) -> Result<Self> {
         let (format, partial) = (Format::of(path)?, partial_name(path));
-        let mark = Mark { header: format.header(&layout, 0).len() as u64, ..resumed.unwrap_or_default() };
+        let header = format.header(&layout, 0).len() as u64;
+        let mark = Mark { header: header + slabs::fixed_bytes(format, &layout), ..resumed.unwrap_or_default() };
         let (source, crc) = resumed.map(|mark| Self::find(path, mark)).transpose()?.unwrap_or_default();
         if source != partial && partial.symlink_metadata().is_ok() {
             note(format!("the unfinished {}", paths::set_aside(&[&partial])?));
@@ -67,7 +68,10 @@ impl Output {
             given: mark,
             written: mark,
         };
-        let mut begin = || {
+        let mut begin = || -> io::Result<()> {
+            output.file.seek(SeekFrom::Start(header))?;
+            let mut write = |bytes: Option<&[u8]>| Ok(output.file.write_all(bytes.unwrap_or_default())?);
+            slabs::stream_fixed(format, &output.layout, &mut write).map_err(io::Error::other)?;
             if let Some(resumed) = resumed.filter(|_| !is_in_place) {
                 let mut old = File::open(&source)?;
                 old.seek(SeekFrom::Start(resumed.header)).and(output.file.seek(SeekFrom::Start(mark.header)))?;
@@ -95,12 +99,34 @@ impl Output {
     }
 
     pub fn push(&mut self, record: &Record) -> Result<()> {
+        if self.layout.grid.is_slab() {
+            return self.push_slabs(record);
+        }
         let before = self.pending.len();
         self.format.record(&self.layout, record, &mut self.pending);
         self.crc.update(&self.pending[before..]);
         let (records, bytes) = (self.given.records + 1, self.given.bytes + (self.pending.len() - before) as u64);
         self.given = Mark { records, bytes, crc: self.crc.sum(), ..self.given };
         if self.pending.len() >= 1 << 16 { self.flush().on("write", &self.partial) } else { Ok(()) }
+    }
+
+    /// Writes every rank's part of a record as it comes. The header counts it only once it is whole.
+    fn push_slabs(&mut self, record: &Record) -> Result<()> {
+        let Self { layout, format, partial, file, crc, given, written, .. } = self;
+        let mut len = 0;
+        let mut take = |bytes: Option<&[u8]>| {
+            if let Some(bytes) = bytes {
+                file.seek(SeekFrom::Start(given.header + given.bytes + len))?;
+                len += bytes.len() as u64;
+                crc.update(bytes);
+                return file.write_all(bytes);
+            }
+            *given = Mark { records: given.records + 1, bytes: given.bytes + len, crc: crc.sum(), ..*given };
+            *written = *given;
+            file.rewind()?;
+            file.write_all(&format.header(layout, written.records))
+        };
+        slabs::stream_record(*format, layout, record, &mut |bytes| take(bytes).on("write", partial))
     }
 
     fn flush(&mut self) -> io::Result<()> {

@@ -52,8 +52,8 @@ pub fn record(layout: &Layout, record: &Record, member: Option<usize>, bytes: &m
     }
     let (cells, [x, y, z]) = (layout.cells(), &layout.axes);
     let tracked: Vec<_> = layout.split(&record.tracked).filter(|own| own.0.extent != Extent::Spectrum).collect();
-    for cell in 0..cells {
-        let place = [x[cell % x.len()], y[cell / x.len() % y.len()], z[cell / (x.len() * y.len())]];
+    for (cell, whole) in (0..cells).zip(layout.cells_before()..) {
+        let place = [x[whole % x.len()], y[whole / x.len() % y.len()], z[whole / (x.len() * y.len())]];
         let fields =
             record.fields.iter().skip(cell).step_by(cells).chain(layout.fixed.iter().map(|fixed| &fixed.1[cell]));
         let tracked = tracked.iter().map(|(_, values)| &values[cell % values.len()]);

@@ -5,6 +5,7 @@
 
 mod migrate;
 mod schema;
+mod slabs;
 
 use std::io::{ErrorKind, Read};
 use std::path::Path;
@@ -13,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
 use self::migrate::Earlier;
-use self::schema::Control;
+use self::schema::{Control, Vectors};
 use super::progress::Progress;
 use crate::case::Case;
 use crate::error::{OnFile, Result, ensure, input};
@@ -49,6 +50,16 @@ pub struct Checkpoint {
 
 fn first() -> Edition {
     Edition::First
+}
+
+fn damaged() -> crate::Error {
+    input!("the checkpoint is damaged")
+}
+
+fn check_magic(bytes: &[u8]) -> Result<()> {
+    ensure!(!bytes.starts_with(OF_AN_ENSEMBLE), "the checkpoint is of an ensemble, and this is a single run");
+    ensure!(bytes.starts_with(MAGIC), "it is damaged, or not a checkpoint");
+    Ok(())
 }
 
 /// How a checkpoint names a case's output.
@@ -103,22 +114,23 @@ impl Checkpoint {
         }
     }
 
-    pub fn to_bytes(&self) -> Vec<u8> {
+    /// The bytes before the state.
+    fn head(&self) -> Vec<u8> {
         let json = serde_json::to_vec(self).unwrap_or_default();
-        let mut bytes = [MAGIC, &VERSION.to_le_bytes(), &(json.len() as u32).to_le_bytes(), &json].concat();
+        [MAGIC, &VERSION.to_le_bytes(), &(json.len() as u32).to_le_bytes(), &json].concat()
+    }
+
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let mut bytes = self.head();
         let vectors = to_words(&Control::store(&self.progress.choices).1.concat());
         bytes.extend(self.progress.state.iter().chain(&vectors).flat_map(|word| word.to_le_bytes()));
         bytes.extend(crc(&bytes));
         bytes
     }
 
-    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
-        ensure!(!bytes.starts_with(OF_AN_ENSEMBLE), "the checkpoint is of an ensemble, and this is a single run");
-        ensure!(bytes.starts_with(MAGIC), "it is damaged, or not a checkpoint");
-        let damaged = || input!("the checkpoint is damaged");
-        let (checked, _) =
-            bytes.split_last_chunk().filter(|(checked, sum)| crc(checked) == **sum).ok_or_else(damaged)?;
-        let (version, rest) = checked.get(MAGIC.len()..).and_then(<[u8]>::split_first_chunk).ok_or_else(damaged)?;
+    /// One without its states, and the bytes that follow its head.
+    fn from_head(bytes: &[u8]) -> Result<(Self, &[u8])> {
+        let (version, rest) = bytes.get(MAGIC.len()..).and_then(<[u8]>::split_first_chunk).ok_or_else(damaged)?;
         let version = u32::from_le_bytes(*version);
         ensure!(
             (1..=VERSION).contains(&version),
@@ -137,17 +149,30 @@ impl Checkpoint {
                 checkpoint.case.shift_remove("t_end");
             }
         }
+        Ok((checkpoint, state))
+    }
+
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        check_magic(bytes)?;
+        let (checked, _) =
+            bytes.split_last_chunk().filter(|(checked, sum)| crc(checked) == **sum).ok_or_else(damaged)?;
+        let (checkpoint, state) = Self::from_head(checked)?;
         let mut words: Vec<_> = state.as_chunks().0.iter().map(|&word| u64::from_le_bytes(word)).collect();
         let mut vectors = <[Vec<f64>; 3]>::default();
         for (vector, len) in vectors.iter_mut().zip(checkpoint.vectors).rev() {
             *vector = from_words(&words.split_off(words.len().checked_sub(len).ok_or_else(damaged)?));
         }
-        if vectors.iter().any(|vector| !vector.is_empty() && vector.len() != words.len()) {
+        checkpoint.with_states(words, vectors)
+    }
+
+    fn with_states(mut self, state: Vec<u64>, vectors: Vectors) -> Result<Self> {
+        if vectors.iter().any(|vector| !vector.is_empty() && vector.len() != state.len()) {
             return Err(damaged());
         }
-        checkpoint.progress.choices = checkpoint.control.restore(vectors);
-        checkpoint.progress.state = words.into();
-        Ok(checkpoint)
+        self.vectors = vectors.each_ref().map(Vec::len);
+        self.progress.choices = self.control.restore(vectors);
+        self.progress.state = state.into();
+        Ok(self)
     }
 
     /// The checkpoint in a file, or `None` if there is no file.

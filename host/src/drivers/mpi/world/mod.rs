@@ -1,11 +1,14 @@
 //! The ranks of a run. Without MPI there is one, and nothing is ever sent.
 
-use std::io::Write;
+#[cfg(feature = "mpi")]
+mod link;
 
+use parawave_core::Grid;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::error::{Error, ErrorKind, Result, system};
+use crate::error::{Error, Result, ensure, system};
+use crate::fields::Group;
 
 /// The most bytes in one message. MPI counts them in 32 bits.
 const PIECE: usize = 1 << 30;
@@ -14,6 +17,9 @@ const PIECE: usize = 1 << 30;
 pub struct World {
     pub rank: usize,
     pub size: usize,
+    /// Whether it has only one rank of each group that shares a grid: those that have the same slab.
+    #[cfg_attr(not(feature = "mpi"), allow(dead_code))]
+    is_across_groups: bool,
 }
 
 /// The rank and size that an MPI launcher gave this process.
@@ -28,12 +34,40 @@ fn launched() -> Option<World> {
     ]
     .into_iter()
     .take(if is_managed { 3 } else { 2 })
-    .find_map(|(rank, size)| Some(World { rank: number(rank)?, size: number(size)? }))
+    .find_map(|(rank, size)| Some(World::new(number(rank)?, number(size)?)))
     .filter(|world| world.size > 1)
 }
 
 impl World {
-    pub const ALONE: Self = Self { rank: 0, size: 1 };
+    pub const ALONE: Self = Self::new(0, 1);
+
+    const fn new(rank: usize, size: usize) -> Self {
+        Self { rank, size, is_across_groups: false }
+    }
+
+    /// Has each run of so many ranks form a group, which can share a grid.
+    pub fn form_groups(self, ranks: usize) -> Result<()> {
+        let (size, all) = (self.size, self.gather(&ranks));
+        ensure!(all.iter().all(|&own| own == ranks), "the ranks were given different values of --space-ranks");
+        if ranks > 1 {
+            ensure!(
+                size > 1,
+                "--space-ranks is {ranks}, which needs an MPI launcher, as in `mpirun -n {ranks} parawave run`"
+            );
+            ensure!(
+                size.is_multiple_of(ranks),
+                "--space-ranks is {ranks}, but must divide the {size} ranks that were launched"
+            );
+            self.split(ranks);
+        }
+        Ok(())
+    }
+
+    /// The ranks that have the same part of a grid as this one, and so share its slices or its members.
+    pub fn alike_in(self, grid: Grid) -> Self {
+        let ranks = Group::of(grid).ranks;
+        Self { rank: self.rank / ranks, size: self.size / ranks, is_across_groups: ranks > 1 }
+    }
 
     /// Every rank's value, in order.
     pub fn gather<T: Serialize + DeserializeOwned>(self, own: &T) -> Vec<T> {
@@ -61,91 +95,33 @@ impl World {
 
     /// A rank's own result, unless any rank failed: then all return the first failure.
     pub fn agree<T>(self, own: Result<T>) -> Result<T> {
-        if self.size == 1 {
-            return own;
+        self.settle(Some(own))
+    }
+
+    /// The same for some work in which the ranks of a group may meet. A member of an ensemble has only its group to agree with.
+    pub fn together<T>(self, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        let group = Group::launched();
+        if self.size == 1 { group.together(work) } else { self.settle(group.attempt(work)) }
+    }
+
+    /// A rank that has no result of its own has abandoned its work, because another failed.
+    fn settle<T>(self, own: Option<Result<T>>) -> Result<T> {
+        let own_failure = own.as_ref().and_then(|own| own.as_ref().err()).map(Error::packed);
+        let failures = if self.size == 1 { Vec::new() } else { self.gather(&own_failure) };
+        match failures.into_iter().enumerate().find_map(|(rank, failure)| Some((rank, failure?))) {
+            Some((0, failure)) => Err(Error::unpacked(failure)),
+            Some((rank, (kind, message))) => Err(Error::unpacked((kind, format!("on rank {rank}: {message}")))),
+            None => own.unwrap_or_else(|| Err(parawave_core::Error::Order.into())),
         }
-        let failure = own.as_ref().err().map(|error| (error.kind() as u8, error.to_string()));
-        let Some((rank, (kind, message))) =
-            self.gather(&failure).into_iter().enumerate().find_map(|(rank, failure)| Some((rank, failure?)))
-        else {
-            return own;
-        };
-        let message = if rank > 0 { format!("on rank {rank}: {message}") } else { message };
-        Err(Error::new(ErrorKind::of_code(kind), message))
     }
 
     /// For a failure in mid-pass, when the other ranks are waiting on this one and cannot be told.
     pub fn or_abort<T>(self, own: Result<T>) -> Result<T> {
+        #[cfg(feature = "mpi")]
         if let (Err(error), 2..) = (&own, self.size) {
-            let _ = writeln!(std::io::stderr(), "error: on rank {}: {error}", self.rank);
-            self.abort(error.kind() as i32);
+            link::abort(error);
         }
         own
-    }
-}
-
-#[cfg(feature = "mpi")]
-mod link {
-    use mpi::datatype::PartitionMut;
-    use mpi::topology::SimpleCommunicator;
-    use mpi::traits::*;
-
-    use super::{World, launched};
-    use crate::error::{Result, system};
-
-    impl World {
-        /// Calls `work` with the ranks that this process was launched among.
-        pub fn join<T>(work: impl FnOnce(Self, Result<()>) -> T) -> T {
-            let Some(launched) = launched() else { return work(Self::ALONE, Ok(())) };
-            match mpi::initialize_with_threading(mpi::Threading::Serialized) {
-                Some((universe, level)) if level >= mpi::Threading::Serialized && universe.world().size() > 1 => work(
-                    Self { rank: universe.world().rank() as usize, size: universe.world().size() as usize },
-                    Ok(()),
-                ),
-                _ => work(
-                    launched,
-                    Err(system!(
-                        "MPI did not join the ranks with thread support: use the launcher of the MPI that parawave was built with"
-                    )),
-                ),
-            }
-        }
-
-        pub fn send<T: Equivalence>(self, to: usize, words: &[T]) {
-            SimpleCommunicator::world().process_at_rank(to as i32).send(words);
-        }
-
-        pub fn receive<T: Equivalence>(self, from: usize) -> Vec<T> {
-            SimpleCommunicator::world().process_at_rank(from as i32).receive_vec().0
-        }
-
-        /// A rank whose message is waiting, if one is.
-        pub fn caller(self) -> Option<usize> {
-            SimpleCommunicator::world().any_process().immediate_probe().map(|status| status.source_rank() as usize)
-        }
-
-        pub fn broadcast<T: Equivalence + Default + Clone>(self, root: usize, mut values: Vec<T>) -> Vec<T> {
-            if self.size > 1 {
-                let (world, mut len) = (SimpleCommunicator::world(), values.len());
-                world.process_at_rank(root as i32).broadcast_into(&mut len);
-                values.resize(len, T::default());
-                world.process_at_rank(root as i32).broadcast_into(&mut values[..]);
-            }
-            values
-        }
-
-        pub(super) fn gather_bytes(self, own: &[u8]) -> Vec<Vec<u8>> {
-            let (world, mut lens) = (SimpleCommunicator::world(), vec![0; self.size]);
-            world.all_gather_into(&(own.len() as i32), &mut lens[..]);
-            let starts: Vec<_> = lens.iter().scan(0, |end, len| Some(std::mem::replace(end, *end + len))).collect();
-            let mut all = vec![0; lens.iter().sum::<i32>() as usize];
-            world.all_gather_varcount_into(own, &mut PartitionMut::new(&mut all[..], &lens[..], &starts[..]));
-            starts.iter().zip(lens).map(|(&start, len)| all[start as usize..][..len as usize].to_vec()).collect()
-        }
-
-        pub(super) fn abort(self, code: i32) {
-            SimpleCommunicator::world().abort(code)
-        }
     }
 }
 
@@ -159,7 +135,7 @@ impl World {
             Some(world) => {
                 // A launcher kills every rank once one has failed, so the others give the first time to speak.
                 std::thread::sleep(std::time::Duration::from_secs(world.rank.min(1) as u64));
-                work(world, Err(Error::new(ErrorKind::Input, refusal)))
+                work(world, Err(crate::error::input!("{refusal}")))
             }
             None => work(Self::ALONE, Ok(())),
         }
@@ -183,5 +159,5 @@ impl World {
         vec![own.to_vec()]
     }
 
-    fn abort(self, _: i32) {}
+    fn split(self, _: usize) {}
 }
