@@ -19,7 +19,7 @@ pub enum ErrorKind {
 
 impl ErrorKind {
     /// The kind that has this exit code.
-    pub(crate) fn of_code(code: u8) -> Self {
+    fn of_code(code: u8) -> Self {
         [Self::Input, Self::Diverged, Self::Interrupted]
             .into_iter()
             .find(|&kind| kind as u8 == code)

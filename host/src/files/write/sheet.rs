@@ -5,6 +5,8 @@ use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
 use std::path::Path;
 
 use super::{Format, Layout, Record, netcdf, table};
+use crate::equation::typed::Extent;
+use crate::fields::spectrum;
 
 /// The bytes that may wait for their neighbours before they are written.
 const MOST_PENDING: usize = 1 << 16;
@@ -21,6 +23,8 @@ struct Column {
 
 pub struct Sheet {
     pub layout: Layout,
+    /// That of each rank that shares the grid. A *slab* is one of these, by its number, and has only its own points of a record.
+    pub slabs: Vec<Layout>,
     /// `.nc` or `.npy`.
     format: Format,
     file: File,
@@ -34,25 +38,23 @@ pub struct Sheet {
 impl Sheet {
     /// One whose records are not yet placed.
     fn new(layout: Layout, format: Format, file: File) -> Self {
+        let (cells, tracked) = (spectrum::cells(layout.grid), layout.tracked.iter().map(|own| layout.whole_len(own)));
         let (lens, mut stride) = match format {
-            Format::Npy => (vec![layout.record_lens()[0]], 0),
-            _ => (
-                layout.fields.iter().map(|_| layout.cells()).chain(layout.tracked.iter().map(|own| own.len)).collect(),
-                8,
-            ),
+            Format::Npy => (vec![layout.fields.len() * cells], 0),
+            _ => (layout.fields.iter().map(|_| cells).chain(tracked).collect(), 8),
         };
         let mut columns = Vec::new();
         for len in lens {
             columns.push(Column { offset: stride, len, pending: Vec::new(), place: 0 });
             stride += 8 * (len * layout.member_count()) as u64;
         }
-        Self { layout, format, file, columns, records: 0, start: 0, stride }
+        Self { slabs: layout.slabs(), layout, format, file, columns, records: 0, start: 0, stride }
     }
 
     /// The bytes of all members' fixed fields, which lie just before the records.
     fn fixed_bytes(&self) -> u64 {
         let fixed = if self.format == Format::Npy { 0 } else { self.layout.fixed.len() };
-        8 * (fixed * self.layout.member_count() * self.layout.cells()) as u64
+        8 * (fixed * self.layout.member_count() * spectrum::cells(self.layout.grid)) as u64
     }
 
     /// Writes a file that has these times, and NaN for every value. So a disk that is too small shows before any work is done.
@@ -108,9 +110,38 @@ impl Sheet {
         self.start + number * self.stride + column.offset + 8 * (member * column.len) as u64
     }
 
-    fn fixed_place(&self, field: usize, member: usize) -> u64 {
-        self.start - self.fixed_bytes()
-            + 8 * ((field * self.layout.member_count() + member) * self.layout.cells()) as u64
+    fn fixed_place(&self, field: usize, member: usize, slab: usize) -> u64 {
+        let before = (field * self.layout.member_count() + member) * spectrum::cells(self.layout.grid);
+        self.start - self.fixed_bytes() + 8 * (before + self.slabs[slab].cells_before()) as u64
+    }
+
+    /// The values that a point has side by side: two in a `.npy` file of complex fields, and otherwise one.
+    fn parts(&self) -> usize {
+        1 + usize::from(self.format == Format::Npy && self.layout.is_complex)
+    }
+
+    /// The fields and then the tracked variables that a record has. A `.npy` file has none of the latter.
+    pub fn variables(&self) -> usize {
+        self.layout.fields.len() + if self.format == Format::Npy { 0 } else { self.layout.tracked.len() }
+    }
+
+    /// Whether each slab has its own points of a variable. They all have the whole of any other.
+    pub fn is_by_points(&self, variable: usize) -> bool {
+        variable
+            .checked_sub(self.layout.fields.len())
+            .is_none_or(|own| self.layout.tracked[own].extent == Extent::Field)
+    }
+
+    /// Where a slab's values of a variable lie, and their count, with those of any other part among them.
+    fn run(&self, (member, number): (usize, u64), variable: usize, slab: usize) -> (u64, usize) {
+        let (own, parts) = (&self.slabs[slab], self.parts());
+        let (column, fields_before) = if self.format == Format::Npy { (0, variable / parts) } else { (variable, 0) };
+        let place = self.place(&self.columns[column], member, number);
+        if !self.is_by_points(variable) {
+            return (place, self.columns[column].len);
+        }
+        let before = fields_before * spectrum::cells(own.grid) + own.cells_before();
+        (place + 8 * (parts * before) as u64, parts * own.cells())
     }
 
     fn write_at(mut file: &File, place: u64, bytes: &[u8]) -> io::Result<()> {
@@ -129,11 +160,17 @@ impl Sheet {
         Ok(bytes.as_chunks().0.iter().copied().map(number).collect())
     }
 
-    /// Sets one output of one member.
-    pub fn set(&mut self, member: usize, number: u64, record: &Record) -> io::Result<()> {
+    /// Sets a slab of one output of one member.
+    pub fn set(&mut self, (member, number): (usize, u64), slab: usize, record: &Record) -> io::Result<()> {
         let mut bytes = Vec::with_capacity(8 * (1 + record.fields.len() + record.tracked.len()));
-        self.format.record(&self.layout, record, &mut bytes);
+        self.format.record(&self.slabs[slab], record, &mut bytes);
         let mut rest = &bytes[self.columns[0].offset as usize..];
+        if self.slabs.len() > 1 {
+            let mut runs = (0..self.variables()).step_by(self.parts()).map(|own| self.run((member, number), own, slab));
+            return runs.try_for_each(|(place, len)| {
+                Self::write_at(&self.file, place, rest.split_off(..8 * len).unwrap_or_default())
+            });
+        }
         for index in 0..self.columns.len() {
             let place = self.place(&self.columns[index], member, number);
             let column = &mut self.columns[index];
@@ -151,28 +188,30 @@ impl Sheet {
         Ok(())
     }
 
-    /// Sets one member's fixed fields.
-    pub fn set_fixed(&mut self, member: usize, values: &[f64]) -> io::Result<()> {
-        for (field, values) in values.chunks(self.layout.cells()).enumerate().filter(|_| self.format != Format::Npy) {
+    /// Sets a slab of one member's fixed fields.
+    pub fn set_fixed(&mut self, member: usize, slab: usize, values: &[f64]) -> io::Result<()> {
+        for (field, values) in
+            values.chunks(self.slabs[slab].cells()).enumerate().filter(|_| self.format != Format::Npy)
+        {
             let bytes: Vec<_> = values.iter().flat_map(|value| value.to_be_bytes()).collect();
-            Self::write_at(&self.file, self.fixed_place(field, member), &bytes)?;
+            Self::write_at(&self.file, self.fixed_place(field, member, slab), &bytes)?;
         }
         Ok(())
     }
 
-    /// One output of one member, with no time. A `.npy` file has no tracked values.
-    pub fn get(&mut self, member: usize, number: u64) -> io::Result<Record> {
+    /// A slab's values of one variable, in one output of one member.
+    pub fn values(&mut self, output: (usize, u64), variable: usize, slab: usize) -> io::Result<Vec<f64>> {
+        let ((place, len), parts) = (self.run(output, variable, slab), self.parts());
+        Ok(self.read_at(place, len)?.into_iter().skip(variable % parts).step_by(parts).collect())
+    }
+
+    /// A slab of one output of one member, with no time.
+    pub fn get(&mut self, output: (usize, u64), slab: usize) -> io::Result<Record> {
         let mut fields = Vec::new();
-        for index in 0..self.columns.len() {
-            fields.extend(self.read_at(self.place(&self.columns[index], member, number), self.columns[index].len)?);
+        for variable in 0..self.variables() {
+            fields.extend(self.values(output, variable, slab)?);
         }
-        let (tracked, cells) = (fields.split_off(self.layout.record_lens()[0]), self.layout.cells());
-        if self.format == Format::Npy && self.layout.is_complex {
-            let in_parts = |pairs: &[f64]| {
-                (0..2 * cells).map(|place| pairs[2 * (place % cells) + place / cells]).collect::<Vec<_>>()
-            };
-            fields = fields.chunks(2 * cells).flat_map(in_parts).collect();
-        }
+        let tracked = fields.split_off(self.slabs[slab].record_lens()[0]);
         Ok(Record { time: f64::NAN, fields, tracked })
     }
 
@@ -192,13 +231,18 @@ impl Sheet {
 
     /// Writes it all as CSV, by time and then by member.
     pub fn write_table(&mut self, path: &Path, times: impl Iterator<Item = f64>) -> io::Result<()> {
-        let (mut file, mut layout, mut bytes) = (File::create(path)?, self.layout.clone(), table::header(&self.layout));
+        let (mut file, mut layouts, mut bytes) = (File::create(path)?, self.slabs.clone(), table::header(&self.layout));
+        let slabs = if table::is_by_points(&self.layout) { layouts.len() } else { 1 };
         for (number, time) in (0..).zip(times) {
-            for member in 0..layout.member_count() {
+            for (member, slab) in
+                (0..self.layout.member_count()).flat_map(|member| (0..slabs).map(move |slab| (member, slab)))
+            {
+                let (layout, cells) = (&mut layouts[slab], self.slabs[slab].cells());
                 for (field, fixed) in layout.fixed.iter_mut().enumerate() {
-                    fixed.1 = self.read_at(self.fixed_place(field, member), self.layout.cells())?;
+                    fixed.1 = self.read_at(self.fixed_place(field, member, slab), cells)?;
                 }
-                table::record(&layout, &Record { time, ..self.get(member, number)? }, Some(member), &mut bytes);
+                table::record(layout, &Record { time, ..self.get((member, number), slab)? }, Some(member), &mut bytes);
+                layout.fixed.iter_mut().for_each(|fixed| fixed.1 = Vec::new());
                 if bytes.len() > MOST_PENDING {
                     file.write_all(&bytes)?;
                     bytes.clear();

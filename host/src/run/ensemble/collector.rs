@@ -6,7 +6,7 @@ use super::news::{Letter, News, Reply, Saved};
 use super::storage::Storage;
 use super::{Ensemble, Member, report};
 use crate::equation::stop;
-use crate::error::{Error, ErrorKind, Result, lock};
+use crate::error::{Error, Result, lock};
 use crate::files::write::{MEMBER, Record};
 use crate::observer::{Relay, Variable};
 use crate::run::recorder::Ending;
@@ -55,9 +55,13 @@ impl<'a, 'b, 'e> Collector<'a, 'b, 'e> {
         self.failure.is_some() || self.stopped_at.is_some()
     }
 
-    pub fn answer(&mut self, Letter { news, slices, failure, room }: Letter) -> Reply {
-        let taken = news.into_iter().try_for_each(|(member, news)| self.take(member, news));
-        let sent = failure.map(|(code, message)| Error::new(ErrorKind::of_code(code), message));
+    pub fn answer(&mut self, Letter { news, slices, failure, room, slab, wants_piece, .. }: Letter) -> Reply {
+        let mut piece = Default::default();
+        let taken = news.into_iter().try_for_each(|(member, news)| self.take(member, slab, news)).and_then(|()| {
+            wants_piece
+                .map_or(Ok(()), |(member, first)| lock(&self.storage).piece(member, first).map(|own| piece = own))
+        });
+        let sent = failure.map(Error::unpacked);
         let total = self.ensemble.model.timeline.slices() * self.reports.len() as u64;
         self.slices += slices;
         self.relay.observer.progress(self.slices as u64, total);
@@ -70,7 +74,7 @@ impl<'a, 'b, 'e> Collector<'a, 'b, 'e> {
         });
         let (files, is_watched) = (&self.ensemble.model.files, self.relay.observer.wants_outputs());
         let wants_outputs = is_watched || self.kept.is_some() || files.output.is_some() || files.plot.is_some();
-        Reply { tasks, wants_outputs, is_watched, is_stopped: self.is_stopped() }
+        Reply { tasks, wants_outputs, is_watched, is_stopped: self.is_stopped(), piece }
     }
 
     /// The next members. The one that stands for all goes first.
@@ -81,33 +85,36 @@ impl<'a, 'b, 'e> Collector<'a, 'b, 'e> {
         turns.map(member).map(|member| Ok((member, lock(&self.storage).saved(member)?))).collect()
     }
 
-    fn take(&mut self, member: usize, news: News) -> Result<()> {
+    fn take(&mut self, member: usize, slab: usize, news: News) -> Result<()> {
         match news {
             News::Ended(report) => self.reports[member] = *report,
             // The observer saw no output after the one that it stopped at, so none is kept.
             _ if self.stopped_at.is_some() => {}
             News::Fixed(values) => {
                 self.kept.iter_mut().for_each(|kept| kept.set_fixed(member, &values));
-                lock(&self.storage).set_fixed(member, &values)?;
+                lock(&self.storage).set_fixed(member, slab, &values)?;
             }
             News::Output(number, record) => {
                 self.firsts.get_mut(member).into_iter().for_each(|first| *first = number.min(*first));
-                self.keep(member, number, &record)?;
+                self.keep((member, number), slab, &record)?;
                 self.show(member, &record);
             }
             News::Rewound(outputs) => {
-                let blank = self.ensemble.layout.blank(f64::NAN);
-                (0..outputs).try_for_each(|number| self.keep(member, number, &blank))?;
+                for (slab, layout) in self.ensemble.layout.slabs().into_iter().enumerate() {
+                    let blank = layout.blank(f64::NAN);
+                    (0..outputs).try_for_each(|number| self.keep((member, number), slab, &blank))?;
+                }
                 lock(&self.storage).clear_picture(member);
             }
+            News::Piece(bytes) => lock(&self.storage).note_piece(&bytes)?,
             News::Saved(saved) => lock(&self.storage).note(member, &saved)?,
         }
         Ok(())
     }
 
-    fn keep(&mut self, member: usize, number: u64, record: &Record) -> Result<()> {
+    fn keep(&mut self, (member, number): (usize, u64), slab: usize, record: &Record) -> Result<()> {
         self.kept.iter_mut().for_each(|kept| kept.set(member, number, record));
-        lock(&self.storage).set(member, number, record)
+        lock(&self.storage).set((member, number), slab, record)
     }
 
     fn show(&mut self, member: usize, record: &Record) {

@@ -8,11 +8,12 @@ use std::fs::File;
 use std::io::{self, BufReader, BufWriter, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
+use flate2::{Crc, CrcReader};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use super::news::{Mark, Saved};
-use crate::error::{OnFile, Result, ensure, input};
+use crate::error::{Error, OnFile, Result, ensure, input};
 use crate::files::paths::{self, hidden};
 use crate::run::checkpoint::{MAGIC, OF_AN_ENSEMBLE, crc, untouched};
 
@@ -23,6 +24,8 @@ const FINISHED: u32 = u32::MAX - 1;
 /// The bytes before an entry's body, and those after it.
 const BEFORE: usize = 12;
 const AFTER: usize = 4;
+/// The bytes of a member's entry before its checkpoint.
+const BEFORE_CHECKPOINT: u64 = (BEFORE + size_of::<Mark>()) as u64;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Head {
@@ -40,6 +43,8 @@ pub struct Log {
     /// The bytes in the file, and those that are still to be added to it.
     len: u64,
     pub pending: Vec<u8>,
+    /// The length and the checksum of a checkpoint that is coming in pieces. Those go straight to their place in the next entry.
+    pieces: (u64, Crc),
 }
 
 fn entry(key: u32, body: &[&[u8]]) -> Vec<u8> {
@@ -49,16 +54,25 @@ fn entry(key: u32, body: &[&[u8]]) -> Vec<u8> {
     bytes
 }
 
-/// The key and the body of the next entry, unless it is damaged or longer than the bytes that are `left`.
-fn next_entry(source: &mut impl Read, left: u64) -> Option<(u32, Vec<u8>)> {
-    let mut start = [0; BEFORE];
+fn bytes_of(mark: Mark) -> Vec<u8> {
+    [mark.records, mark.fields, mark.tracked].map(u64::to_le_bytes).concat()
+}
+
+fn mark_in(body: &[u8]) -> Option<Mark> {
+    let [records, fields, tracked] = body.as_chunks().0.first_chunk()?.map(u64::from_le_bytes);
+    Some(Mark { records, fields, tracked })
+}
+
+/// Copies the next entry's `body`, and returns its key and that body's length, unless it is damaged.
+fn next_entry(source: &mut impl Read, body: &mut dyn Write) -> Option<(u32, u64)> {
+    let (mut source, mut start, mut end) = (CrcReader::new(source), [0; BEFORE], [0; AFTER]);
     source.read_exact(&mut start).ok()?;
     let (key, len) = start.split_first_chunk()?;
-    let len = Some(u64::from_le_bytes(*len.first_chunk()?)).filter(|&len| len < left)?;
-    let mut bytes = start.to_vec();
-    source.take(len + AFTER as u64).read_to_end(&mut bytes).ok()?;
-    let (checked, _) = bytes.split_last_chunk().filter(|(checked, sum)| crc(checked) == **sum)?;
-    Some((u32::from_le_bytes(*key), checked.get(BEFORE..)?.into()))
+    let len = u64::from_le_bytes(*len.first_chunk()?);
+    io::copy(&mut (&mut source).take(len), body).ok()?;
+    let sum = source.crc().sum().to_le_bytes();
+    source.read_exact(&mut end).ok()?;
+    (end == sum).then_some((u32::from_le_bytes(*key), len))
 }
 
 impl Log {
@@ -68,7 +82,7 @@ impl Log {
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
             file => BufReader::new(file.on("read", path)?),
         };
-        let (len, mut start) = (reader.get_ref().metadata().on("read", path)?.len(), Vec::new());
+        let (mut start, mut json) = (Vec::new(), Vec::new());
         (&mut reader).take(OF_AN_ENSEMBLE.len() as u64 + 4).read_to_end(&mut start).on("read", path)?;
         let mut head = || {
             ensure!(!start.starts_with(MAGIC), "the checkpoint is of a single run, and this is an ensemble");
@@ -78,8 +92,8 @@ impl Log {
                 version == VERSION,
                 "the checkpoint has format {version}, and this program reads {VERSION}: upgrade it"
             );
-            let json = next_entry(&mut reader, len).filter(|entry| entry.0 == HEAD);
-            json.and_then(|entry| serde_json::from_slice(&entry.1).ok()).ok_or(input!("the checkpoint is damaged"))
+            let entry = next_entry(&mut reader, &mut json).filter(|entry| entry.0 == HEAD);
+            entry.and_then(|_| serde_json::from_slice(&json).ok()).ok_or(input!("the checkpoint is damaged"))
         };
         let head = head().map_err(|error| untouched(error, path))?;
         Ok(Some((head, reader)))
@@ -92,11 +106,10 @@ impl Log {
     /// The checkpoint in a file, or `None` if there is no file. What follows a damaged entry, as a kill can leave one, is left out.
     pub fn read(path: &Path, members: usize) -> Result<Option<Self>> {
         let Some((head, mut reader)) = Self::open(path)? else { return Ok(None) };
-        let (whole, mut len) =
-            (reader.get_ref().metadata().on("read", path)?.len(), reader.stream_position().on("read", path)?);
+        let mut len = reader.stream_position().on("read", path)?;
         let (mut places, mut is_finished) = (vec![(0, 0); members], false);
-        while let Some((key, body)) = next_entry(&mut reader, whole - len) {
-            let own = (BEFORE + body.len() + AFTER) as u64;
+        while let Some((key, body)) = next_entry(&mut reader, &mut io::sink()) {
+            let own = body + (BEFORE + AFTER) as u64;
             places.get_mut(key as usize).into_iter().for_each(|place| *place = (len, own));
             is_finished = key == FINISHED;
             len += own;
@@ -109,6 +122,7 @@ impl Log {
             places,
             len,
             pending: Vec::new(),
+            pieces: Default::default(),
         }))
     }
 
@@ -135,7 +149,16 @@ impl Log {
             paths::rename(&draft, path).map(|()| (file, places, len))
         };
         let (file, places, len) = write().inspect_err(|_| drop(std::fs::remove_file(&draft))).on("write", path)?;
-        Ok(Self { path: path.into(), file, head, is_finished: false, places, len, pending: Vec::new() })
+        Ok(Self {
+            path: path.into(),
+            file,
+            head,
+            is_finished: false,
+            places,
+            len,
+            pending: Vec::new(),
+            pieces: Default::default(),
+        })
     }
 
     pub fn is_empty(&self) -> bool {
@@ -144,14 +167,35 @@ impl Log {
 
     /// A member's last entry in the file.
     pub fn get(&mut self, member: usize) -> Result<Option<Saved>> {
-        let (place, len @ 1..) = self.places[member] else { return Ok(None) };
+        let (place, 1..) = self.places[member] else { return Ok(None) };
         self.file.seek(SeekFrom::Start(place)).on("read", &self.path)?;
-        let read = |(_, mut body): (u32, Vec<u8>)| {
-            let [records, fields, tracked] = body.as_chunks().0.first_chunk()?.map(u64::from_le_bytes);
-            Some(Saved { mark: Mark { records, fields, tracked }, checkpoint: body.split_off(size_of::<Mark>()) })
-        };
-        let saved = next_entry(&mut self.file, len).and_then(read);
-        saved.map(Some).ok_or_else(|| untouched(input!("the checkpoint is damaged"), &self.path))
+        let mut body = Vec::new();
+        let mark = next_entry(&mut self.file, &mut body).and_then(|_| mark_in(&body)).ok_or_else(|| self.damaged())?;
+        Ok(Some(Saved { mark, checkpoint: body.split_off(size_of::<Mark>()) }))
+    }
+
+    fn damaged(&self) -> Error {
+        untouched(input!("the checkpoint is damaged"), &self.path)
+    }
+
+    fn read_at(&mut self, place: u64, len: u64) -> Result<Vec<u8>> {
+        let mut bytes = vec![0; len as usize];
+        self.file.seek(SeekFrom::Start(place)).and_then(|_| self.file.read_exact(&mut bytes)).on("read", &self.path)?;
+        Ok(bytes)
+    }
+
+    /// Only the mark of a member's last entry.
+    pub fn mark(&mut self, member: usize) -> Result<Option<Mark>> {
+        let (place, len @ 1..) = self.places[member] else { return Ok(None) };
+        let start = self.read_at(place, len.min(BEFORE_CHECKPOINT))?;
+        mark_in(&start[BEFORE..]).map(Some).ok_or_else(|| self.damaged())
+    }
+
+    /// The size of its checkpoint, and at `most` so many of those bytes from the `first` on.
+    pub fn piece(&mut self, member: usize, first: u64, most: usize) -> Result<(u64, Vec<u8>)> {
+        let (place, len) = self.places[member];
+        let size = len.saturating_sub(BEFORE_CHECKPOINT + AFTER as u64);
+        Ok((size, self.read_at(place + BEFORE_CHECKPOINT + first, size.saturating_sub(first).min(most as u64))?))
     }
 
     pub fn forget(&mut self, member: usize) {
@@ -159,10 +203,34 @@ impl Log {
     }
 
     pub fn add(&mut self, member: usize, Saved { mark, checkpoint }: &Saved) {
-        let mark = [mark.records, mark.fields, mark.tracked].map(u64::to_le_bytes);
-        let entry = entry(member as u32, &[mark.as_flattened(), checkpoint]);
+        let entry = entry(member as u32, &[&bytes_of(*mark), checkpoint]);
         self.places[member] = (self.len + self.pending.len() as u64, entry.len() as u64);
         self.pending.extend(entry);
+    }
+
+    fn write_at(&mut self, place: u64, bytes: &[u8]) -> Result<()> {
+        self.file.seek(SeekFrom::Start(place)).and_then(|_| self.file.write_all(bytes)).on("write", &self.path)
+    }
+
+    /// Takes the next bytes of a checkpoint that is too large to hold. Nothing may be pending.
+    pub fn add_piece(&mut self, bytes: &[u8]) -> Result<()> {
+        let place = self.len + BEFORE_CHECKPOINT + self.pieces.0;
+        self.pieces.0 += bytes.len() as u64;
+        self.pieces.1.update(bytes);
+        self.write_at(place, bytes)
+    }
+
+    /// Makes those pieces a member's entry.
+    pub fn close_pieces(&mut self, member: usize, mark: Mark) -> Result<()> {
+        let ((len, of_pieces), mark, mut crc) = (std::mem::take(&mut self.pieces), bytes_of(mark), Crc::new());
+        let start = [&(member as u32).to_le_bytes()[..], &(mark.len() as u64 + len).to_le_bytes(), &mark].concat();
+        crc.update(&start);
+        crc.combine(&of_pieces);
+        self.write_at(self.len + BEFORE_CHECKPOINT + len, &crc.sum().to_le_bytes())?;
+        self.write_at(self.len, &start)?;
+        self.places[member] = (self.len, BEFORE_CHECKPOINT + len + AFTER as u64);
+        self.len += self.places[member].1;
+        Ok(())
     }
 
     /// Writes what is pending. Once most of the file is out of date, it is written afresh.

@@ -5,6 +5,7 @@
 //! | Workers | `worker`, `outbox` | Each thread of each rank takes a vector's worth of members at a time, and solves them to the end |
 //! | The collector | `collector`, `news` | On the first rank: hands out members, and takes what the workers send |
 //! | Files | `storage`, `log` | The output, the checkpoint and the picture |
+//! | Groups | `slabs` | Under `--space-ranks`: the ranks of a group as one worker |
 //! | The report | `report` | Each member's, the whole's, and like warnings as one |
 
 mod collector;
@@ -12,10 +13,12 @@ mod log;
 mod news;
 mod outbox;
 mod report;
+mod slabs;
 mod storage;
 mod worker;
 
-use std::sync::Mutex;
+use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 pub use report::Member;
@@ -23,11 +26,12 @@ use serde_json::{Map, Value};
 
 use self::collector::Collector;
 use self::news::{Letter, Reply};
+use self::worker::Post;
 use super::{Kept, Summary, check_ranks, checkpoint};
 use crate::case::{Case, Roster};
 use crate::drivers::{World, members};
 use crate::error::{ErrorKind, Result, ensure, lock};
-use crate::fields::{check_memory, words};
+use crate::fields::{Group, check_memory, words};
 use crate::files::write::Layout;
 use crate::observer::Relay;
 
@@ -59,7 +63,7 @@ impl<'a> Ensemble<'a> {
         if model.spreads_nodes {
             relay.warn("--spread-nodes has no effect on an ensemble, whose ranks share the members");
         }
-        let workers = threads.min(roster.count.div_ceil(world.size));
+        let workers = if model.grid().is_slab() { 1 } else { threads.min(roster.count.div_ceil(world.size)) };
         let batch = members::width(&model).min(roster.count.div_ceil(world.size * workers));
         let alone = Case {
             hardware: crate::equation::Hardware { threads: threads / workers, ..model.hardware },
@@ -111,20 +115,66 @@ impl<'a> Ensemble<'a> {
     }
 }
 
-/// Answers the other ranks until each has said that it is done.
-fn serve(world: World, collector: &Mutex<Collector>) -> Result<()> {
-    let mut working = world.size - 1;
+/// Answers one letter from a rank, and says whether another follows at once. There is none once that rank is done.
+fn hear(world: World, rank: usize, collector: &Mutex<Collector>) -> Result<Option<bool>> {
+    Ok(world.collect::<Option<Letter>>(rank)?.map(|letter| {
+        let is_continued = letter.is_continued;
+        world.post(rank, &lock(collector).answer(letter));
+        is_continued
+    }))
+}
+
+/// Answers so many other ranks until each has said that it is done.
+fn serve(world: World, mut working: usize, collector: &Mutex<Collector>) -> Result<()> {
     while working > 0 {
-        let Some(rank) = world.caller() else {
-            std::thread::sleep(NAP);
-            continue;
-        };
-        match world.collect::<Option<Letter>>(rank)? {
-            Some(letter) => world.post(rank, &lock(collector).answer(letter)),
-            None => working -= 1,
+        match world.caller() {
+            Some(rank) => working -= usize::from(hear(world, rank, collector)?.is_none()),
+            None => std::thread::sleep(NAP),
         }
     }
     Ok(())
+}
+
+/// Hears out each group that is still `working`, in turn.
+fn serve_round(world: World, working: &mut Vec<usize>, collector: &Mutex<Collector>) {
+    let heard = |rank: usize| world.or_abort(hear(world, rank, collector)).unwrap_or_default();
+    working
+        .retain(|&rank| std::iter::repeat_with(|| heard(rank)).find(|&heard| heard != Some(true)) == Some(Some(false)));
+}
+
+impl Ensemble<'_> {
+    /// Has this rank's workers solve members, with the others of its group if it shares the grid.
+    fn work(&self, flag: Option<Arc<AtomicBool>>, post: Post, meanwhile: impl FnOnce()) -> Option<Summary> {
+        let grid = self.model.grid();
+        let together = |letter: Letter| slabs::post_together(grid, post, letter);
+        worker::work(self, flag, if grid.is_slab() { &together } else { post }, meanwhile)
+    }
+
+    /// The first rank's part: it solves members too, and answers the first ranks of the other groups, its `peers`.
+    fn work_and_collect(
+        &self,
+        flag: Option<Arc<AtomicBool>>,
+        peers: World,
+        collector: &Mutex<Collector>,
+    ) -> Option<Summary> {
+        if !self.model.grid().is_slab() {
+            let served = || drop(peers.or_abort(serve(peers, peers.size - 1, collector)));
+            return self.work(flag, &|letter| lock(collector).answer(letter), served);
+        }
+        let working = Mutex::new((1..peers.size).collect::<Vec<_>>());
+        let post = |letter: Letter| {
+            let (is_last, reply) = (!letter.is_continued, lock(collector).answer(letter));
+            if is_last {
+                serve_round(peers, &mut lock(&working), collector);
+            }
+            reply
+        };
+        let base = self.work(flag, &post, || ());
+        while !lock(&working).is_empty() {
+            serve_round(peers, &mut lock(&working), collector);
+        }
+        base
+    }
 }
 
 pub fn run(roster: Roster, world: World, kept: Option<&mut Kept>, relay: &mut Relay) -> Result<Summary> {
@@ -133,26 +183,27 @@ pub fn run(roster: Roster, world: World, kept: Option<&mut Kept>, relay: &mut Re
     if world.size > 1 {
         check_ranks(&ensemble.model, ensemble.identity(), world)?;
     }
-    let flag = relay.observer.stop_flag();
+    let (flag, peers) = (relay.observer.stop_flag(), world.alike_in(ensemble.model.grid()));
     if world.rank > 0 {
         world.agree(Ok(()))?;
-        let line = Mutex::new(world);
+        let line = Mutex::new(peers);
         let post = |letter: Letter| {
-            let world = lock(&line);
-            world.post(0, &Some(letter));
-            world.or_abort(world.collect::<Reply>(0)).unwrap_or_default()
+            let peers = lock(&line);
+            peers.post(0, &Some(letter));
+            world.or_abort(peers.collect::<Reply>(0)).unwrap_or_default()
         };
-        worker::work(&ensemble, flag, &post, || ());
-        world.post(0, &None::<Letter>);
-        world.agree(Ok(()))?;
-        return Ok(report::of_nothing(&ensemble.model));
+        let base = ensemble.work(flag, &post, || ());
+        if Group::of(ensemble.model.grid()).is_first() {
+            peers.post(0, &None::<Letter>);
+        }
+        let base = base.unwrap_or_else(|| report::of_nothing(&ensemble.model));
+        return world.agree(Ok(base));
     }
 
     storage::find_output(&mut ensemble.model.files, relay);
     let collector = Mutex::new(world.agree(Collector::open(&ensemble, kept, relay))?);
     // The report is built on the first member's, so this rank solves that one.
-    let (post, served) = (|letter| lock(&collector).answer(letter), || drop(world.or_abort(serve(world, &collector))));
-    let base = worker::work(&ensemble, flag, &post, served);
+    let base = ensemble.work_and_collect(flag, peers, &collector);
     let collector = collector.into_inner().unwrap_or_else(std::sync::PoisonError::into_inner);
     let mut base = base.unwrap_or_else(|| report::of_nothing(&ensemble.model));
     (base.seconds, base.ranks) = (began.elapsed().as_secs_f64(), world.size);

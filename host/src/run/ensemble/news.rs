@@ -3,8 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::Member;
-use crate::fields::words;
-use crate::files::write::Record;
+use crate::equation::typed::Extent;
+use crate::fields::{Group, words};
+use crate::files::write::{Layout, Record};
 
 /// How many outputs a member has made, and a hash of their fields and of their tracked values.
 #[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
@@ -15,14 +16,23 @@ pub struct Mark {
 }
 
 impl Mark {
-    pub fn add(&mut self, record: &Record) {
+    /// The ranks that share a grid call this together.
+    pub fn add(&mut self, layout: &Layout, record: &Record) {
+        let add = |group: Group, so_far: u64, values: &[f64]| {
+            group.in_turn(so_far, |so_far| words::digest(so_far, bytemuck::cast_slice(values)))
+        };
+        let group = Group::of(layout.grid);
         self.records += 1;
-        self.fields = words::digest(self.fields, bytemuck::cast_slice(&record.fields));
-        self.tracked = words::digest(self.tracked, bytemuck::cast_slice(&record.tracked));
+        self.fields = record.fields.chunks(layout.cells()).fold(self.fields, |so_far, field| add(group, so_far, field));
+        for (variable, values) in layout.split(&record.tracked) {
+            self.tracked =
+                add(if variable.extent == Extent::Field { group } else { Group::ALONE }, self.tracked, values);
+        }
     }
 }
 
 /// A member at a block boundary: its outputs up to there, and the bytes of a single run's checkpoint.
+/// Where ranks share the grid, those travel apart in pieces.
 #[derive(Serialize, Deserialize)]
 pub struct Saved {
     pub mark: Mark,
@@ -36,6 +46,8 @@ pub enum News {
     Output(u64, Record),
     /// It starts again, and so many outputs are void.
     Rewound(u64),
+    /// The next bytes of the checkpoint that is about to be `Saved`.
+    Piece(Vec<u8>),
     Saved(Saved),
     Ended(Box<Member>),
 }
@@ -49,6 +61,11 @@ pub struct Letter {
     pub failure: Option<(u8, String)>,
     /// How many members the worker would take on now.
     pub room: usize,
+    /// Where ranks share the grid: whose points its news has, and whether another letter follows at once.
+    pub slab: usize,
+    pub is_continued: bool,
+    /// A member, and the first byte that is wanted of its checkpoint.
+    pub wants_piece: Option<(usize, u64)>,
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -59,4 +76,6 @@ pub struct Reply {
     /// Whether each output is to be sent as soon as it is made.
     pub is_watched: bool,
     pub is_stopped: bool,
+    /// The size of the checkpoint that a piece was wanted of, and that piece.
+    pub piece: (u64, Vec<u8>),
 }

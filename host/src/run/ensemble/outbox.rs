@@ -5,7 +5,7 @@ use std::time::Instant;
 use super::news::{Mark, News, Saved};
 use crate::case::Case;
 use crate::error::{Result, ensure, input};
-use crate::fields::{PARTS, spelt};
+use crate::fields::{Group, PARTS, spelt};
 use crate::files::write::{Layout, Record};
 use crate::observer::Relay;
 use crate::run::checkpoint::Checkpoint;
@@ -49,6 +49,7 @@ fn variables(layout: &Layout) -> [Vec<(&str, usize)>; 3] {
 
 pub struct Outbox<'a> {
     case: &'a Case,
+    layout: &'a Layout,
     fields: Places,
     tracked: Places,
     pub news: Vec<News>,
@@ -62,7 +63,7 @@ pub struct Outbox<'a> {
 
 impl<'a> Outbox<'a> {
     /// One for a member that has its outputs up to `mark`. It fails unless the member suits the ensemble's `layout`.
-    pub fn new(case: &'a Case, layout: &Layout, mark: Mark) -> Result<Self> {
+    pub fn new(case: &'a Case, layout: &'a Layout, mark: Mark) -> Result<Self> {
         let own = case.layout();
         let [has, needs] = [own.grid, layout.grid].map(|grid| spelt(grid.sizes()));
         ensure!(
@@ -75,6 +76,7 @@ impl<'a> Outbox<'a> {
         let news = Vec::from_iter((!fixed.is_empty()).then_some(News::Fixed(fixed)));
         Ok(Self {
             case,
+            layout,
             fields: fields?,
             tracked: tracked?,
             news,
@@ -90,7 +92,7 @@ impl Store for Outbox<'_> {
     fn push(&mut self, number: u64, Record { time, fields, tracked }: Record, _: bool) -> Result<()> {
         let record = Record { time, fields: self.fields.fit(fields), tracked: self.tracked.fit(tracked) };
         if self.case.files.checkpoint.is_some() && number == self.mark.records {
-            self.mark.add(&record);
+            self.mark.add(self.layout, &record);
         }
         self.outputs = number + 1;
         self.news.push(News::Output(number, record));
@@ -99,7 +101,8 @@ impl Store for Outbox<'_> {
 
     fn pass_block(&mut self, progress: Progress) -> Result<()> {
         self.latest = Some((progress, self.mark));
-        if self.saved_at.elapsed().as_secs_f64() >= self.case.files.interval { self.save() } else { Ok(()) }
+        let is_due = self.saved_at.elapsed().as_secs_f64() >= self.case.files.interval;
+        if Group::of(self.case.grid()).first(is_due) { self.save() } else { Ok(()) }
     }
 
     fn rewind(&mut self, progress: Progress) -> Result<()> {

@@ -9,6 +9,7 @@ use super::log::{Head, Log};
 use super::news::{Mark, Saved};
 use crate::case::{Case, Files};
 use crate::error::{OnFile, Result, ensure, input};
+use crate::fields::words;
 use crate::files::paths::{self, Paths, hidden, partial_name};
 use crate::files::write::{Format, Record, Sheet};
 use crate::observer::Relay;
@@ -113,7 +114,8 @@ impl Storage {
             }
             return Ok(None);
         }
-        if let Some(saved) = log.get(ensemble.first)? {
+        // A slab is checked by the ranks that take it up.
+        if let Some(saved) = if self.model.grid().is_slab() { None } else { log.get(ensemble.first)? } {
             Checkpoint::from_bytes(&saved.checkpoint)
                 .map_err(|error| untouched(error, path))?
                 .resumed(&self.model, path)?;
@@ -141,7 +143,7 @@ impl Storage {
         let (cadence, timeline) = (self.model.files.cadence.clone(), self.model.timeline.clone());
         let (mut found, mut lost) = (0, 0);
         for member in 0..layout.member_count() {
-            let Some(Saved { mark, .. }) = log.get(member)? else { continue };
+            let Some(mark) = log.mark(member)? else { continue };
             ensure!(mark.records <= cadence.count(&timeline), "the checkpoint's member {member} is past --t-end");
             let Some(source) =
                 sources.iter_mut().find_map(|source| holds(source, member, mark, format).then_some(source))
@@ -150,12 +152,13 @@ impl Storage {
                 lost += 1;
                 continue;
             };
-            for number in 0..mark.records {
-                let mut record =
-                    Record { time: cadence.time(&timeline, number), ..source.get(member, number).on("read", path)? };
-                record.tracked.resize(layout.record_lens()[1], f64::NAN);
+            let slabs = source.slabs.len();
+            for (number, slab) in (0..mark.records).flat_map(|number| (0..slabs).map(move |slab| (number, slab))) {
+                let stored = source.get((member, number), slab).on("read", path)?;
+                let mut record = Record { time: cadence.time(&timeline, number), ..stored };
+                record.tracked.resize(source.slabs[slab].record_lens()[1], f64::NAN);
                 kept.iter_mut().for_each(|kept| kept.set(member, number, &record));
-                self.set(member, number, &record)?;
+                self.set((member, number), slab, &record)?;
             }
             found += 1;
         }
@@ -173,28 +176,50 @@ impl Storage {
 
     /// Where a member is to carry on from.
     pub fn saved(&mut self, member: usize) -> Result<Option<Saved>> {
-        self.log.as_mut().map_or(Ok(None), |log| log.get(member))
+        match &mut self.log {
+            Some(log) if self.model.grid().is_slab() => {
+                Ok(log.mark(member)?.map(|mark| Saved { mark, checkpoint: Vec::new() }))
+            }
+            log => log.as_mut().map_or(Ok(None), |log| log.get(member)),
+        }
     }
 
-    /// Takes one output of one member.
-    pub fn set(&mut self, member: usize, number: u64, record: &Record) -> Result<()> {
+    /// The size of a member's checkpoint, and some of its bytes from the `first` on.
+    pub fn piece(&mut self, member: usize, first: u64) -> Result<(u64, Vec<u8>)> {
+        self.log.as_mut().map_or(Ok(Default::default()), |log| log.piece(member, first, MOST_PENDING))
+    }
+
+    /// Takes a slab of one output of one member.
+    pub fn set(&mut self, (member, number): (usize, u64), slab: usize, record: &Record) -> Result<()> {
         if let Some(history) = self.history.as_mut().filter(|_| member == self.drawn && !record.time.is_nan()) {
             history.push_output(&self.model, number, record, false);
         }
-        self.output.iter_mut().try_for_each(|output| output.sheet.set(member, number, record).on("write", &output.path))
+        self.output
+            .iter_mut()
+            .try_for_each(|output| output.sheet.set((member, number), slab, record).on("write", &output.path))
     }
 
-    pub fn set_fixed(&mut self, member: usize, values: &[f64]) -> Result<()> {
-        self.output.iter_mut().try_for_each(|output| output.sheet.set_fixed(member, values).on("write", &output.path))
+    pub fn set_fixed(&mut self, member: usize, slab: usize, values: &[f64]) -> Result<()> {
+        self.output
+            .iter_mut()
+            .try_for_each(|output| output.sheet.set_fixed(member, slab, values).on("write", &output.path))
     }
 
     pub fn clear_picture(&mut self, member: usize) {
         self.history.iter_mut().filter(|_| member == self.drawn).for_each(History::clear);
     }
 
+    pub fn note_piece(&mut self, bytes: &[u8]) -> Result<()> {
+        self.log.iter_mut().try_for_each(|log| log.add_piece(bytes))
+    }
+
     /// Notes where a member can resume from.
     pub fn note(&mut self, member: usize, saved: &Saved) -> Result<()> {
         let Some(log) = &mut self.log else { return Ok(()) };
+        if self.model.grid().is_slab() {
+            self.output.iter_mut().try_for_each(|output| output.sheet.sync().on("write", &output.path))?;
+            return log.close_pieces(member, saved.mark).and_then(|()| log.save(false));
+        }
         log.add(member, saved);
         let is_due =
             log.pending.len() > MOST_PENDING || self.saved_at.elapsed().as_secs_f64() >= self.model.files.interval;
@@ -239,9 +264,17 @@ impl Storage {
 
 /// Whether a file holds a member's marked outputs.
 fn holds(sheet: &mut Sheet, member: usize, mark: Mark, format: Format) -> bool {
-    let mut found = Mark::default();
-    let is_read = (0..mark.records).all(|number| sheet.get(member, number).map(|record| found.add(&record)).is_ok());
-    is_read && found.fields == mark.fields && (format == Format::Npy || found.tracked == mark.tracked)
+    let (mut found, variables) = (Mark::default(), sheet.variables());
+    for (number, variable) in
+        (0..mark.records).flat_map(|number| (0..variables).map(move |variable| (number, variable)))
+    {
+        let digest = if variable < sheet.layout.fields.len() { &mut found.fields } else { &mut found.tracked };
+        for slab in 0..if sheet.is_by_points(variable) { sheet.slabs.len() } else { 1 } {
+            let Ok(values) = sheet.values((member, number), variable, slab) else { return false };
+            *digest = words::digest(*digest, bytemuck::cast_slice(&values));
+        }
+    }
+    found.fields == mark.fields && (format == Format::Npy || found.tracked == mark.tracked)
 }
 
 impl Rescue for Storage {

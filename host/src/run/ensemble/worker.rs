@@ -14,7 +14,7 @@ use crate::drivers::World;
 use crate::drivers::members::{self, OfMember, Together};
 use crate::equation::stop;
 use crate::error::{Error, Result, lock, system};
-use crate::fields::{pool, words};
+use crate::fields::{Group, pool, words};
 use crate::observer::Relay;
 use crate::run::Summary;
 use crate::run::checkpoint::{Checkpoint, untouched};
@@ -63,8 +63,7 @@ pub fn work(
     meanwhile: impl FnOnce(),
 ) -> Option<Summary> {
     let base = Mutex::new(None);
-    let fail =
-        |error: Error| post(Letter { failure: Some((error.kind() as u8, error.to_string())), ..Letter::default() });
+    let fail = |error: Error| post(Letter { failure: Some(error.packed()), ..Letter::default() });
     std::thread::scope(|scope| {
         for _ in 0..ensemble.workers {
             let (flag, base) = (flag.clone(), &base);
@@ -94,7 +93,7 @@ pub fn work(
     lock(&base).take()
 }
 
-impl Worker<'_, '_> {
+impl<'a> Worker<'a, '_> {
     fn solve_all(&mut self) {
         while !self.reply.tasks.is_empty() {
             let tasks = std::mem::take(&mut self.reply.tasks);
@@ -111,7 +110,7 @@ impl Worker<'_, '_> {
 
     /// Notes a failure that is not one member's alone.
     fn fail(&mut self, error: &Error) {
-        self.letter.failure.get_or_insert((error.kind() as u8, error.to_string()));
+        self.letter.failure.get_or_insert(error.packed());
     }
 
     fn is_stopped(&self) -> bool {
@@ -148,7 +147,8 @@ impl Worker<'_, '_> {
                 self.fail(&error);
             }
             let is_due = self.values > MOST_VALUES || (self.reply.is_watched && self.values > 0);
-            if is_due || self.sent_at.elapsed() > MOST_DELAY {
+            // The ranks that share a grid must all write at once.
+            if is_due || model.grid().is_slab() || self.sent_at.elapsed() > MOST_DELAY {
                 self.send(0);
             }
             if self.is_stopped() {
@@ -161,20 +161,23 @@ impl Worker<'_, '_> {
         &mut self,
         case: &'b Case,
         (member, saved, mut relay): (usize, Option<Saved>, Relay<'static>),
-    ) -> Option<Underway<'b>> {
+    ) -> Option<Underway<'b>>
+    where
+        'a: 'b,
+    {
         let resume = |(saved, path): (&Saved, &std::path::Path)| {
             Checkpoint::from_bytes(&saved.checkpoint).map_err(|error| untouched(error, path))?.resumed(case, path)
         };
         let resumed = saved.as_ref().zip(case.files.checkpoint.as_deref()).map(resume).transpose();
         let progress = resumed.inspect_err(|error| self.fail(error)).ok()?.unwrap_or_else(|| Progress::new(case));
         let mark = saved.filter(|_| progress.slices > 0).map(|saved| saved.mark).unwrap_or_default();
-        let mut open = || {
+        let open = || {
             let outbox = Arc::new(Mutex::new(Outbox::new(case, &self.ensemble.layout, mark)?));
             let mut recorder = Recorder::of_member(case, outbox.clone(), self.reply.wants_outputs, &relay);
             recorder.record(progress.slices, None, &words::view(case.precision, &progress.state), &mut relay)?;
             Ok((outbox, recorder))
         };
-        match open() {
+        match Group::of(case.grid()).together(open) {
             Ok((outbox, recorder)) => {
                 let run = Run::new(case, World::ALONE, recorder, progress);
                 Some(Underway { member, run, driver: OfMember::new(case), outbox, relay, told: 0 })
