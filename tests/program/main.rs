@@ -28,6 +28,7 @@ mod numerics;
 mod outputs;
 mod ranks;
 mod releases;
+mod slabs;
 mod steppers;
 mod support;
 mod theory;

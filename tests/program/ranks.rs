@@ -5,16 +5,16 @@ use std::process::{Command, Output};
 
 use crate::support::*;
 
-fn launch(folder: &Folder, ranks: u32, options: &str) -> Output {
+pub fn launch(folder: &Folder, ranks: u32, options: &str) -> Output {
     let launcher = format!(
         "--allow-run-as-root --oversubscribe --bind-to none --mca btl self,vader --mca oob_tcp_if_include lo -n {ranks}"
     );
     let mut command = Command::new("mpirun");
-    command.args(launcher.split(' ')).args([PROGRAM, "run", "--json"]).args(options.split_whitespace());
+    command.args(launcher.split(' ')).args([PROGRAM, "run", "--json"]).args(words(options));
     command.current_dir(folder.path("")).output().unwrap()
 }
 
-fn run(folder: &Folder, ranks: u32, options: &str) -> serde_json::Value {
+pub fn run(folder: &Folder, ranks: u32, options: &str) -> serde_json::Value {
     let output = launch(folder, ranks, options);
     assert!(output.status.success(), "{options}: {}", text(&output.stderr));
     serde_json::from_slice(&output.stdout).unwrap()
