@@ -59,8 +59,8 @@ impl Planner<'_> {
     /// It also says whether a later end time would leave the block as it is.
     pub(super) fn given_serial_block(&self, first: u64) -> (Block, bool) {
         let (timeline, Stepping { stepper, step }) = (&self.case.timeline, self.stepping());
-        let wanted = if stepper.is_adams() { ADAMS_BLOCK.div_ceil(whole_steps(timeline.slice, step)) } else { 1 };
-        let most = wanted.min(serial::room(self.case)) as u32;
+        let for_adams = || ADAMS_BLOCK.div_ceil(whole_steps(timeline.slice, step)).min(serial::room(self.case));
+        let most = if stepper.is_adams() { for_adams() as u32 } else { 1 };
         let mut block = timeline.block(first, timeline.regular(first).clamp(1, most.into()) as u32, stepper, step);
         block.is_mixed = self.must_mix();
         (block, timeline.is_whole(first, most))

@@ -168,6 +168,11 @@ impl<'a> Weighing<'a> {
     /// The table is dear to build, so it is weighed by what theory expects of it. A block that disappoints raises the caution.
     fn weigh_triads(&mut self, trials: &mut Trials, is_forced: bool) -> Result<()> {
         let (at, &Terms { scales, caution, slices, .. }) = (self.trial.at, self.terms);
+        // Waves that are hardly faster than `N` let energy pass the cut-off within a block. With slower ones no iteration gains.
+        let blur = (BLUR * (scales.nonlinear / scales.typical).powi(2)).min(1.0);
+        if !is_forced && blur == 1.0 && self.serial.is_finite() {
+            return Ok(());
+        }
         // The modes that hold the energy now are the fewest that a table could need.
         let loosest = self.blocks.iter().map(|block| block.1).fold(0.0, f64::max);
         let least = Table::new(self.machine, at, scales, &at.wavenumbers(), THETA, 2.0 * loosest);
@@ -177,8 +182,6 @@ impl<'a> Weighing<'a> {
         }
         let (wavenumbers, thetas) =
             (triads::wavenumbers(at, trials, scales, self.trial.stepper)?, triads::thetas(at, scales));
-        // Waves that are hardly faster than `N` let energy pass the cut-off within a block.
-        let blur = (BLUR * (scales.nonlinear / scales.typical).powi(2)).min(1.0);
         // A table that is to need one iteration must have more of the ripples.
         let sizes = [(0.25, true), (0.5, true), (1.0, true), (2.0, true), (0.5, false), (2.0, false)];
         let shapes = || thetas.iter().flat_map(|&theta| sizes.map(|(leeway, is_once)| (theta, leeway, is_once)));

@@ -21,13 +21,26 @@ pub struct Run<'a> {
     recorder: Recorder<'a>,
     began: Instant,
     /// The time that has gone on recording the blocks.
-    recording: Duration,
+    recording: Stopwatch,
+}
+
+/// The sum of some times. A member has none, since its ensemble is timed as a whole and its blocks can be very short.
+struct Stopwatch(Option<Duration>);
+
+impl Stopwatch {
+    fn time<T>(&mut self, work: impl FnOnce() -> T) -> T {
+        let Some(sum) = &mut self.0 else { return work() };
+        let began = Instant::now();
+        let result = work();
+        *sum += began.elapsed();
+        result
+    }
 }
 
 impl<'a> Run<'a> {
     pub fn new(case: &'a Case, world: World, recorder: Recorder<'a>, progress: Progress) -> Self {
-        let began = Instant::now();
-        Self { case, world, blocks: Blocks::new(case, progress), recorder, began, recording: Duration::ZERO }
+        let (began, recording) = (Instant::now(), Stopwatch((!case.is_member).then_some(Duration::ZERO)));
+        Self { case, world, blocks: Blocks::new(case, progress), recorder, began, recording }
     }
 
     pub fn is_over(&self) -> bool {
@@ -37,13 +50,11 @@ impl<'a> Run<'a> {
     /// Solves and records the next block.
     pub fn step(&mut self, driver: &mut dyn Driver, relay: &mut Relay) -> Result<()> {
         self.world.together(|| self.solve_and_record(driver, relay))?;
-        let (blocks, began) = (&self.blocks, Instant::now());
-        relay.observer.progress(blocks.done(), blocks.total());
-        if blocks.done() < blocks.total() && relay.observer.should_stop() {
-            return Err(stop::interrupted());
-        }
-        self.recording += began.elapsed();
-        Ok(())
+        let (done, total) = (self.blocks.done(), self.blocks.total());
+        self.recording.time(|| {
+            relay.observer.progress(done, total);
+            if done < total && relay.observer.should_stop() { Err(stop::interrupted()) } else { Ok(()) }
+        })
     }
 
     fn solve_and_record(&mut self, driver: &mut dyn Driver, relay: &mut Relay) -> Result<()> {
@@ -57,20 +68,13 @@ impl<'a> Run<'a> {
             solved => {
                 is_whole = blocks.accept(driver, solved, &mut |slices, crossing, end| {
                     if recorded.is_ok() {
-                        let began = Instant::now();
-                        recorded = recorder.record(slices, crossing, end, relay);
-                        *recording += began.elapsed();
+                        recorded = recording.time(|| recorder.record(slices, crossing, end, relay));
                     }
                 })?;
             }
         }
         recorded.and(recorder.check_stop())?;
-        if is_whole {
-            let began = Instant::now();
-            recorder.pass_block(|| blocks.progress())?;
-            *recording += began.elapsed();
-        }
-        Ok(())
+        if is_whole { recording.time(|| recorder.pass_block(|| blocks.progress())) } else { Ok(()) }
     }
 
     /// Solves the blocks that are left.
@@ -88,7 +92,8 @@ impl<'a> Run<'a> {
         // An observer that has seen enough ends the run, which has not failed.
         let solved = solved.or_else(|error| recorder.stopped_at.map(drop).ok_or(error));
         let tabulating = case.equation.typed().map_or(Duration::ZERO, |typed| typed.tabulating);
-        let seconds = (tabulating + recorder.computing + began.elapsed() - recording).as_secs_f64();
+        let seconds =
+            (tabulating + recorder.computing + began.elapsed() - recording.0.unwrap_or_default()).as_secs_f64();
 
         let progress = blocks.progress();
         // The engines make room for the last output.
