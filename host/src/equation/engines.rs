@@ -280,7 +280,9 @@ pub(super) fn usable<L: Lane>(lane: Option<L>, Order { physics, hardware, .. }: 
         3 => grid.points() >= L::WIDTH && (L::WIDTH < 16 || grid.rows() > 16),
         dims => grid.sizes()[..dims].iter().all(|&points| points >= 4 * L::WIDTH),
     };
-    lane.filter(|_| fits && hardware.simd != Simd::Off && hardware.transform == Transform::Native)
+    // Dead lanes would be sent between ranks too, so the widest slab must fill half of a vector.
+    let is_filled = !grid.is_slab() || grid.slabs().any(|slab| 2 * slab.columns() >= L::WIDTH);
+    lane.filter(|_| fits && is_filled && hardware.simd != Simd::Off && hardware.transform == Transform::Native)
 }
 
 /// Returns the engine that `$build` makes of an order and of lanes, if the wide or the narrow vectors are usable.

@@ -31,7 +31,7 @@ struct Share<N: Lane, A: Memory> {
 pub struct Route<N: Lane, A: Memory> {
     transforms: Transforms<N, A>,
     shares: Vec<Share<N, A>, MOST_SHARES>,
-    /// Where the grid is a slab.
+    /// Where ranks share the grid.
     counters: Option<Counters<N, A>>,
 }
 
