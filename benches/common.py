@@ -15,6 +15,9 @@ from numpy.typing import NDArray
 
 ROOT = Path(__file__).resolve().parent.parent
 PARAWAVE = Path(os.environ.get("PARAWAVE", ROOT / "target/release/parawave"))
+LAUNCH = (
+    "mpirun --allow-run-as-root --oversubscribe --bind-to none --mca btl self,vader --mca oob_tcp_if_include lo".split()
+)
 Timer = Callable[[], float]
 
 
@@ -61,15 +64,24 @@ def states(options: str) -> NDArray[Any]:
         return found
 
 
-def peak_megabytes(options: str) -> float:
-    """The most memory of a run. The figure that `wait` gives would count this script's own, so the run is watched."""
-    command = [str(PARAWAVE), "run", *options.split()]
+def peak_kilobytes(process: str) -> int:
+    """The most memory that a process, or any one that it has started, has had so far."""
+    folder = Path("/proc") / process
+    try:
+        status, children = ((folder / name).read_text() for name in ("status", f"task/{process}/children"))
+    except OSError:
+        return 0
+    own = [int(entry.split()[1]) for entry in status.splitlines() if entry.startswith("VmHWM:")]
+    return max([*own, *map(peak_kilobytes, children.split())], default=0)
+
+
+def peak_megabytes(options: str, *launcher: str) -> float:
+    """The most memory of a run, or of any one rank. It is watched, since `wait` would count this script's own."""
+    command = [*launcher, str(PARAWAVE), "run", *options.split()]
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     kilobytes = 0
     while process.poll() is None:
-        for entry in Path(f"/proc/{process.pid}/status").read_text().splitlines():
-            if entry.startswith("VmHWM:"):
-                kilobytes = int(entry.split()[1])
+        kilobytes = max(kilobytes, peak_kilobytes(str(process.pid)))
         time.sleep(0.002)
     if process.returncode:
         raise SystemExit(f"{command} failed")

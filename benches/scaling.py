@@ -3,9 +3,7 @@
 
 import statistics
 
-from common import build, head, in_turn, line, ratio, seconds
-
-LAUNCH = "mpirun --allow-run-as-root --bind-to none --mca btl self,vader --mca oob_tcp_if_include lo -n 2".split()
+from common import LAUNCH, build, head, in_turn, line, ratio, seconds
 
 
 def main() -> None:
@@ -13,7 +11,9 @@ def main() -> None:
     head("ε", "One thread, ms", "Two ranks", "Two threads")
     for epsilon in (1e-2, 1e-3, 1e-4):
         case = f"--epsilon {epsilon} --t-end 12.8 --accuracy 1e-6 --threads"
-        alone, ranks, threads = in_turn([seconds(f"{case} 1"), seconds(f"{case} 1", *LAUNCH), seconds(f"{case} 2")], 41)
+        alone, ranks, threads = in_turn(
+            [seconds(f"{case} 1"), seconds(f"{case} 1", *LAUNCH, "-n", "2"), seconds(f"{case} 2")], 41
+        )
         gains = (f"{ratio(alone, times):.2f}" for times in (ranks, threads))
         line(f"{epsilon:g}", f"{1e3 * statistics.median(alone):.1f}", *gains)
 
