@@ -3,7 +3,7 @@
 //! | Part | Files | Job |
 //! |---|---|---|
 //! | Workers | `worker`, `outbox` | Each thread of each rank takes a vector's worth of members at a time, and solves them to the end |
-//! | The collector | `collector`, `news` | On the first rank: hands out members, and takes what the workers send |
+//! | The collector | `collector`, `news`, `serving` | On the first rank: hands out members, and takes what the workers send |
 //! | Files | `storage`, `log` | The output, the checkpoint and the picture |
 //! | Groups | `slabs` | Under `--space-ranks`: the ranks of a group as one worker |
 //! | The report | `report` | Each member's, the whole's, and like warnings as one |
@@ -13,20 +13,19 @@ mod log;
 mod news;
 mod outbox;
 mod report;
+mod serving;
 mod slabs;
 mod storage;
 mod worker;
 
-use std::sync::atomic::AtomicBool;
-use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
+use std::sync::Mutex;
+use std::time::Instant;
 
 pub use report::Member;
 use serde_json::{Map, Value};
 
 use self::collector::Collector;
 use self::news::{Letter, Reply};
-use self::worker::Post;
 use super::{Kept, Summary, check_ranks, checkpoint};
 use crate::case::{Case, Roster};
 use crate::drivers::{World, members};
@@ -37,8 +36,6 @@ use crate::observer::Relay;
 
 /// The members that are tried as the model. If none can be prepared, the fault is the case's and not a member's.
 const MOST_CANDIDATES: usize = 32;
-/// How long the first rank sleeps when no other is calling. MPI's own wait would keep a core busy.
-const NAP: Duration = Duration::from_micros(200);
 
 /// What all workers know.
 struct Ensemble<'a> {
@@ -112,68 +109,6 @@ impl<'a> Ensemble<'a> {
     fn times(&self) -> impl ExactSizeIterator<Item = f64> {
         let Case { files, timeline, .. } = &self.model;
         (0..files.cadence.count(timeline) as usize).map(|number| files.cadence.time(timeline, number as u64))
-    }
-}
-
-/// Answers one letter from a rank, and says whether another follows at once. There is none once that rank is done.
-fn hear(world: World, rank: usize, collector: &Mutex<Collector>) -> Result<Option<bool>> {
-    Ok(world.collect::<Option<Letter>>(rank)?.map(|letter| {
-        let is_continued = letter.is_continued;
-        world.post(rank, &lock(collector).answer(letter));
-        is_continued
-    }))
-}
-
-/// Answers so many other ranks until each has said that it is done.
-fn serve(world: World, mut working: usize, collector: &Mutex<Collector>) -> Result<()> {
-    while working > 0 {
-        match world.caller() {
-            Some(rank) => working -= usize::from(hear(world, rank, collector)?.is_none()),
-            None => std::thread::sleep(NAP),
-        }
-    }
-    Ok(())
-}
-
-/// Hears out each group that is still `working`, in turn.
-fn serve_round(world: World, working: &mut Vec<usize>, collector: &Mutex<Collector>) {
-    let heard = |rank: usize| world.or_abort(hear(world, rank, collector)).unwrap_or_default();
-    working
-        .retain(|&rank| std::iter::repeat_with(|| heard(rank)).find(|&heard| heard != Some(true)) == Some(Some(false)));
-}
-
-impl Ensemble<'_> {
-    /// Has this rank's workers solve members, with the others of its group if it shares the grid.
-    fn work(&self, flag: Option<Arc<AtomicBool>>, post: Post, meanwhile: impl FnOnce()) -> Option<Summary> {
-        let grid = self.model.grid();
-        let together = |letter: Letter| slabs::post_together(grid, post, letter);
-        worker::work(self, flag, if grid.is_slab() { &together } else { post }, meanwhile)
-    }
-
-    /// The first rank's part: it solves members too, and answers the first ranks of the other groups, its `peers`.
-    fn work_and_collect(
-        &self,
-        flag: Option<Arc<AtomicBool>>,
-        peers: World,
-        collector: &Mutex<Collector>,
-    ) -> Option<Summary> {
-        if !self.model.grid().is_slab() {
-            let served = || drop(peers.or_abort(serve(peers, peers.size - 1, collector)));
-            return self.work(flag, &|letter| lock(collector).answer(letter), served);
-        }
-        let working = Mutex::new((1..peers.size).collect::<Vec<_>>());
-        let post = |letter: Letter| {
-            let (is_last, reply) = (!letter.is_continued, lock(collector).answer(letter));
-            if is_last {
-                serve_round(peers, &mut lock(&working), collector);
-            }
-            reply
-        };
-        let base = self.work(flag, &post, || ());
-        while !lock(&working).is_empty() {
-            serve_round(peers, &mut lock(&working), collector);
-        }
-        base
     }
 }
 
