@@ -185,6 +185,18 @@ fn a_failure_of_one_slab_stops_all_with_one_message() {
 }
 
 #[test]
+fn a_blow_up_leaves_the_checkpoint_and_the_output_of_one_process() {
+    let case = "--equation dt(u)=u^2 --initial u=2+cos(z) --grid 8 --fine rk4 --fine-step 0.01 --serial \
+                --checkpoint-every 1000 --checkpoint saved --output run.nc";
+    let folder = Folder::new();
+    let left = || ["saved", "run.partial.nc"].map(|name| folder.read(name));
+    folder.fails(&format!("run {case}"), 3, "states so far");
+    let alone = left();
+    assert_eq!(launch(&folder, 3, &format!("{case} --space-ranks 3")).status.code(), Some(3));
+    assert!(left() == alone);
+}
+
+#[test]
 fn a_grid_that_cannot_be_shared_stays_whole_with_a_warning() {
     let (folder, case) = (Folder::new(), "--equation dt(q)+J(invlap(q),q)=0.01*lap(q) --t-end 0.2");
     folder.run(&format!("{case} {EDDIES} --grid 32 --output first.nc"));

@@ -192,6 +192,11 @@ impl<'a> Recorder<'a> {
             .map_or(Ok(()), |storage| lock(storage).pass_block(progress()))
     }
 
+    /// Saves the last block boundary.
+    pub fn save(&self) -> Result<()> {
+        self.storage.as_deref().map_or(Ok(()), |storage| lock(storage).save())
+    }
+
     pub fn restart(&mut self, progress: Progress, relay: &mut Relay) -> Result<()> {
         let state = words::decode(self.case.precision, &progress.state);
         self.storage.as_deref().map_or(Ok(()), |storage| lock(storage).rewind(progress))?;
@@ -227,7 +232,7 @@ impl<'a> Recorder<'a> {
     pub fn finish(&mut self, last: &[f64], summary: &Summary, relay: &mut Relay) -> Result<()> {
         let (is_whole, Some(storage)) = (self.stopped_at.is_none(), self.storage.clone()) else { return Ok(()) };
         if is_whole {
-            lock(&storage).save()?;
+            self.save()?;
             self.record_end(last, relay)?;
         }
         lock(&storage).finish(is_whole, summary.stored_errors(), &summary.increments, relay)

@@ -9,7 +9,7 @@ use super::{Kept, Summary, failure, invariants};
 use crate::case::Case;
 use crate::drivers::{self, Driver, World};
 use crate::equation::stop;
-use crate::error::Result;
+use crate::error::{ErrorKind, Result};
 use crate::fields::{pool, words};
 use crate::observer::Relay;
 use crate::plan::Choices;
@@ -58,9 +58,12 @@ impl<'a> Run<'a> {
     }
 
     fn solve_and_record(&mut self, driver: &mut dyn Driver, relay: &mut Relay) -> Result<()> {
-        let Self { blocks, recorder, recording, .. } = self;
+        let Self { case, world, blocks, recorder, recording, .. } = self;
         let (mut recorded, mut is_whole) = (Ok(()), false);
-        match blocks.solve(driver, &mut |warning| relay.warn(warning))? {
+        let solved = blocks.solve(driver, &mut |warning| relay.warn(warning));
+        // Memory can run out on one rank alone, while those that share the slices wait for it.
+        let is_own_failure = solved.as_ref().is_err_and(|error| error.kind() == ErrorKind::System);
+        match if is_own_failure { world.alike_in(case.grid()).or_abort(solved) } else { solved }? {
             Step::Restarted => {
                 driver.restart();
                 recorded = recorder.restart(blocks.progress(), relay);
@@ -108,6 +111,10 @@ impl<'a> Run<'a> {
             let warnings =
                 [invariants::warning_of_a_constraint(case, &last), of_the_mean, failure::warning_of_a_pulse(case)];
             warnings.into_iter().flatten().for_each(|warning| relay.warn(warning));
+        }
+        if solved.is_err() && case.grid().is_slab() {
+            // Only now are all ranks sure to be here for the checkpoint.
+            _ = world.together(|| recorder.save());
         }
         let summary = Summary::new(case, &progress, seconds, [world.size, case.hardware.threads, lanes]);
         let released = recorder.release(relay);
