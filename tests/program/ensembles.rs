@@ -72,6 +72,22 @@ fn a_member_with_its_own_seed_has_the_bits_of_its_own_run() {
 }
 
 #[test]
+fn short_slices_share_a_block_and_a_blow_up_loses_none_before_it() {
+    let (folder, case) = (Folder::new(), format!("{BLOWING} --coarse-step 0.01"));
+    let (report, whole) = solved(&folder, &format!("{case} --set a=1 --t-end 0.4"));
+    assert_eq!([&report["slices"], &report["blocks"]], [40, 3]);
+    assert!((whole[40][0] * 0.6 - 1.0).abs() < 1e-8);
+
+    // The solution 1 / (1 - 4t) ends at t = 0.25, within the second block.
+    folder.fails(&format!("run {case} --set a=4 --t-end 0.4 --output alone.npy"), 3, "states so far");
+    let alone = folder.load("alone.partial.npy");
+    assert!((26..30).contains(&alone.len()), "{} states", alone.len());
+    folder.fails(&format!("run {case} --set a=1,4,1 --t-end 0.4 --output all.npy --threads 1"), 3, "member 1");
+    let [first, lost] = [0, 1].map(|index| member(&folder.load("all.npy"), index, 3));
+    assert!(first == whole && lost[..alone.len()] == alone && lost[alone.len()][0].is_nan());
+}
+
+#[test]
 fn a_member_with_its_own_constants_has_the_bits_of_its_own_run() {
     let values = |index: usize| [0.5 + index as f64 / 16.0, index as f64];
     let list = |which: usize| (0..18).map(|index| values(index)[which].to_string()).collect::<Vec<_>>().join(",");

@@ -184,7 +184,9 @@ impl Outcome {
     #[doc(hidden)]
     #[inline(always)]
     pub fn of_serial_ends<S: Real>(ends: &[S], len: usize) -> Self {
-        let lost = ends.chunks(len).position(|end| !end.iter().all(|value| value.to_f64().abs() < 1e150));
+        // With no early exit, this runs on vectors.
+        let is_sound = |end: &[S]| end.iter().fold(true, |is_sound, value| is_sound & (value.to_f64().abs() < 1e150));
+        let lost = ends.chunks(len).position(|end| !is_sound(end));
         let verdict = lost.map_or(Verdict::Converged, |slice| Verdict::BlownUp { slice: slice as u32, serial: true });
         Self { verdict, iterations: 1, estimate: lost.is_none().then_some(0.0) }
     }

@@ -69,6 +69,8 @@ pub struct Case {
     /// Whether anything in it depends on the seed, and whether it is one member of an ensemble.
     pub is_random: bool,
     pub is_member: bool,
+    /// Whether a board is to solve it, or an application.
+    pub is_for_board: bool,
     /// The steps in a slice that a checkpoint of format 1 chose for its accuracy.
     pub kept_steps: Option<u32>,
     pub hardware: Hardware,

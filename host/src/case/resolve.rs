@@ -349,6 +349,7 @@ impl Case {
             edition,
             is_random,
             is_member: member.is_some(),
+            is_for_board: options.board.is_some() || options.plan.is_some() || options.is_for_plan,
             kept_steps: None,
             has_length,
             start: Default::default(),

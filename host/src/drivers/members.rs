@@ -19,12 +19,36 @@ pub struct Ready {
     outcome: Outcome,
     /// Its slice ends, one after another.
     ends: Vec<u64>,
+    /// The member's digest before those, and with them.
+    digests: [u64; 2],
+}
+
+/// Where a member stands.
+#[derive(Clone, Copy)]
+pub struct Start<'a> {
+    pub state: &'a [u64],
+    pub digest: u64,
+}
+
+/// Adds each member's slice ends to its digest. Each word of one must wait for the last, so four members go side by side.
+fn add_digests(members: &mut [&mut Ready]) {
+    for four in members.chunks_mut(4) {
+        let [a, b, c, d] = [0, 1, 2, 3].map(|place| &*four[place.min(four.len() - 1)]);
+        let mut digests = [a, b, c, d].map(|own| own.digests[0]);
+        for (((&a, &b), &c), &d) in a.ends.iter().zip(&b.ends).zip(&c.ends).zip(&d.ends) {
+            digests
+                .iter_mut()
+                .zip([a, b, c, d])
+                .for_each(|(digest, word)| *digest = parawave_core::digest(*digest, [word]));
+        }
+        four.iter_mut().zip(digests).for_each(|(own, digest)| own.digests[1] = digest);
+    }
 }
 
 /// The engines of some members.
 pub trait Together {
     /// Solves a serial block from each of the `starts`. It has no answer for a member that shares no engine.
-    fn solve(&mut self, block: &Block, starts: &[Option<&[u64]>]) -> Result<Vec<Option<Ready>>>;
+    fn solve(&mut self, block: &Block, starts: &[Option<Start>]) -> Result<Vec<Option<Ready>>>;
 }
 
 /// The most members like this one that can share a vector.
@@ -52,7 +76,7 @@ struct Lanes<'a, S> {
 }
 
 impl<S: Shareable> Together for Lanes<'_, S> {
-    fn solve(&mut self, block: &Block, starts: &[Option<&[u64]>]) -> Result<Vec<Option<Ready>>> {
+    fn solve(&mut self, block: &Block, starts: &[Option<Start>]) -> Result<Vec<Option<Ready>>> {
         let mut answers: Vec<_> = starts.iter().map(|_| None).collect();
         if block.coarse.is_some() || block.stride != 1 {
             return Ok(answers);
@@ -62,7 +86,7 @@ impl<S: Shareable> Together for Lanes<'_, S> {
             Some(built) => built,
             None => (key, Cohorts::new(&self.equations, self.hardware, Stage::from(block))?),
         };
-        let len = starts.iter().flatten().next().map_or(0, |start| start.len());
+        let len = starts.iter().flatten().next().map_or(0, |start| start.state.len());
         for (places, cohort) in &mut self.built.insert(built).1.0 {
             if places.iter().filter(|&&place| starts[place].is_some()).count() < 2 {
                 continue;
@@ -71,7 +95,7 @@ impl<S: Shareable> Together for Lanes<'_, S> {
             self.states.clear();
             for &place in &*places {
                 match starts[place] {
-                    Some(start) => self.states.extend(start.iter().map(|&word| S::from_word(word))),
+                    Some(start) => self.states.extend(start.state.iter().map(|&word| S::from_word(word))),
                     None => self.states.resize(self.states.len() + len, S::ZERO),
                 }
             }
@@ -82,12 +106,13 @@ impl<S: Shareable> Together for Lanes<'_, S> {
                 cohort.cross(crossing, &mut self.states)?;
                 ends.iter_mut().zip(self.states.chunks(len)).for_each(|(ends, end)| ends.extend_from_slice(end));
             }
-            for (&place, ends) in places.iter().zip(ends).filter(|own| starts[*own.0].is_some()) {
-                let outcome = Outcome::of_serial_ends(&ends, len);
-                answers[place] =
-                    Some(Ready { block: *block, outcome, ends: ends.into_iter().map(S::to_word).collect() });
+            for (&place, ends) in places.iter().zip(ends) {
+                let Some(Start { digest, .. }) = starts[place] else { continue };
+                let (outcome, ends) = (Outcome::of_serial_ends(&ends, len), ends.into_iter().map(S::to_word).collect());
+                answers[place] = Some(Ready { block: *block, outcome, ends, digests: [digest; 2] });
             }
         }
+        add_digests(&mut answers.iter_mut().flatten().collect::<Vec<_>>());
         Ok(answers)
     }
 }
@@ -96,34 +121,32 @@ impl<S: Shareable> Together for Lanes<'_, S> {
 pub struct OfMember {
     own: Box<dyn Driver>,
     pub ready: Option<Ready>,
-    /// The last block's slice ends and the length of each, if it was ready.
-    ends: Option<(Vec<u64>, usize)>,
+    /// The last block, if it was ready.
+    last: Option<Ready>,
 }
 
 impl OfMember {
     pub fn new(case: &Case) -> Self {
-        Self { own: on_host(case, case.hardware.threads, World::ALONE), ready: None, ends: None }
+        Self { own: on_host(case, case.hardware.threads, World::ALONE), ready: None, last: None }
     }
 }
 
 impl Driver for OfMember {
     fn solve(&mut self, block: &Block, start: &[u64], keep_iterates: bool) -> Result<Solved> {
-        self.ends = None;
-        let Some(Ready { outcome, ends, .. }) = self.ready.take().filter(|ready| ready.block == *block) else {
-            return self.own.solve(block, start, keep_iterates);
-        };
+        self.last = self.ready.take().filter(|ready| ready.block == *block);
+        let Some(Ready { outcome, ends, .. }) = &self.last else { return self.own.solve(block, start, keep_iterates) };
         let last = ends[ends.len() - start.len()..].to_vec();
-        self.ends = Some((ends, start.len()));
-        Ok(Solved { outcome, increments: Vec::new(), probes: 0, iterates: Vec::new(), last })
+        Ok(Solved { outcome: *outcome, increments: Vec::new(), probes: 0, iterates: Vec::new(), last })
     }
 
-    fn ends(&mut self, visit: &mut dyn FnMut(u32, Vec<u64>)) -> Result<()> {
-        match self.ends.take() {
-            None => return self.own.ends(visit),
-            Some((only, len)) if only.len() == len => visit(0, only),
-            Some((ends, len)) => (0..).zip(ends.chunks(len)).for_each(|(slice, end)| visit(slice, end.to_vec())),
-        }
+    fn ends(&mut self, visit: &mut dyn FnMut(u32, &[u64])) -> Result<()> {
+        let Some(Ready { block, ends, .. }) = self.last.take() else { return self.own.ends(visit) };
+        (0..).zip(ends.chunks(ends.len() / block.slices as usize)).for_each(|(slice, end)| visit(slice, end));
         Ok(())
+    }
+
+    fn digest_of_ends(&self, so_far: u64) -> Option<u64> {
+        self.last.as_ref().filter(|last| last.digests[0] == so_far).map(|last| last.digests[1])
     }
 
     fn anticipate(&mut self, stage: Stage) {

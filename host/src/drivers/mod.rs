@@ -56,7 +56,12 @@ pub trait Driver: Send {
     }
 
     /// Shows the last block's slice ends in order. Under MPI only the first rank sees them.
-    fn ends(&mut self, visit: &mut dyn FnMut(u32, Vec<u64>)) -> Result<()>;
+    fn ends(&mut self, visit: &mut dyn FnMut(u32, &[u64])) -> Result<()>;
+
+    /// A run's digest with the last block's slice ends added to it, if that is known already.
+    fn digest_of_ends(&self, _so_far: u64) -> Option<u64> {
+        None
+    }
 
     /// Does what it can to get ready for legs, while it waits for the first.
     fn prepare(&mut self, _stage: Stage) -> Result<()> {

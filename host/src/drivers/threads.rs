@@ -163,14 +163,14 @@ impl<S: Scalar> Driver for Threads<S> {
         self.iterate(block, start, false, Some(meanwhile))
     }
 
-    fn ends(&mut self, visit: &mut dyn FnMut(u32, Vec<u64>)) -> Result<()> {
+    fn ends(&mut self, visit: &mut dyn FnMut(u32, &[u64])) -> Result<()> {
         match self.jobs.as_ref().map(lock) {
             Some(jobs) => (0..)
                 .map_while(|slice| Some((slice, jobs.machine.end(slice)?)))
-                .for_each(|(slice, end)| visit(slice, to_words(end))),
+                .for_each(|(slice, end)| visit(slice, &to_words(end))),
             None => {
                 let len = self.engines.equation.physics.grid.state_len(self.engines.equation.fields.len());
-                (0..).zip(self.ends.chunks(len)).for_each(|(slice, end)| visit(slice, to_words(end)));
+                (0..).zip(self.ends.chunks(len)).for_each(|(slice, end)| visit(slice, &to_words(end)));
             }
         }
         Ok(())

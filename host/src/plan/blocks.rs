@@ -8,7 +8,7 @@ use super::aliasing::{self, Aliasing};
 use super::choose::Plan;
 use super::constants::{
     ADAMS_BLOCK, DIVERGED, EASING, FOR_ROUNDING, FOR_STEPS, FOR_TOLERANCE, INHERITED, LEAST_EASING, MOST_RETRIES,
-    SETTLED,
+    SETTLED, SHORT_BLOCK, SHORT_STATE,
 };
 use super::estimate::{GivenSteps, Samples};
 use super::gauge::worst;
@@ -60,10 +60,23 @@ impl Planner<'_> {
     pub(super) fn given_serial_block(&self, first: u64) -> (Block, bool) {
         let (timeline, Stepping { stepper, step }) = (&self.case.timeline, self.stepping());
         let for_adams = || ADAMS_BLOCK.div_ceil(whole_steps(timeline.slice, step)).min(serial::room(self.case));
-        let most = if stepper.is_adams() { for_adams() as u32 } else { 1 };
+        let most = if stepper.is_adams() { for_adams() } else { self.short_slices(first, step) } as u32;
         let mut block = timeline.block(first, timeline.regular(first).clamp(1, most.into()) as u32, stepper, step);
         block.is_mixed = self.must_mix();
         (block, timeline.is_whole(first, most))
+    }
+
+    /// The slices in a block of a one-step method. A step on a small grid costs less than a review, so a few slices share one.
+    ///
+    /// A board would need room for all their ends, and a clock has other bits within a block than at its start.
+    fn short_slices(&self, first: u64, step: f64) -> u64 {
+        let (case, timeline) = (self.case, &self.case.timeline);
+        let is_alone = case.is_for_board || timeline.is_timed || first < self.lost_within;
+        if is_alone || case.state_len() > SHORT_STATE {
+            1
+        } else {
+            (SHORT_BLOCK / whole_steps(timeline.slice, step)).max(1)
+        }
     }
 
     /// The slices of a plan's block, after `first` of them.
@@ -202,6 +215,11 @@ impl Planner<'_> {
         let Report { outcome, increments, probes, start, end } = report;
         let preview = self.preview.take().and_then(|preview| preview.of(end));
         if !matches!(outcome.verdict, Verdict::Converged | Verdict::Stopped) {
+            if block.coarse.is_none() && block.slices > 1 && !block.stepper.is_adams() {
+                // Slice by slice, the run keeps every output before the one that is lost.
+                self.lost_within = first + u64::from(block.slices);
+                return Ok(Review::Retry);
+            }
             // f32 may have overflowed, or left too much noise to converge.
             let is_for_f64 = self.leave_mixed(block.is_mixed);
             return Ok(if is_for_f64 { Review::Retry } else { self.review_failure(outcome.verdict) });

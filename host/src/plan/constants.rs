@@ -89,6 +89,9 @@ pub const ADAMS_WORK: u64 = 150;
 pub const BLOCK_WORK: u64 = 2000;
 /// The steps in a block of Adams with a given step.
 pub const ADAMS_BLOCK: u64 = 400;
+/// The most in one of several slices under any other stepper, and the most numbers in a state that has such blocks.
+pub const SHORT_BLOCK: u64 = 16;
+pub const SHORT_STATE: usize = 1024;
 /// The numbers in a block's slice ends. A board keeps them all, so its precisions have short blocks.
 pub const BLOCK_NUMBERS: usize = 1 << 21;
 pub const BOARD_NUMBERS: usize = 1 << 13;

@@ -75,6 +75,8 @@ pub struct Planner<'a> {
     pub(super) preview: Option<Preview>,
     /// Whether an accuracy is to be met by `rk4` in the frame of the waves, unless that fails.
     pub(super) keeps_to_frame: bool,
+    /// Given steps are known to blow up within so many slices. Until one has, it is zero.
+    pub(super) lost_within: u64,
 }
 
 impl<'a> Planner<'a> {
@@ -90,6 +92,7 @@ impl<'a> Planner<'a> {
             marcher: Marcher::default(),
             preview: None,
             keeps_to_frame,
+            lost_within: 0,
         }
     }
 

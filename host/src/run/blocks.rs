@@ -60,6 +60,11 @@ impl<'a> Blocks<'a> {
         &self.progress.state
     }
 
+    /// That of the slices so far.
+    pub fn digest(&self) -> u64 {
+        self.progress.digest
+    }
+
     /// The next block, if it is a serial one of given steps.
     pub fn foresee(&mut self, warn: &mut dyn FnMut(String)) -> Result<Option<Block>> {
         self.planner.foresee(self.progress.slices, &words::view(self.case.precision, &self.progress.state), warn)
@@ -204,6 +209,7 @@ impl<'a> Blocks<'a> {
             Step::Marched { legs, .. } => Crossing::of_legs(legs),
             Step::Restarted => Vec::new(),
         };
+        let known_digest = driver.digest_of_ends(progress.digest).filter(|_| matches!(step, Step::Solved { .. }));
         let mut pass = |slice: u32, end: &[u64]| {
             let (slices, state) = (first + u64::from(slice) + 1, words::view(case.precision, end));
             let crossing = crossings.get(slice as usize).filter(|_| !cadence.within(timeline, slices - 1).is_empty());
@@ -211,13 +217,13 @@ impl<'a> Blocks<'a> {
                 planner.choices.ledger.watch_grid(case, &planner.gauge, &state);
             }
             visit(slices, crossing, &state);
-            progress.digest = case.digest(progress.digest, end);
+            progress.digest = known_digest.unwrap_or_else(|| case.digest(progress.digest, end));
         };
         match step {
             Step::Solved { block, solved, is_whole } => {
                 match is_handed_over(&case.equation, &block) {
                     true => pass(0, &solved.last),
-                    false => driver.ends(&mut |slice, end| pass(slice, &end))?,
+                    false => driver.ends(&mut pass)?,
                 }
                 self.count_block(&block, solved);
                 Ok(is_whole)

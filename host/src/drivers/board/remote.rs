@@ -342,8 +342,8 @@ impl Driver for Remote {
         self.lanes
     }
 
-    fn ends(&mut self, visit: &mut dyn FnMut(u32, Vec<u64>)) -> Result<()> {
-        (0..).zip(&self.ends).for_each(|(slice, end)| visit(slice, end.clone()));
+    fn ends(&mut self, visit: &mut dyn FnMut(u32, &[u64])) -> Result<()> {
+        (0..).zip(&self.ends).for_each(|(slice, end)| visit(slice, end));
         Ok(())
     }
 }

@@ -88,15 +88,15 @@ impl<S: Scalar> Driver for Ranks<S> {
         Ok(Solved { last: self.world.broadcast(self.world.size.min(block.slices as usize) - 1, solved.last), ..solved })
     }
 
-    fn ends(&mut self, visit: &mut dyn FnMut(u32, Vec<u64>)) -> Result<()> {
+    fn ends(&mut self, visit: &mut dyn FnMut(u32, &[u64])) -> Result<()> {
         let (Some(jobs), world) = (self.own.jobs.as_ref(), self.world) else { return self.own.ends(visit) };
         let machine = &lock(jobs).machine;
         for owner in 0..world.size {
             for slice in self.owned(machine.block().slices, owner) {
                 match (machine.end(slice).map(to_words), world.rank) {
-                    (Some(end), 0) => visit(slice, end),
+                    (Some(end), 0) => visit(slice, &end),
                     (Some(end), _) => world.send(0, &end),
-                    (None, 0) => visit(slice, world.receive(owner)),
+                    (None, 0) => visit(slice, &world.receive(owner)),
                     (None, _) => {}
                 }
             }

@@ -21,7 +21,7 @@ impl Driver for Noting {
         self.host.solve(block, start, keep_iterates)
     }
 
-    fn ends(&mut self, visit: &mut dyn FnMut(u32, Vec<u64>)) -> Result<()> {
+    fn ends(&mut self, visit: &mut dyn FnMut(u32, &[u64])) -> Result<()> {
         match (self.blocks.last_mut(), self.latest) {
             (Some((last, count)), Some(block)) if *last == block => *count += 1,
             (_, block) => self.blocks.extend(block.map(|block| (block, 1))),

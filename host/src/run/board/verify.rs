@@ -112,11 +112,11 @@ impl Driver for Both<'_> {
         }
     }
 
-    fn ends(&mut self, visit: &mut dyn FnMut(u32, Vec<u64>)) -> Result<()> {
+    fn ends(&mut self, visit: &mut dyn FnMut(u32, &[u64])) -> Result<()> {
         let Self { digests: [board, host], slices, .. } = self;
-        self.host.ends(&mut |_, end| (*host, *slices) = (words::digest(*host, &end), *slices + 1))?;
+        self.host.ends(&mut |_, end| (*host, *slices) = (words::digest(*host, end), *slices + 1))?;
         self.board.ends(&mut |slice, end| {
-            *board = words::digest(*board, &end);
+            *board = words::digest(*board, end);
             visit(slice, end);
         })
     }

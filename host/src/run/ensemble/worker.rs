@@ -11,7 +11,7 @@ use super::outbox::Outbox;
 use super::{Ensemble, Member, spares_the_rest};
 use crate::case::Case;
 use crate::drivers::World;
-use crate::drivers::members::{self, OfMember, Together};
+use crate::drivers::members::{self, OfMember, Start, Together};
 use crate::equation::stop;
 use crate::error::{Error, Result, lock, system};
 use crate::fields::{Group, pool, words};
@@ -202,10 +202,10 @@ impl<'a> Worker<'a, '_> {
             }
         }
         if let Some(block) = blocks.iter().flatten().next() {
-            let starts = batch
-                .iter()
-                .zip(&blocks)
-                .map(|(own, due)| Some(own.as_ref().filter(|_| *due == Some(*block))?.run.blocks.state()));
+            let starts = batch.iter().zip(&blocks).map(|(own, due)| {
+                let blocks = &own.as_ref().filter(|_| *due == Some(*block))?.run.blocks;
+                Some(Start { state: blocks.state(), digest: blocks.digest() })
+            });
             // A fault in one member's equation is met again when it steps by itself.
             let answers = together.solve(block, &starts.collect::<Vec<_>>()).unwrap_or_default();
             batch
