@@ -7,10 +7,11 @@ use crate::support::*;
 
 pub fn launch(folder: &Folder, ranks: u32, options: &str) -> Output {
     let launcher = format!(
-        "--allow-run-as-root --oversubscribe --bind-to none --mca btl self,vader --mca oob_tcp_if_include lo -n {ranks}"
+        "--allow-run-as-root --oversubscribe --bind-to none --mca btl self,vader --mca oob_tcp_if_include lo \
+         --mca mpi_yield_when_idle 1 -n {ranks}"
     );
     let mut command = Command::new("mpirun");
-    command.args(launcher.split(' ')).args([PROGRAM, "run", "--json"]).args(words(options));
+    command.args(launcher.split_whitespace()).args([PROGRAM, "run", "--json"]).args(words(options));
     command.current_dir(folder.path("")).output().unwrap()
 }
 

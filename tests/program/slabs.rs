@@ -197,6 +197,29 @@ fn a_blow_up_leaves_the_checkpoint_and_the_output_of_one_process() {
 }
 
 #[test]
+fn ranks_that_would_build_one_case_from_two_are_refused() {
+    let (folder, case) = (Folder::new(), "--equation dt(u)=dz(u,2) --t-end 0.1 --space-ranks 2 --initial");
+    folder.save("zero.npy", "(1, 8, 8, 8)", [0.0; 512]);
+    folder.save("one.npy", "(1, 8, 8, 8)", [1.0; 512]);
+    for (other, cause) in [
+        ("one.npy", "checksum"),
+        ("zero.npy --members 2", "members"),
+        ("zero.npy --output run.nc", "output"),
+        ("zero.npy --checkpoint saved", "checkpoint"),
+        ("zero.npy --track E=mean(u)", "track"),
+        ("zero.npy --keep none", "keep"),
+        ("zero.npy --output-times 0.05", "output-times"),
+    ] {
+        let output = launch(&folder, 1, &format!("{case} zero.npy : -n 1 {PROGRAM} run {case} {other}"));
+        let message = text(&output.stderr);
+        assert!(
+            output.status.code() == Some(2) && message.contains("another case") && message.contains(cause),
+            "{message}"
+        );
+    }
+}
+
+#[test]
 fn a_grid_that_cannot_be_shared_stays_whole_with_a_warning() {
     let (folder, case) = (Folder::new(), "--equation dt(q)+J(invlap(q),q)=0.01*lap(q) --t-end 0.2");
     folder.run(&format!("{case} {EDDIES} --grid 32 --output first.nc"));

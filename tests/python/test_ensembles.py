@@ -49,6 +49,11 @@ def test_complex_fields_stay_in_their_file(name):
     xr.testing.assert_equal(parawave.run(**case, output=name, lazy=True), parawave.run(**case))
 
 
+def test_members_that_no_array_has_are_refused():
+    with pytest.raises(ValueError, match="member has 5 values"):
+        parawave.run(equation="dt(u) = dx(u,2)", initial={"u": np.ones((2, 5, 16)), "member": np.arange(5)})
+
+
 def test_a_callback_sees_each_output_of_each_member():
     seen = []
     ds = parawave.run(

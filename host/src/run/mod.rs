@@ -14,6 +14,7 @@ mod invariants;
 mod kept;
 mod legs;
 mod progress;
+mod ranks;
 mod recorder;
 mod report;
 mod solving;
@@ -26,7 +27,6 @@ use std::path::{Path, PathBuf};
 
 pub use ensemble::Member;
 pub use kept::Kept;
-use serde_json::{Map, Value};
 pub use store::interrupt;
 pub use summary::Summary;
 
@@ -35,7 +35,7 @@ use self::solving::execute;
 use crate::case::{Case, Options, Roster};
 use crate::drivers::World;
 use crate::equation::Models;
-use crate::error::{Result, ensure, input};
+use crate::error::{Result, ensure};
 use crate::fields::{Edition, Group};
 use crate::files::paths::{folder, partial_name};
 use crate::files::read::State;
@@ -59,18 +59,6 @@ fn recorded_output(recorded: Option<&str>, checkpoint: &Path, relay: &mut Relay)
         .inspect(|output| relay.note(format!("the checkpoint's output, {}, is carried on", output.display())))
 }
 
-/// Refuses ranks that differ in the `identity` of their cases, or in what that leaves free.
-fn check_ranks(case: &Case, mut identity: Map<String, Value>, world: World) -> Result<()> {
-    identity.insert("t_end".into(), case.settings["t_end"].clone());
-    identity.insert("spread_nodes".into(), case.spreads_nodes.into());
-    let texts = world.gather(&Value::from(identity).to_string());
-    let all: Vec<_> = texts.iter().map(|text| serde_json::from_str(text).unwrap_or_default()).collect();
-    match all.iter().enumerate().find_map(|(rank, own)| Some((rank, checkpoint::difference(own, &all[0])?))) {
-        Some((rank, difference)) => Err(input!("rank {rank} was given another case than rank 0: {difference}")),
-        None => Ok(()),
-    }
-}
-
 impl Request<'_> {
     /// The case, under the defaults of the checkpoint that it resumes.
     pub fn case(self, relay: &mut Relay) -> Result<Case> {
@@ -78,17 +66,21 @@ impl Request<'_> {
         let mut options = self.options.clone();
         let path = self.options.checkpoint.as_deref().filter(|_| options.resume);
         // A fault in the file is reported once the paths are claimed.
-        let read = if Group::launched().is_alone() { Checkpoint::read } else { Checkpoint::read_without_states };
-        let saved = path.and_then(|path| read(path).ok().flatten());
+        let group = Group::launched();
+        let read = if group.is_alone() { Checkpoint::read } else { Checkpoint::read_without_states };
+        let saved = path.filter(|_| group.is_first()).and_then(|path| read(path).ok().flatten());
         if let (Some(saved), Some(path), None) = (&saved, path, &options.output) {
             options.output = recorded_output(saved.output_path.as_deref(), path, relay);
         }
-        let edition = saved.as_ref().map_or(Edition::Current, |saved| saved.edition);
+        // The other ranks of a group may not see the files, and need only the kind of the output.
+        let name = group.first(options.output.as_ref().map(|path| path.to_string_lossy().into_owned()));
+        options.output = options.output.or(name.map(PathBuf::from));
+        let (edition, steps) = group.first(saved.map(|saved| (saved.edition, saved.given_steps)).unwrap_or_default());
         if edition == Edition::First {
             (options.plan_for, options.plan_with) = (None, None);
         }
         let mut case = Case::new(self.models, &options, self.state, edition, relay)?;
-        if let Some(steps) = saved.and_then(|saved| saved.given_steps).filter(|&steps| steps > 0) {
+        if let Some(steps) = steps.filter(|&steps| steps > 0) {
             case.keep_steps(steps);
         }
         Ok(case)
@@ -110,14 +102,17 @@ impl Request<'_> {
             #[cfg(feature = "boards")]
             return board::run(self, kept, relay);
             #[cfg(not(feature = "boards"))]
-            return Err(input!("--board needs the feature `boards`, which this build leaves out"));
+            return Err(crate::error::input!("--board needs the feature `boards`, which this build leaves out"));
+        }
+        if !Group::launched().is_alone() {
+            ranks::check_options(self.options, world)?;
         }
         if let Some(roster) = world.agree(Roster::find(self.models, self.options, self.state, relay))? {
             return ensemble::run(roster, world, kept, relay);
         }
         let case = world.together(|| self.case(relay))?;
         if world.size > 1 {
-            check_ranks(&case, checkpoint::identity(&case), world)?;
+            ranks::check_cases(&case, checkpoint::identity(&case), world)?;
         } else if case.spreads_nodes {
             relay.warn("--spread-nodes has no effect without MPI ranks");
         }

@@ -86,6 +86,15 @@ impl<'a> Stack<'a> {
         let is_guessed =
             listed.is_none() && all.iter().zip(&axes).any(|(own, axis)| axis.is_some() && own.dimensions.is_empty());
 
+        if let Some(listed) = listed.filter(|_| unnamed.is_some()) {
+            ensure!(
+                axes.iter().any(Option::is_some),
+                "{}: member has {} values, but no array has so many on its first axis: give t too, if the members follow time",
+                name.display(),
+                listed.shape[0]
+            );
+        }
+
         let (mut variables, mut members) = (all, None);
         for (variable, axis) in variables.iter_mut().zip(&axes).filter_map(|(own, axis)| Some((own, (*axis)?))) {
             let len = variable.shape.remove(axis);

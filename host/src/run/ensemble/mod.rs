@@ -26,7 +26,7 @@ use serde_json::{Map, Value};
 
 use self::collector::Collector;
 use self::news::{Letter, Reply};
-use super::{Kept, Summary, check_ranks, checkpoint};
+use super::{Kept, Summary, checkpoint, ranks};
 use crate::case::{Case, Roster};
 use crate::drivers::{World, members};
 use crate::error::{ErrorKind, Result, ensure, lock};
@@ -116,7 +116,7 @@ pub fn run(roster: Roster, world: World, kept: Option<&mut Kept>, relay: &mut Re
     let began = Instant::now();
     let mut ensemble = world.agree(Ensemble::new(roster, world, relay))?;
     if world.size > 1 {
-        check_ranks(&ensemble.model, ensemble.identity(), world)?;
+        ranks::check_cases(&ensemble.model, ensemble.identity(), world)?;
     }
     let (flag, peers) = (relay.observer.stop_flag(), world.alike_in(ensemble.model.grid()));
     if world.rank > 0 {
