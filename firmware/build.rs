@@ -62,7 +62,7 @@ fn main() {
     let signal = if microfft { 8 * dims * points } else { 0 };
     let signal = signal + if is_vector { 4096 } else { 0 };
     let stack = if is_small { 10 * 1024 + 1280 * cores } else { 18 * 1024 + 1536 * cores } + signal;
-    let stack = stack + if has_mixed && !is_mixed { 512 * cores } else { 0 };
+    let stack = stack + if has_mixed { 512 * cores } else { 0 };
     let other_stack = if is_mixed && image != "typed" { 3072 } else { 4096 } + signal;
     let stacks = stack + (cores - 1) * other_stack;
     let storage =

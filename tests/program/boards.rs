@@ -73,6 +73,15 @@ fn risc_v_cores_give_the_hosts_bits() {
 }
 
 #[test]
+fn the_engines_of_eight_cores_in_mixed_precision_fit_on_the_stack() {
+    verify(
+        &Folder::new(),
+        "--board qemu-rv32 --cores 8",
+        "--precision mixed --epsilon 0.01 --t-end 0.8 --accuracy 1e-6",
+    );
+}
+
+#[test]
 fn mixed_precision_gives_the_hosts_bits_and_an_error_of_1e_6() {
     let folder = verify_every_method("qemu-an521", "--precision mixed", &[2]);
     let (board, case) = ("--board qemu-an521 --firmware image.elf", "--epsilon 0.005 --t-end 1.6");
