@@ -16,8 +16,10 @@ POINTS, SIGNALS = 512, 5
 BANDWIDTH, LATENCY = 25e9 / 32, 2e-6
 # The lanes of f64 under each `--simd`, with AVX-512.
 LANES = {"auto": 8, "narrow": 4, "off": 1}
-# Its Parareal: the iterations, and the cost of a coarse slice over that of a fine one.
-ITERATIONS, COARSE = 2, 0.01
+# The ranks in a group: from the fewest that have the memory, to one for each column.
+SLABS = (16, 32, 64, 128, 256)
+# The cost of Parareal's coarse slice over that of a fine one.
+COARSE = 0.01
 
 
 def among(ranks: int, options: str) -> tuple[str, ...]:
@@ -49,31 +51,32 @@ def of_an_evaluation(simd: str) -> float:
     return float((many - few) / (4 * 6) * (POINTS / 128) ** 3 * math.log(POINTS) / math.log(128))
 
 
-def in_space(work: dict[int, float], slabs: int) -> float:
-    """The seconds of an evaluation on so many slabs, given one core's on each count of lanes."""
-    own = POINTS // 2 // slabs
-    lanes = max(lanes for lanes in work if lanes <= 2 * own)
-    columns = max(own, lanes)
-    computing = work[lanes] * columns / (POINTS / 2)
+def on_lanes(work: float, lanes: int, slabs: int) -> float:
+    """The seconds of an evaluation on so many slabs, given one core's. A slab pays for its empty lanes too."""
+    columns = max(POINTS // 2 // slabs, lanes)
     sent = 2 * 16 * SIGNALS * 1.5 * POINTS * POINTS * columns * (slabs - 1) / slabs
     messages = 2 * math.ceil(1.5 * POINTS / slabs) * (slabs - 1)
-    return computing + sent / BANDWIDTH + messages * LATENCY
+    return work * columns / (POINTS / 2) + sent / BANDWIDTH + messages * LATENCY
 
 
-def gain_of_time(groups: int) -> float:
+def gain_of_time(groups: int, iterations: int) -> float:
     """That of Parareal with one slice for each group."""
-    return 1 if groups == 1 else groups / (ITERATIONS + (ITERATIONS + 1) * COARSE * groups)
+    return groups / (iterations + (iterations + 1) * COARSE * groups)
 
 
 def modelled() -> None:
     work = {lanes: of_an_evaluation(simd) for simd, lanes in LANES.items()}
-    head("Ranks", "Gain in space alone", "Best gain with time", "Its slabs by groups")
-    for ranks in (2**power for power in range(3, 11)):
-        splits = [(ranks // 2**power, 2**power) for power in range(11) if 1 <= ranks // 2**power <= POINTS / 2]
-        gains = {split: work[8] / in_space(work, split[0]) * gain_of_time(split[1]) for split in splits}
-        slabs, groups = max((split for split in gains if split[1] > 1), key=lambda split: gains[split])
-        alone = f"{gains[ranks, 1]:.1f}" if (ranks, 1) in gains else "too many slabs"
-        line(ranks, alone, f"{gains[slabs, groups]:.1f}", f"{slabs} by {groups}")
+    in_space = {slabs: work[8] / min(on_lanes(work[lanes], lanes, slabs) for lanes in work) for slabs in SLABS}
+
+    def with_time(ranks: int, iterations: int) -> str:
+        splits = [(slabs, ranks // slabs) for slabs in SLABS if slabs < ranks]
+        gain, slabs, groups = max((in_space[own] * gain_of_time(many, iterations), own, many) for own, many in splits)
+        return f"{gain:.0f}, in {groups} groups of {slabs}"
+
+    head("Ranks", "Space alone", "With time, in one iteration", "In two iterations")
+    for ranks in (32, 64, 128, 256, 512, 1024):
+        alone = f"{in_space[ranks]:.0f}" if ranks in in_space else "More than a grid takes"
+        line(ranks, alone, with_time(ranks, 1), with_time(ranks, 2))
     print(f"\nOne core would take {work[8]:.1f} s for an evaluation, or {work[4]:.1f} s and {work[1]:.1f} s.")
 
 
