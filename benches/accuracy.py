@@ -1,12 +1,13 @@
 #!/usr/bin/env python3
 """Runs seeded cases under `--accuracy`, and judges each by a much finer run with a given step.
 
-    accuracy.py [CASES [FIRST_SEED]] [boards|waves]
+    accuracy.py [CASES [FIRST_SEED]] [boards|waves|flows]
 
 The cases are built-in models, and typed equations that settle, are chaotic or stiff, grow from a seed, or have fields
 of unlike size. It fails unless 99.5% meet their accuracy or warn, and none misses it by 2 times up to `trusted_until`.
 In 95% `time_error` must be between a third of the true error and 30 times it. With `boards` the cases are in f32, and
-99% must meet their accuracy. With `waves` they are long runs of fast waves, which Parareal takes.
+99% must meet their accuracy. With `waves` they are long runs of fast waves, which Parareal takes. With `flows` they
+are in 2-D and 3-D.
 """
 
 import math
@@ -18,7 +19,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from common import head, line
-from families import Case, any_kind, fast_waves, for_a_board
+from families import Case, any_kind, fast_waves, flow, for_a_board
 from judge import States, Verdict, cached, judge, levels, solve
 
 # The most evaluations of a reference.
@@ -65,7 +66,8 @@ def main() -> None:
     numbers = [int(word) for word in sys.argv[1:] if word.isdigit()]
     count, first = [*numbers, 0][:2] if numbers else (1000, 0)
     is_f32 = "boards" in sys.argv
-    kind = for_a_board if is_f32 else fast_waves if "waves" in sys.argv else any_kind
+    kinds = {"boards": for_a_board, "waves": fast_waves, "flows": flow}
+    kind = next((kind for name, kind in kinds.items() if name in sys.argv), any_kind)
     cases = [kind(seed) for seed in range(first, first + count)]
     families: dict[str, list[Verdict]] = defaultdict(list)
     with ThreadPoolExecutor(os.cpu_count()) as pool:

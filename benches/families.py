@@ -185,6 +185,35 @@ def typed(seed: int) -> Case:
     return Case(family.__name__, problem, method, spread(chance, 1e-9, 1e-2))
 
 
+def flow(seed: int) -> Case:
+    """Flows in 2-D and 3-D with no fast waves, where a pilot's gap counts for least. Half are on large grids."""
+    chance = random.Random(f"flow {seed}")
+    nu, end = spread(chance, 1e-3, 0.1), spread(chance, 1, 8)
+    first, second = (ripples(chance).replace("*x", f"*({chance.choice(['x+y', 'x-y', 'y'])})") for _ in range(2))
+    start, plane = f"{first}*sin(x)+{second}", f"--grid {chance.choice([32, 48, 132])}"
+    vorticity = "p=invlap(w);dt(w)+J(p,w)"
+    momentum = ";".join(
+        f"dt({own})+u*dx({own})+v*dy({own})+w*dz({own})+{along}(p)={nu}*lap({own})"
+        for own, along in zip("uvw", ("dx", "dy", "dz"), strict=True)
+    )
+    equation, initial, grid = chance.choice(
+        [
+            (f"{vorticity}={nu / 10}*lap(w)", f"w=2*({start})", plane),
+            (f"{vorticity}={nu}*lap(w)-0.1*w+2*cos(3*y)", f"w={start}", plane),
+            (f"{vorticity}={nu}*lap(w)", f"w=4*cos(2*y)+{spread(chance, 1e-5, 0.1)}*({start})", plane),
+            (f"{vorticity}+dx(p)={nu / 10}*lap(w)", f"w={start}", plane),
+            (f"{vorticity}={nu}*lap(w);dt(c)+J(p,c)=lap(c)+dx(p)", f"w=2*({start});c=0", plane),
+            (f"dt(u)={nu}*lap(u)+u-u^3", f"u=0.1*({start})", plane),
+            (f"{momentum};dx(u)+dy(v)+dz(w)=0", f"u=sin(z)+cos(2*y);v=sin(x)+cos(z);w={first}", "--grid 16"),
+            (f"dt(u)+u*(dx(u)+dz(u))={nu + 0.1}*lap(u)", f"u={start}*cos(z)", "--grid 16"),
+        ]
+    )
+    slice_ = float(f"{end / spread(chance, 2, 80):.2g}")
+    method = chance.choice([""] * 6 + ["--fine etdrk4", "--fine rk4"])
+    problem = f"--equation {equation} --initial {initial} {grid} --t-end {end} --coarse-step {slice_}"
+    return Case("flows", problem, method, spread(chance, 1e-8, 1e-3))
+
+
 def any_kind(seed: int) -> Case:
     """Two cases in three are typed."""
     return built_in(seed) if seed % 3 == 0 else typed(seed)
