@@ -414,3 +414,30 @@ fn long_runs_of_standing_waves_meet_their_accuracy() {
         assert!(report["coarse"] == "triads" && distance(&states, &truth) < accuracy, "{report}");
     }
 }
+
+const SHEAR: &str = "--equation p=invlap(w);dt(w)+J(p,w)=0.016*lap(w) --grid 132 --t-end 1.55 --coarse-step 0.31 \
+                     --initial w=4*cos(2*y)+2.8e-4*(0.66*cos(3*(x-y)+0.4)*sin(x)+0.46*cos(3*(x+y)+2.71))";
+
+/// Steps near 0.05 magnify the rounding in the finest modes, while steps twice as long damp it.
+#[test]
+fn a_run_that_is_less_stable_than_its_pilot_is_noticed() {
+    let folder = Folder::new();
+    let truth = exact(&folder, SHEAR, 0.005);
+    for wanted in [3e-8, 6e-8, 1e-7, 2e-7] {
+        let (report, run) = solved(&folder, &format!("{SHEAR} --accuracy {wanted}"));
+        let error = distance(&run, &truth);
+        assert!(error < wanted && error < 1.5 * number(&report, "time_error"), "{wanted}: {error} {report}");
+    }
+}
+
+#[test]
+fn a_flow_on_a_large_grid_takes_rk4_where_its_damping_is_mild() {
+    let folder = Folder::new();
+    let flow = "--equation p=invlap(w);dt(w)+J(p,w)=nu*lap(w) --initial w=cos(x)*sin(2*y)+sin(3*x+y) --grid 132";
+    for (nu, stepper) in [(1e-4, "rk4"), (0.1, "etdrk4")] {
+        let case = format!("{flow} --set nu={nu}");
+        let (report, run) = solved(&folder, &format!("{case} --accuracy 1e-6"));
+        assert!(distance(&run, &exact(&folder, &case, 0.005)) < 1e-6, "{report}");
+        assert!(report["fine"] == stepper && number(&report, "evaluations") < 300.0, "{report}");
+    }
+}

@@ -161,6 +161,14 @@ impl Equation {
         })
     }
 
+    /// The strongest damping of each stored mode.
+    pub fn strongest_dampings(&self, epsilon: f64) -> Result<Vec<f64>> {
+        let Some(typed) = self.typed() else { return self.dampings(epsilon) };
+        let tables = typed.tables(epsilon)?;
+        let strongest = |mode| tables.rates(mode).fold(0.0, |most: f64, rate| most.max(-rate.re));
+        Ok((0..self.physics.grid.modes()).map(strongest).collect())
+    }
+
     /// The highest rate at which the linear part makes a mode grow, or zero.
     pub fn growth(&self, epsilon: f64) -> Result<f64> {
         let Some(typed) = self.typed() else { return Ok(0.0) };

@@ -26,13 +26,17 @@ pub const DOUBTFUL_GRID: f64 = 1e-2;
 // Marching
 
 /// The gap between the pilot and the run is taken as this many times the run's error. It would be 7 to 15 if the steppers kept
-/// their order. Where waves dominate, the error lies in many modes, and the margin covers only a loss of order. Elsewhere one
-/// direction can carry it all, and there errors of opposite signs can cancel in the gap. Those of Adams and of its start-ups
-/// do that most often. Set.
-pub const GAP_AMONG_WAVES: f64 = 5.0;
+/// their order. Where waves dominate, and in a flow in 2-D or 3-D, the error lies in many modes, and the margin covers only a loss
+/// of order. Elsewhere one direction can carry it all, and there errors of opposite signs can cancel in the gap. Those of Adams
+/// and of its start-ups do that most often. Set.
+pub const GAP_IN_MANY_MODES: f64 = 5.0;
 pub const GAP_RATIO: f64 = 3.0;
 pub const GAP_WITH_ADAMS: f64 = 2.0;
-/// For that, waves dominate if they are this many times as fast as `N`.
+/// The tolerance of a Runge-Kutta pilot in 2-D and 3-D, over that on a line. Set.
+pub const FLOW_ALLOWANCE: f64 = 4.0;
+/// A mode of the run that is this many times as large as the pilot's owes most of its size to the run's own steps.
+pub const UPSET: f64 = 2.0;
+/// Waves dominate if they are this many times as fast as `N`.
 pub const AMONG_WAVES: f64 = 1.5;
 /// The error of the pilot over that of the run, if Adams loses one order.
 pub const ADAMS_REFINEMENT: f64 = 6.0;
@@ -82,6 +86,8 @@ pub const QUIET: f64 = 1e-3;
 pub const QUIET_STEPS: u64 = 8;
 /// Under a step tolerance, aliasing is summed over this many steps.
 pub const ALIASING_STEPS: f64 = 1000.0;
+/// The linear part is mild if no mode turns or decays by more than this in a step. `rk4` then errs as `etdrk4` does.
+pub const MILD: f64 = 1.0;
 /// The least evaluations in a block: four steps, or for Adams six start-ups.
 pub const LEAST_WORK: u64 = 16;
 pub const ADAMS_WORK: u64 = 150;
@@ -201,6 +207,8 @@ pub const SETTLED: RangeInclusive<f64> = 0.9..=1.3;
 /// With a given step: the share of the work that a check of the flow's growth may take, and how much longer its steps are.
 pub const CHECKING: f64 = 0.2;
 pub const LONG_STEP: u32 = 7;
+/// In a run of fewer steps, three samples of four steps and six would take more than their share of the work.
+pub const SHORT_RUN: f64 = 1200.0;
 /// On a large grid: the steps of a run that could not pay for that check, and of one that can pay for two brief samples.
 pub const BRIEF_STEPS: f64 = 1800.0;
 pub const TWO_SAMPLES: f64 = 32.0;

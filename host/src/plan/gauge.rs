@@ -136,6 +136,10 @@ impl Gauge {
         }
     }
 
+    pub fn dims(&self) -> usize {
+        self.grid.dims()
+    }
+
     /// Gathers a square for each real field, given its index and its spectrum, into norms.
     pub fn gather(&self, state: &[f64], square: impl Fn(usize, &[f64]) -> f64) -> Norms {
         let mut squares = vec![0.0; self.units.len() / self.parts];

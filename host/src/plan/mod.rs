@@ -51,6 +51,7 @@ pub use planner::{Choices, Planner, Proposal};
 pub use recovery::Review;
 use scales::Scales;
 pub use scales::{Situation, Trial};
+pub use serial::takes_turns;
 pub use stepping::Stepping;
 pub use trials::Trials;
 

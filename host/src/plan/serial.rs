@@ -14,11 +14,11 @@ use super::cost::Machine;
 use super::estimate::{OwnErrors, Pilot};
 use super::gauge::{Estimate, worst};
 use super::ledger::Ledger;
-use super::march::{Course, Halt, Linear, March, Marched, Pace, Purpose, Stall, Tools, candidates};
+use super::march::{Course, Halt, Linear, March, Marched, Pace, Purpose, Stall, Tools, candidates, with_rk4};
 use super::recovery::{Evidence, Phase, Review, Rung};
 use super::{Leg, Planner};
 use crate::case::{Case, Methods, Steps, limits};
-use crate::equation::{Controlled, Hardware, Stage, Transform, controlled};
+use crate::equation::{Controlled, Hardware, Stage, Transform, controlled, sharers};
 use crate::error::Result;
 
 /// The tools of a march, and its result until that is reviewed. No checkpoint holds them.
@@ -49,6 +49,15 @@ impl Marcher {
 pub fn room(case: &Case) -> u64 {
     let numbers = if Machine::new(case).is_desktop { BLOCK_NUMBERS } else { BOARD_NUMBERS };
     ((numbers / case.state_len()) as u64).clamp(4, limits::BLOCK.into())
+}
+
+/// Whether a march and the run that follows it take turns, each on all threads.
+///
+/// Side by side the march has one thread, which limits the gain from threads to three. A block in 3-D is too short for the two
+/// to overlap much. And the ranks that share a grid can be in only one engine at a time.
+pub fn takes_turns(case: &Case) -> bool {
+    let (grid, is_shared) = (case.grid(), case.equation.is_large() && sharers(case.grid()) >= 3);
+    grid.is_slab() || (is_shared && (case.hardware.threads >= 3 || grid.dims() == 3))
 }
 
 impl Planner<'_> {
@@ -113,7 +122,9 @@ impl Planner<'_> {
         let (case, timeline) = (self.case, &self.case.timeline);
         let most = room(case).min(timeline.left(first));
         let shortest = timeline.slices().div_ceil(STEERINGS);
-        let wanted = if self.has_pilot() { (3 * first).clamp(shortest, 4 * shortest) } else { most };
+        // On a large grid every block is short. Its review costs little beside its steps, and a miss then wastes few.
+        let longest = if case.equation.is_large() { shortest } else { 4 * shortest };
+        let wanted = if self.has_pilot() { (3 * first).clamp(shortest, longest) } else { most };
         let is_mixed = self.marcher.is_mixed;
         let precision = if self.is_followed() { Precision::F64 } else { case.precision };
         Ok(Course {
@@ -167,10 +178,10 @@ impl Planner<'_> {
         let is_result = !self.is_followed();
         let (marcher, kind) = (&mut self.marcher, (course.arithmetic, is_result));
         let build = || {
-            // Beside a run that follows it, a march has one thread. Ranks that share a grid take the two in turn.
+            // Beside a run that follows it, a march has one thread.
             let beside = Hardware { threads: 1, transform: Transform::Native, ..case.hardware };
             let hardware =
-                if is_result || case.grid().is_slab() { case.hardware.for_one_step(case.grid()) } else { beside };
+                if is_result || takes_turns(case) { case.hardware.for_one_step(case.grid()) } else { beside };
             (controlled(&case.equation, hardware, course.arithmetic), kind)
         };
         let engine = marcher.engine.take().filter(|engine| engine.1 == kind).unwrap_or_else(build);
@@ -186,7 +197,10 @@ impl Planner<'_> {
             stall: &mut marcher.stall,
             publish,
         };
-        let pace = self.choices.pace.filter(|pace| course.steppers.contains(&pace.stepper));
+        let step = self.choices.pace.map_or(case.timeline.slice, |pace| pace.step.min(case.timeline.slice));
+        let is_mild = has_pilot && case.equation.is_large() && !course.is_mixed && linear.is_mild(step);
+        let course = Course { steppers: if is_mild { with_rk4(course.steppers) } else { course.steppers }, ..course };
+        let pace = self.choices.pace.and_then(|pace| pace.among(course.steppers));
         let mut pace = pace.unwrap_or(Pace::new(course.steppers[0], case.timeline.slice));
         if case.equation.has_functions(epsilon)? {
             pace.step = pace.step.min(case.timeline.slice / ODD_STEPS);

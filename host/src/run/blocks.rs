@@ -17,7 +17,7 @@ use crate::equation::Stage;
 use crate::equation::typed::Sample;
 use crate::error::{Result, lock};
 use crate::fields::{Group, words};
-use crate::plan::{Leg, Planner, Proposal, Report, Review};
+use crate::plan::{Leg, Planner, Proposal, Report, Review, takes_turns};
 
 pub struct Blocks<'a> {
     case: &'a Case,
@@ -163,8 +163,7 @@ impl<'a> Blocks<'a> {
                 driver.prepare(stage)?;
                 driver.follow(&mut Arriving::new(receiver), state)
             };
-            // The ranks that share a grid can be in only one engine at a time.
-            let (marched, ends) = if case.grid().is_slab() { (march(), follow()) } else { rayon::join(march, follow) };
+            let (marched, ends) = if takes_turns(case) { (march(), follow()) } else { rayon::join(march, follow) };
             marched.and(ends)?
         } else {
             planner.march(first, start, &mut |_| {})?;

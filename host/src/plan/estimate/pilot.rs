@@ -6,7 +6,7 @@
 
 use parawave_core::number::Precision;
 
-use super::super::constants::{AMONG_WAVES, GAP_AMONG_WAVES, GAP_RATIO, GAP_WITH_ADAMS, LOST, NUDGE};
+use super::super::constants::{AMONG_WAVES, GAP_IN_MANY_MODES, GAP_RATIO, GAP_WITH_ADAMS, LOST, NUDGE, UPSET};
 use super::super::gauge::{Gauge, Noise, Norms, moved};
 use super::super::ledger::Ledger;
 use super::super::march::{Linear, Marched, Purpose};
@@ -35,7 +35,8 @@ impl Deviation {
     fn ratio(&self, purpose: Purpose, gauge: &Gauge, state: &[f64]) -> f64 {
         if purpose.is_check() {
             return match (self.is_among_waves, self.has_adams) {
-                (Some(true), _) => GAP_AMONG_WAVES,
+                (Some(true), _) => GAP_IN_MANY_MODES,
+                (Some(false), false) if gauge.dims() >= 2 => GAP_IN_MANY_MODES,
                 (_, false) => GAP_RATIO,
                 (_, true) => GAP_WITH_ADAMS,
             };
@@ -53,6 +54,23 @@ impl Deviation {
     /// Where the pilot stands, for a run at `state`.
     pub fn pilot(&self, purpose: Purpose, gauge: &Gauge, state: &[f64]) -> Vec<f64> {
         moved(&self.twin(state), self.ratio(purpose, gauge, state), &self.stepping)
+    }
+}
+
+/// Has the gap count in full, `ratio` times, in modes where the run holds far more than the pilot. Its `weights` are yet to come.
+///
+/// Under damping a shorter step can be the less stable one. The run then magnifies its rounding, and all of the gap is its error.
+fn raise_where_upset(gap: &mut [f64], [run, pilot]: [&[f64]; 2], weights: &[f64], ratio: f64) {
+    let modes = weights.len();
+    let fields = gap.chunks_exact_mut(2 * modes).zip(run.chunks_exact(2 * modes).zip(pilot.chunks_exact(2 * modes)));
+    for (gap, (run, pilot)) in fields {
+        for (mode, weight) in weights.iter().enumerate() {
+            let power = |field: &[f64]| field[mode].powi(2) + field[modes + mode].powi(2);
+            if power(run) > UPSET * UPSET * power(pilot) {
+                gap[mode] *= ratio / weight;
+                gap[modes + mode] *= ratio / weight;
+            }
+        }
     }
 }
 
@@ -74,6 +92,9 @@ impl Estimator for Pilot<'_> {
         let (gauge, case) = (solved.gauge, solved.end.case);
         let exact = self.twin.unwrap_or(self.ends);
         ledger.deviation.has_adams |= self.marched.legs.iter().any(|leg| leg.block.stepper.is_adams());
+        if !self.linear.has_waves() {
+            ledger.deviation.is_among_waves.get_or_insert(false);
+        }
         if let (None, Some(change)) = (ledger.deviation.is_among_waves, self.marched.change) {
             let is_among_waves =
                 case.grid().dims() > 0 && solved.start.frequencies()?.typical() >= AMONG_WAVES * change;
@@ -105,7 +126,10 @@ impl Estimator for Pilot<'_> {
         let mut state_before = gauge.norms(solved.start.state).all();
         let unresolved = ledger.deviation.unresolved.unwrap_or(f64::INFINITY);
         // In waves that the steps do not resolve, the run may be as wrong as the pilot, so there more of the gap counts.
-        let weights = self.linear.excess_over(unresolved, if self.purpose.is_check() { ratio } else { 1.0 });
+        // Damping that they do not resolve costs them order, so there the multiple is the usual one at most.
+        let most = if self.purpose.is_check() { ratio } else { 1.0 };
+        let is_among_waves = ledger.deviation.is_among_waves == Some(true);
+        let weights = self.linear.excess_over(unresolved, [most, if is_among_waves { 1.0 } else { most / GAP_RATIO }]);
         let norms_of = |mut error: Vec<f64>| {
             for part in error.chunks_mut(weights.len()) {
                 part.iter_mut().zip(&weights).for_each(|(value, weight)| *value *= weight);
@@ -114,7 +138,12 @@ impl Estimator for Pilot<'_> {
         };
         let mut error_before = norms_of(ledger.deviation.stepping.clone());
         for (slices, pilot) in &self.marched.states {
-            let error_after = norms_of(moved(pilot, -1.0, &exact[*slices as usize - 1])).times(ratio.recip());
+            let run = &exact[*slices as usize - 1];
+            let mut gap = moved(pilot, -1.0, run);
+            if gauge.dims() >= 2 {
+                raise_where_upset(&mut gap, [run, pilot], &weights, most);
+            }
+            let error_after = norms_of(gap).times(ratio.recip());
             // Between two meetings with the pilot, the error is taken as the larger of those two.
             let error_between = error_before.max(&error_after);
             for slice in estimate.len()..*slices as usize {

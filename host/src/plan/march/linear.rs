@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use parawave_core::{Grid, Stepper};
 
-use super::super::constants::{ADAMS_RESONANT_SHARE, ADAMS_TURN, RESONANT_SHARE};
+use super::super::constants::{ADAMS_RESONANT_SHARE, ADAMS_TURN, MILD, RESONANT_SHARE};
 use super::super::gauge::{Gauge, Norms};
 use crate::case::Case;
 use crate::equation::typed::Pulses;
@@ -19,6 +19,9 @@ pub struct Linear {
     pub epsilon: f64,
     frequencies: Vec<f64>,
     dampings: Vec<f64>,
+    /// Each mode's strongest damping, and the strongest of all.
+    stiffnesses: Vec<f64>,
+    stiffest: f64,
     fastest: f64,
     /// The highest rate at which a mode grows, or zero.
     pub growth: f64,
@@ -34,7 +37,9 @@ impl Linear {
         let growth = case.equation.growth(epsilon)?;
         let pulses = case.equation.pulses(epsilon)?;
         let fastest = Group::of(case.grid()).largest(&frequencies);
-        Ok(Self { grid: case.grid(), epsilon, fastest, frequencies, dampings, growth, pulses })
+        let stiffnesses = case.equation.strongest_dampings(epsilon)?;
+        let stiffest = Group::of(case.grid()).largest(&stiffnesses);
+        Ok(Self { grid: case.grid(), epsilon, fastest, frequencies, dampings, stiffnesses, stiffest, growth, pulses })
     }
 
     pub fn group(&self) -> Group {
@@ -64,9 +69,20 @@ impl Linear {
         Some(gauge.gather(error, |_, field| 2.0 * field.chunks(self.grid.modes()).map(square).sum::<f64>()))
     }
 
-    /// For each mode: the square of its frequency over a `lowest` one, but from 1 to `most`.
-    pub fn excess_over(&self, lowest: f64, most: f64) -> Vec<f64> {
-        self.frequencies.iter().map(|frequency| (frequency / lowest).powi(2).min(most).max(1.0)).collect()
+    /// For each mode: the square of its frequency or its damping over a `lowest` rate. It is at least 1, and each has its `most`.
+    pub fn excess_over(&self, lowest: f64, most: [f64; 2]) -> Vec<f64> {
+        let excess = |rate: f64, most: f64| (rate / lowest).powi(2).min(most).max(1.0);
+        let rates = self.frequencies.iter().zip(&self.stiffnesses);
+        rates.map(|(&frequency, &damping)| excess(frequency, most[0]).max(excess(damping, most[1]))).collect()
+    }
+
+    /// Whether no mode turns, decays or grows much in a step.
+    pub fn is_mild(&self, step: f64) -> bool {
+        self.fastest.max(self.stiffest).max(self.growth) * step <= MILD
+    }
+
+    pub fn has_waves(&self) -> bool {
+        self.fastest > 0.0
     }
 
     /// The root mean square of a state's frequencies, by energy.

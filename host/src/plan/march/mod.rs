@@ -21,7 +21,7 @@ use self::limits::Limits;
 pub use self::linear::Linear;
 pub use self::pace::Pace;
 use self::round::{Ahead, Round};
-pub use self::selection::candidates;
+pub use self::selection::{candidates, with_rk4};
 pub use self::stall::{Halt, Stall};
 use super::Leg;
 use super::constants::{ADAMS_WORK, ALIASING_STEPS, LEAST_WORK, SELECTING};
@@ -168,7 +168,7 @@ impl<'a> March<'a> {
 
     /// A stepper's tolerance over the course's. It differs only for a pilot, whose errors matter only through the run's.
     fn allowance(&self, stepper: Stepper) -> f64 {
-        if self.course.purpose.is_check() { selection::allowance(stepper) } else { 1.0 }
+        if self.course.purpose.is_check() { selection::allowance(stepper, self.tools.gauge.dims()) } else { 1.0 }
     }
 
     /// A change as a share of the state that was kept last.

@@ -43,6 +43,13 @@ impl Pace {
         }
     }
 
+    /// The same, if it can go on with these steppers. `rk4` and `etdrk4` take like steps, so each can stand in for the other.
+    pub fn among(self, steppers: &[Stepper]) -> Option<Self> {
+        let is_like = |stepper: &Stepper| matches!(stepper, Stepper::Rk4 | Stepper::Etdrk4);
+        let fits = |other: &&Stepper| **other == self.stepper || (is_like(other) && is_like(&self.stepper));
+        steppers.iter().find(fits).map(|&stepper| Self { stepper, ..self })
+    }
+
     /// The same after Adams was unstable with this step.
     pub(super) fn after_instability(self, step: f64) -> Self {
         Self {

@@ -7,15 +7,21 @@
 use parawave_core::Stepper;
 use parawave_core::number::Precision;
 
-use super::super::constants::{ADAMS_ALLOWANCE, ADAMS_STABILITY, ADAMS_WORK, HEADROOM, POWER_ITERATIONS, SWITCHING};
+use super::super::constants::{
+    ADAMS_ALLOWANCE, ADAMS_STABILITY, ADAMS_WORK, FLOW_ALLOWANCE, HEADROOM, POWER_ITERATIONS, SWITCHING,
+};
 use super::super::gauge::{last_digit, moved};
 use super::March;
 use super::round::{Ahead, Round, warm_up};
 use crate::error::Result;
 
-/// A stepper's tolerance over that of `etdrk4`, for the same error in the run.
-pub fn allowance(stepper: Stepper) -> f64 {
-    if stepper.is_adams() { ADAMS_ALLOWANCE * libm::exp2(f64::from(stepper.order()) - 6.0) } else { 1.0 }
+/// A pilot's tolerance over that of `etdrk4` on a line, for the same estimate of the run's error.
+pub fn allowance(stepper: Stepper, dims: usize) -> f64 {
+    match stepper {
+        Stepper::Rk4 | Stepper::Etdrk4 if dims >= 2 => FLOW_ALLOWANCE,
+        adams if adams.is_adams() => ADAMS_ALLOWANCE * libm::exp2(f64::from(adams.order()) - 6.0),
+        _ => 1.0,
+    }
 }
 
 /// `γ (q - 1)!`. `γ` is the last coefficient of Adams and Bashforth, which is near 0.3 at every order, or the error of a parabola.
@@ -36,6 +42,15 @@ pub fn candidates(allowed: &'static [Stepper]) -> &'static [Stepper] {
         [_] => allowed,
         _ if allowed.contains(&Etdrk4) => &[Etdrk4, Adams5, Adams6, Adams7, Adams8],
         _ => &[Adams4, Adams5, Adams6, Adams7, Adams8],
+    }
+}
+
+/// The same with `rk4` in place of `etdrk4`, if there is a choice. On a large grid its one weight is sooner read than six.
+pub fn with_rk4(candidates: &'static [Stepper]) -> &'static [Stepper] {
+    use Stepper::{Adams5, Adams6, Adams7, Adams8, Etdrk4, Rk4};
+    match candidates {
+        [Etdrk4, _, ..] => &[Rk4, Adams5, Adams6, Adams7, Adams8],
+        _ => candidates,
     }
 }
 
