@@ -151,9 +151,11 @@ macro_rules! float {
             fn to_f64(self) -> f64 {
                 self.into()
             }
+            #[inline]
             fn to_word(self) -> u64 {
                 self.to_bits().into()
             }
+            #[inline]
             fn from_word(word: u64) -> Self {
                 Self::from_bits(word as $bits)
             }

@@ -99,7 +99,7 @@ impl<S: Shareable> Together for Lanes<'_, S> {
                     None => self.states.resize(self.states.len() + len, S::ZERO),
                 }
             }
-            let mut ends = vec![Vec::with_capacity(len * block.slices as usize); places.len()];
+            let mut ends: Vec<_> = places.iter().map(|_| Vec::with_capacity(len * block.slices as usize)).collect();
             for slice in 0..block.slices {
                 let Block { stepper, epsilon, clock, .. } = *block;
                 let crossing = Crossing { stepper, span: block.span(0), epsilon, clock, is_first: slice == 0 };
@@ -108,7 +108,11 @@ impl<S: Shareable> Together for Lanes<'_, S> {
             }
             for (&place, ends) in places.iter().zip(ends) {
                 let Some(Start { digest, .. }) = starts[place] else { continue };
-                let (outcome, ends) = (Outcome::of_serial_ends(&ends, len), ends.into_iter().map(S::to_word).collect());
+                let outcome = pulp::Arch::new().dispatch(
+                    #[inline(always)]
+                    || Outcome::of_serial_ends(&ends, len),
+                );
+                let ends = ends.into_iter().map(S::to_word).collect();
                 answers[place] = Some(Ready { block: *block, outcome, ends, digests: [digest; 2] });
             }
         }

@@ -3,12 +3,13 @@
 //! A few steps are compared with shorter ones at the ends of blocks. That is cheap enough for Parareal. It sees nothing
 //! between two samples, and nothing of what the flow makes of an error, so it serves an accuracy only where waves dominate.
 
+use parawave_core::Stepper;
 use parawave_core::coarse::Coarse;
 use parawave_core::number::Precision;
 use parawave_core::parareal::{Block, Goal};
 
 use super::super::aliasing::Aliasing;
-use super::super::constants::{DOUBTFUL_TIME, DRIFT_WORK, LOST, SAMPLING};
+use super::super::constants::{DOUBTFUL_TIME, DRIFT_WORK, LOST, MILD, SAMPLING, SHORT_RUN};
 use super::super::cost::Machine;
 use super::super::gauge::{Errors, Noise, Norms, last_digit};
 use super::super::ledger::Ledger;
@@ -86,7 +87,10 @@ impl Samples<'_> {
             return triads::residual(at, trials, scales, triads);
         }
         let step = block.span(block.slices / 2).step();
-        let steps = sampled(block.stepper, time / step);
+        // A short run cannot pay for the usual samples. Where `etdrk4` resolves the waves, two steps err as any others do.
+        let is_short = block.coarse.is_none() && time / step < SHORT_RUN;
+        let is_even = block.stepper == Stepper::Etdrk4 && scales.fastest * step <= MILD;
+        let steps = if is_short && is_even { 2 } else { sampled(block.stepper, time / step) };
         let Sample { mut growth, directions, hides_drift } =
             sample::growth(at, trials, scales, block.stepper, step, steps)?;
         let aliasing = Aliasing::new(at, std::slice::from_ref(scales), Stepping { stepper: block.stepper, step })?;
