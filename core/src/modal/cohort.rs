@@ -204,7 +204,10 @@ impl<L: Lane, A: Memory, P: Arithmetic<L>> Engine<L, A, P> {
 
         let mut weights = Weights::new(Layout::new(grid, lane, false), shape.fields, gain, rates);
         weights.furnish_later(memory)?;
-        weights.make_room(FINE, Held::Step(setup.stepper, 0.0, 1.0), memory)?;
+        // A set-up for `rk4` serves `strang` too, which has one more weight.
+        for stepper in [setup.stepper, Stepper::Strang] {
+            weights.make_room(FINE, Held::Step(stepper, 0.0, 1.0), memory)?;
+        }
         let signals =
             Signals { up: shape.factors, down: shape.products, rows: first.system.rows(), degree: shape.degree };
         let routing = Routing { setup: *setup, lane: of_n, signals, multiply: Products::program(&[]).run };

@@ -206,8 +206,11 @@ impl<'a> Worker<'a, '_> {
                 let blocks = &own.as_ref().filter(|_| *due == Some(*block))?.run.blocks;
                 Some(Start { state: blocks.state(), digest: blocks.digest() })
             });
-            // A fault in one member's equation is met again when it steps by itself.
-            let answers = together.solve(block, &starts.collect::<Vec<_>>()).unwrap_or_default();
+            let answers = match together.solve(block, &starts.collect::<Vec<_>>()) {
+                // A fault in one member's equation is met again when it steps by itself.
+                Err(error) if spares_the_rest(error.kind()) => Vec::new(),
+                answers => answers?,
+            };
             batch
                 .iter_mut()
                 .zip(answers)
