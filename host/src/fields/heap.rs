@@ -88,28 +88,28 @@ pub fn check_memory(bytes: f64, what: &str, advice: &str) -> Result<(), crate::E
 
 /// The least of the free memory, and of the room under the process's limits and each of its cgroups, where Linux tells them.
 fn available(root: &Path) -> Option<f64> {
-    let read = |file: &Path| std::fs::read_to_string(root.join(file)).unwrap_or_default();
+    // A system without one of these files has no such limit.
+    let read = |file: &Path| std::fs::read_to_string(root.join(file)).ok();
     let number = |file: &Path, label: &str| {
-        read(file).lines().find_map(|line| line.strip_prefix(label)?.split_whitespace().next()?.parse::<f64>().ok())
+        read(file)?.lines().find_map(|line| line.strip_prefix(label)?.split_whitespace().next()?.parse::<f64>().ok())
     };
     let in_use = |label| 1024.0 * number("proc/self/status".as_ref(), label).unwrap_or(0.0);
     let mut rooms = vec![number("proc/meminfo".as_ref(), "MemAvailable:").map(|kib| 1024.0 * kib)];
     for (limit, used) in [("Max address space", "VmSize:"), ("Max data size", "VmData:")] {
         rooms.push(number("proc/self/limits".as_ref(), limit).map(|limit| limit - in_use(used)));
     }
-    for line in read("proc/self/cgroup".as_ref()).lines() {
+    for line in read("proc/self/cgroup".as_ref()).iter().flat_map(|text| text.lines()) {
+        // Cached files give way when memory runs short, but shared memory and files in tmpfs do not.
         let (mount, limit, used, group) = match line.splitn(3, ':').collect::<Vec<_>>()[..] {
-            [_, "", group] => ("sys/fs/cgroup", "memory.max", "anon ", group),
+            [_, "", group] => ("sys/fs/cgroup", "memory.max", ["anon ", "shmem "], group),
             [_, kinds, group] if kinds.contains("memory") => {
-                ("sys/fs/cgroup/memory", "memory.limit_in_bytes", "total_rss ", group)
+                ("sys/fs/cgroup/memory", "memory.limit_in_bytes", ["total_rss ", "total_shmem "], group)
             }
             _ => continue,
         };
         for folder in Path::new(group.trim_start_matches('/')).ancestors().map(|group| Path::new(mount).join(group)) {
-            rooms.push(
-                number(&folder.join(limit), "")
-                    .map(|limit| limit - number(&folder.join("memory.stat"), used).unwrap_or(0.0)),
-            );
+            let used: f64 = used.iter().filter_map(|label| number(&folder.join("memory.stat"), label)).sum();
+            rooms.push(number(&folder.join(limit), "").map(|limit| limit - used));
         }
     }
     rooms.into_iter().flatten().reduce(f64::min).map(|room| room.max(0.0))
@@ -125,8 +125,9 @@ mod tests {
             ("proc/self/cgroup", "4:cpu,memory:/slurm/job\n0::/user/job/step", 102_400.0),
             ("sys/fs/cgroup/user/job/step/memory.max", "max", 102_400.0),
             ("sys/fs/cgroup/user/memory.max", "9000", 9000.0),
-            ("sys/fs/cgroup/user/memory.stat", "anon 1000\nfile 5000", 8000.0),
+            ("sys/fs/cgroup/user/memory.stat", "anon 1000\nfile 5000\nshmem 500\nshmem_thp 9", 7500.0),
             ("sys/fs/cgroup/memory/slurm/memory.limit_in_bytes", "7000", 7000.0),
+            ("sys/fs/cgroup/memory/slurm/memory.stat", "shmem 1\ntotal_rss 100\ntotal_shmem 200", 6700.0),
             ("proc/self/limits", "Max data size  6000  unlimited  bytes", 6000.0),
             ("proc/self/status", "VmData:  1 kB", 4976.0),
         ] {

@@ -114,14 +114,27 @@ struct Lock {
     _file: File,
 }
 
+/// Whether a failure says that the file system has no locks, as some on clusters do not.
+fn has_no_locks(error: &io::Error) -> bool {
+    #[cfg(unix)]
+    let codes = [libc::ENOLCK, libc::ENOSYS, libc::ENOTSUP, libc::EOPNOTSUPP, libc::EINVAL];
+    // Windows: ERROR_INVALID_FUNCTION and ERROR_NOT_SUPPORTED.
+    #[cfg(not(unix))]
+    let codes = [1, 50];
+    error.kind() == io::ErrorKind::Unsupported || error.raw_os_error().is_some_and(|code| codes.contains(&code))
+}
+
 impl Lock {
     fn take(of: &Path) -> Result<Self> {
         let path = hidden(of, ".lock");
         loop {
-            let file = File::options().append(true).create(true).open(&path).on("write", of)?;
-            // Any other failure is of a cluster file system that has no locks.
-            if matches!(file.try_lock(), Err(TryLockError::WouldBlock)) {
-                return Err(system!("another run is writing {}", of.display()));
+            // Windows locks only a file that is open for reading or writing, and appending counts as neither.
+            let file = File::options().read(true).write(true).create(true).truncate(false).open(&path);
+            let file = file.on("write", of)?;
+            match file.try_lock() {
+                Err(TryLockError::WouldBlock) => return Err(system!("another run is writing {}", of.display())),
+                Err(TryLockError::Error(error)) if !has_no_locks(&error) => return Err(error).on("lock", of),
+                _ => {}
             }
             // The last holder may have removed the file in between.
             #[cfg(unix)]
@@ -193,5 +206,19 @@ impl Paths {
     pub fn spare(&self, path: &Path) -> Result<Option<String>> {
         let is_input = path.exists() && self.inputs.iter().any(|input| is_same(input, path));
         is_input.then(|| Ok(format!("the input {}", set_aside(&[&target(path)])?))).transpose()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_file_system_without_locks_goes_without() {
+        #[cfg(unix)]
+        assert!(has_no_locks(&io::Error::from_raw_os_error(libc::ENOLCK)));
+        assert!(has_no_locks(&io::ErrorKind::Unsupported.into()));
+        // That is a fault of the device under Unix, and "access is denied" under Windows.
+        assert!(!has_no_locks(&io::Error::from_raw_os_error(5)));
     }
 }
