@@ -126,8 +126,24 @@ fn a_bad_case_file_is_named_with_its_line() {
         ("serial = 'yes'\n", "true or false"),
         ("[run]\ngrid = 32\n", "table"),
         ("\ngrid = \n", "line 2"),
+        ("grid = 32\nt-end\u{a0}= 1\n", "line 2: it holds a no-break space (U+00A0)"),
+        ("t-end = \u{200b}1\n", "an invisible character (U+200B)"),
+        ("model = 'kdv\u{a0}'\n", "a no-break space"),
+        ("initial = 'q = cos(x)'\n", "--equation is missing"),
+        ("[set]\nnu = 1\n", "--equation is missing"),
+        ("[set]\nnu = 1\nequation = 'dt(u) = -nu*u'\n", "equation stands under [set]"),
     ] {
         folder.write("case.toml", case);
         folder.fails("run case.toml", 2, cause);
+    }
+}
+
+#[test]
+fn an_empty_case_file_draws_a_warning() {
+    let folder = Folder::new();
+    for (case, warnings) in [("", 1), ("# to do\n\n", 1), ("t-end = 0.1\n", 0)] {
+        folder.write("case.toml", case);
+        let report = folder.run("case.toml --t-end 0.1");
+        assert_eq!(report["warnings"].to_string().matches("case.toml is empty").count(), warnings, "{report}");
     }
 }

@@ -23,7 +23,9 @@ impl Family {
 
     pub fn wanted(&self, options: &Options) -> Wanted {
         match self {
-            Self::Model(model) => Wanted::of_model(model),
+            Self::Model(model) => {
+                Wanted { is_default: options.model.is_none() && model.is_shallow_water(), ..Wanted::of_model(model) }
+            }
             Self::Typed(text) => {
                 let wanted = Wanted::of_text(text);
                 Wanted { is_box: wanted.is_box || options.dims.or(options.implied_dims()) == Some(3), ..wanted }

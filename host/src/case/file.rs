@@ -52,10 +52,41 @@ fn spelt(value: &Value) -> String {
     }
 }
 
-pub fn arguments(path: &Path, grammar: clap::Command) -> Result<Vec<OsString>> {
+/// What to say of text that holds a character which looks like a space or like nothing, and is neither.
+fn hidden_character(text: &str) -> Option<String> {
+    let is_hidden = |letter: &char| {
+        (letter.is_whitespace() && !letter.is_ascii())
+            || matches!(letter, '\u{200b}'..='\u{200f}' | '\u{2060}' | '\u{feff}' | '\u{ad}')
+    };
+    let letter = text.chars().find(is_hidden)?;
+    let name = match letter {
+        '\u{a0}' | '\u{2007}' | '\u{202f}' => "a no-break space",
+        _ if letter.is_whitespace() => "an unusual space",
+        _ => "an invisible character",
+    };
+    Some(format!(
+        "it holds {name} (U+{:04X}), as pasted text often does: delete it, or type a plain space",
+        u32::from(letter)
+    ))
+}
+
+/// Why a text is no TOML.
+fn unparsed(text: &str, error: &toml::de::Error) -> Error {
+    let before = error.span().and_then(|span| text.get(..span.start));
+    let line = before.map(|before| before.matches('\n').count());
+    match line.and_then(|line| Some((line + 1, hidden_character(text.lines().nth(line)?)?))) {
+        Some((line, cause)) => input!("line {line}: {cause}"),
+        None => input!("{}", error.to_string().trim_end()),
+    }
+}
+
+pub fn arguments(path: &Path, grammar: clap::Command, warn: &mut dyn FnMut(String)) -> Result<Vec<OsString>> {
     let text = small_text(path)?;
     let table: std::collections::BTreeMap<Spanned<String>, Value> =
-        toml::from_str(&text).map_err(|error| input!("{}", error.to_string().trim_end()).of(path))?;
+        toml::from_str(&text).map_err(|error| unparsed(&text, &error).of(path))?;
+    if table.is_empty() {
+        warn(format!("{} is empty, so every setting has its default", path.display()));
+    }
     let mut seen = Vec::new();
     let mut arguments = Vec::new();
     for (key, value) in table {
@@ -66,13 +97,25 @@ pub fn arguments(path: &Path, grammar: clap::Command) -> Result<Vec<OsString>> {
         } else if let (Value::Table(entries), "set" | "track") = (&value, &*name) {
             let ending = |value: &Value| if value.is_array() && name == "set" { "," } else { "" };
             let entry = |(key, value): (&String, &Value)| format!("{key}={}{}", spelt(value), ending(value));
-            entries.iter().map(|own| argument(&grammar, path, &name, entry(own).into())).collect::<Result<Vec<_>>>()
+            let is_option =
+                |key: &str| grammar.get_arguments().any(|own| own.get_long() == Some(&key.replace('_', "-")));
+            let of_entry = |own: (&String, &Value)| {
+                argument(&grammar, path, &name, entry(own).into()).map_err(|error| match is_option(own.0) {
+                    true => input!("{} stands under [{name}], and so is a part of that table: move it above", own.0),
+                    false => error,
+                })
+            };
+            entries.iter().map(of_entry).collect::<Result<Vec<_>>>()
         } else if let (Value::Array(entries), "track") = (&value, &*name) {
             entries.iter().map(|own| argument(&grammar, path, &name, own.clone())).collect()
         } else {
             argument(&grammar, path, &name, value).map(|argument| vec![argument])
         };
-        arguments.extend(argument.map_err(|error| input!("line {line}: {error}").of(path))?.into_iter().flatten());
+        let placed = |error: Error| {
+            let cause = text.lines().nth(line - 1).and_then(hidden_character);
+            input!("line {line}: {error}").with_notes(cause.as_slice()).of(path)
+        };
+        arguments.extend(argument.map_err(placed)?.into_iter().flatten());
         seen.push(name);
     }
     Ok(arguments)
@@ -96,6 +139,9 @@ fn argument(grammar: &clap::Command, case: &Path, name: &str, value: Value) -> R
                 && !(name == "initial" && (named::NAMES.contains(&&*text) || source::is_formulas(&text))) =>
         {
             argument.push(case.parent().unwrap_or(case).join(text));
+        }
+        Value::String(text) if name == "model" && hidden_character(&text).is_some() => {
+            return Err(input!("there is no such model"));
         }
         Value::String(text) => argument.push(text),
         Value::Array(items) if name == "keep" && items.is_empty() => argument.push("none"),

@@ -43,7 +43,7 @@ fn unnamed(models: &Models, options: &Options) -> Option<Unnamed> {
         Some(dims) => dims..=dims,
         None => least..=if wanted.may_be_box { 3 } else { 2 },
     };
-    Some(Unnamed { members: options.members.map(|members| members as usize), fields: wanted.fields.len(), dims })
+    Some(Unnamed { members: options.members.map(|members| members as usize), wanted, dims })
 }
 
 /// The one count of members that all of these agree in, if there is any.

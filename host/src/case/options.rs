@@ -275,6 +275,10 @@ pub struct Options {
     #[arg(skip)]
     #[serde(skip)]
     pub(crate) is_for_plan: bool,
+    /// Warnings about the case file that they came from.
+    #[arg(skip)]
+    #[serde(skip)]
+    pub(crate) doubts: Vec<String>,
 }
 
 impl Options {

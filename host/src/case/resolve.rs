@@ -18,7 +18,7 @@ use crate::equation::typed::{Formulas, Setting, Text, TrackText, Typed};
 use crate::equation::{Compiled, Equation, Hardware, Models, Simd, Transform};
 use crate::error::{Result, ensure, input};
 use crate::fields::{Edition, Group, Periodic, Z, check_memory, spectrum, spelt, sums, with_threads};
-use crate::files::read::{State, Wanted};
+use crate::files::read::{NO_EQUATION, State, Wanted};
 use crate::observer::Relay;
 
 /// Whether the case takes the engine for large grids, which no board has. It leaves `--tables` set where that has an effect.
@@ -284,7 +284,8 @@ impl Case {
                     &mut physics,
                     &setting.constants,
                     options.set.iter().any(|constant| is_in_formulas(&constant.0)),
-                )?;
+                )
+                .map_err(|error| if wanted.is_default { input!("{error}{NO_EQUATION}") } else { error })?;
                 options.model = Some(model.name.into());
                 Equation::of_model(model, physics)
             }
@@ -364,7 +365,7 @@ impl Case {
             settings: settings(&options),
         };
         check_memory(case.bytes(), "this case", "lower --grid, --block or --threads")?;
-        unused::warnings(given, &case).into_iter().for_each(|warning| relay.warn(warning));
+        given.doubts.iter().cloned().chain(unused::warnings(given, &case)).for_each(|warning| relay.warn(warning));
 
         let (size, is_given) = (values.as_ref().map_or(grid.sizes(), |state| state.sizes), values.is_some());
         let values = match (values, source) {

@@ -38,10 +38,11 @@ pub fn main_with(models: &Models, arguments: Vec<OsString>) -> u8 {
             Ok(cli) => cli.command,
             Err(usage) => return console.usage(&with_hint(usage, &arguments)),
         };
-        let done = joined.and_then(|()| world.agree(with_case_file(command, arguments))).and_then(|command| {
-            console.json = command.case().is_some_and(|case| case.json);
-            dispatch(command, world, models, &mut console)
-        });
+        let done =
+            joined.and_then(|()| world.agree(with_case_file(command, arguments))).and_then(|(command, doubts)| {
+                console.json = command.case().is_some_and(|case| case.json);
+                dispatch(command, doubts, world, models, &mut console)
+            });
         done.map_or_else(|error| console.failure(&error), |()| 0)
     })
 }
@@ -66,20 +67,21 @@ fn with_hint(mut usage: clap::Error, arguments: &[OsString]) -> clap::Error {
     usage
 }
 
-/// Puts a case file's keys before the command line's options, so that those win.
-fn with_case_file(command: Command, mut arguments: Vec<OsString>) -> Result<Command> {
-    let Some(path) = command.case().and_then(|case| case.case.as_ref()) else { return Ok(command) };
+/// Puts a case file's keys before the command line's options, so that those win. It returns any doubts about the file too.
+fn with_case_file(command: Command, mut arguments: Vec<OsString>) -> Result<(Command, Vec<String>)> {
+    let Some(path) = command.case().and_then(|case| case.case.as_ref()) else { return Ok((command, Vec::new())) };
     if let Some(constant) = path.to_str().filter(|text| text.contains('=') && !path.exists()) {
         return Err(input!("there is no case file {constant:?}: for a constant of the equation give --set {constant}"));
     }
     let grammar = CaseArgs::augment_args(clap::Command::new("case"));
-    arguments.splice(2..2, file::arguments(path, grammar)?);
-    Ok(Cli::try_parse_from(arguments).map_err(|usage| file::plain(&usage).of(path))?.command)
+    let mut doubts = Vec::new();
+    arguments.splice(2..2, file::arguments(path, grammar, &mut |doubt| doubts.push(doubt))?);
+    Ok((Cli::try_parse_from(arguments).map_err(|usage| file::plain(&usage).of(path))?.command, doubts))
 }
 
-fn dispatch(command: Command, world: World, models: &Models, console: &mut Console) -> Result<()> {
+fn dispatch(command: Command, doubts: Vec<String>, world: World, models: &Models, console: &mut Console) -> Result<()> {
     ensure!(world.size == 1 || matches!(command, Command::Run(_)), "only `parawave run` can use MPI ranks");
-    let options = command.case().map(|case| case.options.clone()).unwrap_or_default();
+    let options = Options { doubts, ..command.case().map(|case| case.options.clone()).unwrap_or_default() };
     if options.output.is_some() || options.checkpoint.is_some() || options.plot.is_some() {
         signals::save_on_interrupt(world.rank);
     }

@@ -14,7 +14,7 @@ mod threads;
 pub mod units;
 pub mod words;
 
-pub use group::Group;
+pub use group::{Group, packed, unpacked};
 pub use heap::{Heap, check_memory, collect};
 pub use periodic::{Periodic, Stated, usual_points};
 pub use snapshot::{AXES, Snapshot, place, slowest_first, spelt};
@@ -24,6 +24,11 @@ pub use threads::{in_pieces, pool, with_threads};
 pub type Z = parawave_core::number::Complex<f64>;
 /// The endings of a complex field's two real ones.
 pub const PARTS: [&str; 2] = ["_real", "_imag"];
+
+/// Whether a field is named as a part of another would be. What has that name may then be that part.
+pub fn is_like_a_part(name: &str) -> bool {
+    PARTS.iter().any(|part| name.ends_with(part))
+}
 
 pub const ZERO: Z = Z { re: 0.0, im: 0.0 };
 

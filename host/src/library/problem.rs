@@ -64,9 +64,9 @@ impl Problem {
     /// Replaces all the options by a case file's, and then by `keywords`: options' names with `_`, and their values as text.
     /// A switch takes `true` or `false`.
     pub fn parse<V: AsRef<OsStr>>(self, case: Option<&Path>, keywords: &[(String, V)]) -> Result<Self> {
-        let grammar = file::grammar();
+        let (grammar, mut doubts) = (file::grammar(), Vec::new());
         let mut arguments = case
-            .map(|case| file::arguments(case, grammar.clone()))
+            .map(|case| file::arguments(case, grammar.clone(), &mut |doubt| doubts.push(doubt)))
             .transpose()
             .map_err(Error::in_keywords)?
             .unwrap_or_default();
@@ -83,7 +83,7 @@ impl Problem {
                 arguments.extend((value == "true").then_some(flag));
             }
         }
-        Ok(Self { options: file::options(arguments).map_err(Error::in_keywords)?, ..self })
+        Ok(Self { options: Options { doubts, ..file::options(arguments).map_err(Error::in_keywords)? }, ..self })
     }
 
     /// The initial state, from memory.
@@ -336,7 +336,7 @@ impl Problem {
             (Err(error), None) => return Err(error),
         };
         let layout = kept.layout.take().ok_or(parawave_core::Error::Order)?;
-        Ok((Solution::new(layout, summary, kept), failure))
+        Ok((Solution::new(layout, summary, kept)?, failure))
     }
 
     /// Solves it without keeping its outputs in memory.

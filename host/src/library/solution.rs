@@ -5,6 +5,7 @@ use num_complex::Complex64;
 use serde_json::{Map, Value, json};
 
 use crate::equation::typed::Extent;
+use crate::error::{Result, system};
 use crate::fields::{PARTS, slowest_first, spectrum};
 use crate::files::write::{Layout, MEMBER};
 use crate::run::Kept;
@@ -67,14 +68,20 @@ impl std::fmt::Debug for Solution {
 }
 
 impl Solution {
-    pub(super) fn new(mut layout: Layout, summary: Summary, kept: Kept) -> Self {
+    pub(super) fn new(mut layout: Layout, summary: Summary, kept: Kept) -> Result<Self> {
         let (space, [x, y, z], records) = (layout.space(), layout.axes.clone().map(Array1::from), kept.times.len());
-        let shaped = |shape: &[usize], values| ArrayD::from_shape_vec(shape, values).unwrap_or_default();
+        let shaped = |shape: &[usize], values| {
+            ArrayD::from_shape_vec(shape, values).map_err(|_| system!("the outputs do not fill their shape"))
+        };
         let members = Vec::from_iter(layout.members.as_ref().map(|members| members.count));
         let fixed_shape = [&members[..], &space].concat();
-        let fixed = layout.fixed.drain(..).map(|(name, values)| (name, shaped(&fixed_shape, values))).collect();
+        let fixed = layout
+            .fixed
+            .drain(..)
+            .map(|(name, values)| Ok((name, shaped(&fixed_shape, values)?)))
+            .collect::<Result<_>>()?;
         let held = if kept.file.is_some() { 0 } else { records };
-        let values = shaped(&[&[held][..], &members, &[layout.fields.len()], &space].concat(), kept.fields);
+        let values = shaped(&[&[held][..], &members, &[layout.fields.len()], &space].concat(), kept.fields)?;
         let mut columns = vec![Vec::new(); layout.tracked.len()];
         for record in kept.tracked.chunks(layout.record_lens()[1].max(1)) {
             columns.iter_mut().zip(layout.split(record)).for_each(|(column, own)| column.extend(own.1));
@@ -85,13 +92,14 @@ impl Solution {
                 Extent::Spectrum => vec![variable.len],
                 Extent::Field => space.clone(),
             };
-            (variable.name.clone(), shaped(&[&[records][..], &members, &shape].concat(), column))
+            Ok((variable.name.clone(), shaped(&[&[records][..], &members, &shape].concat(), column)?))
         });
-        let (tracked, k, fields) = (tracked.collect(), layout.wavenumbers.clone().into(), layout.fields.clone());
+        let (tracked, k, fields) =
+            (tracked.collect::<Result<_>>()?, layout.wavenumbers.clone().into(), layout.fields.clone());
         let swept = layout.along_members().iter();
         let swept = swept.map(|(name, values)| (name.clone(), values.clone().into())).collect();
         let (times, file) = (kept.times.into(), kept.file);
-        Self { summary, times, x, y, z, fields, values, fixed, tracked, k, file, swept, layout }
+        Ok(Self { summary, times, x, y, z, fields, values, fixed, tracked, k, file, swept, layout })
     }
 
     /// One tracked formula.

@@ -59,11 +59,11 @@ fn link() -> &'static dyn Link {
     &*LAUNCHED.get().expect("only a group that was launched has several ranks").1
 }
 
-fn packed(value: &impl Serialize) -> Vec<u8> {
+pub fn packed(value: &impl Serialize) -> Vec<u8> {
     postcard::to_stdvec(value).expect("a value that ranks share has a known length")
 }
 
-fn unpacked<T: DeserializeOwned>(bytes: &[u8]) -> T {
+pub fn unpacked<T: DeserializeOwned>(bytes: &[u8]) -> T {
     postcard::from_bytes(bytes).expect("the ranks at one meeting share values of one type")
 }
 

@@ -5,7 +5,7 @@ mod layers;
 use parawave_core::Grid;
 
 use super::ruler::Ruler;
-use super::{AXES, Edition, Group, PARTS, Snapshot, place, spelt};
+use super::{AXES, Edition, Group, PARTS, Snapshot, is_like_a_part, place, spelt};
 use crate::error::{Result, ensure, input};
 
 /// Fields on an even grid whose end point is not repeated.
@@ -211,12 +211,12 @@ impl Periodic {
     }
 
     pub fn is_complex(&self, name: &str) -> bool {
-        self.plane(name).is_none() && self.plane(&format!("{name}{}", PARTS[1])).is_some()
+        (self.plane(name).is_none() || is_like_a_part(name)) && self.plane(&format!("{name}{}", PARTS[1])).is_some()
     }
 
     /// A field's real and imaginary parts, if it has that field.
     pub fn parts(&self, name: &str) -> Option<[Vec<f64>; 2]> {
-        match self.plane(name) {
+        match self.plane(name).filter(|_| !self.is_complex(name)) {
             Some(real) => Some([real.to_vec(), vec![0.0; real.len()]]),
             None => Some([
                 self.plane(&format!("{name}{}", PARTS[0]))?.to_vec(),

@@ -1,7 +1,8 @@
 //! A run's tracked formulas, as far as a picture needs them.
 
-use super::arrays::{Source, tracked_names};
+use super::arrays::tracked_names;
 use super::spread;
+use super::variable::Source;
 use crate::equation::typed::{Extent, Tracked, Tracks};
 use crate::error::{Result, ensure, input};
 

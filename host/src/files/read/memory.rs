@@ -1,11 +1,26 @@
 //! A state that is already in memory.
 
-use ndarray::{ArrayD, ArrayView, Axis, Dimension, IxDyn};
+use std::ops::Range;
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
+
+use ndarray::{ArrayD, ArrayView, Dimension, IxDyn};
 use num_complex::Complex64;
 use serde_json::{Map, Value};
 
-use super::arrays::{Part, Pick, Source, Variable, WHOLE};
-use crate::error::Result;
+use super::variable::{Part, Source, Variable, WHOLE};
+use crate::error::{Result, ensure, input};
+
+type Read = dyn Fn(&[Range<usize>]) -> Result<Vec<f64>, String> + Send + Sync;
+
+/// What gives an array's values. Nothing is changed through it, so a panic leaves a state as it was.
+struct Reader(AssertUnwindSafe<Box<Read>>);
+
+impl std::fmt::Debug for Reader {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        f.write_str("..")
+    }
+}
 
 /// An initial state in memory: named arrays, read by the rules of a netCDF file.
 ///
@@ -21,7 +36,7 @@ use crate::error::Result;
 /// ```
 #[derive(Clone, Debug, Default)]
 pub struct State {
-    arrays: Vec<(Variable, Vec<ArrayD<f64>>)>,
+    arrays: Vec<(Variable, Arc<Reader>)>,
     attributes: Map<String, Value>,
 }
 
@@ -35,10 +50,47 @@ impl State {
     }
 
     /// Adds an array as its real part, and any imaginary one.
-    pub(crate) fn with_parts(mut self, name: &str, parts: Vec<ArrayD<f64>>) -> Self {
+    pub(crate) fn with_parts(self, name: &str, parts: Vec<ArrayD<f64>>) -> Self {
         let (shape, is_complex) = (parts[0].shape().to_vec(), parts.len() > 1);
+        self.with_reader(name, &shape, is_complex, move |ranges| {
+            let mut values = Vec::new();
+            for part in &parts {
+                let part = part.slice_each_axis(|axis| ranges[axis.axis.index()].clone().into());
+                match part.as_slice() {
+                    Some(run) => values.extend(run),
+                    None => values.extend(part),
+                }
+            }
+            Ok(values)
+        })
+    }
+
+    /// Adds an array that is read only as far as it is needed, and only once there is known to be room for that.
+    ///
+    /// `read` is given a range of indices along each axis, on any thread. It returns those values with the last axis varying
+    /// fastest, or else the cause of its failure. For a complex array it returns all real parts, and then all imaginary ones.
+    ///
+    /// ```
+    /// // Only the last of a million times is read.
+    /// let history = parawave::State::new().with_reader("u", &[1_000_000, 16], false, |ranges| {
+    ///     assert_eq!(ranges, [999_999..1_000_000, 0..16]);
+    ///     Ok(vec![2.0; 16])
+    /// });
+    /// let decay = parawave::Problem::new().equation("dt(u) = -u").state(history.dimensions(&["time", "x"]));
+    /// assert_eq!(decay.solve()?.values[[0, 0, 0]], 2.0);
+    /// # Ok::<(), parawave::Error>(())
+    /// ```
+    #[must_use]
+    pub fn with_reader(
+        mut self,
+        name: &str,
+        shape: &[usize],
+        is_complex: bool,
+        read: impl Fn(&[Range<usize>]) -> Result<Vec<f64>, String> + Send + Sync + 'static,
+    ) -> Self {
+        let variable = Variable { name: name.into(), shape: shape.into(), is_complex, ..Variable::default() };
         self.arrays.retain(|array| array.0.name != name);
-        self.arrays.push((Variable { name: name.into(), shape, is_complex, ..Variable::default() }, parts));
+        self.arrays.push((variable, Arc::new(Reader(AssertUnwindSafe(Box::new(read))))));
         self
     }
 
@@ -57,8 +109,17 @@ impl State {
 
     /// Gives the last array's units, such as `km`.
     #[must_use]
-    pub fn units(mut self, units: &str) -> Self {
-        self.arrays.last_mut().into_iter().for_each(|array| array.0.units = units.into());
+    pub fn units(self, units: &str) -> Self {
+        self.attribute("units", units)
+    }
+
+    /// Gives the last array an attribute, which means what it would in a netCDF file: `units`, `axis`, `scale_factor`,
+    /// `add_offset`, `_FillValue` or `missing_value`. Any other has no effect.
+    #[must_use]
+    pub fn attribute(mut self, key: &str, value: impl Into<Value>) -> Self {
+        if let Some((variable, _)) = self.arrays.last_mut() {
+            variable.note(key, &value.into());
+        }
         self
     }
 
@@ -88,27 +149,15 @@ impl Source for &State {
         self.attributes.clone()
     }
 
-    fn read_of(
-        &mut self,
-        Part { member, slab }: Part,
-        variable: usize,
-        time: Option<usize>,
-        records: &[usize],
-    ) -> Result<Vec<Vec<f64>>> {
-        let record = |&index: &usize| {
-            let mut values = Vec::new();
-            for mut part in self.arrays[variable].1.iter().map(|part| part.view()) {
-                for Pick { axis, index } in member.into_iter().chain(time.map(|axis| Pick { axis, index })) {
-                    part.collapse_axis(Axis(axis), index);
-                }
-                slab.iter().for_each(|(axis, points)| part.slice_axis_inplace(Axis(*axis), points.clone().into()));
-                match part.as_slice() {
-                    Some(run) => values.extend(run),
-                    None => values.extend(part),
-                }
-            }
-            values
+    fn read_of(&mut self, part: Part, index: usize, time: Option<usize>, records: &[usize]) -> Result<Vec<Vec<f64>>> {
+        let (Variable { name, shape, is_complex, .. }, reader) = &self.arrays[index];
+        let record = |&record: &usize| {
+            let ranges = part.ranges(shape, time, record);
+            let values = (reader.0.0)(&ranges).map_err(|cause| input!("{name} cannot be read: {cause}"))?;
+            let wanted = ranges.iter().map(ExactSizeIterator::len).product::<usize>() * (1 + usize::from(*is_complex));
+            ensure!(values.len() == wanted, "{name} gave {} numbers, where {wanted} were asked for", values.len());
+            Ok(values)
         };
-        Ok(records.iter().map(record).collect())
+        records.iter().map(record).collect()
     }
 }

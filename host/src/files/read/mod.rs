@@ -1,7 +1,15 @@
 //! States from users' files, and from memory.
+//!
+//! Each kind of container only describes its arrays, as `variable` lays down. `conventions`, `axes`, `coordinates` and `arrays`
+//! then say what they mean. A table has no arrays, so it has its own way.
 
 mod arrays;
+mod axes;
+mod conventions;
+mod coordinates;
 mod curves;
+#[cfg(feature = "netcdf4")]
+mod hdf5;
 mod memory;
 mod names;
 mod netcdf;
@@ -9,6 +17,8 @@ mod npy;
 mod stack;
 mod table;
 mod text;
+mod variable;
+mod whole;
 
 use std::fs::File;
 use std::io::Read;
@@ -17,13 +27,14 @@ use std::sync::Mutex;
 
 pub use curves::Curves;
 pub use memory::State;
-pub use names::Wanted;
+pub use names::{NO_EQUATION, Wanted};
 use parawave_core::Grid;
 use serde_json::{Map, Value};
 pub use stack::{Stack, Unnamed};
 pub use text::small_text;
 
-use self::arrays::Source;
+use self::conventions::Decoded;
+use self::variable::Source;
 use crate::error::{OnFile, Result, ensure, input, lock};
 use crate::fields::{Group, Snapshot, check_memory};
 
@@ -47,15 +58,15 @@ fn source(path: &Path) -> Result<Option<Box<dyn Source + '_>>> {
     File::open(path)?.take(8).read_to_end(&mut magic)?;
     let extension = super::paths::extension(path);
     Err(match &magic[..] {
-        [0x93, b'N', b'U', b'M', ..] => return Ok(Some(Box::new(npy::Numpy::open(path, false)?))),
-        [b'P', b'K', 3 | 5, ..] => return Ok(Some(Box::new(npy::Numpy::open(path, true)?))),
+        [0x93, b'N', b'U', b'M', ..] => return Ok(Some(Box::new(Decoded::new(npy::Numpy::open(path, false)?)))),
+        [b'P', b'K', 3 | 5, ..] => return Ok(Some(Box::new(Decoded::new(npy::Numpy::open(path, true)?)))),
         [0x89, b'H', b'D', b'F', ..] if cfg!(not(feature = "netcdf4")) => {
             input!(
                 "this is netCDF-4 or HDF5, which this build leaves out: save it as classic netCDF, or open it with xarray in Python"
             )
         }
         [b'C', b'D', b'F', 1..=5, ..] | [0x89, b'H', b'D', b'F', ..] => {
-            return Ok(Some(Box::new(netcdf::Netcdf::open(path)?)));
+            return Ok(Some(Box::new(Decoded::new(netcdf::Netcdf::open(path)?))));
         }
         [] => input!("the file is empty"),
         [0x1f, 0x8b, ..] => input!("the file is compressed with gzip: unpack it first"),
@@ -76,14 +87,18 @@ impl<'a> Input<'a> {
     /// The content tells the format.
     pub fn open(path: &'a Path) -> Result<Self> {
         let kind = std::fs::metadata(path).on("read", path)?;
-        let is_zarr = [".zgroup", "zarr.json"].iter().any(|mark| path.join(mark).exists());
-        ensure!(!is_zarr, "{} is a Zarr store, which cannot be read: save it as netCDF", path.display());
+        let is_zarr = [".zgroup", ".zarray", "zarr.json"].iter().any(|mark| path.join(mark).exists());
+        ensure!(
+            !is_zarr,
+            "{} is a Zarr store: open it in Python, as parawave.run(initial=xarray.open_zarr(PATH)), or save it as netCDF",
+            path.display()
+        );
         ensure!(kind.is_file(), "{} is not a regular file", path.display());
         Ok(Self { name: path, source: source(path).map_err(|error| error.of(path))?, shared: None })
     }
 
     pub fn of_state(state: &'a State) -> Self {
-        Self { name: "initial".as_ref(), source: Some(Box::new(state)), shared: None }
+        Self { name: "initial".as_ref(), source: Some(Box::new(Decoded::new(state))), shared: None }
     }
 
     /// The settings of the run that wrote it, if one did.

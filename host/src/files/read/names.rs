@@ -3,7 +3,10 @@
 use crate::equation::Compiled;
 use crate::equation::typed::{self, Text};
 use crate::error::{Result, input};
-use crate::fields::{Group, PARTS};
+use crate::fields::{Group, PARTS, is_like_a_part};
+
+/// What to add to a message that speaks of the default model, to a user who may not have meant it.
+pub const NO_EQUATION: &str = "; --equation is missing, so the default model is solved";
 
 /// The fields that an equation wants of a file.
 #[derive(Clone, Default)]
@@ -16,6 +19,8 @@ pub struct Wanted {
     pub shorthands: Vec<String>,
     pub is_ode: bool,
     pub is_shallow_water: bool,
+    /// Whether it is shallow water only because the user named no equation and no model.
+    pub is_default: bool,
     pub may_be_complex: bool,
     /// Whether the state may be in 3-D, and whether it must.
     pub may_be_box: bool,
@@ -39,6 +44,21 @@ impl Wanted {
             needs_y: text.least_dims > 1,
             ..Self::default()
         }
+    }
+
+    /// Whether a name is the very one of a field or of one of its parts. A fixed `z` may be the coordinate.
+    pub fn owns(&self, name: &str) -> bool {
+        let is_its = |field: &String| {
+            bare(name).strip_prefix(field).is_some_and(|rest| rest.is_empty() || PARTS.contains(&rest))
+        };
+        self.fields.iter().chain(self.fixed.iter().filter(|&fixed| fixed != "z")).any(is_its)
+    }
+
+    /// The field that has this very name, or has it as its usual one.
+    pub fn spelt_as(&self, name: &str) -> Option<&str> {
+        let usual = [("u", "v1"), ("v", "v2"), ("eta", "h")].into_iter().filter(|_| self.is_shallow_water);
+        let name = usual.fold(bare(name), |name, (usual, own)| if name == usual { own } else { name });
+        self.fields.iter().chain(&self.fixed).map(String::as_str).find(|&field| field == name && name != "z")
     }
 
     /// Wants these of its fields alone.
@@ -106,8 +126,9 @@ pub fn find_one(names: &[String], field: &str, wanted: &Wanted) -> Result<Option
         "v2" => (&["v"], &["vbar", "vo", "vvel"]),
         _ => (&["eta", "η"], &["zeta", "ssh", "zos", "etan"]),
     };
-    let is_taken =
-        |name: &str| bare(name) != field && wanted.fields.iter().chain(&wanted.fixed).any(|other| other == bare(name));
+    // The time `t` is no field `T`.
+    let others = || wanted.fields.iter().chain(&wanted.fixed).map(String::as_str).chain(["x", "y", "z", "t", "time"]);
+    let is_taken = |name: &str| bare(name) != field && others().any(|other| other == bare(name));
     let tiers: [&dyn Fn(&str) -> bool; 3] = [
         &|name| bare(name) == field && usual.is_empty(),
         &|name| !is_taken(name) && (bare(name).eq_ignore_ascii_case(field) || usual.contains(&&*plain_name(name))),
@@ -132,7 +153,7 @@ pub fn find_fields(names: &[String], wanted: &Wanted) -> Result<Vec<(String, Opt
         let whole = find_one(names, field, wanted)?;
         let parts = PARTS.map(|part| format!("{field}{part}"));
         let places = [find_one(names, &parts[0], &Wanted::default())?, find_one(names, &parts[1], &Wanted::default())?];
-        if whole.is_none() && places.iter().all(Option::is_some) {
+        if (whole.is_none() || is_like_a_part(field)) && places.iter().all(Option::is_some) {
             crate::error::ensure!(
                 wanted.may_be_complex,
                 "{field} is complex, and the fields of {} are real",
@@ -151,12 +172,14 @@ pub fn find_fields(names: &[String], wanted: &Wanted) -> Result<Vec<(String, Opt
             let others =
                 others.iter().find(|other| other.0 == field && wanted.is_shallow_water).map_or("", |other| other.1);
             let shorthand = names.iter().find(|name| wanted.shorthands.contains(name));
-            let advice = shorthand.map_or(String::new(), |name| {
+            let advice = shorthand.map_or(String::from(if wanted.is_default { NO_EQUATION } else { "" }), |name| {
                 format!(
                     ": {name} = … in the equation makes {name} a shorthand, so swap its sides to make {name} the field"
                 )
             });
-            Err(input!("it has no field {field}{others} among {:?}{advice}", &names[..names.len().min(12)]))
+            let among: Vec<_> = names.iter().take(12).map(|name| format!("{name:?}")).collect();
+            let among = if among.is_empty() { "its contents".into() } else { among.join(", ") };
+            Err(input!("it has no field {field}{others} among {among}{advice}"))
         }
     }
 }

@@ -1,20 +1,28 @@
 //! netCDF, classic and version 4, and plain HDF5.
 
+use std::ops::Range;
 use std::path::Path;
 
-use netcdf_reader::{NcFile, NcGroup, NcMetadataMode, NcOpenOptions, NcSliceInfo, NcSliceInfoElem, NcType, NcVariable};
+use netcdf_reader::{
+    NcAttribute, NcFile, NcGroup, NcMetadataMode, NcOpenOptions, NcSliceInfo, NcSliceInfoElem, NcType, NcVariable,
+};
 use serde_json::{Map, Value, json};
 
-use super::arrays::{Part, Source, Variable};
+#[cfg(feature = "netcdf4")]
+use super::hdf5::Hdf5;
+use super::variable::{Part, Source, Variable};
 use crate::error::{Error, Result, input};
 
 pub struct Netcdf {
     file: NcFile,
     /// Those of every group, by path.
-    variables: Vec<(String, NcVariable)>,
+    variables: Vec<Variable>,
+    attributes: Map<String, Value>,
+    #[cfg(feature = "netcdf4")]
+    hdf5: Option<Hdf5>,
 }
 
-fn damaged(error: netcdf_reader::Error) -> Error {
+pub fn damaged(error: impl std::fmt::Display) -> Error {
     let text = error.to_string();
     // The numbers are those of the HDF Group's register of filters.
     let filters =
@@ -43,8 +51,42 @@ fn default_fill(variable: &NcVariable) -> Option<f64> {
     }
 }
 
-fn gather(group: &NcGroup, path: &str, all: &mut Vec<(String, NcVariable)>) {
-    all.extend(group.variables.iter().map(|variable| (format!("{path}{}", variable.name()), variable.clone())));
+fn entry(attribute: &NcAttribute) -> (String, Value) {
+    let value = attribute.value.as_string().map_or_else(|| json!(attribute.value.as_f64()), Value::String);
+    (attribute.name.clone(), value)
+}
+
+/// What a type holds, unless that is plain numbers.
+fn other_contents(kind: &NcType) -> Option<&'static str> {
+    match kind {
+        NcType::Char | NcType::String => Some("text"),
+        NcType::Enum { .. } => Some("labels or truth values"),
+        NcType::Compound { .. } => Some("records"),
+        NcType::Opaque { .. } => Some("raw bytes"),
+        NcType::Array { .. } | NcType::VLen { .. } => Some("a list at each point"),
+        _ => None,
+    }
+}
+
+fn describe(name: String, stored: &NcVariable) -> Variable {
+    let mut variable = Variable {
+        shape: stored.dimensions().iter().map(|dimension| dimension.size as usize).collect(),
+        dimensions: stored.dimensions().iter().map(|dimension| dimension.name.clone()).collect(),
+        fault: other_contents(stored.dtype())
+            .map(|contents| input!("{name} holds {contents}, where numbers are needed")),
+        name,
+        ..Variable::default()
+    };
+    for (key, value) in stored.attributes().iter().map(entry) {
+        variable.note(&key, &value);
+    }
+    // The library itself looks for the missing values that attributes name.
+    variable.packing.missing = default_fill(stored).into_iter().collect();
+    variable
+}
+
+fn gather(group: &NcGroup, path: &str, all: &mut Vec<Variable>) {
+    all.extend(group.variables.iter().map(|variable| describe(format!("{path}{}", variable.name()), variable)));
     group.groups.iter().for_each(|inner| gather(inner, &format!("{path}{}/", inner.name.trim_matches('/')), all));
 }
 
@@ -54,73 +96,37 @@ impl Netcdf {
         let options = NcOpenOptions { metadata_mode: NcMetadataMode::Lossy, ..NcOpenOptions::default() };
         let (file, mut variables) = (NcFile::open_with_options(path, options).map_err(damaged)?, Vec::new());
         gather(file.root_group().map_err(damaged)?, "", &mut variables);
-        Ok(Self { file, variables })
+        Ok(Self {
+            attributes: file.global_attributes().map_err(damaged)?.iter().map(entry).collect(),
+            #[cfg(feature = "netcdf4")]
+            hdf5: file.as_classic().is_none().then(|| Hdf5::open(path, &mut variables)).transpose()?,
+            file,
+            variables,
+        })
     }
 }
 
 impl Source for Netcdf {
     fn variables(&self) -> Vec<Variable> {
-        let describe = |(name, variable): &(String, NcVariable)| {
-            let text =
-                |key| variable.attribute(key).and_then(|attribute| attribute.value.as_string()).unwrap_or_default();
-            let all = variable.dimensions();
-            let is_unnamed =
-                all.iter().all(|dimension| dimension.name.trim_start_matches("phony_").starts_with("dim_"));
-            Variable {
-                name: name.clone(),
-                shape: all.iter().map(|dimension| dimension.size as usize).collect(),
-                dimensions: all.iter().filter(|_| !is_unnamed).map(|dimension| dimension.name.clone()).collect(),
-                units: text("units"),
-                axis: text("axis"),
-                ..Variable::default()
-            }
-        };
-        self.variables.iter().map(describe).collect()
+        self.variables.clone()
     }
 
     fn attributes(&self) -> Map<String, Value> {
-        let all = self.file.global_attributes().unwrap_or_default().iter();
-        all.map(|own| {
-            (own.name.clone(), own.value.as_string().map_or_else(|| json!(own.value.as_f64()), Value::String))
-        })
-        .collect()
+        self.attributes.clone()
     }
 
-    fn read_of(
-        &mut self,
-        Part { member, slab }: Part,
-        variable: usize,
-        time: Option<usize>,
-        records: &[usize],
-    ) -> Result<Vec<Vec<f64>>> {
-        let (path, variable) = &self.variables[variable];
-        let number = |key| variable.attribute(key).and_then(|attribute| attribute.value.as_f64());
-        let (fill, scale, offset) =
-            (default_fill(variable), number("scale_factor").unwrap_or(1.0), number("add_offset"));
-        let unpack = |&value: &f64| {
-            if Some(value) == fill { f64::NAN } else { offset.map_or(value * scale, |offset| value * scale + offset) }
-        };
+    fn read_of(&mut self, part: Part, index: usize, time: Option<usize>, records: &[usize]) -> Result<Vec<Vec<f64>>> {
+        let variable = &self.variables[index];
         let record = |&record: &usize| {
-            let select = |(axis, end)| {
-                if Some(axis) == time {
-                    NcSliceInfoElem::Index(record as u64)
-                } else if let Some(member) = member.filter(|member| member.axis == axis) {
-                    NcSliceInfoElem::Index(member.index as u64)
-                } else if let Some((_, points)) = slab.as_ref().filter(|slab| slab.0 == axis) {
-                    NcSliceInfoElem::Slice { start: points.start as u64, end: points.end as u64, step: 1 }
-                } else {
-                    NcSliceInfoElem::Slice { start: 0, end, step: 1 }
-                }
-            };
-            let selections =
-                variable.dimensions().iter().map(|dimension| dimension.size).enumerate().map(select).collect();
-            Ok(self
-                .file
-                .read_variable_slice_masked(path, &NcSliceInfo { selections })
-                .map_err(damaged)?
-                .iter()
-                .map(unpack)
-                .collect())
+            let ranges = part.ranges(&variable.shape, time, record);
+            #[cfg(feature = "netcdf4")]
+            if let Some(hdf5) = self.hdf5.as_ref().filter(|_| variable.is_complex) {
+                return hdf5.read_complex(&variable.name, &ranges);
+            }
+            let select =
+                |own: Range<usize>| NcSliceInfoElem::Slice { start: own.start as u64, end: own.end as u64, step: 1 };
+            let selection = NcSliceInfo { selections: ranges.into_iter().map(select).collect() };
+            Ok(self.file.read_variable_slice_masked(&variable.name, &selection).map_err(damaged)?.into_iter().collect())
         };
         records.iter().map(record).collect()
     }

@@ -10,7 +10,7 @@ use ndarray::{ArrayD, IxDyn, ShapeBuilder};
 use zip::ZipArchive;
 
 use super::FILE_BYTES;
-use super::arrays::{Part, Pick, Source, Variable, WHOLE};
+use super::variable::{Part, Pick, Source, Variable, WHOLE};
 use crate::error::{Result, ensure, input};
 
 /// An array is read from end to end, so an ensemble's members are read ahead: in at most so many passes, of at least so many values.
@@ -55,6 +55,11 @@ impl Header {
             | [order, kind @ (b'i' | b'u'), size @ (b'1' | b'2' | b'4' | b'8')] => (order, kind, size - b'0'),
             [order, b'c', b'8'] => (order, b'c', 4),
             [order, b'c', b'1', b'6'] => (order, b'c', 8),
+            _ if kind == "records" => {
+                return Err(input!(
+                    "its values are records: save their columns with numpy.savez, or pass the array in Python"
+                ));
+            }
             _ => return Err(input!("its values are {kind}, and must be float32, float64, complex or integers")),
         };
         let shape = entry("shape").and_then(|rest| rest.strip_prefix('(')?.split_once(')')).ok_or_else(damaged)?.0;
@@ -136,9 +141,8 @@ impl Header {
             if !self.is_fortran {
                 return values;
             }
-            ArrayD::from_shape_vec(IxDyn(&inner).f(), values)
-                .map(|array| array.into_iter().collect())
-                .unwrap_or_default()
+            let array = ArrayD::from_shape_vec(IxDyn(&inner).f(), values);
+            array.expect("the runs that were read make up this shape").into_iter().collect()
         };
         Ok(stored
             .into_iter()

@@ -7,8 +7,8 @@ use std::sync::Mutex;
 use serde_json::{Map, Value};
 
 use super::Input;
-use super::arrays::{Part, Pick, Source, Variable, WHOLE};
-use super::names::{Role, plain_name, role};
+use super::names::{Role, Wanted, plain_name, role};
+use super::variable::{Part, Pick, Source, Variable, WHOLE};
 use crate::error::{Result, ensure, lock};
 use crate::fields::{PARTS, Snapshot, Z};
 use crate::files::write::{MEMBER, SEEDS, SWEPT};
@@ -17,7 +17,7 @@ use crate::files::write::{MEMBER, SEEDS, SWEPT};
 pub struct Unnamed {
     /// The count that was asked for, if one was.
     pub members: Option<usize>,
-    pub fields: usize,
+    pub wanted: Wanted,
     /// The dimensions that a state may have.
     pub dims: RangeInclusive<usize>,
 }
@@ -26,25 +26,28 @@ impl Unnamed {
     /// The axis of so many `members` in one of some arrays. It is the first, or it follows time.
     fn axis(&self, members: usize, array: &Variable, all: &[Variable]) -> Option<usize> {
         let len_of = |of: Role| {
-            all.iter().find(|own| own.shape.len() == 1 && role(&own.name) == Some(of)).map(|own| own.shape[0])
+            let mut labels = all.iter().filter(|own| !self.wanted.owns(&own.name));
+            labels.find(|own| own.shape.len() == 1 && role(&own.name) == Some(of)).map(|own| own.shape[0])
         };
+        let is_coordinate =
+            ["x", "y", "z", "t", "time"].contains(&&*plain_name(&array.name)) && !self.wanted.owns(&array.name);
         let is_space = |space: &[usize]| self.dims.contains(&space.len());
         match array.shape[..] {
             [_, count, fields, ref space @ ..]
-                if array.name == WHOLE && (count, fields) == (members, self.fields) && is_space(space) =>
+                if array.name == WHOLE && (count, fields) == (members, self.wanted.fields.len()) && is_space(space) =>
             {
                 Some(1)
             }
             [count, fields, ref space @ ..]
-                if array.name == WHOLE && (count, fields) == (members, self.fields) && is_space(space) =>
+                if array.name == WHOLE && (count, fields) == (members, self.wanted.fields.len()) && is_space(space) =>
             {
                 Some(0)
             }
             [count, ref space @ ..] if array.name == WHOLE => {
-                (count == members && self.fields == 1 && is_space(space)).then_some(0)
+                (count == members && self.wanted.fields.len() == 1 && is_space(space)).then_some(0)
             }
             // A coordinate, as a line or as a mesh.
-            _ if ["x", "y", "z", "t", "time"].contains(&&*plain_name(&array.name)) && *self.dims.end() > 0 => None,
+            _ if is_coordinate && *self.dims.end() > 0 => None,
             [count, _] if len_of(Role::Y) == Some(count) => None,
             [times, count, ref space @ ..]
                 if len_of(Role::Time) == Some(times) && count == members && is_space(space) =>
@@ -75,8 +78,9 @@ pub struct Stack<'a> {
 impl<'a> Stack<'a> {
     pub fn new(Input { name, source, .. }: Input<'a>, unnamed: Option<Unnamed>) -> Result<Self> {
         let all = source.as_ref().map(|source| source.variables()).unwrap_or_default();
-        let listed =
-            all.iter().find(|own| own.dimensions.is_empty() && own.shape.len() == 1 && plain_name(&own.name) == MEMBER);
+        let is_field = |own: &Variable| unnamed.as_ref().is_some_and(|unnamed| unnamed.wanted.owns(&own.name));
+        let is_line = |own: &Variable| own.dimensions.is_empty() && own.shape.len() == 1;
+        let listed = all.iter().find(|own| is_line(own) && plain_name(&own.name) == MEMBER && !is_field(own));
         let count = listed.map(|listed| listed.shape[0]).or(unnamed.as_ref().and_then(|unnamed| unnamed.members));
         let axis = |variable: &Variable| match variable.dimensions.is_empty() {
             true => unnamed.as_ref()?.axis(count?, variable, &all),
@@ -97,7 +101,7 @@ impl<'a> Stack<'a> {
 
         let (mut variables, mut members) = (all, None);
         for (variable, axis) in variables.iter_mut().zip(&axes).filter_map(|(own, axis)| Some((own, (*axis)?))) {
-            let len = variable.shape.remove(axis);
+            let len = variable.shape[axis];
             let first = *members.get_or_insert(len);
             ensure!(
                 len == first,
@@ -105,9 +109,7 @@ impl<'a> Stack<'a> {
                 name.display(),
                 variable.name
             );
-            if !variable.dimensions.is_empty() {
-                variable.dimensions.remove(axis);
-            }
+            *variable = std::mem::take(variable).without_axis(axis);
         }
         let attributes = source.as_ref().map(|source| source.attributes()).unwrap_or_default();
         Ok(Self {

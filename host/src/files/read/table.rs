@@ -87,7 +87,9 @@ fn find_header(open: Open, wanted: &Wanted) -> Result<Header> {
             if names.len() > 1 && names.iter().all(|cell| number(cell).is_some()) && !text.starts_with(COMMENTS) {
                 return Ok(header.is_none() && line < HEADER_WITHIN);
             }
-            let column = |known: &[&str]| names.iter().position(|name| known.contains(&&*plain_name(name)));
+            let column = |known: &[&str]| {
+                names.iter().position(|name| known.contains(&&*plain_name(name)) && !wanted.owns(name))
+            };
             match find_fields(&names, wanted) {
                 // One word of a title can pass for a lone field.
                 Ok(_)
@@ -103,7 +105,7 @@ fn find_header(open: Open, wanted: &Wanted) -> Result<Header> {
                         separator,
                         units: names.iter().map(|name| unit_in(name)).collect(),
                         keys: [column(&["t", "time"]), space("x"), space("y")],
-                        z: space("z").filter(|_| wanted.may_be_box && !wanted.fields.iter().any(|field| field == "z")),
+                        z: space("z").filter(|_| wanted.may_be_box),
                         names,
                         fields,
                     });
