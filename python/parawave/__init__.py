@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     Path = str | os.PathLike[str]
-    Initial = Path | ArrayLike | Mapping[str, ArrayLike] | xr.Dataset
+    Initial = Path | ArrayLike | Mapping[str, ArrayLike] | xr.Dataset | xr.DataArray
 
 __all__ = ["ParawaveWarning", "SolveError", "run", "triads", "verify"]
 __version__ = VERSION
@@ -50,8 +50,8 @@ def run(
     case
         A TOML file of options. Keywords win over it.
     initial
-        A name, formulas, a file, an array indexed `([time,] field, [y,] x)`, a dict of arrays by field and coordinate,
-        or a dataset. A result, or one time of it, brings its equation and constants with it.
+        A name, formulas, a file, an array indexed `([time,] field, [[z,] y,] x)`, a dict of arrays or numbers by field
+        and coordinate, or a dataset. A result, or one time of it, brings its equation and constants with it.
         A dimension named `member` makes an ensemble, as does an array's first axis if `members` is its length.
     progress
         Whether a long run shows a bar. By default it does in a terminal and in a notebook.

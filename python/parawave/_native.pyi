@@ -1,10 +1,12 @@
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
+
+from ._state import Array, Attributes
 
 ALL_FIELDS: str
 VERSION: str
@@ -23,7 +25,7 @@ class Case:
         cls,
         case: str | None,
         keywords: Sequence[tuple[str, str]],
-        state: tuple[Sequence[tuple[str, NDArray[Any], Sequence[str], str]], str] | None,
+        state: tuple[Sequence[Array], Attributes] | None,
     ) -> Case: ...
     def solve(
         self, listener: _Listener, most_bytes: int | None
@@ -31,4 +33,5 @@ class Case:
     def triads(self, listener: _Listener, list: int) -> str: ...
     def verify(self, listener: _Listener) -> str: ...
 
+def panic(listener: _Listener, message: str) -> None: ...
 def main(arguments: Sequence[str]) -> int: ...

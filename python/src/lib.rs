@@ -1,16 +1,19 @@
 //! The library, for the Python package. Options and input are checked there, and nowhere else.
 
+mod state;
 mod watch;
 
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-use numpy::{Complex64, PyArray1, PyReadonlyArrayDyn};
+use numpy::PyArray1;
 use parawave::ndarray::ArrayD;
 use parawave::{ErrorKind, Models, Problem, Solution, State};
 use pyo3::exceptions::{PyBaseException, PyKeyboardInterrupt, PyOSError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 use serde_json::{Map, json};
+
+use crate::state::Described;
 
 pyo3::create_exception!(parawave, SolveError, PyRuntimeError, "The solution did not converge, blew up or overflowed.");
 
@@ -23,14 +26,6 @@ fn raise(error: parawave::Error) -> PyErr {
     }
 }
 
-#[derive(FromPyObject)]
-enum Values<'py> {
-    Real(PyReadonlyArrayDyn<'py, f64>),
-    Complex(PyReadonlyArrayDyn<'py, Complex64>),
-}
-
-/// A name, values, the names of the dimensions, and units.
-type Array<'py> = (String, Values<'py>, Vec<String>, String);
 type Flat<'py> = Bound<'py, PyArray1<f64>>;
 type Solved<'py> = (String, Vec<Flat<'py>>, Option<PathBuf>, Option<Py<PyBaseException>>);
 
@@ -47,7 +42,7 @@ fn flat(py: Python<'_>, array: ArrayD<f64>) -> Flat<'_> {
 fn interleave(solution: &mut Solution) {
     let cells = solution.x.len() * solution.y.len() * solution.z.len();
     let mut parts = vec![0.0; 2 * cells];
-    for field in solution.values.as_slice_mut().unwrap_or_default().chunks_exact_mut(2 * cells) {
+    for field in solution.values.as_slice_mut().expect("outputs are in C order").chunks_exact_mut(2 * cells) {
         parts.copy_from_slice(field);
         field.iter_mut().enumerate().for_each(|(index, value)| *value = parts[index % 2 * cells + index / 2]);
     }
@@ -56,22 +51,9 @@ fn interleave(solution: &mut Solution) {
 #[pymethods]
 impl Case {
     #[new]
-    fn new(
-        case: Option<PathBuf>,
-        keywords: Vec<(String, OsString)>,
-        state: Option<(Vec<Array>, String)>,
-    ) -> PyResult<Self> {
+    fn new(case: Option<PathBuf>, keywords: Vec<(String, OsString)>, state: Option<Described>) -> PyResult<Self> {
         let problem = Problem::new().parse(case.as_deref(), &keywords).map_err(raise)?;
-        let Some((arrays, attributes)) = state else { return Ok(Self(problem)) };
-        let empty = State::new().with_attributes(serde_json::from_str(&attributes).unwrap_or_default());
-        let state = arrays.iter().fold(empty, |state, (name, values, dimensions, units)| {
-            let state = match values {
-                Values::Real(values) => state.with(name, values.as_array()),
-                Values::Complex(values) => state.with_complex(name, values.as_array()),
-            };
-            state.dimensions(&dimensions.iter().map(String::as_str).collect::<Vec<_>>()).units(units)
-        });
-        Ok(Self(problem.state(state)))
+        Ok(Self(state.map(state::state).into_iter().fold(problem, Problem::state)))
     }
 
     /// A description in JSON, the arrays, any file that holds the fields, and the exception that cut the run short if one did.
@@ -123,10 +105,17 @@ fn main(py: Python, arguments: Vec<OsString>) -> u8 {
     py.detach(|| parawave::main_with(&Models::standard(), arguments))
 }
 
+/// Panics where a solve would run, so that the guard against that can be tested.
+#[pyfunction]
+fn panic(listener: &Bound<PyAny>, message: String) -> PyResult<()> {
+    watch::run(listener, |_| panic!("{message}"))
+}
+
 #[pymodule]
 fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<Case>()?;
     module.add_function(wrap_pyfunction!(main, module)?)?;
+    module.add_function(wrap_pyfunction!(panic, module)?)?;
     module.py().get_type::<SolveError>().setattr("result", module.py().None())?;
     module.add("SolveError", module.py().get_type::<SolveError>())?;
     module.add("ALL_FIELDS", State::ALL_FIELDS)?;

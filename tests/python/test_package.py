@@ -15,6 +15,7 @@ import xarray as xr
 from support import ROOT, report, run
 
 import parawave
+from parawave._listener import Listener
 
 X = np.arange(32) * 2 * np.pi / 32
 KDV = "dt(u) + u*dx(u) + nu*dx(u,3) = 0"
@@ -141,3 +142,9 @@ def test_the_notebook_and_the_manuals_code_run():
         blocks = re.findall("```python\n(.*?)```", (ROOT / page).read_text(), re.S)
         assert blocks
         subprocess.run([sys.executable, "-c", "".join(blocks)], check=True)
+
+
+def test_a_panic_is_an_exception_and_the_package_works_on():
+    with Listener(False) as listener, pytest.raises(RuntimeError, match="a fault in Parawave itself: on purpose"):
+        parawave._native.panic(listener, "on purpose")
+    assert digest(0.1) == run("--epsilon 0.1")["digest"]
