@@ -9,7 +9,7 @@ use crate::support::*;
 const CASE: &str = "--epsilon 0:0.1,7.03:0.05 --t-end 60.05 --fine-step 1e-3 --output-every 3";
 
 fn saved_slices(folder: &Folder) -> u64 {
-    let bytes = std::fs::read(folder.path("saved")).unwrap_or_default();
+    let bytes = if folder.path("saved").exists() { folder.read("saved") } else { Vec::new() };
     let mut values = serde_json::Deserializer::from_slice(bytes.get(28..).unwrap_or_default()).into_iter();
     values.next().map_or(0, |json: Result<serde_json::Value, _>| json.unwrap()["progress"]["slices"].as_u64().unwrap())
 }

@@ -43,7 +43,8 @@ pub fn draw_all(models: &Models, folder: &Path, announce: &dyn Fn(&Path) -> Resu
         picture::check(&picture)?;
         let figure = figure(models)?;
         figure.save(&picture)?;
-        paths::write_whole(&picture.with_extension("csv"), &figure.csv())?;
+        let table = picture.with_extension("csv");
+        paths::write_whole(&table, &figure.csv().on("write", &table)?)?;
         announce(&picture)?;
     }
     Ok(())

@@ -8,7 +8,7 @@ use parawave_core::modal::suits_frame;
 use parawave_core::number::{Fixed, Lane};
 
 use super::engines::{Order, setup};
-use super::{Equation, Hardware, Scalar, Simd, Stage, Worker};
+use super::{Equation, Hardware, Scalar, Stage, Worker};
 #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 use super::{engines::usable, lanes};
 use crate::error::Result;
@@ -46,7 +46,7 @@ macro_rules! on_each_vector {
             builders.extend($build);
         }
         #[cfg(target_arch = "x86_64")]
-        if $order.hardware.simd == Simd::Auto {
+        if $order.hardware.simd == super::Simd::Auto {
             let ($double, $single) =
                 (usable(lanes::WideF64::detect(), &$order), usable(lanes::WideF32::detect(), &$order));
             builders.extend($build);

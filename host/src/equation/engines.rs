@@ -4,7 +4,9 @@ use std::marker::PhantomData;
 
 use clap::ValueEnum;
 use parawave_core::coarse::{Propagator, Summing, Triads};
-use parawave_core::engine::{Engine, Kernels, Setup, has_batches};
+#[cfg(target_arch = "x86_64")]
+use parawave_core::engine::has_batches;
+use parawave_core::engine::{Engine, Kernels, Setup};
 use parawave_core::modal::large::{self, Factored};
 use parawave_core::modal::{MixedEngine, ModalEngine, OfModel, Products, System};
 use parawave_core::model::Model;

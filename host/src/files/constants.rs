@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 use parawave_core::window::Constants;
 use serde::{Deserialize, Serialize};
 
-use crate::error::{Result, ensure, input};
+use crate::error::{OnFile, Result, ensure, input};
 use crate::files::read::small_text;
 
 const VERSION: u32 = 1;
@@ -35,6 +35,6 @@ pub fn load(path: Option<&Path>) -> Result<Constants> {
 }
 
 pub fn save(path: &Path, constants: Constants) -> Result<()> {
-    let text = toml::to_string(&File { format: VERSION, constants }).unwrap_or_default();
+    let text = toml::to_string(&File { format: VERSION, constants }).on("write", path)?;
     super::paths::write_whole(path, format!("# Fitted by `parawave window`.\n{text}").as_bytes())
 }

@@ -125,7 +125,7 @@ fn relative(error: f64, size: f64) -> f64 {
 impl Gauge {
     pub fn new(case: &Case) -> Self {
         let (grid, parts) = (case.grid(), 1 + usize::from(case.equation.is_complex()));
-        // An equation that has no engine is refused when the run builds its own.
+        #[expect(clippy::disallowed_methods, reason = "the run meets the same error when it builds its own engine")]
         let least = case.least_sizes.get_or_init(|| pulses::least_sizes(case).unwrap_or_default());
         Self {
             grid,

@@ -9,7 +9,7 @@ use serde_json::{Map, Value, json};
 use super::checkpoint::{crc, difference};
 use crate::case::{Case, Options};
 use crate::drivers::World;
-use crate::error::{Result, input};
+use crate::error::{Result, input, system};
 use crate::files::paths::extension;
 
 /// A file is known by so many pieces of this many bytes, spread evenly over it.
@@ -18,7 +18,11 @@ const PIECE: u64 = 1 << 14;
 
 fn compare(own: Map<String, Value>, world: World) -> Result<()> {
     let texts = world.gather(&Value::from(own).to_string());
-    let all: Vec<_> = texts.iter().map(|text| serde_json::from_str(text).unwrap_or_default()).collect();
+    let all: Vec<_> = texts
+        .iter()
+        .map(|text| serde_json::from_str(text))
+        .collect::<Result<_, _>>()
+        .map_err(|error| system!("a rank sent a case that cannot be read ({error})"))?;
     match all.iter().enumerate().find_map(|(rank, own)| Some((rank, difference(own, &all[0])?))) {
         Some((rank, difference)) => Err(input!("rank {rank} was given another case than rank 0: {difference}")),
         None => Ok(()),

@@ -112,7 +112,7 @@ impl Image {
         {
             let (start, bytes) = (
                 segment.p_paddr(file.endian()).wrapping_sub(FLASH) as usize,
-                segment.data(file.endian(), &*self.elf).unwrap_or_default(),
+                segment.data(file.endian(), &*self.elf).map_err(|()| input!("a segment lies outside the image"))?,
             );
             ensure!(
                 bytes.is_empty() || start + bytes.len() <= 1024 * board.flash_kib as usize,

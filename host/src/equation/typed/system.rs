@@ -13,7 +13,7 @@ use super::products::{Products, Terms};
 use super::program::program;
 use super::value::{Store, Value};
 use super::{Setting, Text};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, input};
 use crate::fields::largest;
 
 /// A row, a column, and what multiplies there.
@@ -174,7 +174,8 @@ fn in_fields<'a>(text: &'a Text, setting: &'a Setting, epsilon: f64, parts: usiz
             let atom = Atom::Linear(Source::Field(parts * index + part), Operator::default());
             if part < parts { evaluator.store.atoms.alone(atom) } else { Ok(Polynomial::default()) }
         };
-        let value = Value::Fields([part(0).unwrap_or_default(), part(1).unwrap_or_default()]);
+        let refused = |cause| input!("{name}: {cause}");
+        let value = Value::Fields([part(0).map_err(refused)?, part(1).map_err(refused)?]);
         evaluator.names.insert(name.clone(), Some(value));
     }
     Ok(evaluator)

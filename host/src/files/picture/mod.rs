@@ -98,29 +98,33 @@ impl Figure {
     }
 
     /// Every plotted number, one point a row.
-    pub fn csv(&self) -> Vec<u8> {
+    pub fn csv(&self) -> Result<Vec<u8>, csv::Error> {
         let mut table = csv::Writer::from_writer(Vec::new());
         let (x, y) = self.0.first().map_or(("x", "y"), |panel| (panel.x.label(), panel.y.label()));
         let is_map = self.0.iter().any(|panel| matches!(panel.content, Content::Map(_)));
-        let _ = table.write_record(["panel", "series", x, y].into_iter().chain(is_map.then_some("value")));
+        table.write_record(["panel", "series", x, y].into_iter().chain(is_map.then_some("value")))?;
         for panel in &self.0 {
             let mut row = |series: &str, numbers: &[f64]| {
                 let numbers =
                     numbers.iter().map(|number| if number.is_finite() { format!("{number:?}") } else { String::new() });
-                let _ = table.write_record([panel.title.clone(), series.into()].into_iter().chain(numbers));
+                // A line among maps has no value.
+                let cells = [panel.title.clone(), series.into()].into_iter().chain(numbers).chain([String::new()]);
+                table.write_record(cells.take(4 + usize::from(is_map)))
             };
             match &panel.content {
                 Content::Lines(lines) => {
-                    lines.iter().for_each(|line| line.points.iter().for_each(|&(x, y)| row(&line.name, &[x, y])))
+                    lines
+                        .iter()
+                        .try_for_each(|line| line.points.iter().try_for_each(|&(x, y)| row(&line.name, &[x, y])))?;
                 }
                 Content::Map(Map { label, x, y, values, .. }) => {
                     values
                         .iter()
                         .enumerate()
-                        .for_each(|(cell, &value)| row(label, &[x[cell % x.len()], y[cell / x.len()], value]));
+                        .try_for_each(|(cell, &value)| row(label, &[x[cell % x.len()], y[cell / x.len()], value]))?;
                 }
             }
         }
-        table.into_inner().unwrap_or_default()
+        table.into_inner().map_err(|error| error.into_error().into())
     }
 }

@@ -32,7 +32,8 @@ pub fn header(layout: &Layout) -> Vec<u8> {
         }
     }
     let mut writer = csv::Writer::from_writer(Vec::new());
-    writer.write_record(names).ok().and_then(|()| writer.into_inner().ok()).unwrap_or_default()
+    writer.write_record(names).expect("one row fits in memory");
+    writer.into_inner().expect("one row fits in memory")
 }
 
 fn row<'a>(keys: &str, values: impl Iterator<Item = &'a f64>, bytes: &mut Vec<u8>) {

@@ -14,7 +14,7 @@ use super::writing::{Exported, check_prefix};
 use crate::case::{Case, Options, default_accuracy};
 use crate::drivers::board::Target;
 use crate::equation::Transform;
-use crate::error::{Result, ensure, input};
+use crate::error::{ErrorKind, Result, ensure, input};
 use crate::files::paths;
 use crate::observer::Relay;
 use crate::run::{Request, Summary};
@@ -119,7 +119,11 @@ fn by_parareal<'a>(case: &'a Case, ram: Ram, most: Option<u64>, relay: &mut Rela
     if !is_open || case.timeline.has_schedule() {
         return Ok(None);
     }
-    let blocks = noting::blocks(case, &mut Relay::new(&mut ())).unwrap_or_default();
+    let blocks = match noting::blocks(case, &mut Relay::new(&mut ())) {
+        // Serial steps may still hold where Parareal does not.
+        Err(error) if error.kind() == ErrorKind::Diverged => return Ok(None),
+        blocks => blocks?,
+    };
     let Some((taken, _)) = blocks.iter().rev().find(|entry| entry.0.coarse.is_some() && entry.0.slices > 2) else {
         return Ok(None);
     };

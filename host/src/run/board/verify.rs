@@ -3,7 +3,7 @@
 use std::fmt;
 use std::path::Path;
 
-use parawave_core::parareal::Block;
+use parawave_core::parareal::{self, Block, Outcome};
 use serde::Serialize;
 
 use super::{Session, connect, with_board};
@@ -105,9 +105,9 @@ impl Driver for Both<'_> {
                 ))
             }
             None => Err(system!(
-                "the iterates agree, but the board ended with {:?} and the host with {:?}",
-                board.outcome,
-                host.outcome
+                "the iterates agree, but the board {} and the host {}",
+                ending(board.outcome),
+                ending(host.outcome)
             )),
         }
     }
@@ -226,6 +226,18 @@ pub fn verify(request: Request, relay: &mut Relay) -> Result<Verdict> {
             None => Ok(verdict),
         }
     })
+}
+
+/// How a block ended, for a message.
+fn ending(outcome: Outcome) -> String {
+    let verdict = match outcome.verdict {
+        parareal::Verdict::Converged => "converged".into(),
+        parareal::Verdict::Stopped => "stopped".into(),
+        parareal::Verdict::BlownUp { slice, .. } => format!("blew up in slice {slice}"),
+        _ => "did not converge".into(),
+    };
+    let estimate = outcome.estimate.map_or("no estimate".into(), |estimate| format!("an estimate of {estimate:e}"));
+    format!("{verdict} after {} iterations with {estimate}", outcome.iterations)
 }
 
 impl fmt::Display for Verdict {

@@ -116,7 +116,7 @@ impl Checkpoint {
 
     /// The bytes before the state.
     fn head(&self) -> Vec<u8> {
-        let json = serde_json::to_vec(self).unwrap_or_default();
+        let json = serde_json::to_vec(self).expect("every key of a checkpoint is text");
         [MAGIC, &VERSION.to_le_bytes(), &(json.len() as u32).to_le_bytes(), &json].concat()
     }
 

@@ -125,7 +125,7 @@ pub fn run(roster: Roster, world: World, kept: Option<&mut Kept>, relay: &mut Re
         let post = |letter: Letter| {
             let peers = lock(&line);
             peers.post(0, &Some(letter));
-            world.or_abort(peers.collect::<Reply>(0)).unwrap_or_default()
+            world.heard(peers.collect::<Reply>(0))
         };
         let base = ensemble.work(flag, &post, || ());
         if Group::of(ensemble.model.grid()).is_first() {

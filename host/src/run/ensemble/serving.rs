@@ -37,7 +37,7 @@ fn serve(world: World, mut working: usize, collector: &Mutex<Collector>) -> Resu
 
 /// Hears out each group that is still `working`, in turn.
 fn serve_round(world: World, working: &mut Vec<usize>, collector: &Mutex<Collector>) {
-    let heard = |rank: usize| world.or_abort(hear(world, rank, collector)).unwrap_or_default();
+    let heard = |rank: usize| world.heard(hear(world, rank, collector));
     working
         .retain(|&rank| std::iter::repeat_with(|| heard(rank)).find(|&heard| heard != Some(true)) == Some(Some(false)));
 }

@@ -8,7 +8,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::error::{Error, Result, ensure, system};
-use crate::fields::Group;
+use crate::fields::{Group, packed, unpacked};
 
 /// The most bytes in one message. MPI counts them in 32 bits.
 const PIECE: usize = 1 << 30;
@@ -71,14 +71,14 @@ impl World {
 
     /// Every rank's value, in order.
     pub fn gather<T: Serialize + DeserializeOwned>(self, own: &T) -> Vec<T> {
-        let bytes = postcard::to_stdvec(own).unwrap_or_default();
+        let bytes = packed(own);
         let all = if self.size == 1 { vec![bytes] } else { self.gather_bytes(&bytes) };
-        all.iter().filter_map(|bytes| postcard::from_bytes(bytes).ok()).collect()
+        all.iter().map(|bytes| unpacked(bytes)).collect()
     }
 
     /// Sends a value of any size to one rank.
     pub fn post(self, to: usize, value: &impl Serialize) {
-        let bytes = postcard::to_stdvec(value).unwrap_or_default();
+        let bytes = packed(value);
         // A piece that is not full is the last.
         (0..=bytes.len()).step_by(PIECE).for_each(|first| self.send(to, &bytes[first..bytes.len().min(first + PIECE)]));
     }
@@ -122,6 +122,11 @@ impl World {
             link::abort(error);
         }
         own
+    }
+
+    /// The same for what came from another rank, which is never there unless there are several.
+    pub fn heard<T>(self, own: Result<T>) -> T {
+        self.or_abort(own).expect("a failure among several ranks ends them all")
     }
 }
 
