@@ -12,8 +12,8 @@ fn examples(folder: &str) -> Vec<String> {
 /// Runs a page's `sh` blocks in a shell, but for the lines that install or test.
 fn follow(page: &str) {
     let (page, folder) = (std::fs::read_to_string(in_project(page)).unwrap(), Folder::new());
-    std::fs::create_dir(folder.path("examples")).unwrap();
-    for example in examples("examples") {
+    std::fs::create_dir_all(folder.path("examples/gallery")).unwrap();
+    for example in [examples("examples"), examples("examples/gallery")].concat() {
         std::fs::copy(in_project(&example), folder.path(&example)).unwrap();
     }
     let lines = page.split("```sh\n").skip(1).flat_map(|block| block.split("```").next().unwrap().lines());
