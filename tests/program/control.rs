@@ -441,3 +441,17 @@ fn a_flow_on_a_large_grid_takes_rk4_where_its_damping_is_mild() {
         assert!(report["fine"] == stepper && number(&report, "evaluations") < 300.0, "{report}");
     }
 }
+
+/// `v` falls into balance at once and then follows `u`. Both leave an error in `u` that only halves with a long step.
+#[test]
+fn a_stiff_field_that_starts_out_of_balance_keeps_the_accuracy() {
+    let folder = Folder::new();
+    let reaction = "--equation dt(u)=0.01*lap(u)+u*(1-u)-u*v;dt(v)=D*lap(v)+30*u^2-v \
+                    --initial u=0.5+0.4*sin(x)*cos(2*y);v=0 --grid 24 --t-end 0.5";
+    for (diffusivity, wanted, method) in [(2000, 3e-7, ""), (300, 1e-5, ""), (2000, 3e-7, "--fine etdrk4")] {
+        let case = format!("{reaction} --set D={diffusivity}");
+        let (report, run) = solved(&folder, &format!("{case} --accuracy {wanted} {method}"));
+        let error = distance(&run, &solved(&folder, &format!("{case} --accuracy 1e-11")).1);
+        assert!(error < wanted && error < 1.5 * number(&report, "time_error"), "{wanted}: {error} {report}");
+    }
+}

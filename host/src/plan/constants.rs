@@ -26,13 +26,13 @@ pub const DOUBTFUL_GRID: f64 = 1e-2;
 // Marching
 
 /// The gap between the pilot and the run is taken as this many times the run's error. It would be 7 to 15 if the steppers kept
-/// their order. Where waves dominate, and in a flow in 2-D or 3-D, the error lies in many modes, and the margin covers only a loss
+/// their order. Where waves dominate, and in a gentle flow, the error lies in many modes, and the margin covers only a loss
 /// of order. Elsewhere one direction can carry it all, and there errors of opposite signs can cancel in the gap. Those of Adams
 /// and of its start-ups do that most often. Set.
 pub const GAP_IN_MANY_MODES: f64 = 5.0;
 pub const GAP_RATIO: f64 = 3.0;
 pub const GAP_WITH_ADAMS: f64 = 2.0;
-/// The tolerance of a Runge-Kutta pilot in 2-D and 3-D, over that on a line. Set.
+/// The tolerance of a Runge-Kutta pilot in a gentle flow, over that in any other. Set.
 pub const FLOW_ALLOWANCE: f64 = 4.0;
 /// A mode of the run that is this many times as large as the pilot's owes most of its size to the run's own steps.
 pub const UPSET: f64 = 2.0;
@@ -88,6 +88,10 @@ pub const QUIET_STEPS: u64 = 8;
 pub const ALIASING_STEPS: f64 = 1000.0;
 /// The linear part is mild if no mode turns or decays by more than this in a step. `rk4` then errs as `etdrk4` does.
 pub const MILD: f64 = 1.0;
+/// A pilot's first step, over the time in which a stiff start settles. Products of its modes settle four times as fast.
+pub const SETTLING_STEP: f64 = 0.25;
+/// A field only follows the others if it settles this many times as fast as a step can resolve. Set.
+pub const FOLLOWING: f64 = 4.0;
 /// The least evaluations in a block: four steps, or for Adams six start-ups.
 pub const LEAST_WORK: u64 = 16;
 pub const ADAMS_WORK: u64 = 150;

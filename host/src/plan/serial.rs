@@ -8,7 +8,7 @@ use parawave_core::number::Precision;
 use super::budget::{Budget, Reading};
 use super::constants::{
     BLOCK_NUMBERS, BLOCK_WORK, BOARD_NUMBERS, FADED_ERROR, FIELD_SLACK, MOST_FADING, ODD_STEPS, ROUNDING_IN_A_STEP,
-    SATURATED, STATISTICS, STEERINGS,
+    SATURATED, SETTLING_STEP, STATISTICS, STEERINGS,
 };
 use super::cost::Machine;
 use super::estimate::{OwnErrors, Pilot};
@@ -202,11 +202,16 @@ impl Planner<'_> {
         let course = Course { steppers: if is_mild { with_rk4(course.steppers) } else { course.steppers }, ..course };
         let pace = self.choices.pace.and_then(|pace| pace.among(course.steppers));
         let mut pace = pace.unwrap_or(Pace::new(course.steppers[0], case.timeline.slice));
+        // A field that falls into balance within a step leaves an error of first order, and the gap shows too little of that.
+        if let Some(settling) = linear.settling.filter(|_| has_pilot && course.first == 0) {
+            pace.step = pace.step.min(SETTLING_STEP * settling);
+        }
         if case.equation.has_functions(epsilon)? {
             pace.step = pace.step.min(case.timeline.slice / ODD_STEPS);
         }
         let Ledger { deviation, sizes, .. } = &self.choices.ledger;
-        let start = if has_pilot { deviation.pilot(course.purpose, &self.gauge, state) } else { state.to_vec() };
+        let start =
+            if has_pilot { deviation.pilot(course.purpose, &linear, &self.gauge, state) } else { state.to_vec() };
         let (mut marched, pace) = March::new(tools, marcher.linear.insert(linear), course, pace, sizes, start).run()?;
 
         let twin = (has_pilot && needs_twin).then(|| self.trials.follow(&marched.legs, &deviation.twin(state)));

@@ -32,11 +32,11 @@ pub struct Deviation {
 
 impl Deviation {
     /// The pilot's distance from the run, over the run's error.
-    fn ratio(&self, purpose: Purpose, gauge: &Gauge, state: &[f64]) -> f64 {
+    fn ratio(&self, purpose: Purpose, linear: &Linear, gauge: &Gauge, state: &[f64]) -> f64 {
         if purpose.is_check() {
             return match (self.is_among_waves, self.has_adams) {
                 (Some(true), _) => GAP_IN_MANY_MODES,
-                (Some(false), false) if gauge.dims() >= 2 => GAP_IN_MANY_MODES,
+                (Some(false), false) if linear.is_gentle_flow => GAP_IN_MANY_MODES,
                 (_, false) => GAP_RATIO,
                 (_, true) => GAP_WITH_ADAMS,
             };
@@ -52,8 +52,8 @@ impl Deviation {
     }
 
     /// Where the pilot stands, for a run at `state`.
-    pub fn pilot(&self, purpose: Purpose, gauge: &Gauge, state: &[f64]) -> Vec<f64> {
-        moved(&self.twin(state), self.ratio(purpose, gauge, state), &self.stepping)
+    pub fn pilot(&self, purpose: Purpose, linear: &Linear, gauge: &Gauge, state: &[f64]) -> Vec<f64> {
+        moved(&self.twin(state), self.ratio(purpose, linear, gauge, state), &self.stepping)
     }
 }
 
@@ -104,7 +104,7 @@ impl Estimator for Pilot<'_> {
             let lowest = ledger.deviation.unresolved.into_iter().chain(self.marched.unresolved);
             ledger.deviation.unresolved = lowest.reduce(f64::min);
         }
-        let ratio = ledger.deviation.ratio(self.purpose, gauge, solved.start.state);
+        let ratio = ledger.deviation.ratio(self.purpose, self.linear, gauge, solved.start.state);
         let noise = |steps| Noise::of_a_run(case.precision, self.accuracy, steps);
 
         let work: u64 = self.marched.legs.iter().map(|leg| leg.work() / leg.block.stepper.evaluations()).sum();

@@ -1,11 +1,11 @@
 //! What the linear part says about a step.
 
-use std::f64::consts::TAU;
+use std::f64::consts::{PI, TAU};
 use std::sync::Arc;
 
 use parawave_core::{Grid, Stepper};
 
-use super::super::constants::{ADAMS_RESONANT_SHARE, ADAMS_TURN, MILD, RESONANT_SHARE};
+use super::super::constants::{ADAMS_RESONANT_SHARE, ADAMS_TURN, FOLLOWING, MILD, RESONANT_SHARE};
 use super::super::gauge::{Gauge, Norms};
 use crate::case::Case;
 use crate::equation::typed::Pulses;
@@ -23,10 +23,24 @@ pub struct Linear {
     stiffnesses: Vec<f64>,
     stiffest: f64,
     fastest: f64,
+    /// The time in which the damping changes the start, if that is far less than a slice.
+    pub settling: Option<f64>,
+    /// Whether this is a flow in 2-D or 3-D whose start the damping hardly changes within a slice.
+    pub is_gentle_flow: bool,
     /// The highest rate at which a mode grows, or zero.
     pub growth: f64,
     /// For an equation with terms in `t`.
     pub pulses: Option<Arc<Pulses>>,
+}
+
+/// The root mean square of the `dampings` of a state's modes, by energy and without the mean. A uniform state has none.
+fn damping_of(grid: Grid, state: &[f64], dampings: &[f64]) -> Option<f64> {
+    let first = spectrum::first_wave(grid);
+    let energy = |mode| if mode < first { 0.0 } else { spectrum::energy(grid, state, mode) };
+    let energies: Vec<_> = (0..grid.modes()).map(energy).collect();
+    let all = sums::total(grid, energies.iter().copied());
+    let damped = sums::total(grid, energies.iter().zip(dampings).map(|(energy, damping)| energy * damping * damping));
+    all.is_normal().then(|| (damped / all).sqrt())
 }
 
 impl Linear {
@@ -39,7 +53,23 @@ impl Linear {
         let fastest = Group::of(case.grid()).largest(&frequencies);
         let stiffnesses = case.equation.strongest_dampings(epsilon)?;
         let stiffest = Group::of(case.grid()).largest(&stiffnesses);
-        Ok(Self { grid: case.grid(), epsilon, fastest, frequencies, dampings, stiffnesses, stiffest, growth, pulses })
+        let grid = case.grid();
+        let decay_time = damping_of(grid, &case.start, &stiffnesses).map(|damping| MILD / damping);
+        let settling = decay_time.filter(|&time| FOLLOWING * PI * time < case.timeline.slice);
+        let is_gentle_flow = grid.dims() >= 2 && decay_time.is_some_and(|time| time >= case.timeline.slice);
+        Ok(Self {
+            grid,
+            epsilon,
+            fastest,
+            frequencies,
+            dampings,
+            stiffnesses,
+            stiffest,
+            settling,
+            is_gentle_flow,
+            growth,
+            pulses,
+        })
     }
 
     pub fn group(&self) -> Group {
@@ -70,8 +100,13 @@ impl Linear {
     }
 
     /// For each mode: the square of its frequency or its damping over a `lowest` rate. It is at least 1, and each has its `most`.
+    ///
+    /// A field that settles much faster than that follows the others. The stages of a step then lag behind it, which is an error of
+    /// first order in all modes. So they all have the frequencies' `most`.
     pub fn excess_over(&self, lowest: f64, most: [f64; 2]) -> Vec<f64> {
-        let excess = |rate: f64, most: f64| (rate / lowest).powi(2).min(most).max(1.0);
+        let least =
+            if self.settling.is_some_and(|time| time * lowest * FOLLOWING < 1.0) { most[0].max(1.0) } else { 1.0 };
+        let excess = |rate: f64, most: f64| (rate / lowest).powi(2).min(most).max(least);
         let rates = self.frequencies.iter().zip(&self.stiffnesses);
         rates.map(|(&frequency, &damping)| excess(frequency, most[0]).max(excess(damping, most[1]))).collect()
     }

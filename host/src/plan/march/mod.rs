@@ -168,7 +168,7 @@ impl<'a> March<'a> {
 
     /// A stepper's tolerance over the course's. It differs only for a pilot, whose errors matter only through the run's.
     fn allowance(&self, stepper: Stepper) -> f64 {
-        if self.course.purpose.is_check() { selection::allowance(stepper, self.tools.gauge.dims()) } else { 1.0 }
+        if self.course.purpose.is_check() { selection::allowance(stepper, self.linear.is_gentle_flow) } else { 1.0 }
     }
 
     /// A change as a share of the state that was kept last.

@@ -15,10 +15,10 @@ use super::March;
 use super::round::{Ahead, Round, warm_up};
 use crate::error::Result;
 
-/// A pilot's tolerance over that of `etdrk4` on a line, for the same estimate of the run's error.
-pub fn allowance(stepper: Stepper, dims: usize) -> f64 {
+/// A pilot's tolerance over the usual one of `etdrk4`, for the same estimate of the run's error.
+pub fn allowance(stepper: Stepper, is_gentle_flow: bool) -> f64 {
     match stepper {
-        Stepper::Rk4 | Stepper::Etdrk4 if dims >= 2 => FLOW_ALLOWANCE,
+        Stepper::Rk4 | Stepper::Etdrk4 if is_gentle_flow => FLOW_ALLOWANCE,
         adams if adams.is_adams() => ADAMS_ALLOWANCE * libm::exp2(f64::from(adams.order()) - 6.0),
         _ => 1.0,
     }
