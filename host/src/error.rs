@@ -140,12 +140,12 @@ macro_rules! system {
 }
 /// Returns an input error unless the condition holds.
 macro_rules! ensure {
-    ($condition:expr, $($message:tt)*) => {
+    ($condition:expr, $($message:tt)*) => {{
         let holds: bool = $condition;
         if !holds {
             return Err($crate::error::input!($($message)*));
         }
-    };
+    }};
 }
 pub(crate) use {ensure, input, system};
 

@@ -70,11 +70,18 @@ fn hidden_character(text: &str) -> Option<String> {
     ))
 }
 
+/// What to say of a line that has a word processor's quotes.
+fn curly_quotes(line: &str) -> Option<String> {
+    line.contains(['“', '”', '‘', '’'])
+        .then(|| "it holds curly quotes, as pasted text often does: type a plain \"".into())
+}
+
 /// Why a text is no TOML.
 fn unparsed(text: &str, error: &toml::de::Error) -> Error {
     let before = error.span().and_then(|span| text.get(..span.start));
     let line = before.map(|before| before.matches('\n').count());
-    match line.and_then(|line| Some((line + 1, hidden_character(text.lines().nth(line)?)?))) {
+    let cause = |line: &str| hidden_character(line).or_else(|| curly_quotes(line));
+    match line.and_then(|line| Some((line + 1, cause(text.lines().nth(line)?)?))) {
         Some((line, cause)) => input!("line {line}: {cause}"),
         None => input!("{}", error.to_string().trim_end()),
     }
@@ -100,10 +107,14 @@ pub fn arguments(path: &Path, grammar: clap::Command, warn: &mut dyn FnMut(Strin
             let is_option =
                 |key: &str| grammar.get_arguments().any(|own| own.get_long() == Some(&key.replace('_', "-")));
             let of_entry = |own: (&String, &Value)| {
-                argument(&grammar, path, &name, entry(own).into()).map_err(|error| match is_option(own.0) {
-                    true => input!("{} stands under [{name}], and so is a part of that table: move it above", own.0),
-                    false => error,
-                })
+                let misplaced =
+                    || input!("{} stands under [{name}], and so is a part of that table: move it above", own.0);
+                // No constant or tracked formula holds this sign.
+                if is_option(own.0) && spelt(own.1).contains('=') {
+                    return Err(misplaced());
+                }
+                let argument = argument(&grammar, path, &name, entry(own).into());
+                argument.map_err(|error| if is_option(own.0) { misplaced() } else { error })
             };
             entries.iter().map(of_entry).collect::<Result<Vec<_>>>()
         } else if let (Value::Array(entries), "track") = (&value, &*name) {

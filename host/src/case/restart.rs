@@ -14,23 +14,26 @@ pub fn inherit(options: &mut Options, recorded: &Map<String, Value>) -> Vec<&'st
     let (number, text) =
         (|key: &str| recorded.get(key)?.as_f64(), |key: &str| recorded.get(key)?.as_str().map(String::from));
     let mut taken = Vec::new();
-    let mut take = |name: &'static str, slot: &mut Option<f64>| {
-        if slot.is_none() {
-            *slot = number(&name.replace('-', "_"));
-            taken.extend(slot.map(|_| name));
+    let fill = |name: &'static str, slot: &mut Option<f64>| {
+        if slot.is_some() {
+            return None;
         }
+        *slot = number(&name.replace('-', "_"));
+        slot.map(|_| name)
     };
     // Another equation shares the domain and nothing else.
     let is_other = options.model.as_ref().is_some_and(|model| Some(model) != text("model").as_ref())
         || (options.equation.is_some() && text("equation").is_none());
     if options.length.is_none() {
-        take("length-y", &mut options.length_y);
-        take("length-z", &mut options.length_z);
+        let has_axes = |least: f64| number("dims").is_none_or(|dims| dims >= least);
+        taken.extend(fill("length-y", &mut options.length_y).filter(|_| has_axes(2.0)));
+        taken.extend(fill("length-z", &mut options.length_z).filter(|_| has_axes(3.0)));
     }
-    take("length", &mut options.length);
+    taken.extend(fill("length", &mut options.length));
     if is_other {
         return taken;
     }
+    let mut take = |name: &'static str, slot: &mut Option<f64>| taken.extend(fill(name, slot));
     let is_physical = options.coriolis.or(options.gravity).or(options.depth).is_some();
     let is_scaled = options.epsilon.is_some() || options.wave_speed.is_some();
     if (number("coriolis").is_some() && !is_scaled) || (number("coriolis").is_none() && !is_physical) {
