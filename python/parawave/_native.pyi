@@ -11,6 +11,8 @@ from ._state import Array, Attributes
 ALL_FIELDS: str
 VERSION: str
 
+def names_an_axis(name: str) -> bool: ...
+
 class SolveError(RuntimeError):
     result: xr.Dataset | None
 

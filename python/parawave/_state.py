@@ -1,7 +1,8 @@
 """From Python's containers to labelled arrays. The library says what those mean, as it does for a file's."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,13 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from . import _native
+from ._listener import ParawaveWarning
 
 Attributes = list[tuple[str, str | int | float]]
 # The names that h5py and netCDF give the two parts of a complex number.
 _PARTS = [("r", "i"), ("re", "im"), ("real", "imag")]
+# The attribute by which an array names one of its own coordinates.
+_ATTACHED = "DIMENSION_LIST"
 
 
 def _parts(dtype: np.dtype[Any]) -> tuple[str, ...] | None:
@@ -47,6 +51,8 @@ class Array:
     values: Any
     dimensions: list[str]
     attributes: Attributes
+    # Whether it only names the places along an axis.
+    is_text: bool = False
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -82,9 +88,11 @@ def _of_xarray(name: object, variable: xr.Variable) -> Array:
     return Array(str(name), values, [str(dimension) for dimension in variable.dims], _plain(variable.attrs))
 
 
-def _coordinates(labelled: xr.DataArray | xr.Dataset) -> Iterator[Array]:
-    """Those that are numbers. Any other only names the places along its axis."""
-    return (_of_xarray(name, own.variable) for name, own in labelled.coords.items() if _is_numeric(own.dtype))
+def _coordinates(labelled: xr.DataArray | xr.Dataset, group: str = "") -> Iterator[Array]:
+    """Those that are numbers, and those that name the places along an axis."""
+    for name, own in labelled.coords.items():
+        if _is_numeric(own.dtype) or name in labelled.dims:
+            yield replace(_of_xarray(f"{group}{name}", own.variable), is_text=not _is_numeric(own.dtype))
 
 
 def _is_stand_in(dataset: Any) -> bool:
@@ -92,66 +100,140 @@ def _is_stand_in(dataset: Any) -> bool:
     return "This is a netCDF dimension but not" in str(dataset.attrs.get("NAME"))
 
 
-def _of_h5py(name: str, dataset: Any) -> Iterator[Array]:
-    """A dataset, and the scales that are attached to its axes."""
-    dimensions = []
+def _names(scale: Any) -> list[str]:
+    """The last part of a scale's path, and its attribute `NAME`."""
+    return [scale.name.rsplit("/", 1)[-1], str(dict(_plain(scale.attrs)).get("NAME", ""))]
+
+
+def _group(name: str) -> str:
+    return name[: name.rfind("/") + 1]
+
+
+def _of_h5py(name: str, dataset: Any, is_in_file: bool) -> Iterator[Array]:
+    """A dataset, and its attached scales. In a dict they stand beside it, and in a file where they are stored."""
+    array = Array(name, dataset, [], _plain(dataset.attrs))
     for place, axis in enumerate(dataset.dims):
-        scale = axis[0] if len(axis) else None
-        dimensions.append(axis.label or (f"dim_{place}" if scale is None else scale.name.rsplit("/", 1)[-1]))
-        if scale is not None and not _is_stand_in(scale):
-            yield Array(dimensions[-1], scale, dimensions[-1:], _plain(scale.attrs))
+        # A name or a scale that tells the role of its axis comes first.
+        scales = sorted(axis.values(), key=lambda scale: not any(map(_native.names_an_axis, _names(scale))))
+        names = filter(None, [axis.label, *(_names(scales[0]) if scales else []), f"dim_{place}"])
+        dimension = min(names, key=lambda name: not _native.names_an_axis(name))
+        array.dimensions.append(dimension)
+        if scales and not _is_stand_in(scales[0]):
+            stored = scales[0].name.removesuffix(f"/{dimension}")
+            path = f"{stored}/{dimension}".lstrip("/") if is_in_file else _group(name) + dimension
+            array.attributes.append((_ATTACHED, path))
+            yield Array(path, scales[0], [dimension], _plain(scales[0].attrs))
     if not _is_stand_in(dataset):
-        yield Array(name, dataset, dimensions, _plain(dataset.attrs))
+        yield array
 
 
-def _arrays(name: str, given: Any) -> Iterator[Array]:
+def _of_netcdf4(name: str, variable: Any) -> Array:
+    # Unless it is told otherwise, it unpacks its numbers itself.
+    done = ["scale_factor", "add_offset"] * variable.scale + ["_FillValue", "missing_value"] * variable.mask
+    attributes = {key: variable.getncattr(key) for key in variable.ncattrs() if key not in done}
+    return Array(name, variable, list(variable.dimensions), _plain(attributes))
+
+
+def _dimensions(array: Any) -> list[str]:
+    """The names of an array's axes, in any of the places where libraries keep them."""
+    stored = getattr(getattr(array, "metadata", None), "dimension_names", None)
+    noted = getattr(array, "attrs", {}).get("_ARRAY_DIMENSIONS")
+    for names in (getattr(array, "dimensions", None), getattr(array, "dims", None), stored, noted):
+        if isinstance(names, list | tuple) and all(isinstance(own, str) for own in names):
+            return list(names)
+    return []
+
+
+def _stacked(given: Any) -> NDArray[Any]:
+    """Nested lists as one array, which keeps the masks of any arrays in them."""
+    if not isinstance(given, list | tuple) or all(map(np.isscalar, given)):
+        return np.asanyarray(given)
+    if any(map(_dimensions, given)):
+        advice = "a list keeps no names or coordinates of its arrays, so their axes are taken by place: give a dict"
+        warnings.warn(f"`initial`: {advice}", ParawaveWarning, stacklevel=2)
+    return np.asanyarray(np.ma.stack([_stacked(own) for own in given]))
+
+
+def _members(given: Any) -> Mapping[Any, Any] | None:
+    """What a container holds, by name."""
+    if isinstance(given, pd.DataFrame) and isinstance(given.index, pd.MultiIndex):
+        return dict(given.items())
+    if isinstance(given, Mapping):
+        return given
+    if _library(given) in ("netCDF4", "scipy") and hasattr(type(given), "createVariable"):
+        return {**given.variables, **getattr(given, "groups", {})}
+    return None
+
+
+def _library(given: object) -> str:
+    return type(given).__module__.split(".")[0]
+
+
+def _check_open(given: Any) -> None:
+    is_closed = (
+        (_library(given) == "h5py" and hasattr(given, "id") and not given.id.valid)
+        or (isinstance(given, np.lib.npyio.NpzFile) and given.zip is None)
+        or (hasattr(given, "isopen") and not given.isopen())
+    )
+    if is_closed:
+        raise ValueError("`initial`: its file is closed: run while it is open, or give its path")
+    if _library(given) == "zarr" and not hasattr(given, "dtype"):
+        raise ValueError("`initial`: open a Zarr store with xarray.open_zarr")
+
+
+def _arrays(name: str, given: Any, is_in_file: bool = False) -> Iterator[Array]:
     """What one entry of a dict holds, with any coordinates that come with it."""
-    library = type(given).__module__.split(".")[0]
+    _check_open(given)
+    library, members = _library(given), _members(given)
     if isinstance(given, pd.Series) and given.index.names != [None]:
         given = given.to_xarray()
+    elif isinstance(given, pd.DataFrame) and members is None:
+        given = xr.DataArray(given).drop_vars(["dim_0", "dim_1"], errors="ignore")
     if isinstance(given, xr.DataArray):
-        yield from _coordinates(given)
+        yield from _coordinates(given, _group(name))
         yield _of_xarray(name, given.variable)
     elif isinstance(given, xr.Variable):
         yield _of_xarray(name, given)
-    elif isinstance(given, Mapping):
-        for inner, own in given.items():
-            yield from _arrays(f"{name}/{inner}" if name else str(inner), own)
+    elif members is not None:
+        for inner, own in members.items():
+            yield from _arrays(f"{name}/{inner}" if name else str(inner), own, library == "h5py")
     elif library == "h5py":
-        yield from _of_h5py(name, given) if hasattr(given, "dims") else ()
-    elif library == "netCDF4" and hasattr(given, "dtype"):
-        # It unpacks its numbers itself.
-        attributes = {key: given.getncattr(key) for key in given.ncattrs() if key in ("units", "axis")}
-        yield Array(name, given, list(given.dimensions), _plain(attributes))
-    elif library in ("dask", "zarr") and hasattr(given, "dtype"):
-        names = getattr(getattr(given, "metadata", None), "dimension_names", None) or ()
-        yield Array(name, given, [str(own) for own in names], _plain(getattr(given, "attrs", {})))
+        yield from _of_h5py(name, given, is_in_file) if hasattr(given, "dims") else ()
+    elif library == "netCDF4":
+        yield _of_netcdf4(name, given)
+    elif library == "scipy" and hasattr(given, "dimensions"):
+        yield Array(name, given.data, _dimensions(given), _plain(given._attributes))
+    elif library in ("dask", "zarr", "h5netcdf") and hasattr(given, "dtype"):
+        yield Array(name, given, _dimensions(given), _plain(getattr(given, "attrs", {})))
     else:
-        yield Array(name, np.asanyarray(given), [], [])
+        yield Array(name, _stacked(given), _dimensions(given), [])
 
 
 def _is_same(first: Array, second: Array) -> bool:
+    if first.is_text or second.is_text:
+        return np.array_equal(first.values, second.values)
     whole = [(0, length) for length in first.shape]
     return first.shape == second.shape and np.array_equal(first.read(whole), second.read(whole), equal_nan=True)
 
 
-def _merged(arrays: Iterator[Array]) -> list[Array]:
+def _merged(arrays: Iterable[Array]) -> list[Array]:
     """One array of each name. Fields that come with their own coordinates must agree in them."""
     merged: dict[str, Array] = {}
     for array in arrays:
         earlier = merged.setdefault(array.name, array)
         if earlier is not array and not _is_same(earlier, array):
-            raise ValueError(f"`initial`: its arrays differ in their coordinate {array.name}: interpolate to one grid")
-        if array.dimensions and not earlier.dimensions:
+            raise ValueError(f"`initial`: its arrays differ in their coordinate {array.name}: align them first")
+        if all(own.startswith("dim_") for own in earlier.dimensions) and array.dimensions:
             merged[array.name] = array
-    return list(merged.values())
+    return [array for array in merged.values() if not array.is_text]
 
 
 def _as_dataset(array: xr.DataArray) -> xr.DataArray | xr.Dataset:
     """An array's fields by name, if it names them: by its own name, or along an axis as `Dataset.to_dataarray` does."""
     for dimension in array.dims:
-        if dimension in ("variable", "field") and array[dimension].dtype.kind in "OU":
-            return array.to_dataset(dimension, promote_attrs=True)
+        if dimension in ("variable", "field") and array[dimension].dtype.kind in "OUST":
+            names = [own.decode() if isinstance(own, bytes) else str(own) for own in array[dimension].values]
+            return array.assign_coords({dimension: names}).to_dataset(dimension, promote_attrs=True)
     return array if array.name is None else array.to_dataset(promote_attrs=True)
 
 
@@ -161,10 +243,13 @@ def describe(initial: Any) -> tuple[list[Array], Attributes]:
         initial = _as_dataset(initial)
     if isinstance(initial, xr.Dataset):
         fields = [_of_xarray(name, own.variable) for name, own in initial.data_vars.items()]
-        return [*_coordinates(initial), *fields], _plain(initial.attrs)
+        return _merged([*_coordinates(initial), *fields]), _plain(initial.attrs)
     if isinstance(initial, pd.DataFrame):
         initial = dict(initial.items())
     elif isinstance(initial, np.ndarray) and initial.dtype.names and not _parts(initial.dtype):
         initial = {name: initial[name] for name in initial.dtype.names}
-    name = "" if isinstance(initial, Mapping) else _native.ALL_FIELDS
-    return _merged(_arrays(name, initial)), _plain(getattr(initial, "attrs", {}))
+    _check_open(initial)
+    arrays = _merged(_arrays(_native.ALL_FIELDS if _members(initial) is None else "", initial))
+    if hasattr(initial, "ncattrs"):
+        return arrays, _plain({key: initial.getncattr(key) for key in initial.ncattrs()})
+    return arrays, _plain(getattr(initial, "_attributes" if _library(initial) == "scipy" else "attrs", {}))

@@ -111,10 +111,16 @@ fn panic(listener: &Bound<PyAny>, message: String) -> PyResult<()> {
     watch::run(listener, |_| panic!("{message}"))
 }
 
+#[pyfunction]
+fn names_an_axis(name: &str) -> bool {
+    State::names_an_axis(name)
+}
+
 #[pymodule]
 fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<Case>()?;
     module.add_function(wrap_pyfunction!(main, module)?)?;
+    module.add_function(wrap_pyfunction!(names_an_axis, module)?)?;
     module.add_function(wrap_pyfunction!(panic, module)?)?;
     module.py().get_type::<SolveError>().setattr("result", module.py().None())?;
     module.add("SolveError", module.py().get_type::<SolveError>())?;

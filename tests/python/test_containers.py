@@ -5,11 +5,13 @@ import warnings
 from pathlib import Path
 
 import dask.array
+import h5netcdf
 import h5py
 import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.io
 import xarray as xr
 from support import refusal
 
@@ -120,6 +122,10 @@ def records(chance, state):
     return np.rec.fromarrays(list(fields.values()), names=list(fields))
 
 
+def frame(field):
+    return field.T.to_pandas() if field.ndim <= 2 else field.to_series()
+
+
 def one_array(chance, state):
     whole = state.to_dataarray("quantity").drop_vars("quantity")
     return whole.transpose(*map(str, chance.permutation(whole.dims)))
@@ -140,6 +146,14 @@ CONTAINERS = {
     "netCDF-4": lambda chance, state: netcdf(chance, state, engine="netcdf4", auto_complex=True),
     "h5netcdf": lambda chance, state: netcdf(chance, state, engine="h5netcdf", invalid_netcdf=True),
     "opened netCDF": lambda chance, state: xr.open_dataset(netcdf(chance, state, engine="netcdf4", auto_complex=True)),
+    "opened h5netcdf": lambda chance, state: h5netcdf.File(
+        netcdf(chance, state, engine="h5netcdf", invalid_netcdf=True)
+    ),
+    "opened netCDF4": lambda chance, state: netCDF4.Dataset(netcdf(chance, state, engine="netcdf4", auto_complex=True)),
+    "opened by SciPy": lambda chance, state: scipy.io.netcdf_file(
+        netcdf(chance, state, format="NETCDF3_64BIT", engine="scipy"), mmap=False
+    ),
+    "dict of pandas": lambda _, state: {name: frame(own) for name, own in state.items()},
     "HDF5": hdf5,
     "opened HDF5": lambda chance, state: h5py.File(hdf5(chance, state)),
     "npz": npz,
@@ -270,6 +284,13 @@ def bent():
         ({"u": xr.DataArray(X, {"x": X}), "x": 2 * X}, "differ in their coordinate x"),
         ({"u": np.cos(X), "x": X + 1j}, "x is complex"),
         (bent(), "x must change only along the x axis"),
+        ({"u": xr.DataArray(X, dims="kx")}, "values at points in space"),
+        ({"u": xr.DataArray(np.ones((16, 16)), dims=("x", "dim_1"))}, "axis 1 of u has no name"),
+        ([np.ma.masked_equal(np.arange(16.0), 5)], "x index 5"),
+        (pd.DataFrame({"x": np.tile(X, 16), "y": np.repeat(X, 16), "u": 1.0}), "set_index"),
+        (xr.Dataset({"u": (("time", "x"), [X, X])}, {"time": pd.to_datetime(["2020", None])}), "last time is unknown"),
+        ({"a/x": X, "b/x": 2 * X, "u": np.cos(X)}, "both a/x and b/x"),
+        ({name: xr.DataArray([X, X], {"member": list(name), "x": X}) for name in ("ab", "ba")}, "coordinate member"),
         (pd.DataFrame({"x": X, "speed": X}), 'no field u among "x", "speed"'),
     ],
 )
@@ -286,10 +307,72 @@ def test_a_file_is_refused_in_plain_words():
         file.create_dataset("u", data=X).dims[0].attach_scale(file["y"])
         file["u"].dims[0].label = "x"
     xr.Dataset({"u": ("x", X)}).to_zarr("store.zarr")
-    causes = {"records.h5": "u holds records", "twice.h5": 'both "y" and "x"', "store.zarr": "xarray.open_zarr"}
+    with h5py.File("half.h5", "w") as file:
+        file["u"], file["x"] = np.cos(X), np.arange(16, dtype="f2")
+    causes = {
+        "half.h5": "x has a type",
+        "records.h5": "u holds records",
+        "twice.h5": 'both "y" and "x"',
+        "store.zarr": "xarray.open_zarr",
+    }
     for file, cause in causes.items():
         said = refusal(f"--equation dt(u)=u --initial {file}")
         assert cause in said and "{" not in said
+
+
+@pytest.mark.parametrize("way", [str, h5py.File])
+def test_a_field_takes_the_coordinates_that_are_closest_to_it(way):
+    points = np.arange(16) / 16
+    with h5py.File("attached.h5", "w") as file:
+        file["x"], file["b/x"], file["b/u"] = points, 2 * points, np.cos(X)
+        for name, values in {"counter": np.arange(16), "grid": 3 * points}.items():
+            file.create_dataset(f"scales/{name}", data=values).make_scale("x" if name == "grid" else "")
+            file["b/u"].dims[0].attach_scale(file[f"scales/{name}"])
+    with h5py.File("beside.h5", "w") as file:
+        file["x"], file["a/x"], file["b/x"], file["b/u"] = points, 2 * points, 3 * points, np.cos(X)
+    with h5py.File("above.h5", "w") as file:
+        file["x"], file["a/x"], file["b/x"], file["b/c/u"] = points, 2 * points, 3 * points, np.cos(X)
+    xr.Dataset({"other": ("x", X)}, {"x": points}).to_netcdf("groups.nc", group="a")
+    xr.Dataset({"u": ("x", np.cos(X))}, {"x": 3 * points}).to_netcdf("groups.nc", group="b", mode="a")
+    for file in ("attached.h5", "beside.h5", "above.h5", "groups.nc"):
+        assert shifted(way(file)).attrs["length"] == 3, file
+
+
+def test_another_groups_own_coordinates_are_left_alone():
+    xr.Dataset({"other": ("x", X)}, {"x": 5 * X}).to_netcdf("groups.nc", group="a")
+    xr.Dataset({"u": ("x", np.cos(X))}).to_netcdf("groups.nc", group="b", mode="a")
+    assert shifted("groups.nc").attrs["length"] == 2 * np.pi
+
+
+def test_fields_in_two_groups_must_agree_in_their_coordinates():
+    with pytest.raises(ValueError, match="one/x and two/x"):
+        parawave.run(**CASE, initial={"one": {"a": np.cos(X), "x": X}, "two": {"b": np.cos(X), "x": 2 * X}})
+
+
+def test_fields_may_be_named_in_bytes_and_a_list_of_labelled_arrays_draws_a_warning():
+    state = xr.DataArray([np.sin(X), np.cos(X)], {"field": [b"b", b"a"], "x": X})
+    assert np.allclose(parawave.run(**CASE, initial=state).a[0], np.cos(X))
+    with pytest.warns(parawave.ParawaveWarning, match="a list keeps no names"):
+        parawave.run(**CASE, initial=list(state))
+
+
+def test_a_closed_file_is_named_as_that():
+    xr.Dataset({"u": ("x", X)}).to_netcdf("state.nc")
+    np.savez("state.npz", u=X)
+    for opener, path in [(h5py.File, "state.nc"), (netCDF4.Dataset, "state.nc"), (np.load, "state.npz")]:
+        file = opener(path)
+        file.close()
+        with pytest.raises(ValueError, match="closed"):
+            shifted(file)
+
+
+@pytest.mark.parametrize(
+    "text,cause",
+    [("equation = “dt(u) = -u”", "curly quotes"), ('[track]\nequation = "dt(u) = -u"', "equation stands under")],
+)
+def test_a_slip_in_a_case_file_is_named(text, cause):
+    Path("case.toml").write_text(text, encoding="utf-8")
+    assert cause in refusal("case.toml")
 
 
 def test_an_empty_case_file_draws_a_warning():

@@ -26,11 +26,6 @@ fn parts((index, variable): (usize, &Variable)) -> Vec<Candidate> {
 }
 
 impl Arrays<'_> {
-    /// The variables that may say something about an axis, with their places. A field never does, whatever it is named.
-    pub fn labels(&self) -> impl Iterator<Item = (usize, &Variable)> {
-        self.variables.iter().enumerate().filter(|(_, own)| !self.wanted.owns(&own.name))
-    }
-
     /// Whether a field has one value for all points.
     fn is_uniform(&self, variable: &Variable) -> bool {
         variable.shape.is_empty() && !self.wanted.is_ode
@@ -77,12 +72,12 @@ impl Arrays<'_> {
         Ok(if time.is_some() { planes } else { vec![planes.swap_remove(0); records.len()] })
     }
 
-    /// The one of these variables that speaks for them all, with its axes. It fails unless they lie on one grid.
-    fn common_grid(&self, fields: impl Iterator<Item = usize>) -> Result<(Variable, Axes)> {
+    /// Those of these variables that are arrays, with their axes. The first speaks for them all. It fails unless they lie on one grid.
+    fn common_grid(&self, fields: impl Iterator<Item = usize>) -> Result<Vec<(Variable, Axes)>> {
         let fields = fields.map(|index| &self.variables[index]).filter(|own| !self.is_uniform(own));
-        let fields = fields.map(|own| Ok((own, self.axes(own)?))).collect::<Result<Vec<_>>>()?;
-        let timed = fields.iter().find(|own| own.1[Role::Time as usize].is_some());
-        let &(first, axes) = timed.or(fields.first()).ok_or_else(|| {
+        let mut fields = fields.map(|own| Ok((own.clone(), self.axes(own)?))).collect::<Result<Vec<_>>>()?;
+        fields.sort_by_key(|own| own.1[Role::Time as usize].is_none());
+        let (first, axes) = fields.first().ok_or_else(|| {
             input!("each field is a single number, so there is no grid: give an array for one of them, or formulas")
         })?;
         let along =
@@ -99,7 +94,7 @@ impl Arrays<'_> {
                 other.name
             );
         }
-        Ok((first.clone(), axes))
+        Ok(fields)
     }
 
     /// The same as [`planes`](Self::planes) for a field, which has so many `cells` on this rank.
@@ -114,7 +109,8 @@ impl Arrays<'_> {
     fn by_name(&mut self, most: usize) -> Result<Vec<Snapshot>> {
         let (names, places): (Vec<_>, Vec<_>) = self.candidates().into_iter().unzip();
         let found = find_fields(&names, self.wanted)?;
-        let (first, axes) = self.common_grid(found.iter().filter_map(|field| Some(places[field.1?].0)))?;
+        let fields = self.common_grid(found.iter().filter_map(|field| Some(places[field.1?].0)))?;
+        let (first, axes) = fields[0].clone();
         let (sizes, times) = (sizes_of(&first, axes), axes[Role::Time as usize].map_or(1, |axis| first.shape[axis]));
         let dims = axes[..3].iter().flatten().count();
         let group = sharers(self.wanted, dims, sizes);
@@ -122,10 +118,10 @@ impl Arrays<'_> {
         let cells: usize = own_part(group, &first, axes).1.iter().product();
         ensure!(times <= 1 << 27, "it claims {times} times, and the limit is {}", 1 << 27);
 
-        let [x, y, z] = [Role::X, Role::Y, Role::Z].map(|role| self.coordinates(&first, axes, role));
+        let [x, y, z] = [Role::X, Role::Y, Role::Z].map(|role| self.coordinates(&fields, role));
         let along = [x?, y?, z?];
         let is_timed = axes[Role::Time as usize].is_some();
-        let clock = if is_timed { self.coordinates(&first, axes, Role::Time)?.0 } else { self.moment()? };
+        let clock = if is_timed { self.coordinates(&fields, Role::Time)?.0 } else { self.moment(&first)? };
         let has_points = [along[0].0.is_some(), along[1].0.is_some(), along[2].0.is_some(), clock.is_some()];
         let assumed = assumption(&found).or(self.unused_heights(&first, axes, has_points));
         let is_backwards = clock.as_ref().is_some_and(|clock| clock.first() > clock.last());

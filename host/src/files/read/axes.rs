@@ -1,12 +1,16 @@
 //! Which axis of an array is x, y, z or time.
 
 use super::arrays::Arrays;
+use super::conventions::is_made_up;
 use super::names::{Role, Wanted, plain_name, role};
 use super::variable::{Part, Variable};
 use crate::error::{Result, ensure, input};
 use crate::fields::Group;
 use crate::fields::spectrum::own_points;
 use crate::files::write::MEMBER;
+
+/// Names of axes that hold Fourier modes.
+const SPECTRAL: [&str; 6] = ["kx", "ky", "kz", "wavenumber", "freq", "frequency"];
 
 /// Which of a variable's axes is x, y, z and time.
 pub type Axes = [Option<usize>; 4];
@@ -43,7 +47,9 @@ impl Arrays<'_> {
         }
         let is_box = self.wanted.is_box;
         let declared = |dimension: &str| {
-            let (_, coordinate) = self.labels().find(|(_, own)| plain_name(&own.name) == plain_name(dimension))?;
+            let is_its = |own: &Variable| (plain_name(&own.name) == plain_name(dimension)).then_some(0);
+            // If two have a claim, the search for the coordinates says so.
+            let coordinate = &self.variables[self.closest(variable, is_its).ok()??];
             role(&coordinate.axis).filter(|&own| is_box || own != Role::Z)
         };
         let claimed = |dimension: &str| role(dimension).or_else(|| declared(dimension));
@@ -61,10 +67,18 @@ impl Arrays<'_> {
                         "{name} has {len} members, and an ensemble is for `run` without --board or --plan: select one member"
                     ));
                 }
+                None if SPECTRAL.contains(&&*plain_name(dimension)) => {
+                    return Err(input!(
+                        "{name} lies along {dimension:?}, but a state is its values at points in space"
+                    ));
+                }
                 None if !has_x && unknown == 1 => Role::X,
                 None if is_box && may_have_z && !has(Role::Z) && unknown == 1 => Role::Z,
                 None if self.wanted.may_be_box && claimed(dimension) == Some(Role::Z) => {
                     return Err(input!("{name} has a dimension {dimension:?} but no y: name it y for a flow in 2-D"));
+                }
+                None if is_made_up(dimension) => {
+                    return Err(input!("axis {axis} of {name} has no name, and others have: name them all, or none"));
                 }
                 None => {
                     let (z, boxed) =
@@ -83,18 +97,17 @@ impl Arrays<'_> {
     }
 
     /// Unnamed axes are `([time,] [[z,] y,] x)`. The arrays `t`, `y` and `z` tell which the first is.
-    fn axes_by_place(&self, Variable { name, shape, .. }: &Variable) -> Result<Axes> {
-        let len = |is_it: &dyn Fn(&str) -> bool| {
-            let (_, line) = self.labels().find(|(_, own)| own.shape.len() == 1 && is_it(&plain_name(&own.name)))?;
-            Some(line.shape[0])
+    fn axes_by_place(&self, variable @ Variable { name, shape, .. }: &Variable) -> Result<Axes> {
+        let len = |names: &[&str]| -> Result<Option<usize>> {
+            let is_it = |own: &Variable| own.shape.len() == 1 && names.contains(&&*plain_name(&own.name));
+            Ok(self.closest(variable, |own| is_it(own).then_some(0))?.map(|index| self.variables[index].shape[0]))
         };
-        let (rank, times, rows) =
-            (shape.len(), len(&|name| matches!(name, "t" | "time" | "sim_time")), len(&|name| name == "y"));
+        let (rank, times, rows, layers) = (shape.len(), len(&["t", "time", "sim_time"])?, len(&["y"])?, len(&["z"])?);
         let (most, space) = if self.wanted.may_be_box { (4, "[[z,] y,] x") } else { (3, "[y,] x") };
         ensure!(rank <= most, "the shape of {name} is {shape:?}, but must be ([time,] {space})");
         let has_four =
             self.variables.iter().any(|other| other.shape.len() == 4 && self.wanted.fields.contains(&other.name));
-        let is_layered = |first: usize| len(&|name| name == "z") == Some(first) && first > 1 && times != Some(first);
+        let is_layered = |first: usize| layers == Some(first) && first > 1 && times != Some(first);
         let is_timed = match (rank, times) {
             (4, _) => true,
             (3, _) => !(self.wanted.may_be_box && (self.wanted.is_box || has_four || is_layered(shape[0]))),
@@ -102,8 +115,7 @@ impl Arrays<'_> {
             (2, Some(times)) => times > 1 || shape[0] == 1,
             _ => false,
         };
-        let is_history =
-            rank == 3 && !is_timed && !has_four && times == Some(shape[0]) && len(&|name| name == "z").is_none();
+        let is_history = rank == 3 && !is_timed && !has_four && times == Some(shape[0]) && layers.is_none();
         ensure!(!is_history, "the first axis of {name} fits t, but a box needs it to be z: give z, or leave t out");
         if let Some(times) = times.filter(|_| is_timed) {
             ensure!(

@@ -21,7 +21,7 @@ fn is_paired(variable: &Variable) -> bool {
 }
 
 /// Whether a library made the name up, as xarray and netCDF do for an axis that has none.
-fn is_made_up(dimension: &str) -> bool {
+pub fn is_made_up(dimension: &str) -> bool {
     dimension.trim_start_matches("phony_").starts_with("dim_")
 }
 

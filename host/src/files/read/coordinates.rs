@@ -19,15 +19,32 @@ fn repeats(line: &[f64], step: usize, mesh: &[f64]) -> bool {
     mesh.iter().enumerate().all(is_on_it)
 }
 
+fn is_angle(name: &str) -> bool {
+    ["lon", "lat"].iter().any(|angle| plain_name(name).trim_start_matches("nav_").starts_with(angle))
+}
+
+/// Fails if the values of a coordinate cannot be the points of an axis.
+fn check_line(name: &str, of: Role, line: &[f64]) -> Result<()> {
+    match line {
+        [_, _, ..] if of == Role::Time => ensure!(
+            line.iter().all(|time| time.is_finite()),
+            "{name} has a missing value, so the last time is unknown: select one time"
+        ),
+        [first, inner @ .., _] => ensure!(
+            !inner.contains(first),
+            "{name} repeats its values, as a column of a table does: give arrays that are indexed ([time,] [[z,] y,] x), or make the coordinates a DataFrame's index with set_index"
+        ),
+        _ => {}
+    }
+    Ok(())
+}
+
 impl Arrays<'_> {
-    /// A field's coordinates along one axis, and their units. They may be a plain variable, or a mesh.
-    pub fn coordinates(&mut self, field: &Variable, axes: Axes, of: Role) -> Result<(Option<Vec<f64>>, String)> {
-        let Some(axis) = axes[of as usize] else { return Ok((None, String::new())) };
+    /// The place of a field's coordinates along one axis, and the count of its points there.
+    fn coordinate(&self, field: &Variable, axes: Axes, of: Role) -> Result<Option<(usize, usize)>> {
+        let Some(axis) = axes[of as usize] else { return Ok(None) };
         let (len, dimension) = (field.shape[axis], field.dimensions.get(axis));
         let dims = axes[..3].iter().flatten().count();
-        let is_angle = |name: &str| {
-            ["lon", "lat"].iter().any(|angle| plain_name(name).trim_start_matches("nav_").starts_with(angle))
-        };
         let rank = |other: &Variable| {
             let (name, is_along) =
                 (plain_name(&other.name), dimension.is_some_and(|own| other.dimensions.contains(own)));
@@ -36,6 +53,7 @@ impl Arrays<'_> {
             match role(&name).or_else(|| role(&other.axis)) == Some(of) && other.fault.is_none() {
                 // Times can be text, and are then taken in the order that they have.
                 _ if of == Role::Time && other.fault.is_some() => None,
+                _ if other.fault.is_some() && AXES[of as usize] == name => Some(3),
                 _ if other.shape == [len] && dimension.is_some_and(|own| plain_name(own) == name) => Some(0),
                 true if fits && is_along => Some(1 + u8::from(is_angle(&name))),
                 true if AXES.contains(&&*name) && (1..=dims.max(2)).contains(&other.shape.len()) => Some(3),
@@ -43,9 +61,31 @@ impl Arrays<'_> {
                 _ => None,
             }
         };
-        let best = self.labels().filter_map(|(index, other)| Some((rank(other)?, index))).min();
-        let Some((_, index)) = best else { return Ok((None, String::new())) };
+        Ok(self.closest(field, rank)?.map(|index| (index, len)))
+    }
+
+    /// The coordinates of some fields along one axis, and their units. Fields that have their own must agree in them.
+    pub fn coordinates(&mut self, fields: &[(Variable, Axes)], of: Role) -> Result<(Option<Vec<f64>>, String)> {
+        let mut found: Option<(usize, (Vec<f64>, String))> = None;
+        for (field, axes) in fields {
+            let Some((index, len)) = self.coordinate(field, *axes, of)? else { continue };
+            match &found {
+                None => found = Some((index, self.points(index, of, len)?)),
+                Some((first, points)) => ensure!(
+                    *first == index || *points == self.points(index, of, len)?,
+                    "its fields differ in their coordinates {} and {}: interpolate to one grid",
+                    self.variables[*first].name,
+                    self.variables[index].name
+                ),
+            }
+        }
+        Ok(found.map_or((None, String::new()), |(_, (line, units))| (Some(line), units)))
+    }
+
+    /// The `len` points that a coordinate gives, and their units. It may be a plain variable, or a mesh.
+    fn points(&mut self, index: usize, of: Role, len: usize) -> Result<(Vec<f64>, String)> {
         let variable = self.variables[index].clone();
+        variable.check()?;
         let units = if variable.units.is_empty() && is_angle(&variable.name) {
             "degrees".into()
         } else {
@@ -53,10 +93,12 @@ impl Arrays<'_> {
         };
         ensure!(!variable.is_complex, "the coordinate {} is complex", variable.name);
         if variable.shape.len() >= 2 {
-            return Ok((Some(self.line_of_mesh(index, of)?), units));
+            return Ok((self.line_of_mesh(index, of)?, units));
         }
         ensure!(variable.shape == [len], "{} has {} values for {len} points", variable.name, variable.shape[0]);
-        Ok((self.source.read(index, None, &[0])?.pop(), units))
+        let line = self.source.read(index, None, &[0])?.concat();
+        check_line(&variable.name, of, &line)?;
+        Ok((line, units))
     }
 
     /// The coordinates along one axis, from an array that has them for every point.
@@ -85,9 +127,10 @@ impl Arrays<'_> {
     }
 
     /// The time of a state that has no such axis, if a lone number gives it.
-    pub fn moment(&mut self) -> Result<Option<Vec<f64>>> {
-        let is_it = |own: &Variable| own.shape.is_empty() && own.fault.is_none() && ["t", "time"].contains(&&*own.name);
-        let Some((index, _)) = self.labels().find(|(_, own)| is_it(own)) else { return Ok(None) };
+    pub fn moment(&mut self, field: &Variable) -> Result<Option<Vec<f64>>> {
+        let is_named = |own: &Variable| matches!(own.name.rsplit('/').next(), Some("t" | "time"));
+        let is_it = |own: &Variable| own.shape.is_empty() && own.fault.is_none() && is_named(own);
+        let Some(index) = self.closest(field, |own| is_it(own).then_some(0))? else { return Ok(None) };
         Ok(self.source.read(index, None, &[0])?.pop())
     }
 

@@ -3,10 +3,11 @@
 //! An axis is named by a label, or by a *scale*, which is a dataset of coordinates that is attached to it. That library finds
 //! a scale only in the dataset's own group or above it, and otherwise guesses by the lengths.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::path::Path;
 
+use hdf5_reader::group::Group;
 use hdf5_reader::reference::read_object_references;
 use hdf5_reader::{CompoundField, Dataset, Datatype, H5Type, Hdf5File, SliceInfo, SliceInfoElem};
 
@@ -84,6 +85,35 @@ fn text(dataset: &Dataset, key: &str) -> Option<String> {
     dataset.attribute(key).ok()?.read_string().ok()
 }
 
+/// The last part of a scale's path, and its attribute `NAME`. Either may be empty.
+fn names_of(scale: &Dataset) -> [String; 2] {
+    [scale.name().rsplit('/').next().map(String::from), text(scale, "NAME")].map(Option::unwrap_or_default)
+}
+
+/// The paths of the datasets in a group and below it, but for netCDF's own means of storing a dimension.
+fn paths(group: &Group, path: &str, visited: &mut BTreeSet<u64>) -> Result<BTreeSet<String>> {
+    if !visited.insert(group.address()) {
+        return Ok(BTreeSet::new());
+    }
+    let (groups, datasets) = group.member_names().map_err(damaged)?;
+    let is_stand_in =
+        |own: Dataset| text(&own, "NAME").is_some_and(|name| name.starts_with("This is a netCDF dimension"));
+    let is_data = |own: &&String| !own.starts_with("_nc4_non_coord_") && !group.dataset(own).is_ok_and(is_stand_in);
+    let mut found: BTreeSet<_> = datasets.iter().filter(is_data).map(|own| format!("{path}{own}")).collect();
+    for own in groups {
+        found.extend(paths(&group.group(&own).map_err(damaged)?, &format!("{path}{own}/"), visited)?);
+    }
+    Ok(found)
+}
+
+/// A dataset that the netCDF library has passed over. It is listed, so that a message can name the cause.
+fn unread(name: String) -> Variable {
+    let fault = input!(
+        "{name} has a type or layout that cannot be read, such as float16 or a virtual dataset: open the file with h5py, and give that to parawave.run"
+    );
+    Variable { name, shape: vec![0], fault: Some(fault), ..Variable::default() }
+}
+
 /// What a file says of one axis of a dataset: its names, the best first, and the place of its scale among the variables.
 type Axis = (Vec<String>, Option<usize>);
 
@@ -99,7 +129,7 @@ fn name_of(variable: &str, names: &[String]) -> Result<Option<String>> {
 
 impl Hdf5 {
     /// Opens a file, and corrects what is known of its `variables`.
-    pub fn open(path: &Path, variables: &mut [Variable]) -> Result<Self> {
+    pub fn open(path: &Path, variables: &mut Vec<Variable>) -> Result<Self> {
         let file = Self(Hdf5File::open(path).map_err(damaged)?);
         // netCDF stores a variable under another name if it has that of a dimension. The library has all such files right.
         let datasets: Vec<_> = variables.iter().map(|own| file.0.dataset(&own.name).ok()).collect();
@@ -117,6 +147,11 @@ impl Hdf5 {
                 variables[index].fault = variables[index].fault.take().or(named.err());
             }
         }
+        let mut others = paths(&file.0.root_group().map_err(damaged)?, "", &mut BTreeSet::new())?;
+        for variable in variables.iter() {
+            others.remove(&variable.name);
+        }
+        variables.extend(others.into_iter().map(unread));
         Ok(file)
     }
 
@@ -127,15 +162,19 @@ impl Hdf5 {
         let attached = for_each_axis(dataset, "DIMENSION_LIST", address_bytes.into())?;
         let is_bare = labels.iter().chain(&attached).all(Vec::is_empty);
         let axis = |((label, attached), &len): ((&Vec<u8>, &Vec<u8>), &u64)| {
-            let scale = match read_object_references(attached, address_bytes).map_err(damaged)?.first() {
+            let attached = read_object_references(attached, address_bytes).map_err(damaged)?;
+            let is_telling = |address: &&u64| {
+                scales.get(address).is_some_and(|(_, own)| names_of(own).iter().any(|name| role(name).is_some()))
+            };
+            let scale = match attached.iter().find(is_telling).or(attached.first()) {
                 Some(address) if !scales.contains_key(address) => return Ok(None),
                 Some(address) => scales.get(address),
                 None => is_bare.then(|| only_fit(scales, dataset, len)).flatten(),
             };
             let label = String::from_utf8_lossy(label).trim_end_matches('\0').to_string();
-            let leaf = scale.and_then(|(_, own)| own.name().rsplit('/').next()).map(String::from);
-            let names = [leaf, Some(label), scale.and_then(|(_, own)| text(own, "NAME"))].into_iter().flatten();
-            Ok(Some((names.filter(|name| !name.is_empty()).collect(), scale.map(|scale| scale.0))))
+            let [leaf, title] = scale.map_or_else(Default::default, |(_, own)| names_of(own));
+            let names = [leaf, label, title].into_iter().filter(|name| !name.is_empty());
+            Ok(Some((names.collect(), scale.map(|scale| scale.0))))
         };
         labels.iter().zip(&attached).zip(dataset.shape()).map(axis).collect()
     }
@@ -172,6 +211,8 @@ fn name_axes(variables: &mut [Variable], index: usize, axes: Vec<Option<Axis>>) 
             }
             scale.dimensions = vec![name.clone()];
         }
+        let attached = scale.map(|scale| variables[scale].name.clone());
+        variables[index].scales.extend(attached);
         variables[index].dimensions[place] = name;
     }
     Ok(())

@@ -8,6 +8,7 @@ use ndarray::{ArrayD, ArrayView, Dimension, IxDyn};
 use num_complex::Complex64;
 use serde_json::{Map, Value};
 
+use super::names::role;
 use super::variable::{Part, Source, Variable, WHOLE};
 use crate::error::{Result, ensure, input};
 
@@ -43,6 +44,11 @@ pub struct State {
 impl State {
     /// The name under which one array holds all the fields, indexed `([time,] field, [[z,] y,] x)`.
     pub const ALL_FIELDS: &str = WHOLE;
+
+    /// Whether a dimension of this name is taken for x, y, z or time, as `lon` and `sim_time` are.
+    pub fn names_an_axis(name: &str) -> bool {
+        role(name).is_some()
+    }
 
     /// No arrays yet.
     pub fn new() -> Self {
@@ -114,7 +120,8 @@ impl State {
     }
 
     /// Gives the last array an attribute, which means what it would in a netCDF file: `units`, `axis`, `scale_factor`,
-    /// `add_offset`, `_FillValue` or `missing_value`. Any other has no effect.
+    /// `add_offset`, `_FillValue` or `missing_value`. Each `DIMENSION_LIST` names an array of coordinates that is attached to it.
+    /// Any other has no effect.
     #[must_use]
     pub fn attribute(mut self, key: &str, value: impl Into<Value>) -> Self {
         if let Some((variable, _)) = self.arrays.last_mut() {

@@ -1,7 +1,7 @@
 //! States from users' files, and from memory.
 //!
-//! Each kind of container only describes its arrays, as `variable` lays down. `conventions`, `axes`, `coordinates` and `arrays`
-//! then say what they mean. A table has no arrays, so it has its own way.
+//! Each kind of container only describes its arrays, as `variable` lays down. `conventions`, `labels`, `axes`, `coordinates`
+//! and `arrays` then say what they mean. A table has no arrays, so it has its own way.
 
 mod arrays;
 mod axes;
@@ -10,6 +10,7 @@ mod coordinates;
 mod curves;
 #[cfg(feature = "netcdf4")]
 mod hdf5;
+mod labels;
 mod memory;
 mod names;
 mod netcdf;

@@ -19,6 +19,8 @@ pub struct Variable {
     pub units: String,
     /// Its attribute `axis`.
     pub axis: String,
+    /// The names of the variables that are attached to its axes as their coordinates.
+    pub scales: Vec<String>,
     pub packing: Packing,
     /// Why it cannot be read, which matters only if it is needed.
     pub fault: Option<Error>,
@@ -39,6 +41,7 @@ impl Variable {
         match (key, value.as_str()) {
             ("units", Some(units)) => self.units = units.into(),
             ("axis", Some(axis)) => self.axis = axis.into(),
+            ("DIMENSION_LIST", Some(scale)) => self.scales.push(scale.into()),
             ("scale_factor", _) => self.packing.scale = value.as_f64(),
             ("add_offset", _) => self.packing.offset = value.as_f64(),
             ("_FillValue" | "missing_value", _) => self.packing.missing.extend(value.as_f64()),
