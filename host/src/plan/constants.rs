@@ -88,6 +88,8 @@ pub const QUIET_STEPS: u64 = 8;
 pub const ALIASING_STEPS: f64 = 1000.0;
 /// The linear part is mild if no mode turns or decays by more than this in a step. `rk4` then errs as `etdrk4` does.
 pub const MILD: f64 = 1.0;
+/// From so many modes, which lies between 256² and 384², a pilot and its run are faster in turn than side by side. Set.
+pub const OUT_OF_CACHE: usize = 1 << 16;
 /// A pilot's first step, over the time in which a stiff start settles. Products of its modes settle four times as fast.
 pub const SETTLING_STEP: f64 = 0.25;
 /// A field only follows the others if it settles this many times as fast as a step can resolve. Set.

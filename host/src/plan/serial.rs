@@ -7,8 +7,8 @@ use parawave_core::number::Precision;
 
 use super::budget::{Budget, Reading};
 use super::constants::{
-    BLOCK_NUMBERS, BLOCK_WORK, BOARD_NUMBERS, FADED_ERROR, FIELD_SLACK, MOST_FADING, ODD_STEPS, ROUNDING_IN_A_STEP,
-    SATURATED, SETTLING_STEP, STATISTICS, STEERINGS,
+    BLOCK_NUMBERS, BLOCK_WORK, BOARD_NUMBERS, FADED_ERROR, FIELD_SLACK, MOST_FADING, ODD_STEPS, OUT_OF_CACHE,
+    ROUNDING_IN_A_STEP, SATURATED, SETTLING_STEP, STATISTICS, STEERINGS,
 };
 use super::cost::Machine;
 use super::estimate::{OwnErrors, Pilot};
@@ -54,10 +54,12 @@ pub fn room(case: &Case) -> u64 {
 /// Whether a march and the run that follows it take turns, each on all threads.
 ///
 /// Side by side the march has one thread, which limits the gain from threads to three. A block in 3-D is too short for the two
-/// to overlap much. And the ranks that share a grid can be in only one engine at a time.
+/// to overlap much. Two large solutions crowd each other out of the cache.
+/// And the ranks that share a grid can be in only one engine at a time.
 pub fn takes_turns(case: &Case) -> bool {
     let (grid, is_shared) = (case.grid(), case.equation.is_large() && sharers(case.grid()) >= 3);
-    grid.is_slab() || (is_shared && (case.hardware.threads >= 3 || grid.dims() == 3))
+    let is_crowded = grid.dims() == 3 || grid.modes() >= OUT_OF_CACHE;
+    grid.is_slab() || (is_shared && (case.hardware.threads >= 3 || is_crowded))
 }
 
 impl Planner<'_> {

@@ -53,16 +53,56 @@ impl Quadratic {
             keep(index, [u + x * weight, v + y * weight, w + z * weight]);
         }
     }
+
+    /// Forms it in a `row`, straight from signals that are `pairs` apart.
+    #[inline(always)]
+    fn form_in<L: Lane>(self, row: &mut [Complex<L>], signals: &[Complex<L>], pairs: usize) {
+        let len = row.len();
+        let signal = |signal: u8| &signals[usize::from(signal) * pairs..][..len];
+        let (a, b) = (signal(self.first[0]), signal(self.first[1]));
+        let Some(([c, d], weight)) = self.second else {
+            for index in 0..len {
+                row[index] = each_times(a[index], b[index]);
+            }
+            return;
+        };
+        let (c, d, weight) = (signal(c), signal(d), signals[0].re.splat(Real::from_f64(weight)));
+        for index in 0..len {
+            row[index] = each_times(a[index], b[index]) + each_times(c[index], d[index]) * weight;
+        }
+    }
 }
 
 /// Point by point. Each complex value holds two points.
 #[inline(always)]
+fn each_times<L: Lane>(a: Complex<L>, b: Complex<L>) -> Complex<L> {
+    Complex::new(a.re * b.re, a.im * b.im)
+}
+
+#[inline(always)]
 fn times<L: Lane>([a, b, c]: [Complex<L>; 3], [x, y, z]: [Complex<L>; 3]) -> [Complex<L>; 3] {
-    [
-        Complex::new(a.re * x.re, a.im * x.im),
-        Complex::new(b.re * y.re, b.im * y.im),
-        Complex::new(c.re * z.re, c.im * z.im),
-    ]
+    [each_times(a, x), each_times(b, y), each_times(c, z)]
+}
+
+/// [`multiply`] by `quadratics` alone, in signals that are not in thirds.
+#[inline(never)]
+fn multiply_in_place<L: Lane>(
+    quadratics: &[Quadratic],
+    grid: &mut [Complex<L>],
+    pairs: usize,
+    piece: &mut [Complex<L>],
+) {
+    vectorized!(grid[0].re, {
+        for first in (0..pairs).step_by(PIECE) {
+            let len = PIECE.min(pairs - first);
+            for (quadratic, row) in quadratics.iter().zip(piece.chunks_exact_mut(len)) {
+                quadratic.form_in(row, &grid[first..], pairs);
+            }
+            for (signal, row) in grid.chunks_exact_mut(pairs).zip(piece.chunks_exact(len)).take(quadratics.len()) {
+                signal[first..][..len].copy_from_slice(row);
+            }
+        }
+    });
 }
 
 /// Replaces factors by products in signals of `pairs` values. `piece` has room for [`PIECE`] values in each row of the program.
@@ -79,7 +119,10 @@ pub fn multiply<L: Lane>(
 ) {
     let (in_thirds, results) = (is_in_thirds(pairs), shape.factors.max(shape.products));
     let (span, most) = if in_thirds { (pairs / 3, RUN) } else { (pairs, PIECE) };
-    let is_fused = in_thirds && quadratics.len() == shape.products;
+    let is_fused = quadratics.len() == shape.products;
+    if is_fused && !in_thirds {
+        return multiply_in_place(quadratics, grid, pairs, piece);
+    }
     vectorized!(grid[0].re, {
         for first in (0..span).step_by(most) {
             let count = most.min(span - first);
