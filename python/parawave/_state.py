@@ -16,6 +16,8 @@ from ._listener import ParawaveWarning
 Attributes = list[tuple[str, str | int | float]]
 # The names that h5py and netCDF give the two parts of a complex number.
 _PARTS = [("r", "i"), ("re", "im"), ("real", "imag")]
+# The most values that are copied at once.
+_FEW = 1 << 17
 # The attribute by which an array names one of its own coordinates.
 _ATTACHED = "DIMENSION_LIST"
 
@@ -62,6 +64,13 @@ class Array:
     def is_complex(self) -> bool:
         dtype = np.dtype(self.values.dtype)
         return dtype.kind == "c" or _parts(dtype) is not None
+
+    @property
+    def numbers(self) -> NDArray[np.float64] | None:
+        """All its values, if they are real, few and in memory. The members of an ensemble then need no call each."""
+        values = self.values
+        is_few = type(values) is np.ndarray and values.dtype.kind == "f" and values.size <= _FEW
+        return np.array(values, np.float64) if is_few else None
 
     def read(self, ranges: Sequence[tuple[int, int]]) -> NDArray[np.float64]:
         """The real parts within a range on each axis, and then any imaginary ones."""

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use numpy::{PyArrayMethods, PyReadonlyArray1};
+use numpy::{PyArrayDyn, PyArrayMethods, PyReadonlyArray1};
 use parawave::State;
 use pyo3::prelude::*;
 use serde_json::{Value, json};
@@ -24,6 +24,7 @@ pub struct Array {
     is_complex: bool,
     dimensions: Vec<String>,
     attributes: Attributes,
+    numbers: Option<Py<PyArrayDyn<f64>>>,
     read: Py<PyAny>,
 }
 
@@ -51,8 +52,11 @@ fn read(method: &Py<PyAny>, ranges: &[Range<usize>]) -> Result<Vec<f64>, String>
 
 pub fn state((arrays, attributes): Described) -> State {
     let mut state = State::new().with_attributes(attributes.into_iter().map(entry).collect());
-    for Array { name, shape, is_complex, dimensions, attributes, read: method } in arrays {
-        state = state.with_reader(&name, &shape, is_complex, move |ranges| read(&method, ranges));
+    for Array { name, shape, is_complex, dimensions, attributes, numbers, read: method } in arrays {
+        state = match numbers {
+            Some(numbers) => Python::attach(|py| state.with(&name, numbers.bind(py).readonly().as_array())),
+            None => state.with_reader(&name, &shape, is_complex, move |ranges| read(&method, ranges)),
+        };
         state = state.dimensions(&dimensions.iter().map(String::as_str).collect::<Vec<_>>());
         state = attributes.into_iter().map(entry).fold(state, |state, (key, value)| state.attribute(&key, value));
     }

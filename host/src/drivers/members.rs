@@ -30,18 +30,19 @@ pub struct Start<'a> {
     pub digest: u64,
 }
 
-/// Adds each member's slice ends to its digest. Each word of one must wait for the last, so four members go side by side.
-fn add_digests(members: &mut [&mut Ready]) {
-    for four in members.chunks_mut(4) {
-        let [a, b, c, d] = [0, 1, 2, 3].map(|place| &*four[place.min(four.len() - 1)]);
-        let mut digests = [a, b, c, d].map(|own| own.digests[0]);
-        for (((&a, &b), &c), &d) in a.ends.iter().zip(&b.ends).zip(&c.ends).zip(&d.ends) {
-            digests
-                .iter_mut()
-                .zip([a, b, c, d])
-                .for_each(|(digest, word)| *digest = parawave_core::digest(*digest, [word]));
+/// Adds each member's state to its digest. Each word of one must wait for the last, so eight members go side by side.
+fn add_digests<S: Shareable>(digests: &mut [u64], states: &[S]) {
+    let len = states.len() / digests.len();
+    for (digests, states) in digests.chunks_mut(8).zip(states.chunks(8 * len)) {
+        let places: [usize; 8] = std::array::from_fn(|place| place.min(digests.len() - 1));
+        let (mut eight, states) =
+            (places.map(|place| digests[place]), places.map(|place| &states[place * len..][..len]));
+        for index in 0..len {
+            for (digest, state) in eight.iter_mut().zip(states) {
+                *digest = parawave_core::digest(*digest, [state[index].to_word()]);
+            }
         }
-        four.iter_mut().zip(digests).for_each(|(own, digest)| own.digests[1] = digest);
+        digests.copy_from_slice(&eight[..digests.len()]);
     }
 }
 
@@ -100,23 +101,24 @@ impl<S: Shareable> Together for Lanes<'_, S> {
                 }
             }
             let mut ends: Vec<_> = places.iter().map(|_| Vec::with_capacity(len * block.slices as usize)).collect();
+            let mut digests: Vec<_> = places.iter().map(|&place| starts[place].map_or(0, |own| own.digest)).collect();
             for slice in 0..block.slices {
                 let Block { stepper, epsilon, clock, .. } = *block;
                 let crossing = Crossing { stepper, span: block.span(0), epsilon, clock, is_first: slice == 0 };
                 cohort.cross(crossing, &mut self.states)?;
                 ends.iter_mut().zip(self.states.chunks(len)).for_each(|(ends, end)| ends.extend_from_slice(end));
+                add_digests(&mut digests, &self.states);
             }
-            for (&place, ends) in places.iter().zip(ends) {
+            for ((&place, ends), with_ends) in places.iter().zip(ends).zip(digests) {
                 let Some(Start { digest, .. }) = starts[place] else { continue };
                 let outcome = pulp::Arch::new().dispatch(
                     #[inline(always)]
                     || Outcome::of_serial_ends(&ends, len),
                 );
                 let ends = ends.into_iter().map(S::to_word).collect();
-                answers[place] = Some(Ready { block: *block, outcome, ends, digests: [digest; 2] });
+                answers[place] = Some(Ready { block: *block, outcome, ends, digests: [digest, with_ends] });
             }
         }
-        add_digests(&mut answers.iter_mut().flatten().collect::<Vec<_>>());
         Ok(answers)
     }
 }

@@ -62,7 +62,7 @@ pub fn lasting(at: Situation, own: &[f64], finer: &[f64]) -> Result<f64> {
     Ok(if all.is_normal() { (kept / all).sqrt() } else { 1.0 })
 }
 
-/// The relative error of `steps` steps, an even number, from half as many again. It also returns the ends of both.
+/// The relative error of `steps` steps, one or an even number, from [`more`] of them. It also returns the ends of both.
 pub fn error(
     at: Situation,
     trials: &mut Trials,
@@ -70,15 +70,20 @@ pub fn error(
     step: f64,
     steps: u32,
 ) -> Result<(f64, [Vec<f64>; 2])> {
-    let spans = [steps, steps / 2 * 3].map(|count| (Span::new(step * f64::from(steps), count), at.state));
+    let spans = [steps, more(steps)].map(|count| (Span::new(step * f64::from(steps), count), at.state));
     let [own, finer] = trials.pair(stepper, at.moment(), spans)?;
     Ok((seen(trials.distance(&finer, &own), stepper, steps), [own, finer]))
 }
 
-/// The error of some steps, from their gap to half as many again.
+/// Half as many steps again, or two for one.
+fn more(steps: u32) -> u32 {
+    if steps == 1 { 2 } else { steps / 2 * 3 }
+}
+
+/// The error of some steps, from their gap to [`more`] of them.
 pub fn seen(gap: f64, stepper: Stepper, steps: u32) -> f64 {
     let rounding = f64::EPSILON * f64::from(steps).sqrt();
-    let share = 1.0 - 1.5f64.powi(-(stepper.order() as i32));
+    let share = 1.0 - (f64::from(more(steps)) / f64::from(steps)).powi(-(stepper.order() as i32));
     ((gap - rounding).max(0.0) / share).min(LOST)
 }
 

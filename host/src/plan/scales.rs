@@ -142,10 +142,13 @@ impl<'a> Situation<'a> {
     /// Waves whose wavenumbers add up reach the highest mode, and have the largest mismatch for their amplitudes. The sum of their
     /// frequencies is largest where they share the wavenumber evenly, or where one has it all.
     fn mismatches(self) -> Result<Tail> {
-        let (equation, magnitudes) = (&self.case.equation, self.magnitudes());
+        let (equation, group) = (&self.case.equation, Group::of(self.case.grid()));
         let (frequencies, waves) = (equation.frequencies(self.epsilon)?, equation.shape(self.epsilon)?.degree as f64);
+        if group.largest(&frequencies) == 0.0 {
+            return Ok(Tail::new(self, frequencies));
+        }
         // The highest frequency up to each whole wavenumber. A long thin domain has more of those than modes.
-        let group = Group::of(self.case.grid());
+        let magnitudes = self.magnitudes();
         let last = (group.largest(&magnitudes).ceil() as usize).min(self.case.grid().whole().modes());
         let shell = |magnitude: f64| ((magnitude - 1e-9).ceil() as usize).min(last);
         let mut highest = vec![0.0f64; last + 1];

@@ -202,16 +202,22 @@ impl<'a> Blocks<'a> {
     pub fn accept(&mut self, driver: &mut dyn Driver, step: Step, visit: Visit) -> Result<bool> {
         let (case, first, progress, planner) = (self.case, self.progress.slices, &mut self.progress, &mut self.planner);
         let (cadence, timeline) = (&case.files.cadence, &case.timeline);
+        let has_outputs = |slice: u32| !cadence.within(timeline, first + u64::from(slice)).is_empty();
+        // How each slice was crossed, if outputs fall within it.
         let crossings: Vec<_> = match &step {
             _ if matches!(cadence, Cadence::Every(_)) => Vec::new(),
-            Step::Solved { block, .. } => (0..block.slices).map(|slice| Crossing::of_block(block, slice)).collect(),
-            Step::Marched { legs, .. } => Crossing::of_legs(legs),
+            Step::Solved { block, .. } => {
+                (0..block.slices).map(|slice| has_outputs(slice).then(|| Crossing::of_block(block, slice))).collect()
+            }
+            Step::Marched { legs, .. } => {
+                (0..).zip(Crossing::of_legs(legs)).map(|(slice, own)| has_outputs(slice).then_some(own)).collect()
+            }
             Step::Restarted => Vec::new(),
         };
         let known_digest = driver.digest_of_ends(progress.digest).filter(|_| matches!(step, Step::Solved { .. }));
         let mut pass = |slice: u32, end: &[u64]| {
             let (slices, state) = (first + u64::from(slice) + 1, words::view(case.precision, end));
-            let crossing = crossings.get(slice as usize).filter(|_| !cadence.within(timeline, slices - 1).is_empty());
+            let crossing = crossings.get(slice as usize).and_then(Option::as_ref);
             if crossing.is_some() || cadence.at(timeline, slices).is_some() || slices == timeline.slices() {
                 planner.choices.ledger.watch_grid(case, &planner.gauge, &state);
             }

@@ -87,10 +87,10 @@ impl Samples<'_> {
             return triads::residual(at, trials, scales, triads);
         }
         let step = block.span(block.slices / 2).step();
-        // A short run cannot pay for the usual samples. Where `etdrk4` resolves the waves, two steps err as any others do.
+        // A short run cannot pay for the usual samples. Where `etdrk4` resolves the waves, one step errs as any other does.
         let is_short = block.coarse.is_none() && time / step < SHORT_RUN;
         let is_even = block.stepper == Stepper::Etdrk4 && scales.fastest * step <= MILD;
-        let steps = if is_short && is_even { 2 } else { sampled(block.stepper, time / step) };
+        let steps = if is_short && is_even { 1 } else { sampled(block.stepper, time / step) };
         let Sample { mut growth, directions, hides_drift } =
             sample::growth(at, trials, scales, block.stepper, step, steps)?;
         let aliasing = Aliasing::new(at, std::slice::from_ref(scales), Stepping { stepper: block.stepper, step })?;
@@ -216,7 +216,7 @@ impl Samples<'_> {
     /// Adds the errors of its steps and of its rounding.
     pub fn measure(&self, solved: &Solved, trials: &mut Trials, ledger: &mut Ledger) -> Result<()> {
         solved.gauge.observe(&mut ledger.sizes, solved.end.state);
-        let before = trials.evaluations;
+        let (before, for_precision) = (trials.evaluations, trials.for_precision);
         ledger.sums.credit += self.credit();
         let brief = Brief { block: self.block, solved, trials, sums: &mut ledger.sums };
         let ([first, last], of_f32) = match brief.growths()? {
@@ -227,6 +227,10 @@ impl Samples<'_> {
             }
         };
         ledger.sums.credit -= (trials.evaluations - before) as f64;
+        // Parareal in mixed precision has a share of its own, which allows for the measure of the rounding.
+        if self.block.coarse.is_none() {
+            ledger.sums.credit -= (trials.for_precision - for_precision) as f64;
+        }
         let ripple = (last.offset.max(first.offset) - ledger.sums.ripple).max(0.0);
         let stepping = ripple + 0.5 * (first.slope() + last.slope()) * solved.duration();
         let rounding = self.rounding(solved, ledger) + of_f32;
