@@ -136,7 +136,10 @@ impl Remote {
                 "the case is too large for the image's {bytes} bytes of storage: lower --block, --nodes or --cores"
             )),
             Reply::Refused(Refusal::StackOverflow) => Err(system!("a stack overflowed on the board")),
-            Reply::Refused(Refusal::Invalid) => Err(system!("the board refused a request that its image cannot serve")),
+            // That is also how an older image answers a question about its abilities.
+            Reply::Refused(Refusal::Invalid) => {
+                read(reply).ok_or_else(|| system!("the board refused a request that its image cannot serve"))
+            }
             reply => read(reply).ok_or_else(|| system!("the board's answer does not fit the request: reset it")),
         });
         let log = std::mem::take(&mut self.link.log);
