@@ -16,7 +16,9 @@ fn number(name: &str, default: usize) -> usize {
 fn main() {
     println!("cargo::rustc-check-cfg=cfg(mixed)");
     println!("cargo::rustc-check-cfg=cfg(runs_plans)");
-    let features: Vec<_> = env::var("CARGO_CFG_FEATURE").unwrap_or_default().split(',').map(String::from).collect();
+    // Cargo may leave it unset where no feature is on.
+    let features = env::var_os("CARGO_CFG_FEATURE").unwrap_or_default();
+    let features: Vec<_> = features.to_string_lossy().split(',').map(String::from).collect();
     let boards = features.iter().filter(|name| name.starts_with("qemu") || name.starts_with("rp"));
     let Some(board) = boards.max_by_key(|name| name.len()) else { return };
     let (is_small, is_pico) = (features.iter().any(|name| name == "small"), board.starts_with("rp"));

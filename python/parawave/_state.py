@@ -153,14 +153,14 @@ def _dimensions(array: Any) -> list[str]:
     return []
 
 
-def _stacked(given: Any) -> NDArray[Any]:
+def _stacked(given: Any) -> Any:
     """Nested lists as one array, which keeps the masks of any arrays in them."""
     if not isinstance(given, list | tuple) or all(map(np.isscalar, given)):
         return np.asanyarray(given)
     if any(map(_dimensions, given)):
         advice = "a list keeps no names or coordinates of its arrays, so their axes are taken by place: give a dict"
         warnings.warn(f"`initial`: {advice}", ParawaveWarning, stacklevel=2)
-    return np.asanyarray(np.ma.stack([_stacked(own) for own in given]))
+    return np.ma.stack([_stacked(own) for own in given])
 
 
 def _members(given: Any) -> Mapping[Any, Any] | None:

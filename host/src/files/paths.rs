@@ -138,10 +138,12 @@ impl Lock {
             }
             // The last holder may have removed the file in between.
             #[cfg(unix)]
-            if std::os::unix::fs::MetadataExt::nlink(&file.metadata()?) == 0 {
-                continue;
+            let is_there = std::os::unix::fs::MetadataExt::nlink(&file.metadata()?) > 0;
+            #[cfg(not(unix))]
+            let is_there = path.exists();
+            if is_there {
+                return Ok(Self { path, _file: file });
             }
-            return Ok(Self { path, _file: file });
         }
     }
 }
