@@ -222,3 +222,18 @@ fn the_gallerys_stirred_flow_forms_jets_and_its_budget_closes() {
     assert!(zonal[last] > 0.5 * energy[last] && zonal[10] < 0.1 * energy[10]);
     assert_eq!(solution.summary.warnings, [""; 0]);
 }
+
+/// In the first case a fresh start of Adams errs far more than the run does. In the second, damping hides an error from the slice's end.
+#[test]
+fn outputs_between_slice_ends_keep_the_accuracy_of_a_march() {
+    let folder = Folder::new();
+    for (case, wanted) in [
+        ("dt(u)=0.01*lap(u)+10*u*(1-u) --initial u=1e-3*(1.1+cos(x)) --output-interval 0.02", 1e-7),
+        ("dt(u)+u*dx(u)=0.1*lap(u) --initial u=100+sin(x) --output-times 0.026,2", 1e-3),
+    ] {
+        let case = format!("--equation {case} --grid 64 --t-end 2");
+        let truth = folder.states(&format!("{case} --serial --fine rk4 --fine-step 1e-4"));
+        let error = distance(&folder.states(&format!("{case} --accuracy {wanted}")), &truth);
+        assert!(error < wanted, "{case}: {error}");
+    }
+}

@@ -4,9 +4,16 @@ use parawave_core::coarse::Coarse;
 use parawave_core::parareal::{Block, Goal};
 use parawave_core::{Span, Stepper, whole_steps};
 
-use crate::case::Case;
+use crate::case::{Case, Steps};
+use crate::equation::Moment;
 use crate::error::Result;
 use crate::plan::{Leg, Trials};
+
+/// The share of an accuracy that a branch's gaps to longer steps may come to in a slice.
+const SHARE: f64 = 0.5;
+/// A gap this small is rounding.
+const ROUNDING: f64 = 1e-13;
+const MOST_HALVINGS: u32 = 6;
 
 /// Equal steps through a part of a slice.
 #[derive(Clone, Copy)]
@@ -20,6 +27,8 @@ pub struct Piece {
 /// How the run crossed a slice.
 pub enum Crossing {
     Fine(Vec<Piece>),
+    /// The controller chose the steps.
+    Marched(Vec<Piece>),
     /// The coarse solution was the answer.
     Coarse(Coarse),
 }
@@ -42,7 +51,7 @@ impl Crossing {
             for _ in 0..leg.block.slices {
                 let until = pieces.last().map_or(0.0, |last| last.until) + leg.block.span(0).duration;
                 pieces.push(Piece { stepper: leg.block.stepper, step: leg.step(), until });
-                all.extend(leg.ends_slice.then(|| Self::Fine(std::mem::take(&mut pieces))));
+                all.extend(leg.ends_slice.then(|| Self::Marched(std::mem::take(&mut pieces))));
             }
         }
         all
@@ -57,6 +66,17 @@ pub struct Branch {
     lapse: f64,
 }
 
+/// How far the end of a span may be from that of longer steps, if the user has asked for an error.
+fn allowed_gap(case: &Case, span: Span) -> Option<f64> {
+    match case.method.steps {
+        Steps::ForAccuracy(accuracy, _) => {
+            Some(SHARE * accuracy * span.duration / case.timeline.slice.min(case.timeline.duration))
+        }
+        Steps::ForStepTolerance(tolerance, _) => Some(tolerance * f64::from(span.steps)),
+        Steps::Given => None,
+    }
+}
+
 impl Branch {
     pub fn new(slice: u64, start: &[f64]) -> Self {
         Self { slice, state: start.to_vec(), lapse: 0.0 }
@@ -67,17 +87,38 @@ impl Branch {
         let (start, goal) = (case.timeline.moment(self.slice), elapsed - case.timeline.elapsed(self.slice));
         let pieces = match crossing {
             Crossing::Coarse(coarse) => return trials.coarse(*coarse, goal, start, &self.state),
-            Crossing::Fine(pieces) => pieces,
+            Crossing::Fine(pieces) | Crossing::Marched(pieces) => pieces,
         };
         for (index, piece) in pieces.iter().enumerate() {
             let until = if index + 1 == pieces.len() { goal } else { goal.min(piece.until) };
             if until > self.lapse {
                 let duration = until - self.lapse;
                 let span = Span::new(duration, whole_steps(duration, piece.step).min(u32::MAX.into()) as u32);
-                self.state = trials.fine(piece.stepper, span, start.after(Span::new(self.lapse, 1)), &self.state)?;
+                let at = start.after(Span::new(self.lapse, 1));
+                self.state = match allowed_gap(case, span).filter(|_| matches!(crossing, Crossing::Marched(_))) {
+                    Some(allowed) => self.checked(trials, piece.stepper, span, at, allowed)?,
+                    None => trials.fine(piece.stepper, span, at, &self.state)?,
+                };
                 self.lapse = until;
             }
         }
         Ok(self.state.clone())
+    }
+
+    /// The end of a span, by steps that are halved until they agree with twice as long ones.
+    ///
+    /// The run's steps vouch only for its slice ends. Adams starts afresh here, and damping may erase an error before the slice is over.
+    fn checked(&self, trials: &mut Trials, stepper: Stepper, span: Span, at: Moment, allowed: f64) -> Result<Vec<f64>> {
+        let mut steps = span.steps.div_ceil(2);
+        let mut end = trials.fine(stepper, Span::new(span.duration, steps), at, &self.state)?;
+        for _ in 0..=MOST_HALVINGS {
+            steps = steps.saturating_mul(2);
+            let rough =
+                std::mem::replace(&mut end, trials.fine(stepper, Span::new(span.duration, steps), at, &self.state)?);
+            if trials.distance(&end, &rough) <= allowed.max(ROUNDING * f64::from(steps).sqrt()) {
+                break;
+            }
+        }
+        Ok(end)
     }
 }
