@@ -69,10 +69,17 @@ fn emulated_neon_gives_this_machines_bits() {
         "--equation dt(u)+u*dx(u)=0.1*dx(u,2) --initial u=random(exp(-k^2)) --members 5 --t-end 0.1",
     ];
     let wide = in_all_ways(&wide.map(String::from), &["--fine etdrk4 --fine-step 0.01"]);
-    for case in [with_the_papers_steps(), with_other_steps(), wide].concat() {
+    // An emulator is slow, so 32² stands for 64², and each of two threads takes every other case.
+    let cases = [with_the_papers_steps(), with_other_steps(), wide].concat();
+    let compare = |case: &String| {
+        let case = case.replace("--dims 2 --grid 64", "--dims 2 --grid 32");
         let (ours, theirs) = (folder.run(&case), on_arm(&case));
         assert!(["digest", "time_error"].iter().all(|key| ours[key] == theirs[key]), "{case}: {ours} {theirs}");
-    }
+    };
+    std::thread::scope(|scope| {
+        scope.spawn(|| cases.iter().skip(1).step_by(2).for_each(compare));
+        cases.iter().step_by(2).for_each(compare);
+    });
 }
 
 #[test]
