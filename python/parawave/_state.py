@@ -1,5 +1,6 @@
 """From Python's containers to labelled arrays. The library says what those mean, as it does for a file's."""
 
+import itertools
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -91,10 +92,23 @@ class Array:
         return flat.ravel()
 
 
+def _warn(advice: str) -> None:
+    warnings.warn(f"`initial`: {advice}", ParawaveWarning, stacklevel=2)
+
+
+def _with_labels(dimensions: Iterable[object], attributes: Mapping[Any, Any]) -> list[str]:
+    """The names of some axes. Libraries for netCDF make those up even where HDF5 has labels."""
+    names, labels = [str(own) for own in dimensions], np.atleast_1d(attributes.get("DIMENSION_LABELS", []))
+    if len(labels) != len(names):
+        return names
+    texts = [own.decode() if isinstance(own, bytes) else str(own) for own in labels]
+    return [text if text and name.startswith("phony_") else name for name, text in zip(names, texts, strict=True)]
+
+
 def _of_xarray(name: object, variable: xr.Variable) -> Array:
     # NumPy's own slices are far quicker, and an ensemble takes some for each member.
     values = variable.values if variable._in_memory else variable
-    return Array(str(name), values, [str(dimension) for dimension in variable.dims], _plain(variable.attrs))
+    return Array(str(name), values, _with_labels(variable.dims, variable.attrs), _plain(variable.attrs))
 
 
 def _coordinates(labelled: xr.DataArray | xr.Dataset, group: str = "") -> Iterator[Array]:
@@ -140,7 +154,7 @@ def _of_netcdf4(name: str, variable: Any) -> Array:
     # Unless it is told otherwise, it unpacks its numbers itself.
     done = ["scale_factor", "add_offset"] * variable.scale + ["_FillValue", "missing_value"] * variable.mask
     attributes = {key: variable.getncattr(key) for key in variable.ncattrs() if key not in done}
-    return Array(name, variable, list(variable.dimensions), _plain(attributes))
+    return Array(name, variable, _with_labels(variable.dimensions, attributes), _plain(attributes))
 
 
 def _dimensions(array: Any) -> list[str]:
@@ -149,7 +163,7 @@ def _dimensions(array: Any) -> list[str]:
     noted = getattr(array, "attrs", {}).get("_ARRAY_DIMENSIONS")
     for names in (getattr(array, "dimensions", None), getattr(array, "dims", None), stored, noted):
         if isinstance(names, list | tuple) and all(isinstance(own, str) for own in names):
-            return list(names)
+            return _with_labels(names, getattr(array, "attrs", {}))
     return []
 
 
@@ -158,8 +172,7 @@ def _stacked(given: Any) -> Any:
     if not isinstance(given, list | tuple) or all(map(np.isscalar, given)):
         return np.asanyarray(given)
     if any(map(_dimensions, given)):
-        advice = "a list keeps no names or coordinates of its arrays, so their axes are taken by place: give a dict"
-        warnings.warn(f"`initial`: {advice}", ParawaveWarning, stacklevel=2)
+        _warn("a list keeps no names or coordinates of its arrays, so their axes are taken by place: give a dict")
     return np.ma.stack([_stacked(own) for own in given])
 
 
@@ -182,12 +195,20 @@ def _check_open(given: Any) -> None:
     is_closed = (
         (_library(given) == "h5py" and hasattr(given, "id") and not given.id.valid)
         or (isinstance(given, np.lib.npyio.NpzFile) and given.zip is None)
-        or (hasattr(given, "isopen") and not given.isopen())
+        or (hasattr(type(given), "isopen") and given.parent is None and not given.isopen())
     )
     if is_closed:
         raise ValueError("`initial`: its file is closed: run while it is open, or give its path")
     if _library(given) == "zarr" and not hasattr(given, "dtype"):
         raise ValueError("`initial`: open a Zarr store with xarray.open_zarr")
+
+
+def _check_rows(members: Iterable[Any]) -> None:
+    """Refuses columns that have the same rows in different orders."""
+    indexes = [own.index for own in members if isinstance(own, pd.Series) and own.index.names == [None]]
+    for first, second in itertools.combinations(indexes, 2):
+        if not first.equals(second) and first.symmetric_difference(second).empty:
+            raise ValueError("`initial`: its columns differ in the order of their rows: align them first")
 
 
 def _arrays(name: str, given: Any, is_in_file: bool = False) -> Iterator[Array]:
@@ -204,6 +225,7 @@ def _arrays(name: str, given: Any, is_in_file: bool = False) -> Iterator[Array]:
     elif isinstance(given, xr.Variable):
         yield _of_xarray(name, given)
     elif members is not None:
+        _check_rows(members.values() if isinstance(members, dict) else ())
         for inner, own in members.items():
             yield from _arrays(f"{name}/{inner}" if name else str(inner), own, library == "h5py")
     elif library == "h5py":
@@ -243,7 +265,25 @@ def _as_dataset(array: xr.DataArray) -> xr.DataArray | xr.Dataset:
         if dimension in ("variable", "field") and array[dimension].dtype.kind in "OUST":
             names = [own.decode() if isinstance(own, bytes) else str(own) for own in array[dimension].values]
             return array.assign_coords({dimension: names}).to_dataset(dimension, promote_attrs=True)
+    texts = [
+        name for name, own in array.indexes.items() if name != "member" and own.inferred_type in ("string", "bytes")
+    ]
+    if texts and array.name is None:
+        _warn(f"the labels along {texts[0]} are not used: name that dimension `field` if they are the fields' names")
     return array if array.name is None else array.to_dataset(promote_attrs=True)
+
+
+def _own_attributes(given: Any) -> Attributes:
+    """Those of a container, or else those of the one group that it wraps."""
+    if hasattr(type(given), "ncattrs"):
+        own = _plain({key: given.getncattr(key) for key in given.ncattrs()})
+    else:
+        own = _plain(getattr(given, "_attributes" if _library(given) == "scipy" else "attrs", {}))
+    members = _members(given) or {}
+    if len(members) == 1 and all(key.startswith("_") for key, _ in own):
+        only = next(iter(members.values()))
+        return own if _members(only) is None else _own_attributes(only)
+    return own
 
 
 def describe(initial: Any) -> tuple[list[Array], Attributes]:
@@ -258,7 +298,8 @@ def describe(initial: Any) -> tuple[list[Array], Attributes]:
     elif isinstance(initial, np.ndarray) and initial.dtype.names and not _parts(initial.dtype):
         initial = {name: initial[name] for name in initial.dtype.names}
     _check_open(initial)
-    arrays = _merged(_arrays(_native.ALL_FIELDS if _members(initial) is None else "", initial))
-    if hasattr(initial, "ncattrs"):
-        return arrays, _plain({key: initial.getncattr(key) for key in initial.ncattrs()})
-    return arrays, _plain(getattr(initial, "_attributes" if _library(initial) == "scipy" else "attrs", {}))
+    try:
+        arrays = _merged(_arrays(_native.ALL_FIELDS if _members(initial) is None else "", initial))
+    except (KeyError, TypeError) as error:
+        raise ValueError(f"`initial`: {_library(initial)} cannot list it ({error}): give a path or a dict") from error
+    return arrays, _own_attributes(initial)

@@ -289,6 +289,7 @@ def bent():
         ([np.ma.masked_equal(np.arange(16.0), 5)], "x index 5"),
         (pd.DataFrame({"x": np.tile(X, 16), "y": np.repeat(X, 16), "u": 1.0}), "set_index"),
         (xr.Dataset({"u": (("time", "x"), [X, X])}, {"time": pd.to_datetime(["2020", None])}), "last time is unknown"),
+        ({"x": pd.Series(X), "u": pd.Series(X)[::-1]}, "order of their rows"),
         ({"a/x": X, "b/x": 2 * X, "u": np.cos(X)}, "both a/x and b/x"),
         ({name: xr.DataArray([X, X], {"member": list(name), "x": X}) for name in ("ab", "ba")}, "coordinate member"),
         (pd.DataFrame({"x": X, "speed": X}), 'no field u among "x", "speed"'),
@@ -336,6 +337,33 @@ def test_a_field_takes_the_coordinates_that_are_closest_to_it(way):
     xr.Dataset({"u": ("x", np.cos(X))}, {"x": 3 * points}).to_netcdf("groups.nc", group="b", mode="a")
     for file in ("attached.h5", "beside.h5", "above.h5", "groups.nc"):
         assert shifted(way(file)).attrs["length"] == 3, file
+
+
+def by_h5netcdf(path):
+    return h5netcdf.File(path, phony_dims="sort")
+
+
+@pytest.mark.parametrize("way", [str, h5py.File, netCDF4.Dataset, by_h5netcdf, xr.open_datatree])
+def test_a_result_in_a_group_brings_its_settings_and_labels_name_axes(way):
+    first = shifted("u = cos(x)")
+    first.to_netcdf("grouped.nc", group="run")
+    assert np.allclose(parawave.run(initial=way("grouped.nc")).u[-1], np.cos(first.x - 2), atol=1e-6)
+    with h5py.File("labelled.h5", "w") as file:
+        file["u"] = np.outer(np.cos(X), np.ones(16))
+        file["u"].dims[0].label, file["u"].dims[1].label = "x", "y"
+    assert np.allclose(shifted(way("labelled.h5")).u[0, 0], np.cos(X))
+
+
+@pytest.mark.parametrize(
+    "initial,doubt",
+    [
+        (xr.Dataset({"u": (("time", "x"), np.ones((3, 16)))}, {"time": [0, 1, 0.5]}), "out of order"),
+        (xr.DataArray([np.cos(X)], {"component": ["u"], "x": X}), "labels along component"),
+    ],
+)
+def test_a_doubtful_reading_draws_a_warning(initial, doubt):
+    with pytest.warns(parawave.ParawaveWarning, match=doubt):
+        shifted(initial)
 
 
 def test_another_groups_own_coordinates_are_left_alone():

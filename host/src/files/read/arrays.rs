@@ -25,6 +25,13 @@ fn parts((index, variable): (usize, &Variable)) -> Vec<Candidate> {
     parts.iter().enumerate().map(|(part, suffix)| (format!("{}{suffix}", variable.name), (index, part))).collect()
 }
 
+/// What must be said of times whose last is not the latest.
+fn disorder(clock: &[f64], is_backwards: bool) -> Option<String> {
+    let last = if is_backwards { clock.first()? } else { clock.last()? };
+    let is_passed = clock.iter().any(|time| time > last);
+    is_passed.then(|| format!("its times are out of order, and t = {last} is taken as the last: select one time"))
+}
+
 impl Arrays<'_> {
     /// Whether a field has one value for all points.
     fn is_uniform(&self, variable: &Variable) -> bool {
@@ -125,6 +132,7 @@ impl Arrays<'_> {
         let has_points = [along[0].0.is_some(), along[1].0.is_some(), along[2].0.is_some(), clock.is_some()];
         let assumed = assumption(&found).or(self.unused_heights(&first, axes, has_points));
         let is_backwards = clock.as_ref().is_some_and(|clock| clock.first() > clock.last());
+        let assumed = assumed.or(clock.as_ref().and_then(|clock| disorder(clock, is_backwards)));
         let mut stored: Vec<_> =
             spread(times, most).map(|record| if is_backwards { times - 1 - record } else { record }).collect();
         stored.sort_unstable();

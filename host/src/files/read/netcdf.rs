@@ -90,14 +90,25 @@ fn gather(group: &NcGroup, path: &str, all: &mut Vec<Variable>) {
     group.groups.iter().for_each(|inner| gather(inner, &format!("{path}{}/", inner.name.trim_matches('/')), all));
 }
 
+/// The group whose attributes speak for a file: the outermost that is more than a wrapper of one other.
+fn outermost(group: &NcGroup) -> &NcGroup {
+    match &group.groups[..] {
+        [only] if group.variables.is_empty() && group.attributes.iter().all(|own| own.name.starts_with('_')) => {
+            outermost(only)
+        }
+        _ => group,
+    }
+}
+
 impl Netcdf {
     pub fn open(path: &Path) -> Result<Self> {
         // Plain HDF5 has no named dimensions, which only the lossy mode allows.
         let options = NcOpenOptions { metadata_mode: NcMetadataMode::Lossy, ..NcOpenOptions::default() };
         let (file, mut variables) = (NcFile::open_with_options(path, options).map_err(damaged)?, Vec::new());
-        gather(file.root_group().map_err(damaged)?, "", &mut variables);
+        let root = file.root_group().map_err(damaged)?;
+        gather(root, "", &mut variables);
         Ok(Self {
-            attributes: file.global_attributes().map_err(damaged)?.iter().map(entry).collect(),
+            attributes: outermost(root).attributes.iter().map(entry).collect(),
             #[cfg(feature = "netcdf4")]
             hdf5: file.as_classic().is_none().then(|| Hdf5::open(path, &mut variables)).transpose()?,
             file,
