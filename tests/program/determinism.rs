@@ -69,9 +69,8 @@ fn emulated_neon_gives_this_machines_bits() {
         "--equation dt(u)+u*dx(u)=0.1*dx(u,2) --initial u=random(exp(-k^2)) --members 5 --t-end 0.1",
     ];
     let wide = in_all_ways(&wide.map(String::from), &["--fine etdrk4 --fine-step 0.01"]);
-    // An emulator is slow. So each problem meets each method in one precision of the three, and 32² stands for 64².
-    let small = [with_the_papers_steps(), with_other_steps()].concat().into_iter().enumerate();
-    let cases: Vec<_> = small.filter(|(index, _)| (index + index / 15) % 3 == 0).map(|own| own.1).chain(wide).collect();
+    // An emulator is slow, so 32² stands for 64², and each of two threads takes every other case.
+    let cases = [with_the_papers_steps(), with_other_steps(), wide].concat();
     let compare = |case: &String| {
         let case = case.replace("--dims 2 --grid 64", "--dims 2 --grid 32");
         let (ours, theirs) = (folder.run(&case), on_arm(&case));
