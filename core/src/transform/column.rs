@@ -1,6 +1,6 @@
-use super::odd::split_in_three;
+use super::odd::{split_in_five, split_in_three, twiddled_five};
 use super::power::Padded;
-use super::{Padding, butterfly, mode_or_zero, set_if_held};
+use super::{Padding, butterfly, mode_or_zero, root, set_if_held};
 use crate::error::Error;
 use crate::grid::ANY_GRID;
 use crate::memory::Memory;
@@ -9,6 +9,8 @@ use crate::number::{Complex, Lane, Real, vectorized};
 /// The complex transform along y, between the rows `0, 1, …, -1` of a spectrum and a padded column.
 pub struct ColumnFft<L: Lane, A: Memory> {
     pub(super) inner: Padded<L, A>,
+    /// The twiddle factors of the first radix-5 pass, which `inner` lacks. It is empty if there is none.
+    fifths: A::Buffer<[Complex<L::Scalar>; 4]>,
     rows: usize,
     scale: L::Scalar,
 }
@@ -16,8 +18,16 @@ pub struct ColumnFft<L: Lane, A: Memory> {
 impl<L: Lane, A: Memory> ColumnFft<L, A> {
     pub fn new(rows: usize, padding: Padding<L>, memory: &mut A) -> Result<Self, Error> {
         let points = padding.points(rows.div_ceil(2));
-        let inner = Padded::new(points, padding.radix2.map(|radix2| radix2.along_y), memory)?;
-        Ok(Self { inner, rows, scale: Real::from_f64(1.0 / points as f64) })
+        let fifth = if ANY_GRID && points.is_multiple_of(5) { points / 5 } else { 0 };
+        let inner = match fifth {
+            0 => Padded::new(points, padding.radix2.map(|radix2| radix2.along_y), memory)?,
+            _ => Padded::in_fifths(points, memory)?,
+        };
+        let mut fifths = memory.take(fifth, [root(0, 1).narrow(); 4])?;
+        for (k, factors) in fifths.iter_mut().enumerate() {
+            *factors = [1, 2, 3, 4].map(|power| root(power * k, points).narrow());
+        }
+        Ok(Self { inner, fifths, rows, scale: Real::from_f64(1.0 / points as f64) })
     }
 
     pub fn points(&self) -> usize {
@@ -39,6 +49,9 @@ impl<L: Lane, A: Memory> ColumnFft<L, A> {
     pub(super) fn pad(&self, spectrum: &[Complex<L>], target: &mut [Complex<L>]) {
         vectorized!(spectrum[0].re, {
             let (positive, negative) = spectrum[..self.rows].split_at(self.rows.div_ceil(2));
+            if self.is_in_fifths() {
+                return self.pad_in_fifths(positive, negative, target);
+            }
             let third = self.inner.third;
             if third == 0 {
                 let (low, rest) = target.split_at_mut(positive.len());
@@ -77,7 +90,9 @@ impl<L: Lane, A: Memory> ColumnFft<L, A> {
         vectorized!(column[0].re, {
             let (third, scale) = (self.inner.third, column[0].re.splat(self.scale));
             let (positive, negative) = spectrum[..self.rows].split_at_mut(self.rows.div_ceil(2));
-            if third == 0 {
+            if self.is_in_fifths() {
+                self.cut_in_fifths(column, scale, positive, negative);
+            } else if third == 0 {
                 for (mode, &sum) in positive.iter_mut().zip(&*column) {
                     *mode = sum * scale;
                 }
@@ -104,12 +119,53 @@ impl<L: Lane, A: Memory> ColumnFft<L, A> {
             }
         });
     }
+
+    #[inline(always)]
+    fn is_in_fifths(&self) -> bool {
+        ANY_GRID && !self.fifths.is_empty()
+    }
+
+    /// A radix-5 pass that reads the modes where they lie. They fill a third at each end, so the middle fifth is padding.
+    #[inline(always)]
+    fn pad_in_fifths(&self, positive: &[Complex<L>], negative: &[Complex<L>], target: &mut [Complex<L>]) {
+        let fifth = self.fifths.len();
+        let [a, b, c, d, e] = split_in_five(target, fifth);
+        for (k, twiddles) in self.fifths.iter().enumerate() {
+            let modes = [
+                mode_or_zero(positive, k),
+                mode_or_zero(positive, k + fifth),
+                positive[0].zero(),
+                mode_or_zero(negative, below(k, 2 * fifth, negative.len())),
+                mode_or_zero(negative, below(k, fifth, negative.len())),
+            ];
+            [a[k], b[k], c[k], d[k], e[k]] = twiddled_five::<true, L>(modes, twiddles);
+        }
+    }
+
+    #[inline(always)]
+    fn cut_in_fifths(
+        &self,
+        column: &mut [Complex<L>],
+        scale: L,
+        positive: &mut [Complex<L>],
+        negative: &mut [Complex<L>],
+    ) {
+        let fifth = self.fifths.len();
+        let [a, b, c, d, e] = split_in_five(column, fifth);
+        for (k, twiddles) in self.fifths.iter().enumerate() {
+            let [v, w, _, y, z] = twiddled_five::<false, L>([a[k], b[k], c[k], d[k], e[k]], twiddles);
+            set_if_held(positive, k, v * scale);
+            set_if_held(positive, k + fifth, w * scale);
+            set_if_held(negative, below(k, 2 * fifth, negative.len()), y * scale);
+            set_if_held(negative, below(k, fifth, negative.len()), z * scale);
+        }
+    }
 }
 
-/// Where mode `k - third` lies among so many negative ones. It is past their end if they lack it.
+/// Where mode `k - shift` lies among so many negative ones. It is past their end if they lack it.
 #[inline(always)]
-fn below(k: usize, third: usize, negatives: usize) -> usize {
-    if ANY_GRID { (k + negatives).wrapping_sub(third) } else { k }
+fn below(k: usize, shift: usize, negatives: usize) -> usize {
+    if ANY_GRID { (k + negatives).wrapping_sub(shift) } else { k }
 }
 
 /// Where modes `k`, `k + third` and `k + 2 third` enter the radix-3 pass.

@@ -98,19 +98,34 @@ fn radix_three<const UP: bool, L: Lane>(twiddles: &[[Complex<L::Scalar>; 2]], ru
 
 #[inline(always)]
 fn radix_five<const UP: bool, L: Lane>(twiddles: &[[Complex<L::Scalar>; 4]], run: &mut [Complex<L>]) {
-    let (a, rest) = run.split_at_mut(twiddles.len());
-    let (b, rest) = rest.split_at_mut(twiddles.len());
-    let [c, d, e] = split_in_three(rest, twiddles.len());
-    for (j, &[one, two, three, four]) in twiddles.iter().enumerate() {
-        [a[j], b[j], c[j], d[j], e[j]] = if UP {
-            let [v, w, x, y, z] = butterfly::five::<UP, L>([a[j], b[j], c[j], d[j], e[j]]);
-            [v, w.twiddle::<UP>(one), x.twiddle::<UP>(two), y.twiddle::<UP>(three), z.twiddle::<UP>(four)]
-        } else {
-            let (w, x) = (b[j].twiddle::<UP>(one), c[j].twiddle::<UP>(two));
-            let (y, z) = (d[j].twiddle::<UP>(three), e[j].twiddle::<UP>(four));
-            butterfly::five::<UP, L>([a[j], w, x, y, z])
-        };
+    let [a, b, c, d, e] = split_in_five(run, twiddles.len());
+    for (j, twiddles) in twiddles.iter().enumerate() {
+        [a[j], b[j], c[j], d[j], e[j]] = twiddled_five::<UP, L>([a[j], b[j], c[j], d[j], e[j]], twiddles);
     }
+}
+
+/// One butterfly of a radix-5 pass, with its twiddle factors.
+#[inline(always)]
+pub fn twiddled_five<const UP: bool, L: Lane>(
+    [a, b, c, d, e]: [Complex<L>; 5],
+    &[one, two, three, four]: &[Complex<L::Scalar>; 4],
+) -> [Complex<L>; 5] {
+    if UP {
+        let [v, w, x, y, z] = butterfly::five::<UP, L>([a, b, c, d, e]);
+        [v, w.twiddle::<UP>(one), x.twiddle::<UP>(two), y.twiddle::<UP>(three), z.twiddle::<UP>(four)]
+    } else {
+        let (w, x) = (b.twiddle::<UP>(one), c.twiddle::<UP>(two));
+        let (y, z) = (d.twiddle::<UP>(three), e.twiddle::<UP>(four));
+        butterfly::five::<UP, L>([a, w, x, y, z])
+    }
+}
+
+#[inline(always)]
+pub fn split_in_five<T>(values: &mut [T], fifth: usize) -> [&mut [T]; 5] {
+    let (a, rest) = values.split_at_mut(fifth);
+    let (b, rest) = rest.split_at_mut(fifth);
+    let [c, d, e] = split_in_three(rest, fifth);
+    [a, b, c, d, e]
 }
 
 #[inline(always)]

@@ -184,6 +184,11 @@ impl<L: Lane, A: Memory> Padded<L, A> {
         Ok(Self { len, fourier, third, radix2 })
     }
 
+    /// One that lacks its first radix-5 pass instead.
+    pub fn in_fifths(len: usize, memory: &mut A) -> Result<Self, Error> {
+        Ok(Self { len, fourier: Fourier::new(len / 5, memory)?, third: 0, radix2: None })
+    }
+
     #[inline(always)]
     pub fn transform<const UP: bool>(&self, values: &mut [Complex<L>]) {
         match self.radix2 {
@@ -197,6 +202,7 @@ impl<L: Lane, A: Memory> Padded<L, A> {
     pub fn position(&self, point: usize) -> usize {
         match self.third {
             _ if self.radix2.is_some() => point,
+            0 if self.fourier.len < self.len => point % 5 * self.fourier.len + self.fourier.position(point / 5),
             0 => self.fourier.position(point),
             third => point % 3 * third + self.fourier.position(point % third),
         }

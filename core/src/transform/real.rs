@@ -101,11 +101,13 @@ impl<L: Lane, A: Memory> RealFft<L, A> {
     #[inline(always)]
     pub(super) fn pad(&self, spectrum: &[Complex<L>], target: &mut [Complex<L>]) {
         vectorized!(spectrum[0].re, {
+            // With few modes, `mix` does not reach all of its values.
             if self.inner.third == 0 {
-                target.fill(spectrum[0].zero());
+                if self.modes <= target.len() / 2 {
+                    target.fill(spectrum[0].zero());
+                }
                 self.mix(spectrum, 1, target);
             } else {
-                // With few modes, `mix` does not reach all of its third.
                 if ANY_GRID && self.modes <= self.inner.third / 2 {
                     target.fill(spectrum[0].zero());
                 }
