@@ -1,7 +1,10 @@
 use std::fmt;
+use std::io::Write;
+use std::panic::RefUnwindSafe;
 use std::path::Path;
+use std::sync::Arc;
 
-use serde_json::{Value, json};
+use serde::Serialize;
 
 /// Why a command failed. Each kind has its own exit code.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,7 +43,30 @@ pub struct Error {
     kind: ErrorKind,
     message: String,
     /// What `--json` prints of a command that got some way.
-    report: Option<Box<Value>>,
+    report: Option<Arc<dyn Report>>,
+}
+
+pub(crate) trait Report: Send + Sync + RefUnwindSafe {
+    /// Writes it as JSON, with the key `error` last.
+    fn write_with(&self, error: &str, target: &mut dyn Write) -> serde_json::Result<()>;
+}
+
+impl<R: Serialize + Send + Sync + RefUnwindSafe> Report for R {
+    fn write_with(&self, error: &str, target: &mut dyn Write) -> serde_json::Result<()> {
+        #[derive(Serialize)]
+        struct Failed<'a, R> {
+            #[serde(flatten)]
+            report: &'a R,
+            error: &'a str,
+        }
+        serde_json::to_writer(target, &Failed { report: self, error })
+    }
+}
+
+impl fmt::Debug for dyn Report {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("..")
+    }
 }
 
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
@@ -64,12 +90,12 @@ impl Error {
         Self::new(ErrorKind::of_code(code), message)
     }
 
-    pub(crate) fn report(&self) -> Option<Value> {
-        self.report.as_deref().cloned()
+    pub(crate) fn report(&self) -> Option<&dyn Report> {
+        self.report.as_deref()
     }
 
-    pub(crate) fn with_report(self, report: &impl serde::Serialize) -> Self {
-        Self { report: Some(Box::new(json!(report))), ..self }
+    pub(crate) fn with_report(self, report: impl Report + 'static) -> Self {
+        Self { report: Some(Arc::new(report)), ..self }
     }
 
     pub(crate) fn with_notes(mut self, notes: &[String]) -> Self {

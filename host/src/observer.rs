@@ -87,11 +87,13 @@ pub(crate) struct Relay<'a> {
     pub warnings: Vec<String>,
     /// How options are named to this caller.
     pub wording: fn(&str) -> String,
+    /// Whether this caller only prints the report, so that an ensemble's members need not all be in memory.
+    pub only_prints: bool,
 }
 
 impl<'a> Relay<'a> {
     pub fn new(observer: &'a mut dyn Observer) -> Self {
-        Self { observer, warnings: Vec::new(), wording: str::to_string }
+        Self { observer, warnings: Vec::new(), wording: str::to_string, only_prints: false }
     }
 
     /// One that only keeps the warnings.

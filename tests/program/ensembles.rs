@@ -164,6 +164,22 @@ fn a_member_that_blows_up_is_named_and_the_rest_finish() {
 }
 
 #[test]
+fn reports_that_waited_in_a_file_are_those_that_stayed_in_memory() {
+    let rates: Vec<_> = (0..600).map(|member| if member % 40 < 2 { 4.0 } else { member as f64 / 1e3 }).collect();
+    let list = rates.iter().map(f64::to_string).collect::<Vec<_>>().join(",");
+    let folder = Folder::new();
+    let [filed, held] = ["--output run.npy", "--threads 1"].map(|options| {
+        let output =
+            folder.fails(&format!("run {BLOWING} --set a={list} --json {options}"), 3, "441 and more, 30 in all");
+        serde_json::from_slice::<Value>(&output.stdout).unwrap()
+    });
+    assert_eq!(filed["members"], held["members"]);
+    assert_eq!(of_members(&filed, "converged"), rates.iter().map(|&rate| rate < 1.0).collect::<Vec<_>>());
+    assert_eq!(filed["members"][599]["digest"], folder.digest(&format!("{BLOWING} --set a=0.599")));
+    assert_eq!(std::fs::read_dir(folder.path("")).unwrap().count(), 1);
+}
+
+#[test]
 fn like_warnings_are_one() {
     let case = "run --equation dt(u)+a*u*dx(u)=0.01*dx(u,2) --initial u=cos(x) --grid 16 --set a=0,1,1.1,1.2,0,1.3";
     let (report, said) = Folder::new().report(case);

@@ -186,6 +186,6 @@ impl<'a> Roster<'a> {
         settings.insert("members".into(), self.count.into());
         settings.shift_remove("initial_digest");
         layout.fixed.iter_mut().for_each(|fixed| fixed.1 = Vec::new());
-        Ok(Layout { members: Some(Members { count: self.count, coordinates }), ..layout })
+        Ok(Layout { members: Some(Members { count: self.count, coordinates: coordinates.into() }), ..layout })
     }
 }

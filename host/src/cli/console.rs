@@ -1,12 +1,11 @@
 //! Results on standard output, and everything else on standard error.
 
 use std::fmt::Display;
-use std::io::{IsTerminal, Write, stderr, stdout};
+use std::io::{self, BufWriter, IsTerminal, Write, stderr, stdout};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 use serde::Serialize;
-use serde_json::json;
 
 use crate::error::{Result, system};
 use crate::{Error, Observer};
@@ -32,11 +31,21 @@ impl Console {
         Self { speaks, json, bar_due, bar: None, warned: Vec::new() }
     }
 
-    /// A reader that has gone away, as after `| head`, is no failure.
     pub fn print(&self, text: &dyn Display) -> Result<()> {
+        self.print_by(&|target| write!(target, "{text}"))
+    }
+
+    /// A reader that has gone away, as after `| head`, is no failure.
+    fn print_by(&self, write: &dyn Fn(&mut dyn Write) -> io::Result<()>) -> Result<()> {
         self.bar.iter().for_each(ProgressBar::finish_and_clear);
-        match self.speaks.then(|| writeln!(stdout(), "{text}").and_then(|()| stdout().flush())) {
-            Some(Err(error)) if error.kind() != std::io::ErrorKind::BrokenPipe => {
+        let print = || {
+            let mut target = BufWriter::new(stdout());
+            write(&mut target)?;
+            writeln!(target)?;
+            target.flush()
+        };
+        match self.speaks.then(print) {
+            Some(Err(error)) if error.kind() != io::ErrorKind::BrokenPipe => {
                 Err(system!("cannot write the report: {error}"))
             }
             _ => Ok(()),
@@ -50,9 +59,7 @@ impl Console {
 
     pub fn report(&self, report: &(impl Serialize + Display)) -> Result<()> {
         match self.json {
-            true => {
-                self.print(&serde_json::to_string(report).map_err(|error| system!("cannot write the report: {error}"))?)
-            }
+            true => self.print_by(&|target| Ok(serde_json::to_writer(target, report)?)),
             false => self.print(report),
         }
     }
@@ -66,9 +73,8 @@ impl Console {
 
     pub fn failure(&self, error: &Error) -> u8 {
         self.bar.iter().for_each(ProgressBar::finish_and_clear);
-        if let Some(mut report) = error.report().filter(|_| self.json) {
-            report["error"] = json!(error.to_string());
-            let _ = self.print(&report);
+        if let Some(report) = error.report().filter(|_| self.json) {
+            let _ = self.print_by(&|target| Ok(report.write_with(&error.to_string(), target)?));
         }
         self.aside("error", error);
         error.kind() as u8

@@ -88,7 +88,8 @@ fn dispatch(command: Command, doubts: Vec<String>, world: World, models: &Models
     let request = Request { models, options: &options, state: None };
     match command {
         Command::Run(_) => {
-            request.run(world, None, &mut Relay::new(console)).and_then(|summary| console.report(&summary))
+            let summary = request.run(world, None, &mut Relay { only_prints: true, ..Relay::new(console) })?;
+            console.report(&summary)
         }
         #[cfg(feature = "boards")]
         Command::Verify(_) => {

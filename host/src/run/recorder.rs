@@ -268,7 +268,7 @@ impl Ending {
     /// The report, which a failure then carries.
     pub fn result(self) -> Result<Summary> {
         match self.failure {
-            Some(error) => Err(error.with_report(&self.summary)),
+            Some(error) => Err(error.with_report(self.summary)),
             None => Ok(self.summary),
         }
     }

@@ -46,8 +46,9 @@ impl fmt::Display for Summary {
         if let Some(application) = &self.application {
             return self.of_a_plan(application, f);
         }
-        if !self.members.is_empty() {
-            writeln!(f, "members     {}; the method is the first's, and each error the worst", self.members.len())?;
+        let members = self.roll.as_ref().map_or(self.members.len(), |roll| roll.count);
+        if members > 0 {
+            writeln!(f, "members     {members}; the method is the first's, and each error the worst")?;
         }
         let sides = &[self.length_y, self.length_z][..self.dims.saturating_sub(1)];
         let is_even = sides.iter().all(|&side| side == self.length);
@@ -103,7 +104,7 @@ impl fmt::Display for Summary {
             (Some(board), Some(slices)) => format!("{board}, whose cores solved {slices:?} fine slices"),
             _ if self.ranks > 1 => format!("{} ranks of {}", self.ranks, count(self.threads as u64, "thread")),
             _ => {
-                let lanes = count(self.lanes as u64, if self.members.is_empty() { "slice" } else { "member" });
+                let lanes = count(self.lanes as u64, if members == 0 { "slice" } else { "member" });
                 format!("{}, with {lanes} a vector", count(self.threads as u64, "thread"))
             }
         };

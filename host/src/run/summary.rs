@@ -1,12 +1,14 @@
 //! What a run reports.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use parawave_core::coarse::Coarse;
 use parawave_core::number::Precision;
 use serde::Serialize;
 
 use super::application::Application;
+use super::ensemble::Roll;
 use super::progress::Progress;
 use super::{Member, invariants};
 use crate::case::{Case, CoarseName, Steps, name_of};
@@ -139,6 +141,9 @@ pub struct Summary {
     /// their sum, the digest covers all members in order, and the rest is the first member's.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub members: Vec<Member>,
+    /// The same in a report that is only printed, whose `members` is empty.
+    #[serde(rename = "members", skip_serializing_if = "Option::is_none")]
+    pub(super) roll: Option<Arc<Roll>>,
     /// Under `--plan` and `--export`: what the plan needs, and what its run tells of itself. `time_error` is then the true error.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub application: Option<Application>,
@@ -200,6 +205,7 @@ impl Summary {
             tracked: BTreeMap::new(),
             output_evaluations: 0,
             members: Vec::new(),
+            roll: None,
             application: None,
             has_length: case.has_length,
             converged: progress.unconverged == 0,

@@ -8,6 +8,7 @@ mod slabs;
 mod table;
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 pub use formats::Format;
 pub use output::{Mark, Output};
@@ -37,7 +38,7 @@ pub const SWEPT: &str = "swept_constants";
 pub struct Members {
     pub count: usize,
     /// Each swept constant, as two parts if it is complex, and any seeds.
-    pub coordinates: Vec<(String, Vec<f64>)>,
+    pub coordinates: Arc<[(String, Vec<f64>)]>,
 }
 
 /// One time of an output, as its layout describes it. In an ensemble it is one member's.

@@ -127,7 +127,7 @@ fn with_board<T>(
     let mut session = Session { case, target, size: image.map(|image| image.size), remote };
     let (mut logging, wording, warnings) =
         (Logging { observer: relay.observer, lines }, relay.wording, relay.warnings.clone());
-    let done = work(&mut session, &mut Relay { observer: &mut logging, wording, warnings });
+    let done = work(&mut session, &mut Relay { observer: &mut logging, wording, warnings, only_prints: false });
     logging.flush();
     done
 }

@@ -180,7 +180,7 @@ fn verify_plan(request: Request, path: &Path, relay: &mut Relay) -> Result<Verdi
         _ => host.ending.err().map(|error| failure(error, host.time, false)),
     };
     match failure {
-        Some(error) => Err(error.with_report(&verdict)),
+        Some(error) => Err(error.with_report(verdict)),
         None => Ok(verdict),
     }
 }
@@ -222,7 +222,7 @@ pub fn verify(request: Request, relay: &mut Relay) -> Result<Verdict> {
         let failure: Option<Error> =
             summary.err().or((!verdict.identical).then(|| system!("the board's slice ends differ from the host's")));
         match failure {
-            Some(error) => Err(error.with_report(&verdict)),
+            Some(error) => Err(error.with_report(verdict)),
             None => Ok(verdict),
         }
     })

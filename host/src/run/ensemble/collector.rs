@@ -4,7 +4,8 @@ use std::sync::{Arc, Mutex};
 
 use super::news::{Letter, News, Reply, Saved};
 use super::storage::Storage;
-use super::{Ensemble, Member, report};
+use super::tally::Tally;
+use super::{Ensemble, Member, Roll};
 use crate::equation::stop;
 use crate::error::{Error, Result, lock};
 use crate::files::write::{MEMBER, Record};
@@ -21,7 +22,9 @@ pub struct Collector<'a, 'b, 'e> {
     /// The members that have been handed out, and the slices that all have finished.
     handed: usize,
     slices: i64,
-    reports: Vec<Member>,
+    roll: Roll,
+    /// Whether the member that stands for all has reached the end.
+    has_first_ended: bool,
     /// Each member's first output in this run. Those before it are missing where a resumed run has no file.
     firsts: Vec<u64>,
     failure: Option<Error>,
@@ -35,7 +38,9 @@ impl<'a, 'b, 'e> Collector<'a, 'b, 'e> {
         kept.iter_mut().try_for_each(|kept| kept.prepare(model, ensemble.layout.clone()))?;
         let (storage, ()) =
             store::open(&model.files, || Ok((Storage::open(ensemble, kept.as_deref_mut(), relay)?, ())))?;
-        let reports = vec![Member::unsolved(model, "it was not begun".into(), Vec::new()); count];
+        let unbegun = Member::unsolved(model, "it was not begun".into(), Vec::new());
+        let seeds = (0..count).filter(|_| model.is_random).filter_map(|member| ensemble.roster.seed(member)).collect();
+        let roll = Roll::new(count, model.files.output.as_deref(), unbegun, seeds);
         let firsts = vec![u64::MAX; if kept.is_some() && model.files.output.is_none() { count } else { 0 }];
         Ok(Self {
             ensemble,
@@ -44,7 +49,8 @@ impl<'a, 'b, 'e> Collector<'a, 'b, 'e> {
             relay,
             handed: 0,
             slices: 0,
-            reports,
+            roll,
+            has_first_ended: false,
             firsts,
             failure: None,
             stopped_at: None,
@@ -62,7 +68,7 @@ impl<'a, 'b, 'e> Collector<'a, 'b, 'e> {
                 .map_or(Ok(()), |(member, first)| lock(&self.storage).piece(member, first).map(|own| piece = own))
         });
         let sent = failure.map(Error::unpacked);
-        let total = self.ensemble.model.timeline.slices() * self.reports.len() as u64;
+        let total = self.ensemble.model.timeline.slices() * self.roll.count as u64;
         self.slices += slices;
         self.relay.observer.progress(self.slices as u64, total);
         let is_asked = (self.slices as u64) < total && self.relay.observer.should_stop();
@@ -79,15 +85,18 @@ impl<'a, 'b, 'e> Collector<'a, 'b, 'e> {
 
     /// The next members. The one that stands for all goes first.
     fn hand_out(&mut self, room: usize) -> Result<Vec<(usize, Option<Saved>)>> {
-        let turns = self.handed..self.reports.len().min(self.handed + if self.is_stopped() { 0 } else { room });
+        let turns = self.handed..self.roll.count.min(self.handed + if self.is_stopped() { 0 } else { room });
         self.handed = turns.end;
-        let member = |turn: usize| (turn + self.ensemble.first) % self.reports.len();
+        let member = |turn: usize| (turn + self.ensemble.first) % self.roll.count;
         turns.map(member).map(|member| Ok((member, lock(&self.storage).saved(member)?))).collect()
     }
 
     fn take(&mut self, member: usize, slab: usize, news: News) -> Result<()> {
         match news {
-            News::Ended(report) => self.reports[member] = *report,
+            News::Ended(report) => {
+                self.has_first_ended |= member == self.ensemble.first && report.error.is_none();
+                self.roll.set(member, &report)?;
+            }
             // The observer saw no output after the one that it stopped at, so none is kept.
             _ if self.stopped_at.is_some() => {}
             News::Fixed(values) => {
@@ -148,11 +157,18 @@ impl<'a, 'b, 'e> Collector<'a, 'b, 'e> {
     /// Completes the files, and the report, which is built on the first member's.
     pub fn close(mut self, base: Summary) -> Ending {
         self.trim();
-        let Self { ensemble, storage, kept, relay, mut reports, failure, stopped_at, .. } = self;
-        let seeds = (0..reports.len()).map(|member| ensemble.roster.seed(member).filter(|_| ensemble.model.is_random));
-        seeds.zip(&mut reports).for_each(|(seed, report)| report.seed = seed);
-        report::gathered_warnings(&reports, &relay.warnings).into_iter().for_each(|warning| relay.warn(warning));
-        let mut summary = report::of_all(base, reports);
+        let Self { ensemble, storage, kept, relay, roll, has_first_ended, failure, stopped_at, .. } = self;
+        let (mut tally, mut members) = (Tally::new(base), Vec::new());
+        let read = roll.reports().try_for_each(|report| {
+            let report = report?;
+            tally.add(&report);
+            members.extend((!relay.only_prints).then_some(report));
+            Ok(())
+        });
+        tally.warnings(&relay.warnings).into_iter().for_each(|warning| relay.warn(warning));
+        let of_members = tally.failure().filter(|_| stopped_at.is_none());
+        let roll = (relay.only_prints && read.is_ok()).then(|| Arc::new(roll));
+        let mut summary = Summary { members, roll, ..tally.summary() };
         summary.threads = ensemble.model.hardware.threads;
         if let Some((member, time)) = stopped_at {
             summary.notes.push(format!(
@@ -161,13 +177,16 @@ impl<'a, 'b, 'e> Collector<'a, 'b, 'e> {
         }
 
         let mut storage = lock(&storage);
-        let finished = failure.map_or_else(|| storage.finish(&summary, stopped_at.is_none(), ensemble, relay), Err);
+        let finished = failure.map_or(read, Err).and_then(|()| {
+            storage.finish(&summary, stopped_at.is_none(), ensemble, relay)?;
+            storage.draw(&summary, has_first_ended, relay)
+        });
         summary.warnings.clone_from(&relay.warnings);
         if let Some(kept) = kept {
             kept.close(&summary, finished.is_ok());
         }
         let failure = match finished {
-            Ok(()) => report::failure(&summary.members).filter(|_| stopped_at.is_none()),
+            Ok(()) => of_members,
             Err(error) => Some(error.with_notes(&storage.abandon())),
         };
         Ending { summary, failure }

@@ -6,22 +6,25 @@
 //! | The collector | `collector`, `news`, `serving` | On the first rank: hands out members, and takes what the workers send |
 //! | Files | `storage`, `log` | The output, the checkpoint and the picture |
 //! | Groups | `slabs` | Under `--space-ranks`: the ranks of a group as one worker |
-//! | The report | `report` | Each member's, the whole's, and like warnings as one |
+//! | The report | `report`, `roll`, `tally` | Each member's, where those wait, and the whole's |
 
 mod collector;
 mod log;
 mod news;
 mod outbox;
 mod report;
+mod roll;
 mod serving;
 mod slabs;
 mod storage;
+mod tally;
 mod worker;
 
 use std::sync::Mutex;
 use std::time::Instant;
 
 pub use report::Member;
+pub use roll::Roll;
 use serde_json::{Map, Value};
 
 use self::collector::Collector;

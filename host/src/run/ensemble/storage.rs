@@ -252,8 +252,13 @@ impl Storage {
         }
         self.output = None;
         self.log = None;
+        Ok(())
+    }
+
+    /// Saves the picture, if its member `has_ended`.
+    pub fn draw(&mut self, summary: &Summary, has_ended: bool, relay: &mut Relay) -> Result<()> {
         let (Some(path), Some(history)) = (&self.paths.plot, self.history.take()) else { return Ok(()) };
-        if summary.members[self.drawn].error.is_some() {
+        if !has_ended {
             relay.warn(format!("{} is not drawn, since member {} did not reach the end", path.display(), self.drawn));
             return Ok(());
         }
