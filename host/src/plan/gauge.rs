@@ -108,6 +108,11 @@ pub fn last_digit(precision: Precision) -> f64 {
     }
 }
 
+/// The share of a state that the rounding of so many steps may come to.
+pub fn rounding(precision: Precision, steps: f64) -> f64 {
+    (RUN_NOISE + WALK_NOISE * steps.sqrt()) * last_digit(precision)
+}
+
 /// A value whose square is close to overflow.
 pub fn too_large(precision: Precision) -> f64 {
     match precision {
@@ -245,8 +250,7 @@ impl Noise {
 
     /// The rounding that so many steps leave in this format.
     pub fn of_the_format(precision: Precision, wanted: f64, steps: f64) -> Self {
-        let digit = last_digit(precision);
-        Self { wanted, least: RUN_NOISE * digit, share: (RUN_NOISE + WALK_NOISE * steps.sqrt()) * digit }
+        Self { wanted, least: rounding(precision, 0.0), share: rounding(precision, steps) }
     }
 
     /// The size of the rounding in one field of a state.

@@ -1,18 +1,17 @@
 //! The states between the ends of a slice. They are side branches, in f64 on this machine, and the run never carries on from one.
 
 use parawave_core::coarse::Coarse;
+use parawave_core::number::Precision;
 use parawave_core::parareal::{Block, Goal};
 use parawave_core::{Span, Stepper, whole_steps};
 
 use crate::case::{Case, Steps};
 use crate::equation::Moment;
 use crate::error::Result;
-use crate::plan::{Leg, Trials};
+use crate::plan::{Leg, Trials, rounding};
 
 /// The share of an accuracy that a branch's gaps to longer steps may come to in a slice.
 const SHARE: f64 = 0.5;
-/// A gap this small is rounding.
-const ROUNDING: f64 = 1e-13;
 const MOST_HALVINGS: u32 = 6;
 
 /// Equal steps through a part of a slice.
@@ -64,6 +63,9 @@ pub struct Branch {
     state: Vec<f64>,
     /// The time since the start of the slice.
     lapse: f64,
+    /// The sum of the gaps that halving the steps did not close, and the steps so far.
+    open_gaps: f64,
+    steps: f64,
 }
 
 /// How far the end of a span may be from that of longer steps, if the user has asked for an error.
@@ -79,7 +81,17 @@ fn allowed_gap(case: &Case, span: Span) -> Option<f64> {
 
 impl Branch {
     pub fn new(slice: u64, start: &[f64]) -> Self {
-        Self { slice, state: start.to_vec(), lapse: 0.0 }
+        Self { slice, state: start.to_vec(), lapse: 0.0, open_gaps: 0.0, steps: 0.0 }
+    }
+
+    /// Its likely error, if that is more than the user has asked for.
+    pub fn miss(&self, case: &Case) -> Option<f64> {
+        let wanted = match case.method.steps {
+            Steps::ForAccuracy(accuracy, _) => accuracy,
+            Steps::ForStepTolerance(tolerance, _) => tolerance * self.steps,
+            Steps::Given => return None,
+        };
+        (self.open_gaps > wanted).then_some(self.open_gaps)
     }
 
     /// The state at a time `elapsed` since the start of the run, by steps that are no longer than the run's own.
@@ -100,6 +112,7 @@ impl Branch {
                     None => trials.fine(piece.stepper, span, at, &self.state)?,
                 };
                 self.lapse = until;
+                self.steps += f64::from(span.steps);
             }
         }
         Ok(self.state.clone())
@@ -108,17 +121,58 @@ impl Branch {
     /// The end of a span, by steps that are halved until they agree with twice as long ones.
     ///
     /// The run's steps vouch only for its slice ends. Adams starts afresh here, and damping may erase an error before the slice is over.
-    fn checked(&self, trials: &mut Trials, stepper: Stepper, span: Span, at: Moment, allowed: f64) -> Result<Vec<f64>> {
+    fn checked(
+        &mut self,
+        trials: &mut Trials,
+        stepper: Stepper,
+        span: Span,
+        at: Moment,
+        allowed: f64,
+    ) -> Result<Vec<f64>> {
         let mut steps = span.steps.div_ceil(2);
-        let mut end = trials.fine(stepper, Span::new(span.duration, steps), at, &self.state)?;
+        let (mut rough, mut end) =
+            (Vec::new(), trials.fine(stepper, Span::new(span.duration, steps), at, &self.state)?);
         for _ in 0..=MOST_HALVINGS {
             steps = steps.saturating_mul(2);
-            let rough =
-                std::mem::replace(&mut end, trials.fine(stepper, Span::new(span.duration, steps), at, &self.state)?);
-            if trials.distance(&end, &rough) <= allowed.max(ROUNDING * f64::from(steps).sqrt()) {
-                break;
+            rough = end;
+            end = trials.fine(stepper, Span::new(span.duration, steps), at, &self.state)?;
+            if trials.distance(&end, &rough) <= allowed.max(rounding(Precision::F64, steps.into())) {
+                return Ok(end);
             }
         }
+        // Any gap is large beside a state that is passing through zero, so it is held against the span's start too.
+        let moved: Vec<_> =
+            self.state.iter().zip(&end).zip(&rough).map(|((start, end), rough)| start + (end - rough)).collect();
+        self.open_gaps += trials.distance(&end, &rough).min(trials.distance(&self.state, &moved));
         Ok(end)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::case::Options;
+    use crate::equation::Models;
+    use crate::observer::Relay;
+    use crate::run::Request;
+
+    #[test]
+    fn a_branch_tells_of_a_gap_that_halving_did_not_close() {
+        let options = Options {
+            equation: Some("dt(u) = 1e3*v*(u^2 + v^2); dt(v) = -1e3*u*(u^2 + v^2)".into()),
+            initial: Some("u = 0.3; v = 0".into()),
+            accuracy: Some(1e-9),
+            ..Options::default()
+        };
+        let request = Request { models: &Models::standard(), options: &options, state: None };
+        let case = request.case(&mut Relay::new(&mut ())).unwrap();
+        let miss = |step| {
+            let crossing = Crossing::Marched(vec![Piece { stepper: Stepper::Rk4, step, until: 0.1 }]);
+            let mut branch = Branch::new(0, &case.start);
+            branch.reach(&case, &mut Trials::new(&case), &crossing, 0.05).unwrap();
+            branch.miss(&case)
+        };
+        assert!(miss(0.05).is_some_and(|gap| gap > 1e-6));
+        assert_eq!(miss(1e-4), None);
     }
 }

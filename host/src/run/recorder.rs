@@ -152,6 +152,13 @@ impl<'a> Recorder<'a> {
                 break;
             }
         }
+        if let Some(gap) = branch.miss(case) {
+            let (from, to) = (case.timeline.time(slice), case.timeline.time(slice + 1));
+            relay.warn(format!(
+                "the outputs between t = {from} and {to} may be off by {gap:.1e}, since shorter steps still change them: \
+                 choose a --coarse-step that ends a slice at each"
+            ));
+        }
         Ok(())
     }
 
