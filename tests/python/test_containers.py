@@ -366,6 +366,13 @@ def test_a_doubtful_reading_draws_a_warning(initial, doubt):
         shifted(initial)
 
 
+def test_one_doubt_does_not_hide_another():
+    heights = xr.Dataset({"h": (("time", "x"), np.zeros((3, 16)))}, {"time": [0, 1, 0.5], "x": X})
+    with pytest.warns(parawave.ParawaveWarning) as told:
+        parawave.run(initial=heights, t_end=0.1)
+    assert all(any(doubt in str(own.message) for own in told) for doubt in ("at rest", "out of order"))
+
+
 def test_another_groups_own_coordinates_are_left_alone():
     xr.Dataset({"other": ("x", X)}, {"x": 5 * X}).to_netcdf("groups.nc", group="a")
     xr.Dataset({"u": ("x", np.cos(X))}).to_netcdf("groups.nc", group="b", mode="a")

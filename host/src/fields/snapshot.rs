@@ -19,8 +19,8 @@ pub struct Snapshot {
     pub time: Option<f64>,
     /// The index of the time in the file.
     pub record: u64,
-    /// Something that had to be assumed.
-    pub assumed: Option<String>,
+    /// What had to be assumed.
+    pub assumed: Vec<String>,
     /// The length of an unnamed first axis that was taken as time, though nothing says so.
     pub stacked: Option<usize>,
 }

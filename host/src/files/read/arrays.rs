@@ -130,9 +130,10 @@ impl Arrays<'_> {
         let is_timed = axes[Role::Time as usize].is_some();
         let clock = if is_timed { self.coordinates(&fields, Role::Time)?.0 } else { self.moment(&first)? };
         let has_points = [along[0].0.is_some(), along[1].0.is_some(), along[2].0.is_some(), clock.is_some()];
-        let assumed = assumption(&found).or(self.unused_heights(&first, axes, has_points));
         let is_backwards = clock.as_ref().is_some_and(|clock| clock.first() > clock.last());
-        let assumed = assumed.or(clock.as_ref().and_then(|clock| disorder(clock, is_backwards)));
+        let unsorted = clock.as_ref().and_then(|clock| disorder(clock, is_backwards));
+        let doubts = [assumption(&found), self.unused_heights(&first, axes, has_points), unsorted];
+        let assumed: Vec<_> = doubts.into_iter().flatten().collect();
         let mut stored: Vec<_> =
             spread(times, most).map(|record| if is_backwards { times - 1 - record } else { record }).collect();
         stored.sort_unstable();

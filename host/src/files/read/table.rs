@@ -251,7 +251,7 @@ fn arrange(header: &Header, wanted: &Wanted, mut rows: Vec<Row>) -> Result<Snaps
     let mut state = Snapshot {
         dims: usize::from(!wanted.is_ode),
         sizes: [rows.len(), 1, 1],
-        assumed: assumption(&header.fields),
+        assumed: assumption(&header.fields).into_iter().collect(),
         ..Snapshot::default()
     };
     (state.names, state.units) = header.fields.iter().map(|(name, column)| (name.clone(), unit(*column))).unzip();
@@ -273,7 +273,7 @@ fn arrange(header: &Header, wanted: &Wanted, mut rows: Vec<Row>) -> Result<Snaps
         state.axes = [Some(xs), Some(ys).filter(|_| ny > 1), Some(zs).filter(|_| nz > 1)];
     } else if !wanted.is_ode {
         ensure!(header.keys[2].is_none(), "it has a column y but no x");
-        state.assumed = Some("there is no column x, so the rows are taken in order along one axis".into());
+        state.assumed.push("there is no column x, so the rows are taken in order along one axis".into());
     }
     check_size(Group::ALONE, state.dims, state.sizes, header.fields.len())?;
     state.values = (0..header.fields.len()).flat_map(|field| rows.iter().map(move |row| row.2[field])).collect();
