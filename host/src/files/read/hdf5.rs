@@ -90,8 +90,8 @@ fn names_of(scale: &Dataset) -> [String; 2] {
     [scale.name().rsplit('/').next().map(String::from), text(scale, "NAME")].map(Option::unwrap_or_default)
 }
 
-/// The paths of the datasets in a group and below it, but for netCDF's own means of storing a dimension.
-fn paths(group: &Group, path: &str, visited: &mut BTreeSet<u64>) -> Result<BTreeSet<String>> {
+/// The paths of the datasets in a group and below it, but for the `known` ones and netCDF's own means of storing a dimension.
+fn paths(group: &Group, path: &str, known: &BTreeSet<&str>, visited: &mut BTreeSet<u64>) -> Result<BTreeSet<String>> {
     if !visited.insert(group.address()) {
         return Ok(BTreeSet::new());
     }
@@ -99,9 +99,10 @@ fn paths(group: &Group, path: &str, visited: &mut BTreeSet<u64>) -> Result<BTree
     let is_stand_in =
         |own: Dataset| text(&own, "NAME").is_some_and(|name| name.starts_with("This is a netCDF dimension"));
     let is_data = |own: &&String| !own.starts_with("_nc4_non_coord_") && !group.dataset(own).is_ok_and(is_stand_in);
-    let mut found: BTreeSet<_> = datasets.iter().filter(is_data).map(|own| format!("{path}{own}")).collect();
+    let unknown = datasets.iter().filter(|own| !known.contains(&*format!("{path}{own}")));
+    let mut found: BTreeSet<_> = unknown.filter(is_data).map(|own| format!("{path}{own}")).collect();
     for own in groups {
-        found.extend(paths(&group.group(&own).map_err(damaged)?, &format!("{path}{own}/"), visited)?);
+        found.extend(paths(&group.group(&own).map_err(damaged)?, &format!("{path}{own}/"), known, visited)?);
     }
     Ok(found)
 }
@@ -147,10 +148,8 @@ impl Hdf5 {
                 variables[index].fault = variables[index].fault.take().or(named.err());
             }
         }
-        let mut others = paths(&file.0.root_group().map_err(damaged)?, "", &mut BTreeSet::new())?;
-        for variable in variables.iter() {
-            others.remove(&variable.name);
-        }
+        let known = variables.iter().map(|variable| &*variable.name).collect();
+        let others = paths(&file.0.root_group().map_err(damaged)?, "", &known, &mut BTreeSet::new())?;
         variables.extend(others.into_iter().map(unread));
         Ok(file)
     }

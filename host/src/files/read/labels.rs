@@ -1,14 +1,13 @@
 //! Which variables may say something about a field's axes. A file with groups can have an `x` in each.
 
 use super::arrays::Arrays;
+use super::names::without_unit;
 use super::variable::Variable;
 use crate::error::{Result, input};
 
 /// The groups that a variable is in, from the outermost.
 fn groups(variable: &Variable) -> Vec<&str> {
-    // What follows " /" or a bracket is a unit.
-    let path = variable.name.split(['(', '[']).next().and_then(|name| name.split(" /").next());
-    let mut groups: Vec<_> = path.into_iter().flat_map(|path| path.split('/')).collect();
+    let mut groups: Vec<_> = without_unit(&variable.name).split('/').collect();
     groups.pop();
     groups
 }

@@ -78,10 +78,15 @@ impl Wanted {
     }
 }
 
+/// A name up to a bracket or " /", where its unit begins.
+pub fn without_unit(name: &str) -> &str {
+    let name = name.split(['(', '[']).next().unwrap_or_default();
+    name.split(" /").next().unwrap_or_default()
+}
+
 /// A name without its group, spaces, quotes or unit.
 fn bare(name: &str) -> &str {
-    let name = name.split(['(', '[']).next().unwrap_or_default();
-    let name = name.split(" /").next().unwrap_or_default().rsplit('/').next().unwrap_or_default();
+    let name = without_unit(name).rsplit('/').next().unwrap_or_default();
     name.trim_matches(|letter: char| letter.is_whitespace() || "\"'\u{feff}".contains(letter))
 }
 

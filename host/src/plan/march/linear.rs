@@ -33,14 +33,13 @@ pub struct Linear {
     pub pulses: Option<Arc<Pulses>>,
 }
 
-/// The root mean square of the `dampings` of a state's modes, by energy and without the mean. A uniform state has none.
-fn damping_of(grid: Grid, state: &[f64], dampings: &[f64]) -> Option<f64> {
-    let first = spectrum::first_wave(grid);
+/// The root mean square of some rates, by the energy of a state's modes from the `first` on, unless those have none.
+fn mean_rate(grid: Grid, state: &[f64], rates: &[f64], first: usize) -> Option<f64> {
     let energy = |mode| if mode < first { 0.0 } else { spectrum::energy(grid, state, mode) };
     let energies: Vec<_> = (0..grid.modes()).map(energy).collect();
     let all = sums::total(grid, energies.iter().copied());
-    let damped = sums::total(grid, energies.iter().zip(dampings).map(|(energy, damping)| energy * damping * damping));
-    all.is_normal().then(|| (damped / all).sqrt())
+    let weighted = sums::total(grid, energies.iter().zip(rates).map(|(energy, rate)| energy * rate * rate));
+    all.is_normal().then(|| (weighted / all).sqrt())
 }
 
 impl Linear {
@@ -54,7 +53,8 @@ impl Linear {
         let stiffnesses = case.equation.strongest_dampings(epsilon)?;
         let stiffest = Group::of(case.grid()).largest(&stiffnesses);
         let grid = case.grid();
-        let decay_time = damping_of(grid, &case.start, &stiffnesses).map(|damping| MILD / damping);
+        let damping = mean_rate(grid, &case.start, &stiffnesses, spectrum::first_wave(grid));
+        let decay_time = damping.map(|damping| MILD / damping);
         let settling = decay_time.filter(|&time| FOLLOWING * PI * time < case.timeline.slice);
         let is_gentle_flow = grid.dims() >= 2 && decay_time.is_some_and(|time| time >= case.timeline.slice);
         Ok(Self {
@@ -122,10 +122,7 @@ impl Linear {
 
     /// The root mean square of a state's frequencies, by energy.
     pub fn mean_frequency(&self, state: &[f64]) -> f64 {
-        let energies: Vec<_> = (0..self.grid.modes()).map(|mode| spectrum::energy(self.grid, state, mode)).collect();
-        let turning = energies.iter().zip(&self.frequencies).map(|(energy, frequency)| energy * frequency * frequency);
-        let (all, turning) = (sums::total(self.grid, energies.iter().copied()), sums::total(self.grid, turning));
-        if all.is_normal() { (turning / all).sqrt().min(self.fastest) } else { 0.0 }
+        mean_rate(self.grid, state, &self.frequencies, 0).map_or(0.0, |mean| mean.min(self.fastest))
     }
 
     /// Whether any wave turns a whole circle in a step.
