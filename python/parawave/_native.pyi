@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ._state import Array, Attributes
+from ._array import Array, Attributes
 
 ALL_FIELDS: str
 VERSION: str

@@ -16,7 +16,7 @@ pub enum Plain {
 
 type Attributes = Vec<(String, Plain)>;
 
-/// `_state.Array`.
+/// `_array.Array`.
 #[derive(FromPyObject)]
 pub struct Array {
     name: String,
