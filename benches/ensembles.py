@@ -5,14 +5,16 @@ It needs the Python package and `pip install exponax`. The rival has 1.5 times o
 keeps our modes, and its compile time is left out. Our time is that of the whole call.
 """
 
+import statistics
 import tempfile
 import warnings
 from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from typing import Any
 
 import numpy as np
-from common import build, head, line, paired, peak_megabytes, process, race, timed
+from common import build, head, in_turn, line, paired, peak_megabytes, process, race, ratio, timed
 from numpy.typing import NDArray
 
 import parawave
@@ -73,10 +75,11 @@ def growth() -> None:
         runs = [f"{case} {steps} --members {count} --output {folder}/{count}.nc" for count in (10 * MEMBERS, MEMBERS)]
         first, second = (process(f"run {options}") for options in runs)
         many, few, gain = paired(first, second, 5)
-        large, small = map(peak_megabytes, runs)
+        large, small = in_turn([partial(peak_megabytes, options) for options in runs], 15)
     head("Whole process, writing a file", f"{MEMBERS} members", f"{10 * MEMBERS} members", "Ratio")
     line("Seconds", f"{few:.2f}", f"{many:.2f}", f"{gain:.1f}")
-    line("Peak memory, MB", f"{small:.1f}", f"{large:.1f}", f"{large / small:.2f}")
+    peaks = [f"{statistics.median(own):.1f} ({min(own):.1f} to {max(own):.1f})" for own in (small, large)]
+    line("Peak memory, MB", *peaks, f"{ratio(large, small):.2f}")
 
 
 if __name__ == "__main__":

@@ -3,7 +3,8 @@
 
 It needs `pip install fluidsim fluidfft pyfftw exponax`. A rival has 1.5 times our points, so that its two-thirds rule
 keeps our modes. It is handed the fewest steps that reach the error at the end time. Parawave is timed twice: handed its
-fewest `rk4` steps too, and given `--accuracy 1e-6`.
+fewest `rk4` steps too, and given `--accuracy 1e-6`. That run ends with a smaller error, so the rival is also handed the
+fewest steps that match it.
 """
 
 import contextlib
@@ -15,6 +16,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache, partial
 from importlib import import_module
 from typing import Any
 
@@ -52,15 +54,15 @@ def start_of(options: str, points: int) -> Array:
     return resampled(states(f"{options} --grid {points} --t-end 1e-9 --fine-step 1e-9")[0], 3 * points // 2)
 
 
-def fewest_steps(error_of: Callable[[int], float]) -> int:
+def fewest_steps(error_of: Callable[[int], float], wanted: float) -> int:
     """The fewest steps that are enough, to a thirtieth. The first guess rests on fourth order."""
     steps = 8
     while not (error := error_of(steps)) < 1e-3:
         steps *= 2
-    steps = max(2, int(0.9 * steps * (error / ERROR) ** 0.25))
-    while error_of(steps) <= ERROR:
+    steps = max(2, int(0.9 * steps * (error / wanted) ** 0.25))
+    while error_of(steps) <= wanted:
         steps = int(0.9 * steps)
-    while not error_of(steps) <= ERROR:
+    while not error_of(steps) <= wanted:
         steps += max(1, steps // 30)
     return steps
 
@@ -128,27 +130,34 @@ def row(race: Race) -> None:
         except SystemExit:
             return np.inf
 
-    theirs = fewest_steps(lambda steps: distance(resampled(race.solver(steps)[0], race.points)[None], truth))
-    ours, automatic = handed(fewest_steps(our_error)), f"{options} --accuracy {ERROR}"
-    base, *own = in_turn([lambda: race.solver(theirs)[1], seconds(ours), seconds(automatic)], 5)
-    cells = [f"{value:.2f}" for times in own for value in (statistics.median(times), ratio(base, times))]
+    @cache
+    def their_error(steps: int) -> float:
+        return distance(resampled(race.solver(steps)[0], race.points)[None], truth)
+
+    ours, automatic = handed(fewest_steps(our_error, ERROR)), f"{options} --accuracy {ERROR}"
     error = distance(states(automatic)[-1:], truth)
-    case, rival = f"{race.case}, to t = {race.end}", f"{race.rival}, {theirs} steps"
-    line(case, rival, f"{statistics.median(base):.2f}", *cells, f"{error:.1e}")
+    theirs, matching = fewest_steps(their_error, ERROR), fewest_steps(their_error, error)
+    rivals = [lambda: race.solver(theirs)[1], lambda: race.solver(matching)[1]]
+    base, matched, given, chosen = in_turn([*rivals, seconds(ours), seconds(automatic)], 5)
+    times = [f"{statistics.median(own):.2f}" for own in (base, given, chosen)]
+    gains = [f"{ratio(*pair):.2f}" for pair in ((base, given), (matched, chosen), (base, chosen))]
+    line(f"{race.case}, to t = {race.end}", f"{race.rival}, {theirs} or {matching}", *times, f"{error:.1e}", *gains)
 
 
 def main() -> None:
     build()
-    races: dict[str, Callable[[], Race]] = {
-        "plane": lambda: with_fluidsim(2, 256, 8),
-        "box": lambda: with_fluidsim(3, 64, 2),
-        "kolmogorov": lambda: with_exponax(384, 4),
+    races: dict[str, list[Callable[[], Race]]] = {
+        "plane": [partial(with_fluidsim, 2, points, 8) for points in (256, 384)],
+        "box": [partial(with_fluidsim, 3, points, 2) for points in (64, 96)],
+        "kolmogorov": [partial(with_exponax, points, 4) for points in (384, 768)],
     }
-    head("Case", "Rival", "Rival, s", "Handed steps, s", "Speed-up", "`--accuracy`, s", "Speed-up", "Its true error")
+    times = ("Rival, s", "Handed, s", "`--accuracy`, s")
+    head("Case", "Rival, and its steps", *times, "Its true error", "Both handed", "Equal true error", "Equal request")
     with tempfile.TemporaryDirectory() as folder:
         os.environ["FLUIDSIM_PATH"] = os.environ["FLUIDDYN_PATH_SCRATCH"] = folder
         for name in sys.argv[1:] or races:
-            row(races[name]())
+            for race in races[name]:
+                row(race())
 
 
 if __name__ == "__main__":
