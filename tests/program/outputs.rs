@@ -223,6 +223,18 @@ fn the_gallerys_stirred_flow_forms_jets_and_its_budget_closes() {
     assert_eq!(solution.summary.warnings, [""; 0]);
 }
 
+/// The solution is `cos t sin x`.
+#[test]
+fn an_output_that_misses_its_accuracy_near_a_zero_of_the_state_is_warned_of() {
+    let (folder, case) =
+        (Folder::new(), "run --equation dt(u)=-sin(t)*sin(x) --initial u=sin(x) --grid 32 --coarse-step 1");
+    let (report, said) = folder.report(&format!("{case} --output-times 0.5,1.5708,3 --output run.npy"));
+    let error = (folder.load("run.npy")[1][8] / 1.5708f64.cos() - 1.0).abs();
+    assert!(error > 1e-6 && report["time_error"].as_f64().unwrap() > error, "{error}");
+    assert!(said.contains("the output of t = 1.5708 may") && report["trusted_until"] == 0.5, "{said}");
+    assert_eq!(folder.report(&format!("{case} --output-times 0.5,1.2,3 --output run.npy")).1, "");
+}
+
 /// In the first case a fresh start of Adams errs far more than the run does. In the second, damping hides an error from the slice's end.
 #[test]
 fn outputs_between_slice_ends_keep_the_accuracy_of_a_march() {

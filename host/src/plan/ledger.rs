@@ -19,6 +19,8 @@ pub struct Ledger {
     /// The least accuracy that the last slice end meets, and the same for the worst one, with the slices up to it.
     pub latest: f64,
     pub worst: (f64, u64),
+    /// The relative errors within the last block, each after so many slices of the run. No checkpoint needs them.
+    pub recent: Vec<(u64, f64)>,
     /// The slices up to which the accuracy is met.
     pub trusted: u64,
     /// The sum of the steps' own errors, unless that of some slice is unknown.
@@ -53,6 +55,7 @@ impl Ledger {
         if estimate.is_empty() {
             self.peak = None;
         }
+        self.recent = estimate.iter().map(|(slices, errors)| (first + u64::from(*slices), errors.all)).collect();
         let mut is_trusted = self.trusted == first;
         for (slices, errors) in estimate {
             let slices = first + u64::from(*slices);
@@ -66,6 +69,11 @@ impl Ledger {
                 self.trusted = slices;
             }
         }
+    }
+
+    /// The relative error after so many slices, or else the next that the last block has measured.
+    pub fn error_at(&self, slices: u64) -> Option<f64> {
+        self.recent.iter().find(|own| own.0 >= slices).map(|own| own.1)
     }
 
     /// Stops measuring the error of the whole.

@@ -44,7 +44,7 @@ pub mod window;
 
 pub use blocks::Report;
 pub use constants::VECTOR;
-pub use gauge::rounding;
+pub use gauge::{Gauge, rounding};
 pub use leg::{Leg, follow};
 pub use march::Halt;
 pub use mixing::keeps_to_frame;

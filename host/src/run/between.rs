@@ -13,6 +13,9 @@ use crate::plan::{Leg, Trials, rounding};
 /// The share of an accuracy that a branch's gaps to longer steps may come to in a slice.
 const SHARE: f64 = 0.5;
 const MOST_HALVINGS: u32 = 6;
+/// What one halving leaves of a gap, at fourth order and at first.
+const FASTEST_FALL: f64 = 1.0 / 16.0;
+const SLOWEST_FALL: f64 = 0.5;
 
 /// Equal steps through a part of a slice.
 #[derive(Clone, Copy)]
@@ -63,8 +66,8 @@ pub struct Branch {
     state: Vec<f64>,
     /// The time since the start of the slice.
     lapse: f64,
-    /// The sum of the gaps that halving the steps did not close, and the steps so far.
-    open_gaps: f64,
+    /// The sum of the errors of the spans whose gap halving did not close, and the steps so far.
+    left: f64,
     steps: f64,
 }
 
@@ -81,17 +84,19 @@ fn allowed_gap(case: &Case, span: Span) -> Option<f64> {
 
 impl Branch {
     pub fn new(slice: u64, start: &[f64]) -> Self {
-        Self { slice, state: start.to_vec(), lapse: 0.0, open_gaps: 0.0, steps: 0.0 }
+        Self { slice, state: start.to_vec(), lapse: 0.0, left: 0.0, steps: 0.0 }
     }
 
-    /// Its likely error, if that is more than the user has asked for.
-    pub fn miss(&self, case: &Case) -> Option<f64> {
-        let wanted = match case.method.steps {
-            Steps::ForAccuracy(accuracy, _) => accuracy,
-            Steps::ForStepTolerance(tolerance, _) => tolerance * self.steps,
-            Steps::Given => return None,
-        };
-        (self.open_gaps > wanted).then_some(self.open_gaps)
+    pub fn state(&self) -> &[f64] {
+        &self.state
+    }
+
+    /// The relative error that halving has left. Under a step tolerance it is zero while the steps' share covers it.
+    pub fn unsettled(&self, case: &Case) -> f64 {
+        match case.method.steps {
+            Steps::ForStepTolerance(tolerance, _) if self.left <= tolerance * self.steps => 0.0,
+            _ => self.left,
+        }
     }
 
     /// The state at a time `elapsed` since the start of the run, by steps that are no longer than the run's own.
@@ -130,20 +135,20 @@ impl Branch {
         allowed: f64,
     ) -> Result<Vec<f64>> {
         let mut steps = span.steps.div_ceil(2);
-        let (mut rough, mut end) =
-            (Vec::new(), trials.fine(stepper, Span::new(span.duration, steps), at, &self.state)?);
+        let mut end = trials.fine(stepper, Span::new(span.duration, steps), at, &self.state)?;
+        let (mut before, mut gap) = (f64::INFINITY, f64::INFINITY);
         for _ in 0..=MOST_HALVINGS {
             steps = steps.saturating_mul(2);
-            rough = end;
-            end = trials.fine(stepper, Span::new(span.duration, steps), at, &self.state)?;
-            if trials.distance(&end, &rough) <= allowed.max(rounding(Precision::F64, steps.into())) {
+            let finer = trials.fine(stepper, Span::new(span.duration, steps), at, &self.state)?;
+            (before, gap) = (gap, trials.distance(&finer, &end));
+            end = finer;
+            if gap <= allowed.max(rounding(Precision::F64, steps.into())) {
                 return Ok(end);
             }
         }
-        // Any gap is large beside a state that is passing through zero, so it is held against the span's start too.
-        let moved: Vec<_> =
-            self.state.iter().zip(&end).zip(&rough).map(|((start, end), rough)| start + (end - rough)).collect();
-        self.open_gaps += trials.distance(&end, &rough).min(trials.distance(&self.state, &moved));
+        // The gaps still to come are a geometric series.
+        let ratio = (gap / before).clamp(FASTEST_FALL, SLOWEST_FALL);
+        self.left += gap * ratio / (1.0 - ratio);
         Ok(end)
     }
 }
@@ -166,13 +171,13 @@ mod tests {
         };
         let request = Request { models: &Models::standard(), options: &options, state: None };
         let case = request.case(&mut Relay::new(&mut ())).unwrap();
-        let miss = |step| {
+        let unsettled = |step| {
             let crossing = Crossing::Marched(vec![Piece { stepper: Stepper::Rk4, step, until: 0.1 }]);
             let mut branch = Branch::new(0, &case.start);
             branch.reach(&case, &mut Trials::new(&case), &crossing, 0.05).unwrap();
-            branch.miss(&case)
+            branch.unsettled(&case)
         };
-        assert!(miss(0.05).is_some_and(|gap| gap > 1e-6));
-        assert_eq!(miss(1e-4), None);
+        assert!(unsettled(0.05) > 1e-7);
+        assert_eq!(unsettled(1e-4), 0.0);
     }
 }

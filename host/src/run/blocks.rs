@@ -8,6 +8,7 @@ use std::sync::mpsc::channel;
 use parawave_core::parareal::{Block, Goal, Verdict};
 
 use super::between::Crossing;
+use super::doubts::{Doubt, Miss};
 use super::legs::Arriving;
 use super::progress::{Progress, Slowest};
 use super::{domain, failure};
@@ -248,6 +249,12 @@ impl<'a> Blocks<'a> {
             }
             Step::Restarted => Ok(false),
         }
+    }
+
+    /// Notes which outputs within the slices of the block that has just been accepted miss what was asked for.
+    pub fn judge(&mut self, doubts: &[Doubt]) {
+        let misses = doubts.iter().filter_map(|doubt| doubt.miss(self.case, &self.planner.choices.ledger));
+        self.progress.miss = self.progress.miss.into_iter().chain(misses).reduce(Miss::and);
     }
 
     fn count_block(&mut self, block: &Block, solved: Solved) {

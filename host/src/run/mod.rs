@@ -7,6 +7,7 @@ mod blocks;
 pub mod board;
 mod checkpoint;
 mod domain;
+mod doubts;
 mod ensemble;
 mod failure;
 pub mod history;

@@ -7,6 +7,7 @@ use parawave_core::coarse::Coarse;
 use parawave_core::parareal::{Block, Goal};
 use serde::{Deserialize, Serialize};
 
+use super::doubts::Miss;
 use crate::case::Case;
 use crate::drivers::Solved;
 use crate::fields::words;
@@ -27,6 +28,8 @@ pub struct Progress {
     /// The slices that were solved in mixed precision.
     #[serde(default)]
     pub mixed_slices: u64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub miss: Option<Miss>,
     #[serde(skip)]
     pub choices: Choices,
     #[serde(skip)]

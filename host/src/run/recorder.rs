@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 
 use super::between::{Branch, Crossing};
 use super::checkpoint::Checkpoint;
+use super::doubts::{Dips, Doubt};
 use super::history::History;
 use super::progress::Progress;
 use super::spool::Spool;
@@ -36,6 +37,8 @@ pub struct Recorder<'a> {
     /// The start of the slice in progress if outputs lie within it, and what steps to those.
     branch: Option<Branch>,
     trials: Option<Box<Trials>>,
+    /// Those about the last block's outputs.
+    pub doubts: Vec<Doubt>,
     /// The tracked numbers of the latest output, and the formulas that have drawn a warning.
     numbers: Option<BTreeMap<String, f64>>,
     doubted: BTreeSet<String>,
@@ -49,8 +52,22 @@ impl<'a> Recorder<'a> {
     fn new(case: &'a Case, kept: Option<&'a mut Kept>, relay: &Relay) -> Self {
         let layout = (case.contents.tracks.is_some() || relay.observer.wants_outputs()).then(|| case.layout());
         let is_stored = case.files.output.is_some() || (case.files.plot.is_some() && !History::is_by_slices(case));
-        let (storage, held, branch, trials, numbers, doubted, stopped_at, computing) = Default::default();
-        Self { case, storage, is_stored, kept, held, layout, branch, trials, numbers, doubted, stopped_at, computing }
+        let (storage, held, branch, trials, doubts, numbers, doubted, stopped_at, computing) = Default::default();
+        Self {
+            case,
+            storage,
+            is_stored,
+            kept,
+            held,
+            layout,
+            branch,
+            trials,
+            doubts,
+            numbers,
+            doubted,
+            stopped_at,
+            computing,
+        }
     }
 
     /// One for a member of an ensemble, whose `storage` may have no use for outputs.
@@ -138,8 +155,9 @@ impl<'a> Recorder<'a> {
         self.branch = is_needed.then(|| Branch::new(slices, state));
     }
 
-    fn record_within(&mut self, slice: u64, crossing: &Crossing, relay: &mut Relay) -> Result<()> {
+    fn record_within(&mut self, slice: u64, crossing: &Crossing, end: &[f64], relay: &mut Relay) -> Result<()> {
         let (case, Some(mut branch)) = (self.case, self.branch.take()) else { return Ok(()) };
+        let dips = Dips::new(case, [branch.state(), end]);
         for number in case.files.cadence.within(&case.timeline, slice) {
             let (trials, began) = (self.trials.get_or_insert_with(|| Box::new(Trials::new(case))), Instant::now());
             let state = branch.reach(case, trials, crossing, case.files.cadence.elapsed(&case.timeline, number))?;
@@ -147,17 +165,12 @@ impl<'a> Recorder<'a> {
             if !Group::of(case.grid()).is_finite(&state) {
                 return Err(failure::of_fine_steps(case, slice));
             }
+            let doubt = Doubt { output: number, slice, unsettled: branch.unsettled(case), dip: dips.of(&state) };
+            self.doubts.extend(Some(doubt).filter(Doubt::is_any));
             self.output(number, self.end_of(slice + 1, &state), relay)?;
             if self.stopped_at.is_some() {
                 break;
             }
-        }
-        if let Some(gap) = branch.miss(case) {
-            let (from, to) = (case.timeline.time(slice), case.timeline.time(slice + 1));
-            relay.warn(format!(
-                "the outputs between t = {from} and {to} may be off by {gap:.1e}, since shorter steps still change them: \
-                 choose a --coarse-step that ends a slice at each"
-            ));
         }
         Ok(())
     }
@@ -166,7 +179,7 @@ impl<'a> Recorder<'a> {
     pub fn record(&mut self, slices: u64, crossing: Option<&Crossing>, state: &[f64], relay: &mut Relay) -> Result<()> {
         let (case, Some(storage)) = (self.case, self.storage.clone()) else { return Ok(()) };
         if let Some(crossing) = crossing.filter(|_| self.stopped_at.is_none()) {
-            self.record_within(slices - 1, crossing, relay)?;
+            self.record_within(slices - 1, crossing, state, relay)?;
         }
         if self.stopped_at.is_some() {
             return Ok(());

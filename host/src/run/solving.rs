@@ -77,6 +77,7 @@ impl<'a> Run<'a> {
             }
         }
         recorded.and(recorder.check_stop())?;
+        blocks.judge(&std::mem::take(&mut recorder.doubts));
         if is_whole { recording.time(|| recorder.pass_block(|| blocks.progress())) } else { Ok(()) }
     }
 
@@ -108,8 +109,12 @@ impl<'a> Run<'a> {
             ledger.warnings(case, recovery.phase).into_iter().for_each(|warning| relay.warn(warning));
             let of_the_mean = || invariants::warning_of_the_mean(case, progress.slices, &last);
             let of_the_mean = invariants::warning_of_the_mean(case, 0, &case.start).or_else(of_the_mean);
-            let warnings =
-                [invariants::warning_of_a_constraint(case, &last), of_the_mean, failure::warning_of_a_pulse(case)];
+            let warnings = [
+                progress.miss.map(|miss| miss.warning(case)),
+                invariants::warning_of_a_constraint(case, &last),
+                of_the_mean,
+                failure::warning_of_a_pulse(case),
+            ];
             warnings.into_iter().flatten().for_each(|warning| relay.warn(warning));
         }
         if solved.is_err() && case.grid().is_slab() {

@@ -249,6 +249,10 @@ impl Summary {
             board: None,
             slices_by_core: None,
         };
+        if let Some(miss) = progress.miss {
+            summary.time_error = summary.time_error.map(|error| error.max(miss.worst));
+            summary.trusted_until = summary.trusted_until.map(|time| time.min(miss.time_before(case)));
+        }
         summary.notes = summary.note_on_the_error(case).into_iter().chain(summary.advice(case)).collect();
         summary
     }

@@ -313,6 +313,7 @@ impl Control {
             Tracker::Diverged => state::Tracker::Diverged,
         };
         let ledger = alike!(errors => state::Ledger { latest, worst, trusted, step_error, steps, grid, variations },
+            recent: Vec::new(),
             tracker: tracker,
             mixed: alike!(self.mixed => state::Rounding { walk, drift },
                 rates: self.mixed.rates.map(|[all, lasting]| state::Rates { all, lasting })),
