@@ -225,6 +225,24 @@ fn a_resumed_ensemble_writes_the_same_file() {
     }
 }
 
+/// The first end is within the first block, and the second within a slice.
+#[test]
+fn a_member_that_has_ended_is_not_solved_again_unless_the_end_moves() {
+    for end in [0.3, 1.25] {
+        let case = "--equation dt(u)+u*dx(u)=0.1*dx(u,2) --initial u=0.1*random(exp(-k^2)) --grid 32 --members 3 \
+                    --fine rk4 --fine-step 0.05 --serial --output-interval 0.25";
+        let (folder, files) = (Folder::new(), "--output run.npy --checkpoint saved --resume");
+        let whole = folder.run(&format!("{case} --t-end {end} {files}"));
+        let [states, saved] = ["run.npy", "saved"].map(|name| folder.read(name));
+        let (resumed, said) = folder.report(&format!("run {case} --t-end {end} {files}"));
+        assert!(resumed["members"] == whole["members"] && !said.contains("warning"), "{said}");
+        assert!(whole["output_evaluations"] != 0 && resumed["output_evaluations"] == 0);
+        assert!(folder.read("run.npy") == states && folder.read("saved").len() == saved.len());
+        folder.run(&format!("{case} --t-end 2 {files}"));
+        assert!(folder.load("run.npy") == folder.states(&format!("{case} --t-end 2")));
+    }
+}
+
 #[test]
 fn a_member_whose_output_is_damaged_starts_again() {
     let (folder, case) = (Folder::new(), format!("{CHAOS} --set nu=1 --members 3 --fine etdrk4 --fine-step 0.025"));

@@ -205,11 +205,12 @@ impl<'a> Recorder<'a> {
         self.stopped_at.map_or(Ok(()), |_| Err(stop::interrupted()))
     }
 
-    pub fn pass_block(&self, progress: impl FnOnce() -> Progress) -> Result<()> {
-        self.storage
-            .as_deref()
-            .filter(|_| self.case.files.checkpoint.is_some())
-            .map_or(Ok(()), |storage| lock(storage).pass_block(progress()))
+    /// Notes the end of a block. One that is not whole is the run's last.
+    pub fn pass_block(&self, is_whole: bool, progress: impl FnOnce() -> Progress) -> Result<()> {
+        let Some(storage) = self.storage.as_deref().filter(|_| self.case.files.checkpoint.is_some()) else {
+            return Ok(());
+        };
+        if is_whole { lock(storage).pass_block(progress()) } else { lock(storage).pass_end(progress()) }
     }
 
     /// Saves the last block boundary.

@@ -78,7 +78,8 @@ impl<'a> Run<'a> {
         }
         recorded.and(recorder.check_stop())?;
         blocks.judge(&std::mem::take(&mut recorder.doubts));
-        if is_whole { recording.time(|| recorder.pass_block(|| blocks.progress())) } else { Ok(()) }
+        let is_boundary = is_whole || blocks.done() == blocks.total();
+        if is_boundary { recording.time(|| recorder.pass_block(is_whole, || blocks.progress())) } else { Ok(()) }
     }
 
     /// Solves the blocks that are left.

@@ -23,6 +23,10 @@ pub trait Store: Rescue {
     fn draw(&mut self, _time: f64, _values: &[f64]) {}
     /// Notes a block boundary that the run can resume from.
     fn pass_block(&mut self, progress: Progress) -> Result<()>;
+    /// Notes the end of a last block that a later end time would change. A single run solves that block again.
+    fn pass_end(&mut self, _progress: Progress) -> Result<()> {
+        Ok(())
+    }
     /// Drops the outputs so far, since the run starts again.
     fn rewind(&mut self, progress: Progress) -> Result<()>;
     /// Saves the last block boundary.

@@ -38,7 +38,7 @@ impl<'a, 'b, 'e> Collector<'a, 'b, 'e> {
         kept.iter_mut().try_for_each(|kept| kept.prepare(model, ensemble.layout.clone()))?;
         let (storage, ()) =
             store::open(&model.files, || Ok((Storage::open(ensemble, kept.as_deref_mut(), relay)?, ())))?;
-        let unbegun = Member::unsolved(model, "it was not begun".into(), Vec::new());
+        let unbegun = Member::unsolved(model, "the ensemble stopped before it had a report".into(), Vec::new());
         let seeds = (0..count).filter(|_| model.is_random).filter_map(|member| ensemble.roster.seed(member)).collect();
         let roll = Roll::new(count, model.files.output.as_deref(), unbegun, seeds);
         let firsts = vec![u64::MAX; if kept.is_some() && model.files.output.is_none() { count } else { 0 }];

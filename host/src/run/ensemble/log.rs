@@ -3,6 +3,9 @@
 //! The file is the magic, the version as a little-endian `u32`, and the entries. An entry is its key as a `u32`, the length of
 //! its body as a `u64`, the body, and the CRC-32 of all three. The first has the key `HEAD`, and is JSON. A member's key is its
 //! number, and its last entry counts: the three `u64` of its mark, and then a single run's checkpoint.
+//!
+//! A later end time would change a last block that the end cuts short. So a member's end after such a block has a key of its own,
+//! which is its number plus the count of members. That entry counts instead, for as long as the head's `schedule` is the run's.
 
 use std::fs::File;
 use std::io::{self, BufReader, BufWriter, Read, Seek, SeekFrom, Write};
@@ -31,6 +34,9 @@ const BEFORE_CHECKPOINT: u64 = (BEFORE + size_of::<Mark>()) as u64;
 pub struct Head {
     pub case: Map<String, Value>,
     pub output_path: Option<String>,
+    /// A hash of the end time and of the outputs' times.
+    #[serde(default)]
+    pub schedule: String,
 }
 
 pub struct Log {
@@ -38,7 +44,7 @@ pub struct Log {
     file: File,
     pub head: Head,
     pub is_finished: bool,
-    /// Where each member's last entry begins, and its length. One that has none has no length.
+    /// Where each key's last entry begins, and its length. One that has none has no length.
     places: Vec<(u64, u64)>,
     /// The bytes in the file, and those that are still to be added to it.
     len: u64,
@@ -104,15 +110,18 @@ impl Log {
     }
 
     /// The checkpoint in a file, or `None` if there is no file. What follows a damaged entry, as a kill can leave one, is left out.
-    pub fn read(path: &Path, members: usize) -> Result<Option<Self>> {
+    pub fn read(path: &Path, members: usize, schedule: &str) -> Result<Option<Self>> {
         let Some((head, mut reader)) = Self::open(path)? else { return Ok(None) };
         let mut len = reader.stream_position().on("read", path)?;
-        let (mut places, mut is_finished) = (vec![(0, 0); members], false);
+        let (mut places, mut is_finished) = (vec![(0, 0); 2 * members], false);
         while let Some((key, body)) = next_entry(&mut reader, &mut io::sink()) {
             let own = body + (BEFORE + AFTER) as u64;
             places.get_mut(key as usize).into_iter().for_each(|place| *place = (len, own));
             is_finished = key == FINISHED;
             len += own;
+        }
+        if head.schedule != schedule {
+            places[members..].fill((0, 0));
         }
         Ok(Some(Self {
             path: path.into(),
@@ -131,12 +140,12 @@ impl Log {
         let draft = hidden(path, ".new");
         let write = || -> io::Result<_> {
             let file = File::options().read(true).write(true).create(true).truncate(true).open(&draft)?;
-            let (mut writer, mut places) = (BufWriter::new(file), vec![(0, 0); members]);
+            let (mut writer, mut places) = (BufWriter::new(file), vec![(0, 0); 2 * members]);
             let start = [OF_AN_ENSEMBLE, &VERSION.to_le_bytes(), &entry(HEAD, &[&serde_json::to_vec(&head)?])].concat();
             writer.write_all(&start)?;
             let mut len = start.len() as u64;
-            for (member, place) in places.iter_mut().enumerate() {
-                let Some((mut source, (from, own @ 1..))) = earlier.map(|log| (&log.file, log.places[member])) else {
+            for (key, place) in places.iter_mut().enumerate() {
+                let Some((mut source, (from, own @ 1..))) = earlier.map(|log| (&log.file, log.places[key])) else {
                     continue;
                 };
                 source.seek(SeekFrom::Start(from))?;
@@ -165,13 +174,30 @@ impl Log {
         self.places.iter().all(|place| place.1 == 0)
     }
 
+    fn members(&self) -> usize {
+        self.places.len() / 2
+    }
+
+    fn key(&self, member: usize, is_end: bool) -> usize {
+        if is_end { self.members() + member } else { member }
+    }
+
+    pub fn has_end(&self, member: usize) -> bool {
+        self.places[self.key(member, true)].1 > 0
+    }
+
+    /// That of the entry that counts.
+    fn place(&self, member: usize) -> (u64, u64) {
+        self.places[self.key(member, self.has_end(member))]
+    }
+
     /// A member's last entry in the file.
     pub fn get(&mut self, member: usize) -> Result<Option<Saved>> {
-        let (place, 1..) = self.places[member] else { return Ok(None) };
+        let (place, 1..) = self.place(member) else { return Ok(None) };
         self.file.seek(SeekFrom::Start(place)).on("read", &self.path)?;
         let mut body = Vec::new();
         let mark = next_entry(&mut self.file, &mut body).and_then(|_| mark_in(&body)).ok_or_else(|| self.damaged())?;
-        Ok(Some(Saved { mark, checkpoint: body.split_off(size_of::<Mark>()) }))
+        Ok(Some(Saved { mark, is_end: self.has_end(member), checkpoint: body.split_off(size_of::<Mark>()) }))
     }
 
     fn damaged(&self) -> Error {
@@ -186,25 +212,28 @@ impl Log {
 
     /// Only the mark of a member's last entry.
     pub fn mark(&mut self, member: usize) -> Result<Option<Mark>> {
-        let (place, len @ 1..) = self.places[member] else { return Ok(None) };
+        let (place, len @ 1..) = self.place(member) else { return Ok(None) };
         let start = self.read_at(place, len.min(BEFORE_CHECKPOINT))?;
         mark_in(&start[BEFORE..]).map(Some).ok_or_else(|| self.damaged())
     }
 
     /// The size of its checkpoint, and at `most` so many of those bytes from the `first` on.
     pub fn piece(&mut self, member: usize, first: u64, most: usize) -> Result<(u64, Vec<u8>)> {
-        let (place, len) = self.places[member];
+        let (place, len) = self.place(member);
         let size = len.saturating_sub(BEFORE_CHECKPOINT + AFTER as u64);
         Ok((size, self.read_at(place + BEFORE_CHECKPOINT + first, size.saturating_sub(first).min(most as u64))?))
     }
 
     pub fn forget(&mut self, member: usize) {
-        self.places[member] = (0, 0);
+        for key in [self.key(member, false), self.key(member, true)] {
+            self.places[key] = (0, 0);
+        }
     }
 
-    pub fn add(&mut self, member: usize, Saved { mark, checkpoint }: &Saved) {
-        let entry = entry(member as u32, &[&bytes_of(*mark), checkpoint]);
-        self.places[member] = (self.len + self.pending.len() as u64, entry.len() as u64);
+    pub fn add(&mut self, member: usize, Saved { mark, is_end, checkpoint }: &Saved) {
+        let key = self.key(member, *is_end);
+        let entry = entry(key as u32, &[&bytes_of(*mark), checkpoint]);
+        self.places[key] = (self.len + self.pending.len() as u64, entry.len() as u64);
         self.pending.extend(entry);
     }
 
@@ -221,15 +250,16 @@ impl Log {
     }
 
     /// Makes those pieces a member's entry.
-    pub fn close_pieces(&mut self, member: usize, mark: Mark) -> Result<()> {
-        let ((len, of_pieces), mark, mut crc) = (std::mem::take(&mut self.pieces), bytes_of(mark), Crc::new());
-        let start = [&(member as u32).to_le_bytes()[..], &(mark.len() as u64 + len).to_le_bytes(), &mark].concat();
+    pub fn close_pieces(&mut self, member: usize, saved: &Saved) -> Result<()> {
+        let key = self.key(member, saved.is_end);
+        let ((len, of_pieces), mark, mut crc) = (std::mem::take(&mut self.pieces), bytes_of(saved.mark), Crc::new());
+        let start = [&(key as u32).to_le_bytes()[..], &(mark.len() as u64 + len).to_le_bytes(), &mark].concat();
         crc.update(&start);
         crc.combine(&of_pieces);
         self.write_at(self.len + BEFORE_CHECKPOINT + len, &crc.sum().to_le_bytes())?;
         self.write_at(self.len, &start)?;
-        self.places[member] = (self.len, BEFORE_CHECKPOINT + len + AFTER as u64);
-        self.len += self.places[member].1;
+        self.places[key] = (self.len, BEFORE_CHECKPOINT + len + AFTER as u64);
+        self.len += self.places[key].1;
         Ok(())
     }
 
@@ -237,7 +267,7 @@ impl Log {
     pub fn save(&mut self, is_finished: bool) -> Result<()> {
         self.append()?;
         if self.len > 3 * self.places.iter().map(|place| place.1).sum::<u64>() + (1 << 16) {
-            *self = Self::create(&self.path, self.head.clone(), self.places.len(), Some(self))?;
+            *self = Self::create(&self.path, self.head.clone(), self.members(), Some(self))?;
         }
         if is_finished {
             self.pending = entry(FINISHED, &[]);

@@ -109,6 +109,13 @@ impl<'a> Ensemble<'a> {
         identity
     }
 
+    /// A hash of the end time and of the outputs' times.
+    fn schedule(&self) -> String {
+        let timeline = &self.model.timeline;
+        let times = self.times().chain([timeline.time(timeline.slices())]);
+        format!("{:016x}", parawave_core::digest(0, times.map(f64::to_bits)))
+    }
+
     fn times(&self) -> impl ExactSizeIterator<Item = f64> {
         let Case { files, timeline, .. } = &self.model;
         (0..files.cadence.count(timeline) as usize).map(|number| files.cadence.time(timeline, number as u64))

@@ -1,11 +1,17 @@
 //! What workers and the collector say to one another, within a process or between ranks.
 
+use std::path::Path;
+
 use serde::{Deserialize, Serialize};
 
 use super::Member;
+use crate::case::Case;
 use crate::equation::typed::Extent;
+use crate::error::Result;
 use crate::fields::{Group, words};
 use crate::files::write::{Layout, Record};
+use crate::run::checkpoint::{Checkpoint, untouched};
+use crate::run::progress::Progress;
 
 /// How many outputs a member has made, and a hash of their fields and of their tracked values.
 #[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
@@ -36,7 +42,21 @@ impl Mark {
 #[derive(Serialize, Deserialize)]
 pub struct Saved {
     pub mark: Mark,
+    /// Whether it is the end of a block that the end time cuts short, which no longer run can carry on from.
+    pub is_end: bool,
     pub checkpoint: Vec<u8>,
+}
+
+impl Saved {
+    /// Where it leaves a member's case. It came from the checkpoint at `path`.
+    pub fn resumed(&self, case: &Case, path: &Path) -> Result<Progress> {
+        let checkpoint = Checkpoint::from_bytes(&self.checkpoint).map_err(|error| untouched(error, path))?;
+        if self.is_end && checkpoint.progress.slices == case.timeline.slices() {
+            checkpoint.check(case).map_err(|error| untouched(error, path))?;
+            return Ok(checkpoint.progress);
+        }
+        checkpoint.resumed(case, path)
+    }
 }
 
 /// What has become of one member.

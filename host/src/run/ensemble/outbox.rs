@@ -86,6 +86,12 @@ impl<'a> Outbox<'a> {
             saved_at: Instant::now(),
         })
     }
+
+    fn send(&mut self, progress: Progress, mark: Mark, is_end: bool) {
+        let checkpoint = Checkpoint::new(self.case, progress, None).to_bytes();
+        self.news.push(News::Saved(Saved { mark, is_end, checkpoint }));
+        self.saved_at = Instant::now();
+    }
 }
 
 impl Store for Outbox<'_> {
@@ -105,6 +111,12 @@ impl Store for Outbox<'_> {
         if Group::of(self.case.grid()).first(is_due) { self.save() } else { Ok(()) }
     }
 
+    fn pass_end(&mut self, progress: Progress) -> Result<()> {
+        self.save()?;
+        self.send(progress, self.mark, true);
+        Ok(())
+    }
+
     fn rewind(&mut self, progress: Progress) -> Result<()> {
         self.news.push(News::Rewound(std::mem::take(&mut self.outputs)));
         self.mark = Mark::default();
@@ -114,9 +126,7 @@ impl Store for Outbox<'_> {
 
     fn save(&mut self) -> Result<()> {
         if let Some((progress, mark)) = self.latest.take() {
-            self.news
-                .push(News::Saved(Saved { mark, checkpoint: Checkpoint::new(self.case, progress, None).to_bytes() }));
-            self.saved_at = Instant::now();
+            self.send(progress, mark, false);
         }
         Ok(())
     }

@@ -69,10 +69,10 @@ fn tell(grid: Grid, post: Post, member: usize, news: News) -> Result<()> {
             group.each_to_first(news, |slab, news| pass_on(post, member, slab, news));
             return Ok(());
         }
-        News::Saved(Saved { mark, checkpoint }) => {
+        News::Saved(Saved { mark, is_end, checkpoint }) => {
             let sink: &mut dyn Write = if group.is_first() { &mut Stream::new(post, member) } else { &mut io::sink() };
             Checkpoint::from_bytes(&checkpoint)?.gather(grid, sink)?;
-            News::Saved(Saved { mark, checkpoint: Vec::new() })
+            News::Saved(Saved { mark, is_end, checkpoint: Vec::new() })
         }
         news => news,
     };

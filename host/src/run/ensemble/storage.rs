@@ -13,7 +13,7 @@ use crate::fields::words;
 use crate::files::paths::{self, Paths, hidden, partial_name};
 use crate::files::write::{Format, Record, Sheet};
 use crate::observer::Relay;
-use crate::run::checkpoint::{Checkpoint, difference, output_path, untouched};
+use crate::run::checkpoint::{difference, output_path, untouched};
 use crate::run::history::History;
 use crate::run::store::Rescue;
 use crate::run::{Kept, Summary, recorded_output, storage};
@@ -86,7 +86,11 @@ impl Storage {
             filled.inspect_err(|_| drop(fs::remove_file(&draft)))?;
         }
         if let Some(path) = &storage.paths.checkpoint {
-            let head = Head { case: ensemble.identity(), output_path: output_path(&storage.model) };
+            let head = Head {
+                case: ensemble.identity(),
+                output_path: output_path(&storage.model),
+                schedule: ensemble.schedule(),
+            };
             storage.log = Some(Log::create(path, head, count, earlier.as_ref())?);
         }
         Ok(storage)
@@ -95,7 +99,7 @@ impl Storage {
     /// The checkpoint to resume from. One that is not resumed is moved aside, unless its run had ended.
     fn earlier_log(&self, ensemble: &Ensemble, relay: &mut Relay) -> Result<Option<Log>> {
         let Some(path) = &self.paths.checkpoint else { return Ok(None) };
-        let Some(mut log) = Log::read(path, ensemble.roster.count)? else { return Ok(None) };
+        let Some(mut log) = Log::read(path, ensemble.roster.count, &ensemble.schedule())? else { return Ok(None) };
         if let Some(difference) = difference(&log.head.case, &ensemble.identity()) {
             return Err(untouched(input!("the checkpoint is of another case: {difference}"), path));
         }
@@ -116,9 +120,7 @@ impl Storage {
         }
         // A slab is checked by the ranks that take it up.
         if let Some(saved) = if self.model.grid().is_slab() { None } else { log.get(ensemble.first)? } {
-            Checkpoint::from_bytes(&saved.checkpoint)
-                .map_err(|error| untouched(error, path))?
-                .resumed(&self.model, path)?;
+            saved.resumed(&self.model, path)?;
         }
         match (&log.head.output_path, &self.paths.output) {
             (None, Some(_)) => {
@@ -178,7 +180,7 @@ impl Storage {
     pub fn saved(&mut self, member: usize) -> Result<Option<Saved>> {
         match &mut self.log {
             Some(log) if self.model.grid().is_slab() => {
-                Ok(log.mark(member)?.map(|mark| Saved { mark, checkpoint: Vec::new() }))
+                Ok(log.mark(member)?.map(|mark| Saved { mark, is_end: log.has_end(member), checkpoint: Vec::new() }))
             }
             log => log.as_mut().map_or(Ok(None), |log| log.get(member)),
         }
@@ -218,7 +220,7 @@ impl Storage {
         let Some(log) = &mut self.log else { return Ok(()) };
         if self.model.grid().is_slab() {
             self.output.iter_mut().try_for_each(|output| output.sheet.sync().on("write", &output.path))?;
-            return log.close_pieces(member, saved.mark).and_then(|()| log.save(false));
+            return log.close_pieces(member, saved).and_then(|()| log.save(false));
         }
         log.add(member, saved);
         let is_due =

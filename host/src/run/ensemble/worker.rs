@@ -17,7 +17,6 @@ use crate::error::{Error, Result, lock, system};
 use crate::fields::{Group, pool, words};
 use crate::observer::Relay;
 use crate::run::Summary;
-use crate::run::checkpoint::{Checkpoint, untouched};
 use crate::run::progress::Progress;
 use crate::run::recorder::{Ending, Recorder};
 use crate::run::solving::Run;
@@ -165,9 +164,7 @@ impl<'a> Worker<'a, '_> {
     where
         'a: 'b,
     {
-        let resume = |(saved, path): (&Saved, &std::path::Path)| {
-            Checkpoint::from_bytes(&saved.checkpoint).map_err(|error| untouched(error, path))?.resumed(case, path)
-        };
+        let resume = |(saved, path): (&Saved, _)| saved.resumed(case, path);
         let resumed = saved.as_ref().zip(case.files.checkpoint.as_deref()).map(resume).transpose();
         let progress = resumed.inspect_err(|error| self.fail(error)).ok()?.unwrap_or_else(|| Progress::new(case));
         let mark = saved.filter(|_| progress.slices > 0).map(|saved| saved.mark).unwrap_or_default();
