@@ -244,6 +244,16 @@ fn a_member_that_has_ended_is_not_solved_again_unless_the_end_moves() {
 }
 
 #[test]
+fn a_finished_table_is_extended_without_a_warning_though_no_block_was_whole() {
+    let case = "run --equation dt(u)=a --initial u=0 --grid 8 --set a=1,2 --fine adams --fine-step 0.005 --serial";
+    let folder = Folder::new();
+    for end in [0.1, 1.0] {
+        let said = folder.report(&format!("{case} --t-end {end} --output run.csv --checkpoint saved --resume")).1;
+        assert!(!said.contains("warning") && folder.path("").read_dir().unwrap().count() == 3, "{said}");
+    }
+}
+
+#[test]
 fn a_member_whose_output_is_damaged_starts_again() {
     let (folder, case) = (Folder::new(), format!("{CHAOS} --set nu=1 --members 3 --fine etdrk4 --fine-step 0.025"));
     folder.run(&format!("{case} --t-end 1 --output run.npy --checkpoint saved"));

@@ -52,6 +52,37 @@ fn a_resumed_run_writes_the_same_file() {
 }
 
 #[test]
+fn a_run_that_resumes_after_its_last_output_reports_that_outputs_numbers() {
+    for members in ["", "--set a=1,2"] {
+        let case = format!(
+            "--equation dt(u)=-a*u --initial u=1 --grid 8 --set a=1 {members} --fine rk4 --fine-step 0.01 --serial \
+             --track m=mean(u) --output-times 0.5 --t-end 1 --checkpoint saved --resume"
+        );
+        let folder = Folder::new();
+        for _ in 0..2 {
+            let report = folder.run(&case);
+            let own = if members.is_empty() { &report } else { &report["members"][0] };
+            assert!((own["tracked"]["m"].as_f64().unwrap() - (-0.5f64).exp()).abs() < 1e-9, "{report}");
+        }
+    }
+}
+
+#[test]
+fn a_resumed_picture_has_each_output_once_or_says_that_it_lacks_some() {
+    for (members, enough, lacking) in [("", "nc", "--output run.csv"), ("--members 2", "csv", "")] {
+        let case = format!(
+            "run --equation dt(u)=-u --initial u=random(exp(-k^2)) --grid 32 {members} --fine rk4 --fine-step 0.01 --serial \
+             --track E=mean(u^2) --t-end 1 --plot run.svg --checkpoint saved --resume"
+        );
+        let (folder, with_output) = (Folder::new(), format!("{case} --output run.{enough}"));
+        let [whole, resumed] = [(); 2].map(|()| (folder.report(&with_output).1, folder.read("run.svg")));
+        assert!(whole.1 == resumed.1 && !resumed.0.contains("warning"), "{}", resumed.0);
+        let (folder, case) = (Folder::new(), format!("{case} {lacking}"));
+        assert_eq!([(); 2].map(|()| folder.report(&case).1.contains("the picture lacks")), [false, true]);
+    }
+}
+
+#[test]
 fn tracked_formulas_have_their_exact_values() {
     let problem =
         Problem::new().equation("dt(u) = dx(u,2)").initial("u = 1 + 2*cos(3*x)").grid(16).t_end(0.2).keep(&[]);
@@ -228,10 +259,10 @@ fn the_gallerys_stirred_flow_forms_jets_and_its_budget_closes() {
 fn an_output_that_misses_its_accuracy_near_a_zero_of_the_state_is_warned_of() {
     let (folder, case) =
         (Folder::new(), "run --equation dt(u)=-sin(t)*sin(x) --initial u=sin(x) --grid 32 --coarse-step 1");
-    let (report, said) = folder.report(&format!("{case} --output-times 0.5,1.5708,3 --output run.npy"));
-    let error = (folder.load("run.npy")[1][8] / 1.5708f64.cos() - 1.0).abs();
+    let (report, said) = folder.report(&format!("{case} --output-times 0.5,1.571,3 --output run.npy"));
+    let error = (folder.load("run.npy")[1][8] / 1.571f64.cos() - 1.0).abs();
     assert!(error > 1e-6 && report["time_error"].as_f64().unwrap() > error, "{error}");
-    assert!(said.contains("the output of t = 1.5708 may") && report["trusted_until"] == 0.5, "{said}");
+    assert!(said.contains("the output of t = 1.571 may") && report["trusted_until"] == 0.5, "{said}");
     assert_eq!(folder.report(&format!("{case} --output-times 0.5,1.2,3 --output run.npy")).1, "");
 }
 

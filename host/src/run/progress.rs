@@ -1,5 +1,6 @@
 //! Everything that one block hands to the next.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use parawave_core::Stepper;
@@ -30,6 +31,9 @@ pub struct Progress {
     pub mixed_slices: u64,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub miss: Option<Miss>,
+    /// In a checkpoint, the bits of each tracked number at the last output.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tracked: Option<BTreeMap<String, u64>>,
     #[serde(skip)]
     pub choices: Choices,
     #[serde(skip)]

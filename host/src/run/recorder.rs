@@ -11,7 +11,7 @@ use super::doubts::{Dips, Doubt};
 use super::history::History;
 use super::progress::Progress;
 use super::spool::Spool;
-use super::storage::Storage;
+use super::storage::{self, Storage};
 use super::store::{self, Store};
 use super::{Kept, Summary, failure};
 use crate::case::{Cadence, Case};
@@ -98,10 +98,12 @@ impl<'a> Recorder<'a> {
         let (case, files) = (self.case, &self.case.files);
         let (storage, progress) = store::open(files, || Storage::open(case, relay))?;
         self.storage = Some(storage);
+        self.recall(&progress);
         let (slices, state) = (progress.slices, words::view(case.precision, &progress.state));
         if slices == 0 {
             self.record(0, None, &state, relay)?;
         } else {
+            storage::warn_of_a_late_picture(case, relay);
             // The file has this state already, if it is an output.
             let (output, is_by_slices) =
                 (files.cadence.at(&case.timeline, slices), matches!(files.cadence, Cadence::Every(_)));
@@ -113,6 +115,12 @@ impl<'a> Recorder<'a> {
         }
         drop(state);
         Ok(progress)
+    }
+
+    /// Takes the last output's tracked numbers from a checkpoint.
+    pub fn recall(&mut self, progress: &Progress) {
+        let number = |(name, &bits): (&String, &u64)| (name.clone(), f64::from_bits(bits));
+        self.numbers = progress.tracked.as_ref().map(|tracked| tracked.iter().map(number).collect());
     }
 
     fn wants_outputs(&self) -> bool {
@@ -210,7 +218,10 @@ impl<'a> Recorder<'a> {
         let Some(storage) = self.storage.as_deref().filter(|_| self.case.files.checkpoint.is_some()) else {
             return Ok(());
         };
-        if is_whole { lock(storage).pass_block(progress()) } else { lock(storage).pass_end(progress()) }
+        let bits =
+            |numbers: &BTreeMap<String, f64>| numbers.iter().map(|(name, own)| (name.clone(), own.to_bits())).collect();
+        let progress = Progress { tracked: self.numbers.as_ref().map(bits), ..progress() };
+        if is_whole { lock(storage).pass_block(progress) } else { lock(storage).pass_end(progress) }
     }
 
     /// Saves the last block boundary.
@@ -222,6 +233,7 @@ impl<'a> Recorder<'a> {
         let state = words::decode(self.case.precision, &progress.state);
         self.storage.as_deref().map_or(Ok(()), |storage| lock(storage).rewind(progress))?;
         self.held = Spool::default();
+        self.numbers = None;
         self.kept.iter_mut().for_each(|kept| kept.clear());
         self.record(0, None, &state, relay)
     }

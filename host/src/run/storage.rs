@@ -26,6 +26,20 @@ pub fn check(files: &Files) -> Result<()> {
     files.paths().check()
 }
 
+/// For a run that resumes.
+pub fn warn_of_a_late_picture(case: &Case, relay: &mut Relay) {
+    let (files, is_tracked) = (&case.files, case.contents.tracks.is_some());
+    let cause = match files.output.as_deref().map(Format::of) {
+        _ if files.plot.is_none() => return,
+        None => "only a run with --output keeps those states",
+        // An ensemble keeps a table's values in netCDF too.
+        Some(Ok(Format::Csv)) if case.is_member => return,
+        Some(Ok(Format::Csv | Format::Npy)) if is_tracked => "tracked formulas are read back only from a .nc output",
+        Some(_) => return,
+    };
+    relay.warn(format!("the picture lacks the times before the checkpoint: {cause}"));
+}
+
 pub struct Storage {
     case: Case,
     paths: Paths,

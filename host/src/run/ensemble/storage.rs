@@ -36,6 +36,8 @@ pub struct Storage {
     /// The member that is drawn, and its picture.
     drawn: usize,
     history: Option<History>,
+    /// The output and the slab that it took last. A member that resumes at an output sends that one again.
+    last_drawn: Option<(u64, usize)>,
 }
 
 /// Carries on the output of the checkpoint that is resumed, where none is named.
@@ -65,9 +67,13 @@ impl Storage {
         let mut paths = model.files.paths();
         paths.claim()?;
         let (model, drawn) = (model.clone(), ensemble.first);
-        let mut storage = Self { model, paths, output: None, log: None, saved_at: Instant::now(), drawn, history };
+        let mut storage =
+            Self { model, paths, output: None, log: None, saved_at: Instant::now(), drawn, history, last_drawn: None };
 
         let mut earlier = storage.earlier_log(ensemble, relay)?;
+        if earlier.is_some() {
+            storage::warn_of_a_late_picture(&storage.model, relay);
+        }
         if let Some(path) = storage.paths.output.clone() {
             let (partial, format) = unfinished(&path)?;
             let draft = hidden(&partial, ".new");
@@ -103,6 +109,9 @@ impl Storage {
         if let Some(difference) = difference(&log.head.case, &ensemble.identity()) {
             return Err(untouched(input!("the checkpoint is of another case: {difference}"), path));
         }
+        if log.is_finished && (log.is_empty() || !self.model.files.resumes) {
+            self.drop_table_values(&log.head)?;
+        }
         if log.is_empty() {
             return Ok(None);
         } else if !self.model.files.resumes {
@@ -131,6 +140,18 @@ impl Storage {
             }
             _ => Ok(Some(log)),
         }
+    }
+
+    /// Removes the hidden values of a table that is complete, which only the checkpoint with this `head` had a use for.
+    fn drop_table_values(&self, head: &Head) -> Result<()> {
+        let Some(path) = self.paths.output.as_deref().filter(|_| head.output_path == output_path(&self.model)) else {
+            return Ok(());
+        };
+        let values = unfinished(path)?.0;
+        if Format::of(path)? == Format::Csv && path.exists() && values.exists() {
+            fs::remove_file(&values).on("remove", &values)?;
+        }
+        Ok(())
     }
 
     /// Copies the outputs that a checkpoint counts from the earlier run's file. A member whose own are not there starts again.
@@ -166,7 +187,7 @@ impl Storage {
         }
         ensure!(
             found > 0,
-            "cannot resume: neither {} nor {} holds the output so far",
+            "cannot resume: neither {} nor {} holds the output so far. Leave out --resume to start afresh",
             partial.display(),
             path.display()
         );
@@ -193,7 +214,9 @@ impl Storage {
 
     /// Takes a slab of one output of one member.
     pub fn set(&mut self, (member, number): (usize, u64), slab: usize, record: &Record) -> Result<()> {
-        if let Some(history) = self.history.as_mut().filter(|_| member == self.drawn && !record.time.is_nan()) {
+        if let Some(history) = self.history.as_mut().filter(|_| member == self.drawn && !record.time.is_nan())
+            && self.last_drawn.replace((number, slab)) != Some((number, slab))
+        {
             history.push_output(&self.model, number, record, false);
         }
         self.output
@@ -208,7 +231,10 @@ impl Storage {
     }
 
     pub fn clear_picture(&mut self, member: usize) {
-        self.history.iter_mut().filter(|_| member == self.drawn).for_each(History::clear);
+        if member == self.drawn {
+            self.history.iter_mut().for_each(History::clear);
+            self.last_drawn = None;
+        }
     }
 
     pub fn note_piece(&mut self, bytes: &[u8]) -> Result<()> {

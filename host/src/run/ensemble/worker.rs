@@ -171,6 +171,7 @@ impl<'a> Worker<'a, '_> {
         let open = || {
             let outbox = Arc::new(Mutex::new(Outbox::new(case, &self.ensemble.layout, mark)?));
             let mut recorder = Recorder::of_member(case, outbox.clone(), self.reply.wants_outputs, &relay);
+            recorder.recall(&progress);
             recorder.record(progress.slices, None, &words::view(case.precision, &progress.state), &mut relay)?;
             Ok((outbox, recorder))
         };
