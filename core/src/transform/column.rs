@@ -1,4 +1,4 @@
-use super::odd::{split_in_five, split_in_three, twiddled_five};
+use super::odd::{Pass, fill_pass, split_in_five, split_in_three, twiddled_five};
 use super::power::Padded;
 use super::{Padding, butterfly, mode_or_zero, root, set_if_held};
 use crate::error::Error;
@@ -24,8 +24,8 @@ impl<L: Lane, A: Memory> ColumnFft<L, A> {
             _ => Padded::in_fifths(points, memory)?,
         };
         let mut fifths = memory.take(fifth, [root(0, 1).narrow(); 4])?;
-        for (k, factors) in fifths.iter_mut().enumerate() {
-            *factors = [1, 2, 3, 4].map(|power| root(power * k, points).narrow());
+        if fifth > 0 {
+            fill_pass(Pass { radix: 5, span: fifth }, fifths.as_flattened_mut());
         }
         Ok(Self { inner, fifths, rows, scale: Real::from_f64(1.0 / points as f64) })
     }

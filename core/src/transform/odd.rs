@@ -48,10 +48,15 @@ pub const fn factors(len: usize) -> usize {
 
 pub fn fill<S: Real>(len: usize, twiddles: &mut [Complex<S>]) {
     for pass in passes(len) {
-        for (index, factors) in twiddles[pass.factors()].chunks_exact_mut(pass.radix - 1).enumerate() {
-            for (power, factor) in (1..).zip(factors) {
-                *factor = root(power * index, pass.radix * pass.span).narrow();
-            }
+        fill_pass(pass, &mut twiddles[pass.factors()]);
+    }
+}
+
+/// The twiddle factors of one pass, butterfly by butterfly.
+pub fn fill_pass<S: Real>(pass: Pass, twiddles: &mut [Complex<S>]) {
+    for (index, factors) in twiddles.chunks_exact_mut(pass.radix - 1).enumerate() {
+        for (power, factor) in (1..).zip(factors) {
+            *factor = root(power * index, pass.radix * pass.span).narrow();
         }
     }
 }
