@@ -19,7 +19,7 @@ pub struct Ledger {
     /// The least accuracy that the last slice end meets, and the same for the worst one, with the slices up to it.
     pub latest: f64,
     pub worst: (f64, u64),
-    /// The relative errors within the last block, each after so many slices of the run. No checkpoint needs them.
+    /// Under an accuracy, the relative errors within the last block, each after so many slices of the run. No checkpoint needs them.
     pub recent: Vec<(u64, f64)>,
     /// The slices up to which the accuracy is met.
     pub trusted: u64,
@@ -55,10 +55,11 @@ impl Ledger {
         if estimate.is_empty() {
             self.peak = None;
         }
-        self.recent = estimate.iter().map(|(slices, errors)| (first + u64::from(*slices), errors.all)).collect();
+        self.recent.clear();
         let mut is_trusted = self.trusted == first;
         for (slices, errors) in estimate {
             let slices = first + u64::from(*slices);
+            self.recent.extend(accuracy.map(|_| (slices, errors.all)));
             self.latest = errors.level();
             self.peak.iter_mut().for_each(|peak| peak.raise(errors));
             if self.latest > self.worst.0 {
