@@ -82,6 +82,12 @@ fn allowed_gap(case: &Case, span: Span) -> Option<f64> {
     }
 }
 
+/// The sum of the gaps that further halvings would show after these two, as a geometric series. A gap to a lost state is infinite.
+fn gaps_to_come(before: f64, gap: f64) -> f64 {
+    let ratio = if gap < before { (gap / before).clamp(FASTEST_FALL, SLOWEST_FALL) } else { SLOWEST_FALL };
+    gap * ratio / (1.0 - ratio)
+}
+
 impl Branch {
     pub fn new(slice: u64, start: &[f64]) -> Self {
         Self { slice, state: start.to_vec(), lapse: 0.0, left: 0.0, steps: 0.0 }
@@ -146,9 +152,7 @@ impl Branch {
                 return Ok(end);
             }
         }
-        // The gaps still to come are a geometric series.
-        let ratio = (gap / before).clamp(FASTEST_FALL, SLOWEST_FALL);
-        self.left += gap * ratio / (1.0 - ratio);
+        self.left += gaps_to_come(before, gap);
         Ok(end)
     }
 }
@@ -160,6 +164,12 @@ mod tests {
     use crate::equation::Models;
     use crate::observer::Relay;
     use crate::run::Request;
+
+    #[test]
+    fn gaps_to_lost_states_leave_an_infinite_error() {
+        assert_eq!(gaps_to_come(f64::INFINITY, f64::INFINITY), f64::INFINITY);
+        assert_eq!([gaps_to_come(12.0, 3.0), gaps_to_come(1.0, 3.0)], [1.0, 3.0]);
+    }
 
     #[test]
     fn a_branch_tells_of_a_gap_that_halving_did_not_close() {
