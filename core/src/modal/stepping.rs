@@ -61,7 +61,8 @@ pub trait Stepping<S: Real>: Kernels<S> {
             work.load(&states[..len]);
             work.start_up();
         }
-        for ends in states.chunks_mut(len.saturating_mul(stride as usize)) {
+        let mut left = states.chunks_mut(len.saturating_mul(stride as usize));
+        while let Some(ends) = left.next() {
             let mut work = self.work(FINE, stepper);
             work.steps(dt, span.steps);
             if stride > 1 {
@@ -70,7 +71,7 @@ pub trait Stepping<S: Real>: Kernels<S> {
             } else {
                 work.store(ends);
                 // A one-step method has the bits of slices that are solved apart.
-                if !stepper.is_adams() {
+                if !stepper.is_adams() && left.len() > 0 {
                     work.load(ends);
                 }
             }
