@@ -97,6 +97,7 @@ impl Complex<f64> {
     }
 
     /// The squared modulus.
+    #[inline]
     pub fn norm_sqr(self) -> f64 {
         self.re * self.re + self.im * self.im
     }

@@ -45,6 +45,7 @@ impl Tiling {
         Self { shares: shares.min(tiling.strips()), ..tiling }
     }
 
+    #[inline(always)]
     pub fn grid(&self) -> Grid {
         self.physics.grid
     }

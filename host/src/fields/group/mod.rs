@@ -202,7 +202,8 @@ impl Group {
 
     #[track_caller]
     pub fn is_finite(self, values: &[f64]) -> bool {
-        self.all(values.iter().all(|value| value.is_finite()))
+        // With no early exit, the compiler can use vectors.
+        self.all(values.iter().fold(true, |are_finite, value| are_finite & value.is_finite()))
     }
 
     /// Hands a value from each rank to the next to be added to, and returns the last one's.
