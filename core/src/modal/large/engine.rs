@@ -32,6 +32,7 @@ pub struct LargeEngine<L: Lane, A: Lender, P: Arithmetic<L>> {
     pub sectors: Vec<Sector<L, A>, MOST_SHARES>,
     pub scratch: Vec<A::Buffer<Row<L>>, MOST_SHARES>,
     pub route: Route<P::Lane, A>,
+    /// The records of the step's error. Only steps that are taken one by one keep any.
     pub records: usize,
     pub running: Running,
     pub drawn: Option<Drawn<L, A>>,
@@ -81,7 +82,8 @@ impl<L: Lane, A: Lender, P: Arithmetic<L>> LargeEngine<L, A, P> {
         let tiling = Tiling::new(setup.physics, L::WIDTH, P::Lane::WIDTH / L::WIDTH, shares);
         let (shared, join) = (Shared::new(tiling, equation, lane, memory)?, setup.threads.map(|(join, _)| join));
         let (records, zeros) = (if setup.estimates { RECORDS } else { 0 }, [Complex::new(lane, lane).zero(); CHUNK]);
-        let copies = 1 + registers(setup.stepper).max(2) + records;
+        // The controller may never turn to Adams, so there its registers are made when it does.
+        let copies = 1 + registers(if setup.estimates { Stepper::Rk4 } else { setup.stepper }).max(2) + records;
         let sector = |share, memory: &mut A| Sector::new(&shared, equation, share, copies, memory);
         Ok(Self {
             setup: *setup,
@@ -107,15 +109,22 @@ impl<L: Lane, A: Lender, P: Arithmetic<L>> LargeEngine<L, A, P> {
         self.setup.threads.map(|(join, _)| join).filter(|_| self.threads > 1)
     }
 
-    /// Has each sector fill a table of its weights, which it makes room for first.
+    /// The copies of each amplitude that a stepper works with.
+    pub fn copies(&self, stepper: Stepper) -> usize {
+        1 + registers(stepper) + self.records
+    }
+
+    /// Has each sector fill a table of its weights. It first makes room for that, and for the steps that will use it.
     fn weigh(&mut self, place: usize, wanted: Held) -> Result<(), Error> {
-        let (join, memory) = (self.join(), &self.memory);
-        let mut tasks: Vec<_, MOST_SHARES> =
-            self.sectors.iter_mut().map(|sector| (&mut sector.weights, Ok(()))).collect();
-        each(join, &mut tasks, &|_, (weights, result)| {
-            *result =
-                weights.make_room(place, wanted, &mut memory.clone()).and_then(|()| weights.prepare(place, wanted));
-        });
+        let (join, memory, shared) = (self.join(), &self.memory, &self.shared);
+        let copies = if let Held::Step(stepper, ..) = wanted { self.copies(stepper) } else { 0 };
+        let weigh = |sector: &mut Sector<L, A>| {
+            sector.make_room(shared, copies, &mut memory.clone())?;
+            sector.weights.make_room(place, wanted, &mut memory.clone())?;
+            sector.weights.prepare(place, wanted)
+        };
+        let mut tasks: Vec<_, MOST_SHARES> = self.sectors.iter_mut().map(|sector| (sector, Ok(()))).collect();
+        each(join, &mut tasks, &|_, (sector, result)| *result = weigh(sector));
         tasks.into_iter().try_for_each(|(_, result)| result)
     }
 
@@ -180,6 +189,7 @@ impl<L: Lane, A: Lender, P: Arithmetic<L>> Kernels<L::Scalar> for LargeEngine<L,
         u: &mut [L::Scalar],
     ) -> Result<(), Error> {
         self.check(u)?;
+        self.records = 0;
         let place = if tables == Tables::Fine { FINE } else { COARSE };
         let dt = self.prepare(place, stepper, span, epsilon)?;
         self.evaluations += stepper.work(span.steps.into());
@@ -200,6 +210,7 @@ impl<L: Lane, A: Lender, P: Arithmetic<L>> Kernels<L::Scalar> for LargeEngine<L,
         epsilon: f64,
         u: &mut [L::Scalar],
     ) -> Result<(), Error> {
+        self.records = 0;
         self.step_through(Chain { stepper, span, stride, epsilon, is_carried_on: false }, u)
     }
 
@@ -211,11 +222,16 @@ impl<L: Lane, A: Lender, P: Arithmetic<L>> Kernels<L::Scalar> for LargeEngine<L,
         epsilon: f64,
         u: &mut [L::Scalar],
     ) -> Result<(), Error> {
+        self.records = 0;
         self.step_through(Chain { stepper, span, stride, epsilon, is_carried_on: stepper.is_adams() }, u)
     }
 
     fn stepwise(&mut self) -> Option<&mut dyn Stepwise<L::Scalar>> {
-        if self.setup.estimates { Some(self) } else { None }
+        if !self.setup.estimates {
+            return None;
+        }
+        self.records = RECORDS;
+        Some(self)
     }
 
     fn flow(&mut self, flow: Flow, state: &mut [L::Scalar]) -> Result<(), Error> {

@@ -133,13 +133,26 @@ impl<L: Lane, A: Memory> Sector<L, A> {
         let rates = memory.take(chunks * CHUNK * L::WIDTH * classes, Complex::new(0.0, 0.0))?;
         let mut sector = Self {
             halves,
-            values: memory.take(chunks * shared.shape.fields * copies, zeros)?,
+            values: memory.take(0, zeros)?,
             tables: memory.take(chunks * shared.tables, [lane; CHUNK])?,
             weights: Weights::new(Layout::new(tiling.grid(), lane, false), classes, 1.0, rates),
         };
         sector.weights.furnish_later(memory)?;
+        sector.make_room(shared, copies, memory)?;
         sector.fill(shared, equation);
         Ok(sector)
+    }
+
+    /// Makes room for so many `copies` of each amplitude. If it had too little, the amplitudes are lost.
+    pub fn make_room(&mut self, shared: &Shared<L, A>, copies: usize, memory: &mut A) -> Result<(), Error> {
+        let rows = self.halves.len() * shared.tiling.chunks() * shared.shape.fields * copies;
+        if self.values.len() < rows {
+            let zeros = [Complex::new(shared.lane, shared.lane).zero(); CHUNK];
+            // The old room goes first, so that the two are never held together.
+            self.values = memory.take(0, zeros)?;
+            self.values = memory.take(rows, zeros)?;
+        }
+        Ok(())
     }
 
     /// Copies the equation's tables and rates, in the order that the strips read them.

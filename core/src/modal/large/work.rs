@@ -198,13 +198,9 @@ fn give<'a, L: Lane, P: Arithmetic<L>>(
 }
 
 impl<L: Lane, A: Lender, P: Arithmetic<L>> Work<'_, L, A, P> {
-    fn copies(&self) -> usize {
-        1 + registers(self.stepper) + self.engine.records
-    }
-
     /// Writes one copy of the amplitudes as fields. Each thread takes some chunks of every strip, which are neighbours in the state.
     fn store_copy(&mut self, copy: usize, state: &mut [L::Scalar]) {
-        let (copies, join) = (self.copies(), self.engine.join());
+        let (copies, join) = (self.engine.copies(self.stepper), self.engine.join());
         let LargeEngine { shared, sectors, scratch, .. } = &mut *self.engine;
         let (shared, sectors, tiling, fields) = (&*shared, &*sectors, shared.tiling, shared.shape.fields);
         let (grid, mut tasks) = (tiling.grid(), Vec::<_, MOST_SHARES>::new());
@@ -257,7 +253,7 @@ impl<L: Lane, A: Lender, P: Arithmetic<L>> Passes<L::Scalar> for Work<'_, L, A, 
     }
 
     fn load(&mut self, state: &[L::Scalar]) {
-        let (copies, join) = (self.copies(), self.engine.join());
+        let (copies, join) = (self.engine.copies(self.stepper), self.engine.join());
         let LargeEngine { shared, sectors, scratch, .. } = &mut *self.engine;
         let (shared, tiling, fields) = (&*shared, shared.tiling, shared.shape.fields);
         let mut tasks: Vec<_, MOST_SHARES> = sectors.iter_mut().zip(scratch).collect();
@@ -286,7 +282,7 @@ impl<L: Lane, A: Lender, P: Arithmetic<L>> Passes<L::Scalar> for Work<'_, L, A, 
     }
 
     fn pass(&mut self, takes: bool, stages: &[Stage<L::Scalar>], gives: bool) {
-        let (copies, join) = (self.copies(), self.engine.join());
+        let (copies, join) = (self.engine.copies(self.stepper), self.engine.join());
         let LargeEngine { shared, sectors, scratch, route, setup, records, running, drawn, .. } = &mut *self.engine;
         let rounds = shared.shape.terms.rounds;
         let is_fleeting = matches!(stages, [Stage::Lawson(0..3, _)])
