@@ -122,7 +122,8 @@ impl Linear {
 
     /// The root mean square of a state's frequencies, by energy.
     pub fn mean_frequency(&self, state: &[f64]) -> f64 {
-        mean_rate(self.grid, state, &self.frequencies, 0).map_or(0.0, |mean| mean.min(self.fastest))
+        let mean = self.has_waves().then(|| mean_rate(self.grid, state, &self.frequencies, 0));
+        mean.flatten().map_or(0.0, |mean| mean.min(self.fastest))
     }
 
     /// Whether any wave turns a whole circle in a step.

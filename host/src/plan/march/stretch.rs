@@ -92,7 +92,7 @@ impl March<'_> {
         }
         self.tools.engine.begin(stepper, round.step, self.moment, &self.state, self.origin)?;
         let mut stretch = Stretch::new(round, self.origin);
-        let (mut state, mut error) = (self.state.clone(), self.state.clone());
+        let [mut state, mut error] = [(); 2].map(|()| vec![0.0; self.state.len()]);
         let mut sizes = self.sizes.clone();
         loop {
             // The estimate of Adams speaks for as many steps as it needs to warm up. Past its start it need not speak for
@@ -151,7 +151,7 @@ impl March<'_> {
             if self.may_keep(&stretch) {
                 self.sizes.largest.clone_from(&sizes.largest);
                 self.norms = norms;
-                self.keep(&mut stretch, &state, StepError { own, counted: shown });
+                self.keep(&mut stretch, &mut state, StepError { own, counted: shown });
                 if self.is_finished() && stretch.kept == 0 || self.done.halt.is_some() || self.must_change(&stretch) {
                     self.end(&stretch);
                     self.origin = Origin::Onward;
@@ -180,10 +180,10 @@ impl March<'_> {
         steps == 0 || (round.slices == 1 && is_exact && (has_own_past || is_benign) && is_worth_it)
     }
 
-    /// Keeps all steps so far. They have led to `state`, and the last had this relative error.
-    fn keep(&mut self, stretch: &mut Stretch, state: &[f64], error: StepError) {
+    /// Keeps all steps so far. They have led to `state`, which it takes in exchange for its own. The last had this relative error.
+    fn keep(&mut self, stretch: &mut Stretch, state: &mut Vec<f64>, error: StepError) {
         let is_stuck = self.is_stuck(state);
-        self.state.copy_from_slice(state);
+        std::mem::swap(&mut self.state, state);
         self.moment.clock = self.clock_after(stretch.round.step, stretch.unkept, 0);
         self.is_rejected = false;
         stretch.kept = stretch.in_round;
