@@ -52,6 +52,21 @@ fn threads_and_lanes_never_change_a_bit() {
     }
 }
 
+/// On three threads the pilot and the run take turns with one engine. On fewer each has its own.
+#[test]
+fn an_engine_that_the_pilot_shares_gives_the_bits_of_two() {
+    let folder = Folder::new();
+    let flow = format!("--equation dt(q)+J(invlap(q),q)=1e-4*lap(q) --initial q={WAVE} --grid 160 --length-y 5");
+    for (method, stepper) in [("--t-end 1 --accuracy 1e-4", "rk4"), ("--t-end 4 --accuracy 1e-9", "adams")] {
+        let options = format!("run {flow} {method} --serial --precision f64");
+        let [apart, shared] = [2, 3].map(|threads| folder.report(&format!("{options} --threads {threads}")).0);
+        assert!(shared["fine"] == stepper && number(&shared, "blocks") > 1.0, "{shared}");
+        for key in ["digest", "time_error", "evaluations"] {
+            assert_eq!(apart[key], shared[key], "{options}");
+        }
+    }
+}
+
 #[test]
 fn a_short_run_has_a_fair_sum_of_errors_for_little_work_and_warns_of_a_long_step() {
     let folder = Folder::new();

@@ -13,7 +13,7 @@ use super::{Driver, Iterate, Meanwhile, Solved, is_handed_over};
 use crate::case::Case;
 use crate::equation::{Hardware, Scalar, Stage};
 use crate::error::{Result, lock};
-use crate::fields::words::{from_words, to_words};
+use crate::fields::words::{from_words, into_words, to_words};
 use crate::fields::{Group, Heap, collect, sums};
 use crate::plan::{Leg, follow};
 
@@ -194,9 +194,9 @@ impl<S: Scalar> Driver for Threads<S> {
 
     fn follow(&mut self, legs: &mut dyn Iterator<Item = Leg>, start: &[u64]) -> Result<Vec<Vec<u64>>> {
         let mut worker = self.engines.worker();
-        let ends = follow(&mut worker, self.engines.threads, legs, &from_words::<S>(start))?;
+        let ends = follow(&mut worker, self.engines.threads, legs, from_words::<S>(start))?;
         lock(&self.engines.idle).push(worker);
-        Ok(ends.into_iter().map(|end| to_words(&end)).collect())
+        Ok(ends.into_iter().map(into_words).collect())
     }
 
     fn is_this_machine(&self) -> bool {

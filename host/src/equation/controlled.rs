@@ -18,6 +18,8 @@ pub trait Controlled: Send {
     fn turn(&mut self, time: f64, epsilon: f64, state: &[f64]) -> Result<Vec<f64>>;
     /// The evaluations of `N` since this was last called.
     fn take_evaluations(&mut self) -> u64;
+    /// Lets others have a large grid's engine. The next steps must begin afresh.
+    fn shelve(&mut self);
 }
 
 pub fn controlled(equation: &Equation, hardware: Hardware, precision: Precision) -> Box<dyn Controlled> {
@@ -28,8 +30,6 @@ pub fn controlled(equation: &Equation, hardware: Hardware, precision: Precision)
             threads: hardware.threads,
             // An exponential stepper selects the engine that has every stepper.
             stage: Stage { is_mixed: precision == Precision::Mixed, ..Stage::new(Stepper::Etdrk4, 1.0) },
-            state: Vec::new(),
-            error: Vec::new(),
             evaluations: 0,
         })
     )
@@ -39,33 +39,21 @@ struct Engine<S> {
     worker: Worker<S>,
     threads: usize,
     stage: Stage,
-    state: Vec<S>,
-    error: Vec<S>,
     evaluations: u64,
 }
 
-fn widen<S: Scalar>(values: &[S], wide: &mut [f64]) {
-    wide.iter_mut().zip(values).for_each(|(wide, value)| *wide = value.to_f64());
-}
-
 impl<S: Scalar> Engine<S> {
-    fn load(&mut self, at: Moment, state: &[f64]) {
+    fn move_to(&mut self, at: Moment) {
         self.stage.epsilon = at.epsilon;
         self.stage.clock = at.clock;
-        self.state.clear();
-        self.state.extend(state.iter().map(|&value| S::from_f64(value)));
-        self.error.resize(state.len(), S::ZERO);
     }
 
-    /// Does work on the engine, the state and the error, and counts its evaluations.
-    fn with(
-        &mut self,
-        work: impl FnOnce(&mut dyn Stepwise<S>, &mut [S], &mut [S]) -> Result<(), parawave_core::Error>,
-    ) -> Result<()> {
+    /// Does work on the engine, and counts its evaluations.
+    fn with(&mut self, work: impl FnOnce(&mut dyn Stepwise<S>) -> Result<(), parawave_core::Error>) -> Result<()> {
         let kernels = self.worker.kernels(self.stage)?;
         let before = kernels.evaluations();
         kernels.share(self.threads);
-        work(kernels.stepwise().ok_or(parawave_core::Error::Order)?, &mut self.state, &mut self.error)?;
+        work(kernels.stepwise().ok_or(parawave_core::Error::Order)?)?;
         self.evaluations += kernels.evaluations() - before;
         Ok(())
     }
@@ -73,36 +61,39 @@ impl<S: Scalar> Engine<S> {
 
 impl<S: Scalar> Controlled for Engine<S> {
     fn begin(&mut self, stepper: Stepper, step: f64, at: Moment, state: &[f64], origin: Origin) -> Result<()> {
-        self.load(at, state);
-        self.with(|engine, state, _| engine.begin(stepper, step, at.epsilon, state, origin))
+        self.move_to(at);
+        self.with(|engine| engine.begin(stepper, step, at.epsilon, &S::narrowed(state), origin))
     }
 
     fn advance(&mut self, steps: u32, ends_slice: bool, state: &mut [f64], error: &mut [f64]) -> Result<()> {
-        self.with(|engine, state, error| engine.advance(steps, ends_slice, state, error))?;
-        widen(&self.state, state);
-        widen(&self.error, error);
-        Ok(())
+        self.with(|engine| {
+            S::work_on(state, |state| S::work_on(error, |error| engine.advance(steps, ends_slice, state, error)))
+        })
     }
 
     fn lower_error(&mut self, error: &mut [f64]) -> Result<()> {
-        self.with(|engine, _, error| engine.lower_error(error))?;
-        widen(&self.error, error);
-        Ok(())
+        self.with(|engine| S::work_on(error, |error| engine.lower_error(error)))
     }
 
     fn rate(&mut self, at: Moment, state: &[f64]) -> Result<Vec<f64>> {
-        self.load(at, state);
-        self.with(|engine, state, _| engine.rate(state))?;
-        Ok(self.state.iter().map(|value| value.to_f64()).collect())
+        self.move_to(at);
+        let mut rate = state.to_vec();
+        self.with(|engine| S::work_on(&mut rate, |state| engine.rate(state)))?;
+        Ok(rate)
     }
 
     fn turn(&mut self, time: f64, epsilon: f64, state: &[f64]) -> Result<Vec<f64>> {
-        self.load(Moment { epsilon, clock: None }, state);
-        self.worker.kernels(self.stage)?.flow(Flow::new(time, 0.0, epsilon), &mut self.state)?;
-        Ok(self.state.iter().map(|value| value.to_f64()).collect())
+        self.move_to(Moment { epsilon, clock: None });
+        let (kernels, mut turned) = (self.worker.kernels(self.stage)?, state.to_vec());
+        S::work_on(&mut turned, |state| kernels.flow(Flow::new(time, 0.0, epsilon), state))?;
+        Ok(turned)
     }
 
     fn take_evaluations(&mut self) -> u64 {
         std::mem::take(&mut self.evaluations)
+    }
+
+    fn shelve(&mut self) {
+        self.worker.shelve();
     }
 }

@@ -1,5 +1,6 @@
 //! Builds an equation's engine on the widest lanes that the processor and the grid allow.
 
+use std::borrow::Cow;
 use std::marker::PhantomData;
 
 use clap::ValueEnum;
@@ -386,6 +387,19 @@ pub trait Scalar: Real {
         None
     }
 
+    /// Some values in this format.
+    fn narrowed(values: &[f64]) -> Cow<'_, [Self]> {
+        values.iter().map(|&value| Self::from_f64(value)).collect()
+    }
+
+    /// Does `work` on some values, which it sees in this format.
+    fn work_on<R>(values: &mut [f64], work: impl FnOnce(&mut [Self]) -> R) -> R {
+        let mut own = Self::narrowed(values).into_owned();
+        let result = work(&mut own);
+        values.iter_mut().zip(own).for_each(|(value, own)| *value = own.to_f64());
+        result
+    }
+
     /// Has a propagator hold the table of these triads.
     fn tabulate(propagator: &mut Propagator<Self, Heap>, table: TableOrder) -> Result<()> {
         table.fill(propagator)
@@ -414,6 +428,14 @@ impl Scalar for f64 {
 
     fn shelf(typed: &Typed) -> Option<&Shelf<Self>> {
         typed.is_large().then_some(&typed.shelf)
+    }
+
+    fn narrowed(values: &[f64]) -> Cow<'_, [Self]> {
+        values.into()
+    }
+
+    fn work_on<R>(values: &mut [f64], work: impl FnOnce(&mut [Self]) -> R) -> R {
+        work(values)
     }
 
     fn tabulate(propagator: &mut Propagator<Self, Heap>, table: TableOrder) -> Result<()> {

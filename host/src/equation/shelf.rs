@@ -1,4 +1,4 @@
-//! Idle engines of a large grid. One is most of a run's memory, so the planner's trials and the driver take turns with it.
+//! Idle engines of a large grid. One is most of a run's memory, so the planner's trials, its pilot and the driver take turns with it.
 
 use std::sync::Mutex;
 

@@ -32,6 +32,11 @@ pub fn to_words<S: Real>(state: &[S]) -> Vec<u64> {
     collect(state.iter().map(|value| value.to_word()))
 }
 
+/// The same in the state's own memory, where its numbers are as large as words.
+pub fn into_words<S: Real>(state: Vec<S>) -> Vec<u64> {
+    state.into_iter().map(S::to_word).collect()
+}
+
 pub fn from_words<S: Real>(words: &[u64]) -> Vec<S> {
     collect(words.iter().map(|&word| S::from_word(word)))
 }

@@ -248,7 +248,7 @@ impl Planner<'_> {
         }
         let review = match (self.choices.strategy, self.case.method.accuracy()) {
             (Some(Strategy::CheckedParareal(_)), _) => {
-                self.review_march(first, start, &[end.to_vec()], distance.unwrap_or(0.0))?
+                self.review_march(first, start, &[end.into()], distance.unwrap_or(0.0))?
             }
             (_, Some(accuracy)) => self.review_samples(first, &samples, [start, end], accuracy)?,
             (_, None) => {

@@ -53,23 +53,27 @@ pub fn follow<S: Scalar>(
     worker: &mut Worker<S>,
     threads: usize,
     mut legs: impl Iterator<Item = Leg>,
-    start: &[S],
+    start: Vec<S>,
 ) -> Result<Vec<Vec<S>>> {
-    let (mut state, mut ends) = (start.to_vec(), Vec::new());
+    // The next leg starts from the last of the `ends`, unless it has a state that is none of them.
+    let (len, mut ends, mut state) = (start.len(), Vec::<Vec<S>>::new(), Some(start));
     while let Some(Leg { block, ends_slice, is_carried_on }) = legs.next() {
         let kernels = worker.kernels(Stage::from(&block))?;
         let is_marching = legs.size_hint().1.is_none();
         kernels.share((threads - usize::from(is_marching)).max(1));
-        let mut states = state.repeat(block.slices as usize);
+        let mut states = state.take().or_else(|| ends.last().cloned()).unwrap_or_default();
+        states.resize(len * block.slices as usize, S::ZERO);
         if is_carried_on {
             kernels.chain_on(block.stepper, block.span(0), block.stride, block.epsilon, &mut states)?;
         } else {
             kernels.chain(block.stepper, block.span(0), block.stride, block.epsilon, &mut states)?;
         }
-        state.copy_from_slice(&states[states.len() - start.len()..]);
-        if ends_slice {
-            ends.extend(states.chunks(start.len()).map(<[S]>::to_vec));
+        match (ends_slice, block.slices) {
+            (false, _) => state = Some(states),
+            (true, 1) => ends.push(states),
+            (true, _) => ends.extend(states.chunks(len).map(<[S]>::to_vec)),
         }
     }
+    worker.shelve();
     Ok(ends)
 }

@@ -1,5 +1,6 @@
 //! Blocks of serial steps under the controller: how the march is set up, and how its result is reviewed.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use parawave_core::Stepper;
@@ -33,7 +34,7 @@ pub struct Marcher {
     /// The last march, with its pace at the end, and the same legs in f64 if the run needs them.
     marched: Marched,
     pace: Option<Pace>,
-    twin: Option<Vec<Vec<f64>>>,
+    twin: Option<Vec<Cow<'static, [f64]>>>,
     /// The state at which a march last halted.
     stranded: Vec<f64>,
 }
@@ -187,6 +188,7 @@ impl Planner<'_> {
             (controlled(&case.equation, hardware, course.arithmetic), kind)
         };
         let engine = marcher.engine.take().filter(|engine| engine.1 == kind).unwrap_or_else(build);
+        let engine = &mut marcher.engine.insert(engine).0;
         let linear = match marcher.linear.take().filter(|linear| linear.epsilon == epsilon) {
             Some(linear) => linear,
             None => Arc::new(Linear::new(case, epsilon)?),
@@ -195,7 +197,7 @@ impl Planner<'_> {
             timeline: &case.timeline,
             gauge: &self.gauge,
             machine: Machine::new(case),
-            engine: &mut *marcher.engine.insert(engine).0,
+            engine: &mut **engine,
             stall: &mut marcher.stall,
             publish,
         };
@@ -215,9 +217,12 @@ impl Planner<'_> {
         let start =
             if has_pilot { deviation.pilot(course.purpose, &linear, &self.gauge, state) } else { state.to_vec() };
         let (mut marched, pace) = March::new(tools, marcher.linear.insert(linear), course, pace, sizes, start).run()?;
+        if !is_result && takes_turns(case) {
+            engine.shelve();
+        }
 
-        let twin = (has_pilot && needs_twin).then(|| self.trials.follow(&marched.legs, &deviation.twin(state)));
-        marcher.twin = twin.transpose()?;
+        let twin = (has_pilot && needs_twin).then(|| self.trials.follow(&marched.legs, deviation.twin(state)));
+        marcher.twin = twin.transpose()?.map(|ends| ends.into_iter().map(Cow::from).collect());
         marcher.stranded = std::mem::take(&mut marched.stranded);
         marcher.marched = marched;
         marcher.pace = Some(pace);
@@ -251,9 +256,9 @@ impl Planner<'_> {
     }
 
     /// Reviews the last march by the run's slice `ends`: all of them, or under Parareal the last, with its distance from serial steps.
-    pub fn review_march(&mut self, first: u64, start: &[f64], ends: &[Vec<f64>], unconverged: f64) -> Result<Review> {
+    pub fn review_march(&mut self, first: u64, start: &[f64], ends: &[Cow<[f64]>], unconverged: f64) -> Result<Review> {
         let (marched, twin) = (std::mem::take(&mut self.marcher.marched), self.marcher.twin.take());
-        let (place, states) = ((first, marched.slices), [start, ends.last().map_or(start, Vec::as_slice)]);
+        let (place, states) = ((first, marched.slices), [start, ends.last().map_or(start, Cow::as_ref)]);
         let (ledger, review) = match self.case.method.accuracy().filter(|_| self.has_pilot()) {
             Some(accuracy) => {
                 let purpose = self.purpose();

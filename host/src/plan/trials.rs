@@ -134,7 +134,7 @@ impl Trials {
     }
 
     /// The slice ends of some legs, in f64.
-    pub fn follow(&mut self, legs: &[Leg], start: &[f64]) -> Result<Vec<Vec<f64>>> {
+    pub fn follow(&mut self, legs: &[Leg], start: Vec<f64>) -> Result<Vec<Vec<f64>>> {
         let is_modal = legs.iter().any(|leg| leg.block.stepper.is_modal());
         self.evaluations += legs.iter().map(Leg::work).sum::<u64>();
         follow(&mut self.threads[0].0[usize::from(is_modal)], 1, legs.iter().map(|leg| leg.with_mixing(false)), start)

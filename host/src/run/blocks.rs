@@ -190,7 +190,7 @@ impl<'a> Blocks<'a> {
                 review => Ok((review, Step::Restarted)),
             };
         }
-        let states: Vec<_> = ends.iter().map(|end| words::decode(case.precision, end)).collect();
+        let states: Vec<_> = ends.iter().map(|end| words::view(case.precision, end)).collect();
         let lost = states.iter().position(|state| !Group::of(case.grid()).is_finite(state));
         let review = self.planner.review_march(first, start, &states, 0.0)?;
         match lost.filter(|_| review == Review::Accept) {

@@ -4,6 +4,8 @@
 //! errors of the same shape, and the flow does the same to both. So at any time their gap is a known multiple of the run's
 //! error. This is Richardson's global extrapolation.
 
+use std::borrow::Cow;
+
 use parawave_core::number::Precision;
 
 use super::super::constants::{AMONG_WAVES, GAP_IN_MANY_MODES, GAP_RATIO, GAP_WITH_ADAMS, LOST, NUDGE, UPSET};
@@ -13,6 +15,7 @@ use super::super::march::{Linear, Marched, Purpose};
 use super::super::{Trials, sample};
 use super::{Estimate, Estimator, Solved};
 use crate::error::Result;
+use crate::fields::{Z, spectrum};
 
 /// A run's error as two states, each empty while it is zero.
 #[derive(Clone, Default)]
@@ -53,25 +56,28 @@ impl Deviation {
 
     /// Where the pilot stands, for a run at `state`.
     pub fn pilot(&self, purpose: Purpose, linear: &Linear, gauge: &Gauge, state: &[f64]) -> Vec<f64> {
-        moved(&self.twin(state), self.ratio(purpose, linear, gauge, state), &self.stepping)
+        let (mut pilot, ratio) = (self.twin(state), self.ratio(purpose, linear, gauge, state));
+        pilot.iter_mut().zip(&self.stepping).for_each(|(value, error)| *value += ratio * error);
+        pilot
     }
 }
 
-/// Has the gap count in full, `ratio` times, in modes where the run holds far more than the pilot. Its `weights` are yet to come.
+/// The pilot less the run in one real field, with each mode times its weight.
 ///
 /// Under damping a shorter step can be the less stable one. The run then magnifies its rounding, and all of the gap is its error.
-fn raise_where_upset(gap: &mut [f64], [run, pilot]: [&[f64]; 2], weights: &[f64], ratio: f64) {
-    let modes = weights.len();
-    let fields = gap.chunks_exact_mut(2 * modes).zip(run.chunks_exact(2 * modes).zip(pilot.chunks_exact(2 * modes)));
-    for (gap, (run, pilot)) in fields {
-        for (mode, weight) in weights.iter().enumerate() {
-            let power = |field: &[f64]| field[mode].powi(2) + field[modes + mode].powi(2);
-            if power(run) > UPSET * UPSET * power(pilot) {
-                gap[mode] *= ratio / weight;
-                gap[modes + mode] *= ratio / weight;
-            }
-        }
+/// So a mode in which the run holds far more than the pilot has the weight `in_full`, if that is given.
+fn weighted_gap([run, pilot]: [&[f64]; 2], weights: &[f64], in_full: Option<f64>) -> Vec<f64> {
+    let (modes, mut gap) = (weights.len(), vec![0.0; run.len()]);
+    let (re, im) = gap.split_at_mut(modes);
+    let [run, pilot] = [run, pilot].map(|field| field[..modes].iter().zip(&field[modes..]));
+    for (((re, im), &weight), (run, pilot)) in re.iter_mut().zip(im).zip(weights).zip(run.zip(pilot)) {
+        let [run, pilot] = [run, pilot].map(|(&re, &im)| Z::new(re, im));
+        let is_upset = run.norm_sqr() > UPSET * UPSET * pilot.norm_sqr();
+        let weight = if is_upset { in_full.unwrap_or(weight) } else { weight };
+        *re = (pilot.re - run.re) * weight;
+        *im = (pilot.im - run.im) * weight;
     }
+    gap
 }
 
 pub struct Pilot<'a> {
@@ -80,9 +86,9 @@ pub struct Pilot<'a> {
     pub marched: &'a Marched,
     pub linear: &'a Linear,
     /// The slice ends of the run, as far as they are known: every one, or only the last.
-    pub ends: &'a [Vec<f64>],
+    pub ends: &'a [Cow<'a, [f64]>],
     /// Those of the pilot's legs in f64, where that is not how the run was solved.
-    pub twin: Option<&'a [Vec<f64>]>,
+    pub twin: Option<&'a [Cow<'a, [f64]>]>,
     /// The distance that Parareal has left between the run and its own serial steps.
     pub unconverged: f64,
 }
@@ -130,20 +136,21 @@ impl Estimator for Pilot<'_> {
         let most = if self.purpose.is_check() { ratio } else { 1.0 };
         let is_among_waves = ledger.deviation.is_among_waves == Some(true);
         let weights = self.linear.excess_over(unresolved, [most, if is_among_waves { 1.0 } else { most / GAP_RATIO }]);
-        let norms_of = |mut error: Vec<f64>| {
+        let (grid, in_full) = (case.grid(), (gauge.dims() >= 2).then_some(most));
+        let mut error_before = gauge.gather(&ledger.deviation.stepping, |_, error| {
+            let mut error = error.to_vec();
             for part in error.chunks_mut(weights.len()) {
                 part.iter_mut().zip(&weights).for_each(|(value, weight)| *value *= weight);
             }
-            gauge.norms(&error)
-        };
-        let mut error_before = norms_of(ledger.deviation.stepping.clone());
+            spectrum::mean_square(grid, &error)
+        });
         for (slices, pilot) in &self.marched.states {
             let run = &exact[*slices as usize - 1];
-            let mut gap = moved(pilot, -1.0, run);
-            if gauge.dims() >= 2 {
-                raise_where_upset(&mut gap, [run, pilot], &weights, most);
-            }
-            let error_after = norms_of(gap).times(ratio.recip());
+            let gap = gauge.gather(run, |index, run| {
+                let pilot = &pilot[index * run.len()..][..run.len()];
+                spectrum::mean_square(grid, &weighted_gap([run, pilot], &weights, in_full))
+            });
+            let error_after = gap.times(ratio.recip());
             // Between two meetings with the pilot, the error is taken as the larger of those two.
             let error_between = error_before.max(&error_after);
             for slice in estimate.len()..*slices as usize {
@@ -167,7 +174,8 @@ impl Estimator for Pilot<'_> {
         }
 
         if let (Some((_, pilot)), Some(exact)) = (self.marched.states.last(), exact.last()) {
-            ledger.deviation.stepping = pilot.iter().zip(exact).map(|(pilot, exact)| (pilot - exact) / ratio).collect();
+            ledger.deviation.stepping.clear();
+            ledger.deviation.stepping.extend(pilot.iter().zip(&**exact).map(|(pilot, exact)| (pilot - exact) / ratio));
             ledger.deviation.other = self.twin.map(|_| moved(solved.end.state, -1.0, exact)).unwrap_or_default();
         }
         Ok(estimate)
