@@ -430,6 +430,23 @@ fn a_run_that_is_less_stable_than_its_pilot_is_noticed() {
     }
 }
 
+/// A smooth flow lets the pilot take unstable steps, since it has only the rounding of f64 to magnify.
+#[test]
+fn rounding_that_unstable_steps_magnify_is_met_with_shorter_ones() {
+    let folder = Folder::new();
+    for case in [
+        "--equation dt(u)+u*dx(u)=0.002*dx(u,2) --initial u=3+0.1*sin(x) --grid 512 --t-end 0.5",
+        "--equation dt(q)+J(invlap(q),q)=0.002*lap(q) --initial q=4*cos(x)+3*sin(2*y)+cos(x+y) --grid 64 --t-end 0.5",
+        "--equation dt(u)+u*dz(u)+u*dx(u)=0.01*lap(u) --initial u=3+0.2*sin(x+z)*cos(y) --grid 32 --t-end 1 --coarse-step 0.25",
+    ] {
+        let truth = folder.states(&format!("{case} --accuracy 1e-8"));
+        for (precision, wanted) in [("mixed", 1e-2), ("mixed", 1e-4), ("f32", 1e-4)] {
+            let (report, run) = solved(&folder, &format!("{case} --precision {precision} --accuracy {wanted}"));
+            assert!(distance(&run, &truth) < wanted && warnings(&report).is_empty(), "{case}: {report}");
+        }
+    }
+}
+
 #[test]
 fn a_flow_on_a_large_grid_takes_rk4_where_its_damping_is_mild() {
     let folder = Folder::new();

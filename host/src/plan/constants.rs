@@ -147,6 +147,8 @@ pub const STATISTICS: f64 = 1e-4;
 /// The most tries at a block, and passes through a run. Each is at least twice as strict as the last.
 pub const MOST_RETRIES: u32 = 5;
 pub const MOST_RESTARTS: u32 = 8;
+/// The tries at a block whose rounding fills the state, before the number format itself is blamed. Set.
+pub const SATURATED_RETRIES: u32 = 3;
 /// An error that grows by more than this while the time doubles grows faster than its cube, and is taken to be exponential.
 pub const EXPONENTIAL: f64 = 8.0;
 /// The relative size of a disturbance whose growth is followed: the square root of the last digit.

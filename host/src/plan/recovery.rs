@@ -10,7 +10,7 @@ use parawave_core::Stepper;
 
 use super::budget::{Budget, Reading, aim};
 use super::constants::{
-    EXPONENTIAL, LEAST_TOLERANCE, LOST, MOST_RESTARTS, MOST_RETRIES, RUN_NOISE, SATURATED, STEERING,
+    EXPONENTIAL, LEAST_TOLERANCE, LOST, MOST_RESTARTS, MOST_RETRIES, RUN_NOISE, SATURATED, SATURATED_RETRIES, STEERING,
 };
 use super::gauge::Estimate;
 
@@ -114,8 +114,17 @@ pub struct Tries {
     pub count: u32,
     /// The longest step of the next.
     pub longest: Option<f64>,
-    /// The errors of the last.
+    /// The errors of the last, and the tolerance that it had.
     pub estimate: Estimate,
+    pub tolerance: Option<f64>,
+}
+
+impl Tries {
+    /// Whether shorter steps may yet lower an `error`, which was `last` in the try before. One that fills the state shows no trend.
+    pub fn may_gain(&self, error: f64, last: Option<f64>) -> bool {
+        let is_saturated = error > 0.1 * SATURATED && self.count < SATURATED_RETRIES;
+        is_saturated || last.is_none_or(|last| error < 0.5 * last)
+    }
 }
 
 impl Recovery {
@@ -143,6 +152,9 @@ impl Recovery {
             return Review::Accept;
         }
         if evidence.is_stubborn {
+            // Shorter steps that gained nothing are not kept.
+            let was_in_vain = !tries.may_gain(now.peak * accuracy, evidence.last_try.map(|peak| peak * accuracy));
+            budget.tolerance = tries.tolerance.filter(|_| was_in_vain).unwrap_or(budget.tolerance);
             return self.steady(evidence, budget);
         }
         // If shorter steps in this block changed little, the flow is magnifying the errors of earlier ones, if they had any.
@@ -154,6 +166,7 @@ impl Recovery {
             // A try that may only show the error to be inherited is kept cheap.
             let least = if has_inheritance && tries.count == 0 { *STEERING.start() } else { 1e-3 };
             let factor = (room / now.peak).clamp(least, 0.25);
+            tries.tolerance = Some(budget.tolerance);
             budget.tighten(factor, used);
             // The pilot may not have seen what the run did, and then only a limit makes its steps shorter.
             tries.longest = Some(evidence.longest * libm::pow(2.0 * factor, f64::from(evidence.order).recip()));

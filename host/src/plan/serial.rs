@@ -13,7 +13,7 @@ use super::constants::{
 };
 use super::cost::Machine;
 use super::estimate::{OwnErrors, Pilot};
-use super::gauge::{Estimate, worst};
+use super::gauge::{Estimate, rounding, worst};
 use super::ledger::Ledger;
 use super::march::{Course, Halt, Linear, March, Marched, Pace, Purpose, Stall, Tools, candidates, with_rk4};
 use super::recovery::{Evidence, Phase, Review, Rung};
@@ -299,8 +299,14 @@ impl Planner<'_> {
         let level = worst(&estimate);
         let tried = &self.tries.estimate;
         let shared = tried.partition_point(|(slices, _)| *slices <= marched.slices);
+        let last_try = (self.tries.count > 0).then(|| worst(&tried[..shared]));
+        // An unstable step magnifies the rounding of a narrow run, which the pilot and the twin lack. Shorter steps cure that.
+        let is_other_stubborn = match is_narrow {
+            true => other <= rounding(case.precision, ledger.steps) || !self.tries.may_gain(level, last_try),
+            false => !is_tolerance_open,
+        };
         let evidence = Evidence {
-            last_try: (self.tries.count > 0).then(|| worst(&tried[..shared]) / accuracy),
+            last_try: last_try.map(|last| last / accuracy),
             early: worst(&estimate[..estimate.len() / 2]) / accuracy,
             accuracy,
             first,
@@ -317,7 +323,7 @@ impl Planner<'_> {
             longest: marched.longest,
             order: self.marcher.pace.map_or(4, |pace| pace.stepper.order()),
             best_order: self.steppers().iter().map(|stepper| stepper.order()).max().unwrap_or(4),
-            is_stubborn: (other > stepping && (is_narrow || !is_tolerance_open)) || is_at_rounding,
+            is_stubborn: (other > stepping && is_other_stubborn) || is_at_rounding,
             may_switch: !is_at_rounding
                 && case.method.steppers().contains(&Stepper::Etdrk4)
                 && case.method.steppers().len() > 1,
